@@ -1,0 +1,29 @@
+"""Every private name of statsmodels and scipy that we touch, and their version differences."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from scipy.stats._distn_infrastructure import _ShapeInfo
+
+
+def shape_info(name: str, upper: float, closed: tuple[bool, bool]) -> Any:
+    """Describe a real parameter with lower bound zero to `scipy.stats.fit`."""
+    return _ShapeInfo(name, False, (0, upper), closed)
+
+
+def unwrap(results: Any) -> Any:
+    """The results object inside a statsmodels wrapper, whose attributes are bare arrays."""
+    return getattr(results, "_results", results)
+
+
+def attach_formula(model: Any, formula: str, design_info: Any, frame: Any) -> None:
+    """Put a formula where statsmodels 0.14 and 0.15, and tools built on them, look for it."""
+    model.formula = model.data.formula = formula
+    model.data.design_info = model.data.model_spec = design_info
+    model.data.frame = frame
+
+
+def start_cache(results: Any) -> None:
+    """Start, or forget, the values that statsmodels' own cached properties keep."""
+    results._cache = {}

@@ -1,0 +1,1 @@
+"""From formulas, frames and arrays to checked matrices, for fitted and for new rows."""

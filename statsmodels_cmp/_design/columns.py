@@ -1,0 +1,205 @@
+"""Reading users' columns as floats, and checking their values."""
+
+from __future__ import annotations
+
+import dataclasses
+import decimal
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+
+MAX_COUNT = 10**15
+
+
+def to_pandas(data: Any) -> Any:
+    """Polars and Arrow frames and series as pandas ones; anything else as it is."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "polars":  # its to_pandas would need pyarrow
+        if hasattr(data, "collect"):
+            data = data.collect()
+        if hasattr(data, "columns"):
+            return pd.DataFrame({name: to_pandas(data[name]) for name in data.columns})
+        if str(data.dtype).startswith("Enum"):
+            levels = data.dtype.categories.to_list()
+            return pd.Series(pd.Categorical(data.to_list(), levels), name=data.name)
+        if data.null_count() and not data.dtype.is_float():
+            return pd.Series(pd.array(data.to_list()), name=data.name)
+        return pd.Series(data.to_numpy(), name=data.name)
+    return data.to_pandas() if library == "pyarrow" else data
+
+
+def to_frame(data: Any) -> pd.DataFrame:
+    data = to_pandas(data)
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        if data and all(np.ndim(value) == 0 for value in data.values()):
+            return pd.DataFrame(data, index=[0])
+        lengths = {name: len(value) for name, value in data.items() if np.ndim(value)}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"the columns of the data differ in length: {lengths}")
+        return pd.DataFrame(dict(data))
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return pd.DataFrame(data)
+    raise TypeError(f"a formula needs a DataFrame or a dict of columns, not {type(data).__name__}")
+
+
+def row_label(index: pd.Index | None, position: int) -> str:
+    label = position if index is None else index[position : position + 1].tolist()[0]
+    return f"row {label!r}"
+
+
+def to_floats(values: Any, label: str) -> Array:
+    """Numbers of any type as float64, with NaN for missing ones. Text is refused."""
+    index = values.index if isinstance(values, pd.Series) else None
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, pd.api.extensions.ExtensionDtype) and dtype.kind in "biuf":
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {label} differ in length") from None
+    if array.dtype.kind in "biuf":
+        return array.astype(float, copy=False)
+    cells = np.array(values, dtype=object)
+    absent = np.asarray(pd.isna(cells))
+    for position, (cell, skip) in enumerate(zip(cells.flat, absent.flat, strict=True)):
+        if not (skip or isinstance(cell, (numbers.Real, np.bool_, decimal.Decimal))):
+            row = position // (cells.size // len(cells)) if cells.ndim else 0
+            raise ValueError(f"{label} must be numeric, but {row_label(index, row)} holds {cell!r}")
+    return np.where(absent, np.nan, cells).astype(float)
+
+
+def to_matrix(values: Any, keyword: str) -> tuple[Array, list[Any]]:
+    """A two-dimensional float array and its column names, as statsmodels would name them."""
+    if isinstance(values, pd.Series) and values.name is not None:
+        values = values.to_frame()
+    if isinstance(values, pd.DataFrame):
+        names = [
+            "_".join(str(level) for level in name if level) if isinstance(name, tuple) else name
+            for name in values.columns
+        ]
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in values.dtypes):
+            return values.to_numpy(dtype=float), names
+        columns = [to_floats(column, f"column {name!r}") for name, column in values.items()]
+        return np.column_stack(columns), names
+    matrix = to_floats(values, keyword)
+    if matrix.ndim == 1:
+        matrix = matrix[:, None]
+    if matrix.ndim != 2:
+        raise ValueError(f"{keyword} must have one or two dimensions, not {matrix.ndim}")
+    if hasattr(values, "design_info"):
+        return matrix, list(values.design_info.column_names)
+    constant = constant_column(matrix)
+    names = [f"x{j}" for j in range(1, matrix.shape[1] + (constant is None))]
+    if constant is not None:
+        names.insert(constant, "const")
+    return matrix, names
+
+
+def constant_column(matrix: Array) -> int | None:
+    """The position of the first column that holds one non-zero value."""
+    if len(matrix):
+        for j in np.flatnonzero(np.all(matrix[:16] == matrix[0], axis=0) & (matrix[0] != 0)):
+            if np.all(matrix[:, j] == matrix[0, j]):
+                return int(j)
+    return None
+
+
+def align(values: Any, index: pd.Index | None, label: str) -> Any:
+    """Put a pandas object in the order of `index`. Anything else is matched by position."""
+    if index is None or not isinstance(values, (pd.Series, pd.DataFrame)):
+        return values
+    if values.index.equals(index):
+        return values
+    if values.index.is_unique and values.index.nlevels == index.nlevels:
+        positions = values.index.get_indexer(index)
+        if np.all(positions >= 0):
+            return values.iloc[positions]
+    check_length(len(values), len(index), label)
+    raise ValueError(
+        f"the index of {label} does not match that of the data; "
+        "pass its .to_numpy() to match rows by position"
+    )
+
+
+def check_length(length: int, n_rows: int, label: str) -> None:
+    if length != n_rows:
+        raise ValueError(f"lengths differ: {label} has {length} rows, but the data have {n_rows}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Rule:
+    """What the values of a column must be. Missing values are another matter."""
+
+    requirement: str
+    broken: Callable[[Array], Array]
+
+    def check(self, values: Array, label: str, index: pd.Index | None) -> None:
+        broken = self.broken(values)
+        if broken.any():
+            row = int(np.argmax(broken))
+            raise ValueError(
+                f"{label} must be {self.requirement}, "
+                f"but {row_label(index, row)} holds {values[row]:.16g}"
+            )
+
+
+FINITE = Rule("finite (not infinite)", np.isinf)
+NOT_NEGATIVE = Rule("non-negative", lambda values: values < 0)
+POSITIVE = Rule("positive", lambda values: values <= 0)
+WHOLE = Rule("integer counts (not fractional)", lambda values: np.floor(values) < values)
+WITHIN_LIMIT = Rule(f"at most {MAX_COUNT:.0e}, the limit for counts", lambda v: v > MAX_COUNT)
+COUNTS = (FINITE, NOT_NEGATIVE, WHOLE, WITHIN_LIMIT)
+
+# Each keyword that takes one value for each row.
+ROW_RULES: dict[str, tuple[Rule, ...]] = {
+    "offset": (FINITE,),
+    "exposure": (FINITE, POSITIVE),
+    "offset_nu": (FINITE,),
+    "offset_infl": (FINITE,),
+    "freq_weights": (FINITE, NOT_NEGATIVE),
+    "var_weights": (FINITE, NOT_NEGATIVE),
+    "groups": (),
+    "left": (WHOLE,),
+    "right": (WHOLE, NOT_NEGATIVE),
+    "endog_upper": (WHOLE, NOT_NEGATIVE),
+}
+
+
+def describe(keyword: str, values: Any) -> str:
+    """How messages refer to an argument: by its column's name too, where it has one."""
+    name = getattr(values, "name", None)
+    return keyword if name is None or name == keyword else f"{keyword} {name!r}"
+
+
+def to_vector(keyword: str, values: Any, n_rows: int | None, index: pd.Index | None) -> Array:
+    """One float for each row. Group labels become their codes."""
+    if isinstance(values, str):
+        raise TypeError(f"{keyword}={values!r} names a column, which needs a formula and a frame")
+    values = to_pandas(values)
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    label = describe(keyword, values)
+    values = align(values, index, label)
+    if keyword == "groups":
+        codes = pd.factorize(values if isinstance(values, pd.Series) else pd.Series(values))[0]
+        vector = np.where(codes < 0, np.nan, codes)
+    else:
+        vector = to_floats(values, label)
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        vector = vector[:, 0]
+    if vector.ndim == 0 and n_rows is not None:
+        vector = np.full(n_rows, vector)
+    if vector.ndim != 1:
+        raise ValueError(f"{label} must be one column, but has shape {vector.shape}")
+    if n_rows is not None:
+        check_length(vector.size, n_rows, label)
+    return np.ascontiguousarray(vector)

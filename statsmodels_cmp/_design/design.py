@@ -1,0 +1,284 @@
+"""The checked data of a model: one matrix for each block, and one vector for each row keyword."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import lapack, solve_triangular
+from statsmodels.tools.sm_exceptions import MissingDataError
+
+from .._typing import Array, Rows
+from .._util import check_choice, row_blocks
+from . import columns
+from .formula import Formula
+
+
+class MissingValueError(MissingDataError, ValueError):
+    """What statsmodels raises for a missing value, and a ValueError like all bad input."""
+
+
+def matrix_keyword(block: str) -> str:
+    return "exog" if block == "main" else f"exog_{block}"
+
+
+def offset_keyword(block: str) -> str:
+    return "offset" if block == "main" else f"offset_{block}"
+
+
+@dataclasses.dataclass(eq=False)
+class Block:
+    """The covariates of a linear predictor. `matrix` is None for a lone column of ones."""
+
+    matrix: Array | None
+    columns: list[Any]
+    formula: Formula | None = None
+
+    def dense(self, n_rows: int) -> Array:
+        return np.ones((n_rows, 1)) if self.matrix is None else self.matrix
+
+    def take(self, rows: Rows) -> Block:
+        return Block(None if self.matrix is None else self.matrix[rows], self.columns, self.formula)
+
+    def constant(self) -> Block:
+        return Block(None, ["const" if self.formula is None else "Intercept"])
+
+
+@dataclasses.dataclass(eq=False)
+class Design:
+    """Rows to fit or to predict.
+
+    `index` labels the rows where the input was pandas. `kept` marks which of the rows given
+    survived the check for missing values. `sources` names the frame's column behind a vector.
+    """
+
+    n_rows: int
+    blocks: dict[str, Block]
+    vectors: dict[str, Array]
+    index: pd.Index | None = None
+    endog_name: Any = "y"
+    kept: Array | None = None
+    sources: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._triangles: dict[str, Array] = {}
+
+    @property
+    def endog(self) -> Array:
+        return self.vectors["endog"]
+
+    @cached_property
+    def weights(self) -> Array | None:
+        """The factor on each row's log-likelihood."""
+        given = [self.vectors[k] for k in ("freq_weights", "var_weights") if k in self.vectors]
+        return np.prod(given, axis=0) if given else None
+
+    @property
+    def frequencies(self) -> Array:
+        return self.vectors.get("freq_weights", np.broadcast_to(1.0, self.n_rows))
+
+    @cached_property
+    def total_frequency(self) -> float:
+        frequencies = self.vectors.get("freq_weights")
+        return self.n_rows if frequencies is None else float(frequencies.sum())
+
+    @cached_property
+    def active(self) -> Rows:
+        """The rows with some weight."""
+        return slice(None) if self.weights is None or self.weights.all() else self.weights > 0
+
+    def offset(self, block: str) -> Array | None:
+        offset = self.vectors.get(offset_keyword(block))
+        if block == "main" and "exposure" in self.vectors:
+            return np.log(self.vectors["exposure"]) + (0 if offset is None else offset)
+        return offset
+
+    def take(self, rows: Rows) -> Design:
+        return dataclasses.replace(
+            self,
+            n_rows=len(np.broadcast_to(0, self.n_rows)[rows]),
+            blocks={key: block.take(rows) for key, block in self.blocks.items()},
+            vectors={key: vector[rows] for key, vector in self.vectors.items()},
+            index=None if self.index is None else self.index[rows],
+            kept=None,
+        )
+
+    def with_vectors(self, **vectors: Array) -> Design:
+        return dataclasses.replace(self, vectors=self.vectors | vectors)
+
+    def triangle(self, key: str) -> Array:
+        """The upper triangle R with X'X / n = R'R. Collinear columns are refused by name."""
+        if key not in self._triangles:
+            block = self.blocks[key]
+            self._triangles[key] = (
+                np.ones((1, 1))
+                if block.matrix is None
+                else _triangle(block.matrix[self.active], block.columns, matrix_keyword(key))
+            )
+        return self._triangles[key]
+
+    def spans_constant(self, key: str) -> bool:
+        matrix = self.blocks[key].matrix
+        if matrix is None or columns.constant_column(matrix) is not None:
+            return True
+        means = solve_triangular(self.triangle(key), matrix[self.active].mean(axis=0), trans="T")
+        return bool(abs(means @ means - 1) < 1e-10)
+
+    def to_state(self) -> dict[str, Any]:
+        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        state["blocks"] = {
+            key: (block.matrix, block.columns, block.formula and block.formula.to_state())
+            for key, block in self.blocks.items()
+        }
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Design:
+        blocks = {
+            key: Block(matrix, names, formula and Formula.from_state(formula))
+            for key, (matrix, names, formula) in state["blocks"].items()
+        }
+        return cls(**(state | {"blocks": blocks}))
+
+
+def _triangle(matrix: Array, names: list[Any], keyword: str) -> Array:
+    n_rows, width = matrix.shape
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = matrix.T @ matrix
+    triangle, failed = lapack.dpotrf(gram)
+    if failed or not np.all(np.diag(triangle) ** 2 > 1e-6 * np.diag(gram)):
+        # The Gram matrix squares the condition number, so doubtful cases need a QR.
+        triangle = np.zeros((width, width))
+        for rows in row_blocks(n_rows, 2**16):
+            triangle = np.linalg.qr(np.vstack([triangle, matrix[rows]]), mode="r")
+        triangle *= np.where(np.diag(triangle) < 0, -1, 1)[:, None]
+        sizes = np.abs(triangle).max(axis=0)
+        dependent = np.flatnonzero(np.diag(triangle) <= 1e-11 * sizes)
+        if dependent.size:
+            j = dependent[0]
+            loads = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * sizes[:j]
+            others = [names[i] for i in np.flatnonzero(loads > 1e-6 * sizes[j])]
+            cause = f"a linear combination of {others}" if others else "zero in every row"
+            if n_rows < width:
+                cause += f" (there are {width} columns but only {n_rows} rows)"
+            raise ValueError(
+                f"{keyword} has collinear columns: {names[j]!r} is {cause}. Drop a column, or "
+                "pass check_rank=False and use fit_regularized"
+            )
+    return triangle / np.sqrt(n_rows)
+
+
+def make_block(matrix: Array, names: list[Any], formula: Formula | None = None) -> Block:
+    is_ones = matrix.shape[1] == 1 and matrix.size > 0 and bool(np.all(matrix == 1))
+    return Block(None if is_ones else matrix, names, formula)
+
+
+def from_arrays(
+    endog: Any, matrices: Mapping[str, Any], vectors: Mapping[str, Any], missing: str
+) -> Design:
+    """Read arrays of any kind. A matrix that is None stands for a constant."""
+    endog = columns.to_pandas(endog)
+    if isinstance(endog, pd.DataFrame) and endog.shape[1] == 1:
+        endog = endog.iloc[:, 0]
+    matrices = {key: columns.to_pandas(values) for key, values in matrices.items()}
+    labelled = [v for v in (endog, matrices["main"]) if isinstance(v, (pd.Series, pd.DataFrame))]
+    index = labelled[0].index if labelled else None
+    counts = columns.to_vector("endog", endog, None, None)
+    name = getattr(endog, "name", None)
+    if hasattr(endog, "design_info") and not labelled:
+        name = endog.design_info.column_names[0]
+    design = Design(counts.size, {}, {"endog": counts}, index, "y" if name is None else name)
+    for key, values in matrices.items():
+        absent = values is None
+        design.blocks[key] = Block(None, ["const"]) if absent else read_block(key, values, design)
+    read_vectors(design, vectors)
+    return checked(design, missing_rows(design, missing))
+
+
+def read_block(key: str, values: Any, design: Design) -> Block:
+    keyword = matrix_keyword(key)
+    values = columns.align(columns.to_pandas(values), design.index, keyword)
+    matrix, names = columns.to_matrix(values, keyword)
+    columns.check_length(len(matrix), design.n_rows, keyword)
+    if not names:
+        raise ValueError(f"{keyword} has no columns")
+    return make_block(matrix, names)
+
+
+def read_vectors(design: Design, vectors: Mapping[str, Any]) -> None:
+    for keyword, values in vectors.items():
+        if values is not None:
+            design.vectors[keyword] = columns.to_vector(
+                keyword, values, design.n_rows, design.index
+            )
+            if isinstance(name := getattr(values, "name", None), str):
+                design.sources[keyword] = name
+
+
+def _label(design: Design, keyword: str) -> str:
+    if keyword == "endog":
+        return f"the response {design.endog_name!r}"
+    name = design.sources.get(keyword, keyword)
+    return keyword if name == keyword else f"{keyword} {name!r}"
+
+
+def _suspect_columns(design: Design) -> list[tuple[str, Array]]:
+    """Each column of a matrix that holds a value which is not finite, with its label."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return [
+            (f"column {name!r} of {matrix_keyword(key)}", block.matrix[:, j])
+            for key, block in design.blocks.items()
+            if block.matrix is not None and not np.isfinite(block.matrix.sum())
+            for j, name in enumerate(block.columns)
+        ]
+
+
+def missing_rows(design: Design, missing: str) -> Array | None:
+    """The one mask of rows that lack a value in any block or vector; None if there are none."""
+    check_choice("missing", missing, ("none", "drop", "raise"))
+    vectors = [(_label(design, key), vector) for key, vector in design.vectors.items()]
+    mask = None
+    for label, values in vectors + _suspect_columns(design):
+        absent = np.isnan(values)
+        if absent.any():
+            if missing != "drop":
+                raise missing_value_error(label, design.index, absent)
+            mask = absent if mask is None else mask | absent
+    return mask
+
+
+def missing_value_error(label: str, index: pd.Index | None, absent: Array) -> ValueError:
+    row = columns.row_label(index, int(np.argmax(absent)))
+    return MissingValueError(
+        f"{label} is missing (NaN) in {row}; pass missing='drop' to leave such rows out"
+    )
+
+
+def checked(design: Design, dropped: Array | None) -> Design:
+    """The design without the dropped rows, once every value has passed its rules."""
+    labels = design.index
+    if dropped is not None:
+        design = dataclasses.replace(design.take(~dropped), kept=~dropped)
+        labels = pd.Index(np.flatnonzero(~dropped)) if labels is None else design.index
+        design.blocks = {
+            key: make_block(block.dense(design.n_rows), block.columns, block.formula)
+            for key, block in design.blocks.items()
+        }
+    if not design.n_rows:
+        raise ValueError("no rows are left to fit: the data are empty, or each row lacks a value")
+    check_values(design, labels)
+    if design.weights is not None and not design.weights.any():
+        raise ValueError("no rows are left to fit: all freq_weights or var_weights are zero")
+    return design
+
+
+def check_values(design: Design, labels: pd.Index | None) -> None:
+    for keyword, values in design.vectors.items():
+        for rule in columns.COUNTS if keyword == "endog" else columns.ROW_RULES[keyword]:
+            rule.check(values, _label(design, keyword), labels)
+    for label, values in _suspect_columns(design):
+        columns.FINITE.check(values, label, labels)

@@ -1,0 +1,210 @@
+"""Families: the maps from a row's linear predictors to its law.
+
+Fitting, predicting and simulating all go through `Family.law`. The predictors are named "main",
+"infl" (the zero part) and "nu" (the log of the dispersion).
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from scipy.special import expit, log_expit, log_ndtr, logit, ndtri
+
+from ._laws import CMP, Jet, Law, NegativeBinomial, Poisson, Truncated, ZeroInflated
+from ._laws.law import INFINITY, ONE
+from ._typing import Array
+from ._util import check_choice
+
+Predictors = Mapping[str, Jet]
+
+# What exp(main predictor) is, for each count family.
+SCALES = {
+    "mcmp1": "mean",
+    "cmp": "rate lambda",
+    "acmp": "centre lambda^(1/nu)",
+    "mcmp2": "approximate mean",
+    "poisson": "mean",
+    "negbin": "mean",
+}
+
+
+class Family(ABC):
+    @property
+    @abstractmethod
+    def predictors(self) -> tuple[str, ...]:
+        """The names of the linear predictors, in the order of the parameters."""
+
+    @abstractmethod
+    def law(self, eta: Predictors) -> Law: ...
+
+    @property
+    @abstractmethod
+    def core(self) -> CountFamily:
+        """The count family beneath any inflation or truncation."""
+
+    @abstractmethod
+    def with_core(self, core: CountFamily) -> Family: ...
+
+    @property
+    def ridge_predictors(self) -> tuple[str, ...]:
+        """The predictors that must move with nu to hold the mean still, so form a curved ridge."""
+        return () if self.core.models_mean else ("main",)
+
+
+@dataclasses.dataclass(frozen=True)
+class CountFamily(Family):
+    """One of SCALES, with the dispersion free or held at `nu`."""
+
+    name: str
+    nu: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("family", self.name, SCALES)
+        if self.nu is None:
+            return
+        if not isinstance(self.nu, numbers.Real) or not 0 <= self.nu < np.inf:
+            raise ValueError(f"nu must be one finite number, at least 0, not {self.nu!r}")
+        if self.name == "negbin" or (self.name == "poisson" and self.nu != 1):
+            raise ValueError(f"nu cannot be set for family {self.name!r}; use 'mcmp1'")
+        if self.nu == 0 and self.name in ("acmp", "mcmp2"):
+            raise ValueError(f"family {self.name!r} is not defined at nu=0; use 'mcmp1' or 'cmp'")
+
+    @property
+    def is_poisson(self) -> bool:
+        return self.name == "poisson" or self.nu == 1
+
+    @property
+    def models_mean(self) -> bool:
+        return self.is_poisson or SCALES[self.name] == "mean"
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return ("main",) if self.is_poisson or self.nu is not None else ("main", "nu")
+
+    @property
+    def core(self) -> CountFamily:
+        return self
+
+    def with_core(self, core: CountFamily) -> Family:
+        return core
+
+    def law(self, eta: Predictors) -> Law:
+        main = eta["main"]
+        if self.is_poisson:
+            return Poisson.from_log_mean(main)
+        if self.name == "negbin":
+            return NegativeBinomial(main, eta["nu"])
+        if self.nu is None:
+            log_nu, nu = eta["nu"], np.exp(eta["nu"].value)
+        else:
+            log_nu, nu = Jet.constant(np.log(self.nu) if self.nu else -np.inf), self.nu * ONE
+        if self.name == "mcmp1":
+            return CMP(main, np.exp(main.value), log_nu, nu)
+        return CMP(log_rate(self.name, main, log_nu), None, log_nu, nu)
+
+    def main_for(self, law: CMP) -> Array:
+        """The main predictor that gives this family the same law; NaN where none does."""
+        if self.models_mean:
+            return np.log(law.mean())
+        if self.name == "cmp":
+            return law.log_rate()
+        log_centre = law.log_rate() / law.nu
+        if self.name == "acmp":
+            return log_centre
+        return np.log(np.exp(log_centre) - (law.nu - 1) / (2 * law.nu))
+
+
+def log_rate(name: str, main: Jet, log_nu: Jet) -> Jet:
+    """log lambda in the forms that need no solver."""
+    if name == "cmp":
+        return main
+    if name == "mcmp2":
+        main = (main.exp() + (-log_nu).exp() * -0.5 + 0.5).log()
+    return log_nu.exp() * main
+
+
+def _logit(eta: Jet) -> tuple[Jet, Jet]:
+    def log_cdf(x: Jet) -> Jet:
+        v = x.value
+        return x.apply(log_expit(v), lambda: (expit(-v), -expit(v) * expit(-v)))
+
+    return log_cdf(eta), log_cdf(-eta)
+
+
+def _probit(eta: Jet) -> tuple[Jet, Jet]:
+    def log_cdf(x: Jet) -> Jet:
+        value = log_ndtr(x.value)
+        hazard = np.exp(-0.5 * (x.value**2 + np.log(2 * np.pi)) - value)
+        return x.apply(value, lambda: (hazard, -hazard * (x.value + hazard)))
+
+    return log_cdf(eta), log_cdf(-eta)
+
+
+def _cloglog(eta: Jet) -> tuple[Jet, Jet]:
+    # Separated rows send eta far out, where exp(eta) would overflow or its inverse would.
+    held = np.clip(eta.value, -100, 100)
+    log_count = -eta.apply(held, lambda: (1.0 * (held == eta.value), 0.0)).exp()
+    below = np.minimum(eta.value - held, 0)
+    return log_count.complement() + eta.apply(below, lambda: (1.0 * (below < 0), 0.0)), log_count
+
+
+# For each link of the zero part: eta -> (log p, log(1 - p)), and p -> eta.
+LINKS: dict[str, tuple[Callable[[Jet], tuple[Jet, Jet]], Callable[[float], float]]] = {
+    "logit": (_logit, logit),
+    "probit": (_probit, ndtri),
+    "cloglog": (_cloglog, lambda p: np.log(-np.log1p(-p))),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class WrappingFamily(Family):
+    """A family that alters the law of `count`."""
+
+    count: Family
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return self.count.predictors
+
+    @property
+    def core(self) -> CountFamily:
+        return self.count.core
+
+    def with_core(self, core: CountFamily) -> Family:
+        return dataclasses.replace(self, count=self.count.with_core(core))
+
+
+@dataclasses.dataclass(frozen=True)
+class InflatedFamily(WrappingFamily):
+    """Extra zeros on top of `count` or, in a hurdle, in place of its own."""
+
+    link: str
+    hurdle: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("inflation", self.link, LINKS)
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return ("main", "infl", *self.count.predictors[1:])
+
+    def law(self, eta: Predictors) -> Law:
+        count = self.count.law(eta)
+        if self.hurdle:
+            count = Truncated(count, ONE, INFINITY)
+        return ZeroInflated(count, *LINKS[self.link][0](eta["infl"]))
+
+
+@dataclasses.dataclass(frozen=True)
+class TruncatedFamily(WrappingFamily):
+    """`count`, seen only from `lower` to `upper` inclusive."""
+
+    lower: float
+    upper: float
+
+    def law(self, eta: Predictors) -> Law:
+        return Truncated(self.count.law(eta), self.lower * ONE, self.upper * ONE)

@@ -1,0 +1,1 @@
+"""A family and a design joined into a likelihood, and its maximisation."""

@@ -1,0 +1,79 @@
+"""Which parameter belongs to which linear predictor: the one place that counts and names them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from .._design.design import Design
+from .._typing import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Slot:
+    """A linear predictor: the block that it reads, and the position of each coefficient."""
+
+    block: str
+    positions: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """A parameter that stands in several slots is shared among their predictors."""
+
+    names: list[Any]
+    slots: dict[str, Slot]
+
+    @classmethod
+    def build(
+        cls, predictors: Iterable[tuple[str, str, list[Any]]], shared: Collection[Any] = ()
+    ) -> Layout:
+        """From (predictor, block, parameter names). Only names in `shared` may recur."""
+        position: dict[Any, int] = {}
+        slots = {}
+        for predictor, block, names in predictors:
+            for name in names:
+                if name in position and name not in shared:
+                    raise ValueError(f"two parameters would be named {name!r}; rename a column")
+                position.setdefault(name, len(position))
+            slots[predictor] = Slot(block, np.array([position[name] for name in names]))
+        return cls(list(position), slots)
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @property
+    def expansion(self) -> Array:
+        """The parameter behind each coefficient, predictor after predictor."""
+        return np.concatenate([slot.positions for slot in self.slots.values()])
+
+    def predictors(self, design: Design, params: Array) -> dict[str, Array]:
+        """Each linear predictor: a vector over rows, or one value. NaN without its block."""
+        values = {}
+        for predictor, slot in self.slots.items():
+            if slot.block not in design.blocks:
+                values[predictor] = np.full(1, np.nan)
+                continue
+            matrix, offset = design.blocks[slot.block].matrix, design.offset(slot.block)
+            eta = params[slot.positions] if matrix is None else matrix @ params[slot.positions]
+            values[predictor] = eta if offset is None else eta + offset
+        return values
+
+    def by_parameter(self, design: Design, slopes: dict[str, Any]) -> Array:
+        """Row-wise derivatives in the predictors as derivatives in the parameters.
+
+        A slope has shape (rows, ...), and the result (rows, ..., parameters).
+        """
+        shape = np.broadcast_shapes(*(np.shape(slope) for slope in slopes.values()), (1,))
+        result = np.zeros((design.n_rows, *shape[1:], self.size))
+        for predictor, slope in slopes.items():
+            slot = self.slots[predictor]
+            if slot.block in design.blocks:
+                matrix = design.blocks[slot.block].dense(design.n_rows)
+                matrix = np.expand_dims(matrix, tuple(range(1, len(shape))))
+                result[..., slot.positions] += np.asarray(slope)[..., None] * matrix
+        return result

@@ -1,0 +1,165 @@
+"""The sum over rows of a family's log-probabilities, with its gradient and Hessian."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._families import Family
+from .._laws import Jet
+from .._typing import Array, Rows
+from .._util import row_blocks
+
+BLOCK_ROWS = 2**17
+BLOCK_CELLS = 2**21
+
+Self = TypeVar("Self", bound="Likelihood")
+
+
+class Term(NamedTuple):
+    """A linear predictor's covariates (None for a constant) and offset."""
+
+    matrix: Array | None
+    offset: Array | None
+
+    @property
+    def width(self) -> int:
+        return 1 if self.matrix is None else self.matrix.shape[1]
+
+    def take(self, rows: Rows) -> Term:
+        return Term(*(None if part is None else part[rows] for part in self))
+
+    def at(self, coefficients: Array) -> Array:
+        eta = np.array(coefficients) if self.matrix is None else self.matrix @ coefficients
+        return eta if self.offset is None else eta + self.offset
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Likelihood:
+    """Row i contributes weights[i] * log P(lower[i] <= Y <= upper[i]).
+
+    Where every count is exact, `lower` and `upper` are one array. The coefficients of the
+    `terms` stand one after another in the vector that the methods take.
+    """
+
+    family: Family
+    terms: dict[str, Term]
+    lower: Array
+    upper: Array
+    weights: Array | None
+
+    @property
+    def n_rows(self) -> int:
+        return self.lower.size
+
+    @property
+    def row_weights(self) -> Array:
+        return np.ones(self.n_rows) if self.weights is None else self.weights
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        ends = np.cumsum([term.width for term in self.terms.values()]).tolist()
+        return dict(zip(self.terms, map(slice, [0, *ends], ends), strict=False))
+
+    @property
+    def size(self) -> int:
+        return sum(term.width for term in self.terms.values())
+
+    def replace(self: Self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def take(self: Self, rows: Rows) -> Self:
+        lower = self.lower[rows]
+        taken = {id(term): term.take(rows) for term in self.terms.values()}
+        return self.replace(
+            terms={name: taken[id(term)] for name, term in self.terms.items()},
+            lower=lower,
+            upper=lower if self.upper is self.lower else self.upper[rows],
+            weights=None if self.weights is None else self.weights[rows],
+        )
+
+    def tabulated(self: Self) -> Self:
+        """The frequency table, where rows differ in nothing but their counts."""
+        varies = any(part is not None for term in self.terms.values() for part in term)
+        if varies or self.upper is not self.lower:
+            return self
+        counts, place = np.unique(self.lower, return_inverse=True)
+        weights = np.bincount(place, self.weights).astype(float)
+        return self.replace(lower=counts, upper=counts, weights=weights)
+
+    def blocks(self: Self) -> Iterator[Self]:
+        """The rows in pieces, so that memory stays a small multiple of the design."""
+        size = min(BLOCK_ROWS, BLOCK_CELLS // self.size, BLOCK_ROWS * 4 // len(self.terms) ** 2)
+        if self.n_rows <= max(size, 4096):
+            return iter([self])
+        return (self.take(rows) for rows in row_blocks(self.n_rows, max(size, 4096)))
+
+    def predictors(self, coefficients: Array, derivatives: bool = False) -> dict[str, Jet]:
+        return {
+            name: Jet(term.at(coefficients[self.slices[name]]), {name: 1.0} if derivatives else {})
+            for name, term in self.terms.items()
+        }
+
+    def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
+        """Each row's log-probability, unweighted."""
+        law = self.family.law(self.predictors(coefficients, derivatives))
+        return law.log_prob(self.lower, self.upper)
+
+    def value(self, coefficients: Array) -> float:
+        return sum(block.total(block.rows(coefficients).value) for block in self.blocks())
+
+    def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
+        value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
+        for block in self.blocks():
+            rows = block.rows(coefficients, derivatives=True)
+            value += block.total(rows.value)
+            block.accumulate(rows, block.weights, gradient, hessian)
+        return value, gradient, hessian
+
+    def total(self, values: Array) -> float:
+        return float((values if self.weights is None else values * self.weights).sum())
+
+    def accumulate(self, rows: Jet, weights: Array | None, gradient: Array, hessian: Array) -> None:
+        """Add the weighted derivatives of `rows` in the coefficients."""
+
+        def weighted(values: Array) -> Array:
+            if weights is not None:
+                return values * weights
+            return values if np.size(values) == self.n_rows else np.full(self.n_rows, values)
+
+        for name, slope in rows.grad.items():
+            gradient[self.slices[name]] += _cross(self.terms[name].matrix, weighted(slope), None)
+        for (a, b), curvature in rows.hess.items():
+            left, right = self.terms[a], self.terms[b]
+            piece = _cross(left.matrix, weighted(curvature), right.matrix)
+            piece = np.reshape(piece, (left.width, right.width))
+            hessian[self.slices[a], self.slices[b]] += piece
+            if a != b:
+                hessian[self.slices[b], self.slices[a]] += piece.T
+
+    def regress(self, name: str, target: Array, weights: Array) -> Array:
+        """The coefficients whose predictor is nearest to `target` in weighted least squares."""
+        matrix, offset = self.terms[name]
+        weighted = weights * (target if offset is None else target - offset)
+        if matrix is None:
+            return np.array([weighted.sum() / weights.sum()])
+        gram = _cross(matrix, weights, matrix)
+        gram[np.diag_indices_from(gram)] += 1e-13 * np.trace(gram)
+        return np.linalg.solve(gram, weighted @ matrix)
+
+    def join(self, parts: Mapping[str, Array]) -> Array:
+        return np.concatenate([parts[name] for name in self.terms])
+
+    def split(self, coefficients: Array) -> dict[str, Array]:
+        return {name: coefficients[where] for name, where in self.slices.items()}
+
+
+def _cross(left: Array | None, weights: Array, right: Array | None) -> Any:
+    """left' diag(weights) right, where None is a column of ones."""
+    if left is None:
+        return weights.sum() if right is None else weights @ right
+    return weights @ left if right is None else (left.T * weights) @ right

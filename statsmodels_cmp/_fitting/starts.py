@@ -1,0 +1,133 @@
+"""Starting values for a regression, and the search from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._families import LINKS, CountFamily, InflatedFamily
+from .._laws import CMP
+from .._solver.newton import Outcome, maximize
+from .._typing import Array
+from .likelihood import Likelihood
+from .objective import Objective
+
+Parts = dict[str, Array]
+PILOT_ROWS = 4000
+FEW_ROWS = 2000  # below this, covariates for nu can give the likelihood several peaks
+
+
+def best_of(outcomes: list[Outcome]) -> Outcome:
+    """The highest outcome. Among near ties, the first that converged."""
+    values = np.nan_to_num([outcome.point.value for outcome in outcomes], nan=-np.inf)
+    tied = [o for o, value in zip(outcomes, values, strict=True) if value >= values.max() - 1e-7]
+    return next((outcome for outcome in tied if outcome.converged), tied[0])
+
+
+def search(objective: Objective, climb: Callable[[Objective, Array], Outcome]) -> Outcome:
+    """Climb from each default start, and keep the best."""
+    pilot = _pilot_estimate(objective)
+    if pilot is not None and (outcome := climb(objective, pilot)).point.is_finite:
+        return outcome
+    starts = starting_points(objective.likelihood)
+    return best_of([climb(objective, objective.nearest(start)) for start in starts])
+
+
+def _pilot_estimate(objective: Objective) -> Array | None:
+    """With many rows, a fit to a sample of them leaves few passes to make over all."""
+    likelihood = objective.likelihood
+    size = PILOT_ROWS + 20 * likelihood.size
+    if likelihood.n_rows < 4 * size:
+        return None
+    rows = np.sort(np.random.default_rng(0).choice(likelihood.n_rows, size, replace=False))
+    pilot = search(objective.on(likelihood.take(rows)), lambda o, x: maximize(o, x, 30, 1e-2))
+    # A sample that misses a rare level, or sends it to a boundary, says nothing about it.
+    if pilot.converged and np.all(np.linalg.eigvalsh(-pilot.point.hessian) > 0.5):
+        return pilot.point.x
+    return None
+
+
+def starting_points(likelihood: Likelihood) -> list[Array]:
+    family, weights = likelihood.family, likelihood.row_weights
+    if not isinstance(family, InflatedFamily):
+        starts = [rough_fit(likelihood, weights)]
+    else:
+        # The zeros may be mostly extra, or mostly the count part's own.
+        zero = likelihood.lower == 0
+        share = np.clip(np.average(zero, weights=weights), 0.02, 0.98)
+        guesses = [(0.02, share)] if family.hurdle else [(0.02, 0.8 * share), (1.0, 0.1 * share)]
+        starts = [
+            rough_fit(likelihood, weights * np.where(zero, trust, 1.0))
+            | {"infl": likelihood.regress("infl", LINKS[family.link][1](extra), weights)}
+            for trust, extra in guesses
+        ]
+    return [likelihood.join(in_own_form(likelihood, parts)) for parts in starts]
+
+
+def typical_counts(likelihood: Likelihood) -> Array:
+    lower, upper = likelihood.lower, likelihood.upper
+    return lower if upper is lower else np.floor((lower + np.where(upper < np.inf, upper, lower)) / 2)
+
+
+def rough_fit(likelihood: Likelihood, weights: Array, steps: int = 20) -> Parts:
+    """Coefficients of the log mean from a Poisson fit, and of the dispersion from its residuals."""
+    counts, main = typical_counts(likelihood), likelihood.terms["main"]
+    poisson = Likelihood(CountFamily("poisson"), {"main": main}, counts, counts, weights)
+    exposure = np.ones(1) if main.offset is None else np.exp(main.offset - main.offset.max())
+    level = exposure * max(weights @ counts, 0.1 * weights.mean()) / (weights * exposure).sum()
+    guess = np.maximum(0.75 * counts + 0.25 * level, 1e-100)
+    beta = poisson.regress("main", np.log(guess) + (counts - guess) / guess, weights * guess)
+    beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean()).point.x
+    if "nu" not in likelihood.terms:
+        return {"main": beta}
+    mean = np.clip(np.exp(np.minimum(main.at(beta), 100)), 0.05, None)
+    average = np.average(counts, weights=weights)
+    index = np.average((counts - mean) ** 2 / mean, weights=weights)
+    if likelihood.family.core.name == "negbin":
+        dispersion = max(index - 1, 0.1) / (average + 0.1)
+    else:
+        # Var / mean is near 1 / nu, but never above the geometric's 1 + mean.
+        dispersion = np.clip(1 / (index + 1e-9), 0.3 / (1 + average), 10 * (1 + average))
+    return {"main": beta, "nu": likelihood.regress("nu", np.log(dispersion), weights)}
+
+
+def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:
+    """Turn a start for the log mean into one for the family's own main predictor.
+
+    The mean form is fitted first: its parameters are nearly orthogonal, so that is quick.
+    """
+    core = likelihood.family.core
+    if core.models_mean:
+        return parts
+    by_mean = likelihood.replace(family=likelihood.family.with_core(CountFamily("mcmp1", core.nu)))
+    fitted = by_mean.split(maximize(Objective(by_mean), by_mean.join(parts), 30, 1e-3).point.x)
+    candidates = [translate(likelihood, fitted), translate(likelihood, parts)]
+    if "nu" in parts:
+        poisson = likelihood.regress("nu", np.zeros(1), likelihood.row_weights)
+        candidates.append(parts | {"nu": poisson})
+    else:
+        # At a small fixed nu the rate form needs rates below 1, and MCMP2 a large mean.
+        eta, weights = likelihood.terms["main"].at(candidates[0]["main"]), likelihood.row_weights
+        edge = np.log(0.5 / core.nu) + 1 - eta.min() if core.name == "mcmp2" and core.nu else None
+        moved = eta + (-eta.max() - 0.1 if edge is None else edge)
+        candidates.append(parts | {"main": likelihood.regress("main", moved, weights)})
+    values = [likelihood.value(likelihood.join(candidate)) for candidate in candidates]
+    return candidates[int(np.argmax(np.nan_to_num(values, nan=-np.inf)))]
+
+
+def translate(likelihood: Likelihood, parts: Parts, weights: Array | None = None) -> Parts:
+    """The coefficients whose laws are nearest to those of the mean form's `parts`."""
+    core = likelihood.family.core
+    predictors = likelihood.predictors(likelihood.join(parts))
+    law = CountFamily("mcmp1", core.nu).law(predictors)
+    assert isinstance(law, CMP)
+    target = core.main_for(law)
+    # Weighted by the information in each row, floored so that every row keeps a say.
+    spread = np.maximum(law.moments().var, 1e-6) if core.name == "cmp" else law.mean()
+    weights = (likelihood.row_weights if weights is None else weights) * spread
+    usable = np.isfinite(target * weights)
+    if not usable.any():
+        return parts
+    main = likelihood.regress("main", np.where(usable, target, 0), np.where(usable, weights, 0))
+    return parts | {"main": main}

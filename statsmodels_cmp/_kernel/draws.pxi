@@ -1,0 +1,74 @@
+# Exact draws by rejection, which needs no normalising constant. The law is log-concave, so it
+# lies under a flat top with a geometric tail on each side (Devroye 1986, chapter 10).
+
+cdef struct Tail:
+    double start       # offset of its first term
+    double log_height
+    double descent
+    double mass
+
+
+cdef struct Envelope:
+    Tail left
+    Tail right
+    double flat  # counts strictly between the two starts
+
+
+cdef inline double tail_distance(double descent, double curvature) noexcept nogil:
+    # Starting a tail where the weight has fallen by about exp(-0.6) wastes least.
+    return larger(floor(distance_to_fall(larger(descent, 0.0), curvature, 0.6) + 0.5), 1.0)
+
+
+cdef inline Tail tail_from(const Law* law, double start, double descent) noexcept nogil:
+    cdef double log_height = log_weight(law, start)
+    return Tail(start, log_height, descent, exp(log_height) / -expm1(-descent))
+
+
+cdef Envelope envelope_of(const Law* law) noexcept nogil:
+    cdef Envelope envelope
+    cdef double mode = law.base + law.peak
+    cdef double start = law.peak + tail_distance(descent_right(law), law.nu / (mode + 1))
+    envelope.right = tail_from(law, start, law.nu * log_step(law.base, start) - law.tilt)
+    envelope.left = Tail(-law.base - 1, 0.0, 1.0, 0.0)
+    if mode > 0:
+        start = law.peak - tail_distance(descent_left(law), law.nu / mode)
+        if start > -law.base:
+            envelope.left = tail_from(law, start, law.tilt - law.nu * log_step(law.base, start - 1))
+    envelope.flat = envelope.right.start - envelope.left.start - 1
+    return envelope
+
+
+cdef inline double uniform(bitgen_t* source) noexcept nogil:
+    return source.next_double(source.state)
+
+
+cdef double draw_offset(const Law* law, const Envelope* envelope, bitgen_t* source) noexcept nogil:
+    cdef double total = envelope.flat + envelope.left.mass + envelope.right.mass
+    cdef double place, d, steps, log_bound, gap, chance
+    cdef const Tail* tail
+    while True:
+        place = total * uniform(source)
+        if place < envelope.flat:
+            d, log_bound = envelope.left.start + 1 + floor(place), 0.0
+            if d == law.peak:
+                return d
+        else:
+            tail = &envelope.left if place < envelope.flat + envelope.left.mass else &envelope.right
+            steps = floor(-log(1 - uniform(source)) / tail.descent)
+            d = tail.start - steps if tail == &envelope.left else tail.start + steps
+            if steps == 0:
+                return d
+            if d < -law.base:
+                continue
+            log_bound = tail.log_height - steps * tail.descent
+        gap, chance = log_weight(law, d) - log_bound, uniform(source)
+        if chance <= 1 + gap or chance <= exp(gap):
+            return d
+
+
+cdef inline Law located_law(double base, double tilt, double nu) noexcept nogil:
+    return Law(base, tilt, nu, 1.0 if tilt > 0 else 0.0)
+
+
+cdef inline bint fits_int64(const Law* law) noexcept nogil:
+    return (law.base < 1e9 and law.nu > 1e-6) or law.base + 2 * reach_right(law) < 9.2e18

@@ -1,0 +1,87 @@
+# The arguments of one call, and running it over its rows.
+
+cdef enum:
+    ROWS_BETWEEN_SIGNALS = 262144  # well under a second of work, so Ctrl-C is prompt
+
+
+cdef struct Column:
+    const double* data
+    Py_ssize_t step  # 0 repeats one value
+
+
+cdef struct Job:
+    Py_ssize_t n
+    Column centre
+    Column mean
+    Column nu
+    Column lower
+    Column upper
+    bint by_mean
+    bint derivatives
+    Table* table
+    double* out
+
+
+# The last law solved, which the next row often shares.
+cdef struct Solved:
+    double centre
+    double mean
+    double nu
+    Status status
+    Law law
+    Moments moments
+
+
+cdef inline double at(Column column, Py_ssize_t i) noexcept nogil:
+    return column.data[i * column.step]
+
+
+cdef inline bint is_count(double x) noexcept nogil:
+    return 0 <= x < EXACT_INTEGERS and x == <double><int64_t>x or EXACT_INTEGERS <= x < INFINITY
+
+
+cdef Column column_of(const double[::1] values, Py_ssize_t* n) except *:
+    if values.shape[0] == 1:
+        return Column(&values[0], 0)
+    if n[0] != 1 and n[0] != values.shape[0]:
+        raise ValueError(f"arrays of lengths {n[0]} and {values.shape[0]} do not broadcast")
+    n[0] = values.shape[0]
+    if n[0] == 0:
+        return Column(NULL, 1)
+    return Column(&values[0], 1)
+
+
+cdef Job new_job(centre, mean, nu, lower, upper) except *:
+    """Point at the arrays, which the caller keeps alive."""
+    cdef Job job
+    job.n, job.by_mean, job.derivatives, job.table = 1, mean is not None, False, NULL
+    job.centre = column_of(centre, &job.n)
+    job.mean = column_of(mean, &job.n) if job.by_mean else job.centre
+    job.nu = column_of(nu, &job.n)
+    job.lower = column_of(lower, &job.n)
+    job.upper = column_of(upper, &job.n)
+    return job
+
+
+cdef int run(ChunkFunction work, Job* job, double[:, ::1] out) except -1:
+    cdef Py_ssize_t start
+    for start in range(0, job.n, ROWS_BETWEEN_SIGNALS):
+        job.out = &out[0, 0]
+        with nogil:
+            run_chunks(work, job, start, min(job.n, start + ROWS_BETWEEN_SIGNALS))
+        PyErr_CheckSignals()
+    return 0
+
+
+cdef inline Solved nothing_solved() noexcept nogil:
+    cdef Solved solved
+    memset(&solved, 0, sizeof(solved))
+    solved.centre = NAN
+    return solved
+
+
+cdef inline void solve_row(const Job* job, Py_ssize_t i, Solved* last) noexcept nogil:
+    cdef double centre = at(job.centre, i), mean = at(job.mean, i), nu = at(job.nu, i)
+    if centre != last.centre or nu != last.nu or mean != last.mean:
+        last.centre, last.mean, last.nu = centre, mean, nu
+        last.status = resolve(centre, mean, nu, job.by_mean, &last.law, &last.moments)

@@ -1,0 +1,115 @@
+# Log-probabilities and their derivatives in (centre, log nu), where the centre is the log rate
+# or the log mean.
+
+# What the derivatives need of a law. T is the residual of log Y! on Y.
+cdef struct Shape:
+    double mean
+    double precision  # mean / variance
+    double slope      # Cov(Y, log Y!) / variance
+    double var_t
+    double yyy        # third cumulants of Y and T, over the variance
+    double yyt
+    double ytt
+
+
+# Where a row's value and five derivatives go: out[0], out[stride], ...
+cdef struct Output:
+    double* out
+    Py_ssize_t stride
+    bint derivatives
+
+
+cdef inline Shape shape_of(const Law* law, const Moments* m) noexcept nogil:
+    cdef double mean = mean_of(law, m)
+    cdef double slope = m.slope + log_successor(law.base)
+    cdef double inverse
+    if m.var < 1e-100:  # a point mass; the floor keeps products of these finite
+        return Shape(mean, 1.0 if mean < 0.5 else 1e100 * mean, slope, 0.0, mean < 0.5, 0.0, 0.0)
+    inverse = 1 / m.var
+    return Shape(
+        mean, mean * inverse, slope, m.var_t,
+        m.third * inverse, m.third_yyt * inverse, m.third_ytt * inverse,
+    )
+
+
+cdef inline void write_derivatives(
+    Output to, const Shape* s, double nu, bint by_mean, double y, double t
+) noexcept nogil:
+    """Write the derivatives for an observation whose Y is y above the mean and whose T is t."""
+    cdef double var, d_centre, d_nu, d_centre2, d_both, d_nu2
+    if by_mean:
+        d_centre, d_nu = s.precision * y, -t
+        d_centre2 = s.precision * (y * (1 - s.precision * s.yyy) - s.mean)
+        d_both = d_centre * s.yyt
+        d_nu2 = -s.var_t - y * s.ytt
+    else:
+        var = s.mean / s.precision
+        d_centre, d_nu = y, -t - s.slope * y
+        d_centre2 = -var
+        d_both = s.slope * var
+        d_nu2 = -s.var_t - s.slope * d_both
+    to.out[to.stride] = d_centre
+    to.out[2 * to.stride] = nu * d_nu
+    to.out[3 * to.stride] = d_centre2
+    to.out[4 * to.stride] = nu * d_both
+    to.out[5 * to.stride] = nu * (nu * d_nu2 + d_nu)
+
+
+cdef inline void write_constant(Output to, double value) noexcept nogil:
+    cdef int k
+    to.out[0] = value
+    if to.derivatives:
+        for k in range(1, 6):
+            to.out[k * to.stride] = NAN if isnan(value) else 0.0
+
+
+cdef inline void write_point(
+    Output to, const Law* law, const Moments* m, bint by_mean, double x
+) noexcept nogil:
+    cdef double d = x - law.base, excess = excess_at(law.base, d)
+    cdef double y = (d - law.peak) - m.shift
+    cdef Shape shape
+    to.out[0] = -m.log_sum
+    if d != law.peak:
+        to.out[0] += (d - law.peak) * law.tilt - law.nu * excess
+    if to.derivatives:
+        shape = shape_of(law, m)
+        write_derivatives(to, &shape, law.nu, by_mean, y, excess - m.excess - m.slope * y)
+
+
+cdef void write_range(
+    Output to, const Law* law, const Moments* m, bint by_mean, double lower, double upper
+) noexcept nogil:
+    """log P(lower <= Y <= upper).
+
+    Its gradient is the mean of the points' gradients over the range, and its Hessian the mean
+    of their Hessians plus the covariance of their gradients.
+    """
+    cdef Moments inside
+    cdef Law part = summarise_range(law, lower, upper, &inside)
+    cdef double moved = part.base - law.base, turn = log_step(law.base, moved)
+    cdef double y, excess, along_centre, along_nu
+    cdef Shape shape
+    to.out[0] = smaller(0.0, log_weight(law, moved + part.peak) + (inside.log_sum - m.log_sum))
+    if not to.derivatives:
+        return
+    shape = shape_of(law, m)
+    y = (moved + part.peak - law.peak) + (inside.shift - m.shift)
+    excess = inside.excess + excess_at(law.base, moved) + (part.peak + inside.shift) * turn
+    write_derivatives(to, &shape, law.nu, by_mean, y, excess - m.excess - m.slope * y)
+    along_centre = shape.precision if by_mean else 1.0
+    along_nu = law.nu * (m.slope - (inside.slope + turn) - (0.0 if by_mean else shape.slope))
+    to.out[3 * to.stride] += along_centre * along_centre * inside.var
+    to.out[4 * to.stride] += along_centre * along_nu * inside.var
+    to.out[5 * to.stride] += along_nu * along_nu * inside.var + law.nu * law.nu * inside.var_t
+
+
+cdef inline double poisson_surprise(double x, double mean, double log_mean) noexcept nogil:
+    """Minus the log Poisson probability of x."""
+    cdef double log_ratio, main
+    if x == 0:
+        return mean
+    if x < 128 or not 1e-100 < mean < 1e100:
+        return log_factorial(x) - x * log_mean + mean
+    main = divergence(x, mean, 1 / mean, x - mean, &log_ratio)
+    return main + 0.5 * (log_ratio + log_mean) + HALF_LOG_2PI + stirling_error(x)

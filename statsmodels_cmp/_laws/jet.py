@@ -1,0 +1,172 @@
+"""Row-wise values with exact first and second derivatives in named predictors.
+
+A formula written with jets gives a log-likelihood, its gradient and its Hessian at once, so no
+composite law spells out derivatives. A jet without derivatives costs what its value costs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array, Rows
+
+Pair = tuple[str, str]
+
+
+def take_rows(values: Any, rows: Rows) -> Any:
+    """Select rows, leaving alone a value that all rows share."""
+    return values if np.size(values) == 1 else values[rows]
+
+
+def _times(a: Any, b: Any) -> Any:
+    if isinstance(a, float) and a == 1.0:
+        return b
+    return a if isinstance(b, float) and b == 1.0 else a * b
+
+
+def _accumulate(sums: dict[Any, Any], key: Any, term: Any) -> None:
+    sums[key] = sums[key] + term if key in sums else term
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)) for x <= 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+class Jet:
+    """A vector `value`, with `grad` by predictor and `hess` by sorted pair of predictors.
+
+    Absent entries are zero. Any entry may be one number that all rows share.
+    """
+
+    __slots__ = ("grad", "hess", "value")
+
+    def __init__(
+        self, value: Array, grad: dict[str, Any] | None = None, hess: dict[Pair, Any] | None = None
+    ) -> None:
+        self.value = value
+        self.grad = grad or {}
+        self.hess = hess or {}
+
+    @classmethod
+    def constant(cls, value: float) -> Jet:
+        return cls(np.array([value], dtype=float))
+
+    @classmethod
+    def variable(cls, value: Array, name: str) -> Jet:
+        return cls(value, {name: 1.0})
+
+    @classmethod
+    def chain(
+        cls,
+        value: Array,
+        inputs: Sequence[Jet],
+        first: Sequence[Any],
+        second: Mapping[tuple[int, int], Any],
+    ) -> Jet:
+        """f(inputs), from f's value and its partial derivatives.
+
+        `second` holds the pairs i <= j. Inputs past the end of `first` have no slope.
+        """
+        grad: dict[str, Any] = {}
+        hess: dict[Pair, Any] = {}
+        for jet, slope in zip(inputs, first, strict=False):
+            for name, entry in jet.grad.items():
+                _accumulate(grad, name, _times(slope, entry))
+            for pair, entry in jet.hess.items():
+                _accumulate(hess, pair, _times(slope, entry))
+        for (i, j), curvature in second.items():
+            for a, left in inputs[i].grad.items():
+                scaled = _times(curvature, left)
+                for b, right in inputs[j].grad.items():
+                    if i != j or a <= b:
+                        term = _times(scaled, right)
+                        twice = i != j and a == b
+                        _accumulate(hess, (min(a, b), max(a, b)), 2 * term if twice else term)
+        return cls(value, grad, hess)
+
+    def apply(self, value: Array, derivatives: Callable[[], tuple[Any, Any]]) -> Jet:
+        """f(self), from f's value and a function that gives its two derivatives."""
+        if not self.grad:
+            return Jet(value)
+        first, second = derivatives()
+        return Jet.chain(value, [self], [first], {(0, 0): second})
+
+    def map(self, function: Callable[[Any], Any]) -> Jet:
+        """Apply one linear function to the value and to every derivative."""
+        return Jet(
+            function(self.value),
+            {name: function(entry) for name, entry in self.grad.items()},
+            {pair: function(entry) for pair, entry in self.hess.items()},
+        )
+
+    def take(self, rows: Rows) -> Jet:
+        return self.map(lambda entry: take_rows(entry, rows))
+
+    def only_where(self, keep: Array) -> Jet:
+        """As a log-probability: impossible outside `keep`."""
+        return Jet(np.where(keep, self.value, -np.inf), self.grad, self.hess)
+
+    def __add__(self, other: Jet | Array | float) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.grad, self.hess)
+        return Jet.chain(self.value + other.value, [self, other], [1.0, 1.0], {})
+
+    def __sub__(self, other: Jet) -> Jet:
+        return Jet.chain(self.value - other.value, [self, other], [1.0, -1.0], {})
+
+    def __neg__(self) -> Jet:
+        return self * -1.0
+
+    def __mul__(self, other: Jet | Array | float) -> Jet:
+        if not isinstance(other, Jet):
+            return self.map(lambda entry: entry * other)
+        product = self.value * other.value
+        return Jet.chain(product, [self, other], [other.value, self.value], {(0, 1): 1.0})
+
+    def exp(self) -> Jet:
+        value = np.exp(self.value)
+        return self.apply(value, lambda: (value, value))
+
+    def log(self) -> Jet:
+        return self.apply(np.log(self.value), lambda: (1 / self.value, -(self.value**-2)))
+
+    def complement(self) -> Jet:
+        """log(1 - p), where this jet is log p."""
+
+        def derivatives() -> tuple[Array, Array]:
+            odds = 1 / np.expm1(-self.value)
+            return -odds, -odds * (1 + odds)
+
+        return self.apply(log1mexp(self.value), derivatives)
+
+    def logaddexp(self, other: Jet) -> Jet:
+        value = np.logaddexp(self.value, other.value)
+        if not (self.grad or other.grad):
+            return Jet(value)
+        level = np.where(value == -np.inf, 0.0, value)
+        mine, theirs = np.exp(self.value - level), np.exp(other.value - level)
+        # Curvature along the difference of the two, which does not cancel as a weight nears 1.
+        gap = Jet.chain(value, [Jet(value, self.grad), Jet(value, other.grad)], [1.0, -1.0], {})
+        return Jet.chain(value, [self, other, gap], [mine, theirs], {(2, 2): mine * theirs})
+
+
+def log_sum_exp(jets: Sequence[Jet]) -> Jet:
+    total = jets[0]
+    for jet in jets[1:]:
+        total = total.logaddexp(jet)
+    return total
+
+
+def choose(condition: Array, yes: Jet, no: Jet) -> Jet:
+    """Row by row, one jet or the other."""
+
+    def merge(a: dict[Any, Any], b: dict[Any, Any]) -> dict[Any, Any]:
+        return {key: np.where(condition, a.get(key, 0.0), b.get(key, 0.0)) for key in a | b}
+
+    value = np.where(condition, yes.value, no.value)
+    return Jet(value, merge(yes.grad, no.grad), merge(yes.hess, no.hess))

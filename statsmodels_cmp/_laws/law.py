@@ -1,0 +1,176 @@
+"""What every law offers, and what follows from it for all of them."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._typing import Array, Rows
+from .._util import row_blocks
+from .jet import Jet, log1mexp, take_rows
+
+ZERO = np.zeros(1)
+ONE = np.ones(1)
+INFINITY = np.full(1, np.inf)
+MAX_TABLE_CELLS = 10**9
+
+
+class Moments(NamedTuple):
+    """The mean, and the second to fourth central moments."""
+
+    mean: Array
+    var: Array
+    third: Array
+    fourth: Array
+
+    def about(self, point: Array) -> list[Array]:
+        """E[(Y - point)^k] for k = 1 to 4."""
+        d = self.mean - point
+        return [
+            d,
+            self.var + d**2,
+            self.third + d * (3 * self.var + d**2),
+            self.fourth + d * (4 * self.third + d * (6 * self.var + d**2)),
+        ]
+
+    @classmethod
+    def from_raw(cls, point: Array, raw: list[Array]) -> Moments:
+        """The inverse of `about`."""
+        d, var = raw[0], raw[1] - raw[0] ** 2
+        third = raw[2] - d * (3 * var + d**2)
+        return cls(point + d, var, third, raw[3] - d * (4 * third + d * (6 * var + d**2)))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Law(ABC):
+    """A count law for each row. Each field is a vector over rows, or has one shared entry."""
+
+    @abstractmethod
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        """log P(lower <= Y <= upper). One array as both bounds asks for the pmf."""
+
+    @abstractmethod
+    def moments(self) -> Moments: ...
+
+    def mean(self) -> Array:
+        return self.moments().mean
+
+    def support(self) -> tuple[Array, Array]:
+        return ZERO, INFINITY
+
+    def core(self) -> Law:
+        """The count law beneath any inflation or truncation."""
+        return self
+
+    def take(self, rows: Rows) -> Any:
+        def select(field: Any) -> Any:
+            if isinstance(field, tuple):
+                return tuple(select(part) for part in field)
+            if isinstance(field, np.ndarray):
+                return take_rows(field, rows)
+            return field.take(rows) if isinstance(field, (Jet, Law)) else field
+
+        return type(self)(*(select(getattr(self, f.name)) for f in dataclasses.fields(self)))
+
+    def log_pmf(self, counts: Array) -> Array:
+        return self.log_prob(counts, counts).value
+
+    def log_cdf(self, counts: Array) -> Array:
+        return self._log_tail(counts, upper=False)
+
+    def log_sf(self, counts: Array) -> Array:
+        return self._log_tail(counts, upper=True)
+
+    def _log_tail(self, counts: Array, upper: bool) -> Array:
+        """Sum the smaller side, so that both sides keep their relative accuracy."""
+
+        def side(law: Law, at: Array, above: bool) -> Array:
+            return (law.log_prob(at + 1, INFINITY) if above else law.log_prob(ZERO, at)).value
+
+        counts = np.floor(counts)
+        result = np.array(side(self, counts, upper))
+        rows = np.flatnonzero(result > -0.1)
+        if rows.size:
+            result[rows] = log1mexp(side(self.take(rows), take_rows(counts, rows), not upper))
+        return result
+
+    def fill_pmf_table(self, counts: Array, table: Array) -> None:
+        """Write the probabilities into `table`, rows by counts."""
+        for block in row_blocks(len(table), 2**17 // max(counts.size, 1)):
+            rows = np.arange(block.start, block.stop)
+            cells = self.take(np.repeat(rows, counts.size)).log_pmf(np.tile(counts, rows.size))
+            table[block] = np.exp(cells).reshape(rows.size, counts.size)
+
+    def quantile(self, q: Array, upper: bool = False) -> Array:
+        """The least count whose cdf reaches q or, if `upper`, whose sf is at most q."""
+        with np.errstate(all="ignore"):
+            mean, var, third, _ = self.moments()
+            z = -ndtri(q) if upper else ndtri(q)
+            guess = mean + z * np.sqrt(var) + np.nan_to_num((z * z - 1) * third / (6 * var))
+            guess = np.where(np.isfinite(guess), guess, mean + 0 * q)
+        # The allowance lets a probability that is off by rounding find its own count.
+        allowance = 1e-14 * np.minimum(q, 1 - q)
+        first, last, target, trial, stride = (
+            np.array(values, dtype=float)
+            for values in np.broadcast_arrays(
+                *self.support(),
+                q + allowance if upper else q - allowance,
+                np.rint(guess),
+                np.ceil(np.fmax(np.minimum(0.02 * np.sqrt(var), mean), 1e-15 * mean + 0.5)),
+            )
+        )
+        trial = np.clip(trial, first, last)
+        short, enough = first - 1, np.where(np.isnan(trial), np.nan, last)
+        rows = np.flatnonzero(np.isfinite(trial))
+        while rows.size:
+            at = trial[rows]
+            tail = np.exp(self.take(rows)._log_tail(at, upper))
+            reached = tail <= target[rows] if upper else tail >= target[rows]
+            low = short[rows] = np.where(reached, short[rows], at)
+            high = enough[rows] = np.where(reached, at, enough[rows])
+            # Stride away from the guess until the answer is bracketed, then bisect.
+            middle = np.floor(low / 2 + high / 2)
+            with np.errstate(over="ignore"):
+                down, up = at - stride[rows], at + stride[rows]
+                stride[rows] *= 3
+            trial[rows] = np.where(reached, np.maximum(down, middle), np.minimum(up, middle))
+            rows = rows[(low < trial[rows]) & (trial[rows] < high)]
+        return enough
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Exact draws as int64: one for each row, or `size` from a single law."""
+        return as_draws(self.quantile(1 - rng.random(size), upper=True))
+
+    def entropy(self) -> Array:
+        """The entropy of a single law, by summation."""
+        first, last = (self.quantile(np.array([1e-18]), upper)[0] for upper in (False, True))
+        check_table_size(10, last - first)
+        log_pmf = self.log_pmf(np.arange(first, last + 1))
+        log_pmf = log_pmf[log_pmf > -np.inf]
+        return np.array([-np.exp(log_pmf) @ log_pmf])
+
+    def moments_within(self, lower: Array, upper: Array) -> Moments:
+        """The moments given lower <= Y <= upper."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be truncated")
+
+
+def check_table_size(n_rows: float, n_counts: float) -> None:
+    if n_rows * n_counts > MAX_TABLE_CELLS:
+        raise ValueError(
+            f"a table of {n_rows:,.0f} rows by {n_counts:,.0f} counts is past the limit of "
+            f"{MAX_TABLE_CELLS:,} probabilities; ask for fewer rows or fewer y_values"
+        )
+
+
+def as_draws(counts: Array) -> Array:
+    if not np.all(counts < 9.2e18):
+        raise ValueError("cannot draw: parameters are missing, or counts too large for int64")
+    return counts.astype(np.int64)
+
+
+def holds_zero(lower: Array, upper: Array) -> Array:
+    return (lower <= 0) & (upper >= 0)

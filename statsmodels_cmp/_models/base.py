@@ -1,0 +1,351 @@
+"""The likelihood, fitting and prediction of every model."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._design.design import Design, matrix_keyword
+from .._design.new_rows import new_rows
+from .._exceptions import BoundaryWarning
+from .._fitting import starts
+from .._fitting.estimate import Estimate, conclude
+from .._fitting.likelihood import Likelihood, Term
+from .._fitting.objective import Constraints, Coordinates, orthonormalize
+from .._fitting.optimizers import Settings
+from .._laws import CMP, Jet, Law
+from .._laws.law import check_table_size
+from .._results.covariance import CovarianceOptions
+from .._results.results import CMPResults, CMPResultsWrapper
+from .._typing import Array
+from .._util import real_array, warn
+from ..distributions import cmp, mcmp1
+from ..distributions._scipy import RowDistribution
+from . import quantities
+from .boundaries import boundary_message
+from .data import DataModel
+
+
+class CountModel(DataModel):
+    """A model whose log-likelihood is a sum over rows of a family's log-probabilities."""
+
+    _results_class: type[CMPResults] = CMPResults
+    _wrapper_class: type[CMPResultsWrapper] = CMPResultsWrapper
+
+    def _bounds(self, design: Design) -> tuple[Array, Array]:
+        """The range of counts that each row stands for."""
+        return design.endog, design.endog
+
+    def _likelihood(self, design: Design | None = None) -> Likelihood:
+        """The likelihood of `design`; by default, of the rows that have some weight."""
+        if not self._design.n_rows:
+            raise ValueError("the data were removed from this fit")
+        if design is None:
+            active = self._design.active
+            design = self._design if isinstance(active, slice) else self._design.take(active)
+        blocks = {key: Term(b.matrix, design.offset(key)) for key, b in design.blocks.items()}
+        terms = {name: blocks[slot.block] for name, slot in self._layout.slots.items()}
+        return Likelihood(self._family, terms, *self._bounds(design), design.weights)
+
+    def _checked(self, params: Any, name: str = "params") -> Array:
+        names = self._layout.names
+        if hasattr(params, "reindex") and set(params.index) == set(names):
+            params = params.reindex(names)
+        params = real_array(params)
+        if params.shape != (len(names),):
+            raise ValueError(f"{name} must hold {len(names)} values, for {names}")
+        return params
+
+    def _rows(self, params: Any, derivatives: bool) -> Jet:
+        coefficients = self._checked(params)[self._layout.expansion]
+        with np.errstate(all="ignore"):
+            return self._likelihood(self._design).rows(coefficients, derivatives)
+
+    def _weighted(self, values: Any) -> Array:
+        weights = self._design.weights
+        if weights is None:
+            return np.array(np.broadcast_to(values, self._design.n_rows))
+        return np.where(weights > 0, values, 0.0) * weights
+
+    def _unit_labels(self, codes: Array) -> Array:
+        """From labels of rows to labels of the independent units that `score_obs` lists."""
+        return codes
+
+    def _unit_frequencies(self) -> Array:
+        return self._design.frequencies
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood at `params`, with all its constants."""
+        with np.errstate(all="ignore"):
+            return self._likelihood().value(self._checked(params)[self._layout.expansion])
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's log-likelihood, times its weight."""
+        return self._weighted(self._rows(params, False).value)
+
+    def nloglikeobs(self, params: Any) -> Array:
+        """Minus `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def _derivatives(self, params: Any) -> tuple[Array, Array]:
+        expansion = self._layout.expansion
+        with np.errstate(all="ignore"):
+            _, gradient, hessian = self._likelihood().derivatives(self._checked(params)[expansion])
+        gather = np.eye(self._layout.size)[expansion]
+        return gradient @ gather, gather.T @ hessian @ gather
+
+    def score(self, params: Any) -> Array:
+        """The exact gradient of the log-likelihood."""
+        return self._derivatives(params)[0]
+
+    def hessian(self, params: Any) -> Array:
+        """The exact Hessian of the log-likelihood."""
+        return self._derivatives(params)[1]
+
+    def score_obs(self, params: Any, **kwargs: Any) -> Array:
+        """Each row's weighted score, rows by parameters."""
+        slopes = {name: self._weighted(s) for name, s in self._rows(params, True).grad.items()}
+        return self._layout.by_parameter(self._design, slopes)
+
+    def score_factor(self, params: Any, scale: Any = None) -> Array | tuple[Array, ...]:
+        """Each row's weighted derivative in each linear predictor.
+
+        Returns
+        -------
+        ndarray or tuple of ndarray
+            A tuple, in the order of the parameters, where there are several predictors.
+        """
+        grad = self._rows(params, True).grad
+        factors = tuple(self._weighted(grad[name]) for name in self._layout.slots)
+        return factors if len(factors) > 1 else factors[0]
+
+    def hessian_factor(
+        self, params: Any, scale: Any = None, observed: bool = True
+    ) -> Array | tuple[Array, ...]:
+        """Each row's weighted second derivatives in the linear predictors.
+
+        Returns
+        -------
+        ndarray or tuple of ndarray
+            With several predictors, the upper triangle row by row.
+        """
+        hess = self._rows(params, True).hess
+        pairs = itertools.combinations_with_replacement(self._layout.slots, 2)
+        factors = tuple(self._weighted(hess.get((min(p), max(p)), 0.0)) for p in pairs)
+        return factors if len(factors) > 1 else factors[0]
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int | None = None,
+        full_output: bool = True,
+        disp: bool = False,
+        callback: Callable[[Array], object] | None = None,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        scale: float | str | None = None,
+        tol: float | None = None,
+        warn_convergence: bool = True,
+        **kwargs: Any,
+    ) -> CMPResultsWrapper:
+        """Fit by maximum likelihood.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Where to start. The default needs no help. Values for the main block alone, such as
+            a Poisson fit's, are completed with zeros.
+        method : str
+            ``"newton"`` is our safeguarded Newton method. Any of statsmodels' optimisers
+            (``"bfgs"``, ``"nm"`` and so on) runs first, and Newton then finishes and tests it.
+        maxiter : int, optional
+            The most iterations; 200 by default.
+        full_output : bool
+            Accepted for compatibility. ``mle_retvals`` is always filled.
+        disp : bool
+            Print how the fit ended.
+        callback : callable, optional
+            Called with the parameters after each iteration.
+        cov_type : str
+            ``"nonrobust"`` (observed information), ``"eim"`` (expected information), or one of
+            statsmodels' robust kinds: ``"HC0"``, ``"cluster"``, ``"HAC"`` and so on.
+        cov_kwds : dict, optional
+            As in statsmodels. ``groups`` and ``time`` may name a column, and lose the rows that
+            the model dropped.
+        use_t : bool, optional
+            Use the t distribution in place of the normal.
+        scale : float, "X2" or "dev", optional
+            A factor on the nonrobust covariance, as in GLM.
+        tol : float, optional
+            Tightens the bound of 1e-9 on the Newton decrement.
+        warn_convergence : bool
+            Warn if the fit does not converge.
+        **kwargs
+            Options of statsmodels' optimisers, such as ``gtol``.
+
+        Returns
+        -------
+        CMPResults
+
+        Warns
+        -----
+        BoundaryWarning
+            If the supremum lies at the edge of the parameter space.
+        ConvergenceWarning
+            If the fit ends anywhere but at a maximum.
+        """
+        settings = Settings(method, maxiter, tol, callback, kwargs)
+        covariance = CovarianceOptions(self, cov_type, cov_kwds, use_t, scale)
+        estimate = self._estimate(start_params, settings)
+        return self._report(estimate, settings, covariance, disp, warn_convergence)
+
+    def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
+        return orthonormalize(self._likelihood(), self._design, self._layout, constraints)
+
+    def _start(self, start_params: Any) -> Array:
+        main = self._layout.slots.get("main")
+        if main and self.k_extra and np.shape(start_params) == main.positions.shape:
+            start_params = np.pad(start_params, (0, self.k_extra))
+        start = self._checked(start_params, "start_params")
+        if not np.isfinite(start).all():
+            raise ValueError(f"start_params must be finite, not {start}")
+        return start
+
+    def _estimate(
+        self,
+        start_params: Any = None,
+        settings: Settings | None = None,
+        constraints: Constraints | None = None,
+    ) -> Estimate:
+        """Maximise the likelihood, in silence."""
+        settings = settings or Settings()
+        coordinates = self._coordinates(constraints)
+        objective, climb = coordinates.objective, settings.climber(coordinates)
+        outcomes = []
+        with np.errstate(all="ignore"):
+            if start_params is not None:
+                outcomes.append(climb(objective, coordinates.x(self._start(start_params))))
+                estimate = conclude(coordinates, self._layout, outcomes[0])
+                # A poor start can stall, or strand the fit on a plateau that looks like an edge.
+                spent = outcomes[0].iterations == settings.maxiter
+                if spent or (estimate.converged and not estimate.edges):
+                    return estimate
+            outcomes.insert(0, starts.search(objective, climb))
+            return conclude(coordinates, self._layout, starts.best_of(outcomes))
+
+    def _report(
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        covariance: CovarianceOptions,
+        disp: bool = False,
+        warn_convergence: bool = True,
+    ) -> Any:
+        """Wrap an estimate as results, and warn of whatever went wrong."""
+        results = self._results_class(self, estimate, settings.method, covariance)
+        iterations = estimate.details["iterations"]
+        if disp:
+            ending = "converged" if estimate.converged else "did not converge"
+            print(f"The fit {ending} in {iterations} iterations; log-likelihood {estimate.llf:.6f}")
+        if not estimate.converged:
+            if warn_convergence:
+                warn(
+                    f"the fit did not converge after {iterations} iterations (Newton decrement "
+                    f"{estimate.details['decrement']:.2g}), so the estimates are not a maximum; "
+                    "raise maxiter, drop start_params, or simplify the model",
+                    ConvergenceWarning,
+                )
+        elif message := self._boundary_message(estimate):
+            warn(message, BoundaryWarning)
+        return self._wrapper_class(results)
+
+    def _boundary_message(self, estimate: Estimate) -> str:
+        return boundary_message(self._family, self._layout, estimate)
+
+    def _law(self, design: Design, params: Array) -> Law:
+        predictors = self._layout.predictors(design, params)
+        with np.errstate(all="ignore"):
+            return self._family.law({name: Jet(eta) for name, eta in predictors.items()})
+
+    def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
+        return law.draw(design.n_rows, rng)
+
+    def _quantity(
+        self, design: Design, which: str, y_values: Any = None, **options: Any
+    ) -> quantities.Quantity:
+        """The function of the linear predictors that `predict` evaluates for `which`."""
+        if which == "prob":
+            if y_values is None:
+                check_table_size(design.n_rows, self._largest_count + 1)
+                y_values = np.arange(self._largest_count + 1)
+            y_values = real_array(y_values).ravel()
+        return quantities.quantity(self._family, which, design.n_rows, y_values, **options)
+
+    def _predict(self, design: Design, params: Any, which: str, y_values: Any, **options: Any) -> Array:
+        predictors = self._layout.predictors(design, self._checked(params))
+        values = self._quantity(design, which, y_values, **options)(predictors)
+        if np.isnan(values).any():
+            self._require_blocks(design, f"which={which!r}")
+        return values
+
+    def _require_blocks(self, design: Design, purpose: str) -> None:
+        for key in self._design.blocks:
+            if key not in design.blocks:
+                raise ValueError(f"{purpose} needs {matrix_keyword(key)} for the new rows as well")
+
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        which: str = "mean",
+        y_values: Any = None,
+        **rows: Any,
+    ) -> Array:
+        """Predict at `params` from design matrices. See `CMPResults.predict` for the rest."""
+        design = new_rows(self._design, exog, False, {"exposure": exposure, "offset": offset, **rows})
+        return self._predict(design, params, which, y_values)
+
+    def get_distribution(
+        self, params: Any, exog: Any = None, exposure: Any = None, offset: Any = None, **rows: Any
+    ) -> Any:
+        """The frozen scipy distribution of each row at `params`; arguments as in `predict`."""
+        design = new_rows(self._design, exog, False, {"exposure": exposure, "offset": offset, **rows})
+        return self._distribution(design, self._checked(params))
+
+    def _distribution(self, design: Design, params: Array) -> Any:
+        self._require_blocks(design, "the distribution")
+        law, ones = self._law(design, params), np.ones(design.n_rows)
+        if not isinstance(law, CMP):
+            return RowDistribution(law)(np.arange(design.n_rows))
+        if law.given_mean is None and not np.any(np.abs(law.log_rate()) > 700):
+            return cmp(np.exp(law.log_rate()) * ones, law.nu * ones)
+        return mcmp1(law.mean() * ones, law.nu * ones)
+
+    def pdf(self, X: Any, params: Any = None) -> Array:
+        """The probability of each observed count where the main linear predictor is `X`.
+
+        `params` gives the other predictors, and is needed if the model has any.
+        """
+        return np.exp(self._law_at(X, params).log_pmf(self._design.endog))
+
+    def cdf(self, X: Any, params: Any = None) -> Array:
+        """The cdf at each observed count; arguments as in `pdf`."""
+        return np.exp(self._law_at(X, params).log_cdf(self._design.endog))
+
+    def _law_at(self, main: Any, params: Any) -> Law:
+        if "main" not in self._layout.slots:
+            raise NotImplementedError("this model has no single main predictor")
+        if params is None and len(self._layout.slots) > 1:
+            raise ValueError("pass params as well: the main predictor alone does not fix the law")
+        given = {} if params is None else self._layout.predictors(self._design, self._checked(params))
+        given["main"] = real_array(main).ravel()
+        return self._family.law({name: Jet(eta) for name, eta in given.items()})

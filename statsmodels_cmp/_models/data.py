@@ -1,0 +1,265 @@
+"""The part of a model that reads and holds its data."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import GenericLikelihoodModel
+
+from .._compat import attach_formula
+from .._design import columns
+from .._design.design import Design, from_arrays, matrix_keyword, offset_keyword
+from .._design.frames import FormulaReader, from_frame
+from .._families import Family
+from .._fitting.layout import Layout
+from .._storage import check_format, stamped
+from .._typing import Array
+
+PREFIXES = {"main": "", "infl": "inflate_", "nu": "lognu_", "mix": "mix_"}
+
+
+@dataclasses.dataclass
+class FormulaInput:
+    """What `from_formula` hands to a constructor in place of `endog`."""
+
+    reader: FormulaReader
+    frame: pd.DataFrame
+    subset: Any
+
+
+class DataModel(GenericLikelihoodModel):
+    """A design, a family and the layout of the parameters, with statsmodels' attributes."""
+
+    _design: Design
+    _family: Family
+    _layout: Layout
+    _options: dict[str, Any]
+    _subset: tuple[Array, int] | None  # the rows that `subset` chose, and out of how many
+
+    def _make_family(self) -> Family:
+        """The family that `self._options` describe. Bad options are refused here."""
+        raise NotImplementedError
+
+    def _block_keys(self) -> tuple[str, ...]:
+        return self._family.predictors
+
+    def _make_layout(self) -> Layout:
+        return Layout.build(
+            (key, key, parameter_names(self._family, key, self._design.blocks[key].columns))
+            for key in self._family.predictors
+        )
+
+    def _check_design(self) -> None:
+        """Refuse data that this model cannot have produced."""
+
+    def _read(self, arguments: Mapping[str, Any]) -> None:
+        """The body of every constructor, given its `locals()`.
+
+        An argument is a matrix or a row vector if the design layer knows its name. The others
+        are the model's options.
+        """
+        options = {key: value for key, value in arguments.items() if key not in ("self", "__class__")}
+        endog, missing, hasconst, check_rank = (
+            options.pop(key) for key in ("endog", "missing", "hasconst", "check_rank")
+        )
+        matrices = {
+            key: options.pop(matrix_keyword(key)) for key in PREFIXES if matrix_keyword(key) in options
+        }
+        vectors = {key: options.pop(key) for key in columns.ROW_RULES if key in options}
+        self._options = options
+        self._family = self._make_family()
+        formulas = endog.reader.formulas if isinstance(endog, FormulaInput) else {}
+        self._check_blocks(matrices, vectors, formulas)
+        matrices = {key: matrices[key] for key in self._block_keys()}
+        frame = positions = None
+        if isinstance(endog, FormulaInput):
+            design, frame, positions = from_frame(
+                endog.reader, endog.frame, endog.subset, matrices, vectors, missing
+            )
+        else:
+            design = from_arrays(endog, matrices, vectors, missing)
+        if check_rank:
+            for key in design.blocks:
+                design.triangle(key)
+        if hasconst is None:
+            hasconst = (
+                design.spans_constant("main")
+                if check_rank
+                else columns.constant_column(design.blocks["main"].dense(1)) is not None
+            )
+        self._adopt(design, options, int(hasconst), frame)
+        if positions is not None:
+            self._subset = positions, len(endog.frame)
+        self._check_design()
+
+    def _check_blocks(
+        self, matrices: Mapping[str, Any], vectors: Mapping[str, Any], formulas: Mapping[str, str]
+    ) -> None:
+        for key in PREFIXES:
+            uses = {
+                f"{key}_formula": formulas.get(key),
+                matrix_keyword(key): matrices.get(key),
+                offset_keyword(key): vectors.get(offset_keyword(key)),
+            }
+            given = [keyword for keyword, value in uses.items() if value is not None]
+            if key in formulas and matrices.get(key) is not None:
+                raise ValueError(f"give {given[0]} or {given[1]}, not both")
+            if given and key not in matrices:
+                raise TypeError(f"{type(self).__name__} got an unknown keyword {given[0]!r}")
+            constant = given == ["nu_formula"] and formulas[key].strip(" ~") == "1"
+            if given and key == "nu" and key not in self._block_keys() and not constant:
+                raise ValueError(f"{given[0]} cannot be used where nu is fixed")
+
+    def _adopt(
+        self, design: Design, options: dict[str, Any], k_constant: int, frame: pd.DataFrame | None
+    ) -> None:
+        self._design, self._options, self._subset = design, options, None
+        self._family = self._make_family()
+        self._layout = self._make_layout()
+        main, n_rows = design.blocks["main"], design.n_rows
+        endog, exog = design.endog, main.dense(n_rows)
+        if design.index is not None:
+            endog = pd.Series(endog, design.index, name=design.endog_name, copy=False)
+            exog = pd.DataFrame(exog, design.index, main.columns, copy=False)
+        super().__init__(endog, exog, hasconst=False)
+        self.k_constant = self.data.k_constant = k_constant
+        self.data.const_idx = columns.constant_column(self.exog)
+        self.data.ynames, self.data.xnames = design.endog_name, list(self._layout.names)
+        dropped = [] if design.kept is None else np.flatnonzero(~design.kept).tolist()
+        self.data.missing_row_idx = dropped
+        if main.formula is not None:
+            attach_formula(self, main.formula.text, main.formula.info, frame)
+        self.nparams = self._layout.size
+        self.k_extra = self.nparams - len(main.columns)
+        self.df_model = float(self.nparams - self._null_size())
+        self.df_resid = float(design.total_frequency - self.nparams)
+        self.nobs = n_rows
+        self._largest_count = design.endog.max(initial=0)
+        vars(self).update(options)
+        if not n_rows:
+            self.endog = self.exog = self.data.endog = self.data.exog = None
+
+    def initialize(self) -> None:
+        """Nothing to do: the degrees of freedom come from the layout."""
+
+    def _null_size(self) -> int:
+        return len(self._layout.slots)
+
+    def _sibling(self, design: Design, **options: Any) -> Any:
+        """A model of the same kind on another design, or with other options."""
+        model = object.__new__(type(self))
+        model._adopt(design, self._options | options, self.k_constant, None)
+        return model
+
+    def _null_model(self) -> Any:
+        """The model with a constant for each predictor, and the same offsets."""
+        blocks = {key: block.constant() for key, block in self._design.blocks.items()}
+        return self._sibling(dataclasses.replace(self._design, blocks=blocks))
+
+    def _vector(self, keyword: str) -> Array | None:
+        return self._design.vectors.get(keyword) if self._design.n_rows else None
+
+    def _matrix(self, key: str) -> Array | None:
+        block = self._design.blocks.get(key) if self._design.n_rows else None
+        return None if block is None else block.dense(self._design.n_rows)
+
+    offset = property(lambda self: self._vector("offset"), doc="The offset, or None.")
+    offset_nu = property(lambda self: self._vector("offset_nu"), doc="The offset of log nu.")
+    exog_nu = property(lambda self: self._matrix("nu"), doc="The covariates of log nu.")
+
+    @property
+    def exposure(self) -> Array | None:
+        """The log of the exposure, as statsmodels keeps it; None without one."""
+        exposure = self._vector("exposure")
+        return None if exposure is None else np.log(exposure)
+
+    @property
+    def freq_weights(self) -> Array:
+        """The frequency of each row."""
+        return self._design.frequencies
+
+    @property
+    def var_weights(self) -> Array:
+        """The precision weight of each row."""
+        return self._design.vectors.get("var_weights", np.ones(self._design.n_rows))
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Sequence[str] | None = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
+        """Create a model from patsy formulas and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            The response and the main predictor, such as ``"y ~ x + C(g)"``.
+        data : DataFrame or dict
+            A pandas or polars frame, or a dict of columns. It is never changed.
+        subset : array_like, optional
+            The rows to use, as for ``data.loc``. Offsets and weights are trimmed to match.
+        drop_cols : list of str, optional
+            Columns to leave out of the main design matrix.
+        *args, **kwargs
+            The constructor's arguments, with ``missing="drop"`` by default. Those with one value
+            for each row may name a column. Also ``eval_env``, as in statsmodels, and
+            ``nu_formula``, ``infl_formula`` and ``mix_formula`` for the model's other parts.
+
+        Notes
+        -----
+        Formulas are evaluated as Python code, so they must come from a trusted source.
+        """
+        formulas = {"main": formula}
+        for key in ("infl", "nu", "mix"):
+            if (text := kwargs.pop(f"{key}_formula", None)) is not None:
+                formulas[key] = text
+        scope = kwargs.pop("eval_env", None)
+        if isinstance(scope, Mapping):
+            scope = patsy.EvalEnvironment([scope])
+        elif isinstance(scope, numbers.Integral) and scope == -1:
+            scope = patsy.EvalEnvironment([{}])
+        else:
+            scope = patsy.EvalEnvironment.capture(scope or 0, reference=1)
+        reader = FormulaReader(formulas, scope, () if drop_cols is None else list(drop_cols))
+        kwargs.setdefault("missing", "drop")
+        return cls(FormulaInput(reader, columns.to_frame(data), subset), None, *args, **kwargs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(
+            design=self._design.to_state(),
+            options=self._options,
+            k_constant=self.k_constant,
+            frame=getattr(self.data, "frame", None),
+            subset=self._subset,
+            remembered=(self.nobs, self.df_resid, self._largest_count),
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state)
+        design = Design.from_state(state["design"])
+        self._adopt(design, state["options"], state["k_constant"], state["frame"])
+        self._subset = state["subset"]
+        self.nobs, self.df_resid, self._largest_count = state["remembered"]
+
+    def _without_data(self) -> Any:
+        """A model that can still predict new rows. Other results of this one keep their data."""
+        model = self._sibling(self._design.take(np.empty(0, dtype=int)))
+        model.nobs, model.df_resid = self.nobs, self.df_resid
+        model._largest_count = self._largest_count
+        return model
+
+
+def parameter_names(family: Family, block: str, names: list[Any], prefix: str = "") -> list[Any]:
+    prefix += "lnalpha_" if block == "nu" and family.core.name == "negbin" else PREFIXES[block]
+    return [f"{prefix}{name}" for name in names] if prefix else list(names)

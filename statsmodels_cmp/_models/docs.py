@@ -1,0 +1,58 @@
+"""The descriptions of the parameters that all models share."""
+
+from __future__ import annotations
+
+import inspect
+from typing import TypeVar
+
+T = TypeVar("T", bound=type)
+
+SECTIONS = {
+    "data": """\
+endog : array_like
+    The counts: whole numbers from 0 to 1e15.
+exog : array_like, optional
+    The covariates of the main predictor. No constant is added; None stands for a constant.
+offset : array_like, optional
+    Added to the main predictor.
+exposure : array_like, optional
+    Its log is added to the main predictor.
+missing : {"none", "drop", "raise"}
+    ``"drop"`` leaves out each row that lacks any value. Otherwise such a row is an error.
+check_rank : bool
+    Refuse collinear columns now. Without the check, only ``fit_regularized`` accepts them.
+hasconst : bool, optional
+    Whether `exog` spans a constant. It is detected by default.""",
+    "dispersion": """\
+exog_nu : array_like, optional
+    The covariates of log nu; a constant by default.
+offset_nu : array_like, optional
+    Added to log nu.
+nu : float, optional
+    Hold nu at this value: 0 is geometric, and 1 is Poisson.""",
+    "weights": """\
+freq_weights : array_like, optional
+    How many times each row was observed.
+var_weights : array_like, optional
+    Multiply each row's log-likelihood without adding observations, as in GLM.""",
+    "family": """\
+family : {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin"}
+    The count law, and so the meaning of the main predictor. With ``"negbin"`` the dispersion
+    predictor is log alpha.""",
+    "zeros": """\
+exog_infl : array_like, optional
+    The covariates of the zero part; a constant by default.
+offset_infl : array_like, optional
+    Added to the zero part's predictor.
+inflation : {"logit", "probit", "cloglog"}
+    The link of the zero part.""",
+}
+
+
+def documented(cls: T) -> T:
+    """Fill the {section} fields of a class's docstring."""
+    if cls.__doc__:
+        cls.__doc__ = inspect.cleandoc(cls.__doc__)
+        for name, text in SECTIONS.items():
+            cls.__doc__ = cls.__doc__.replace(f"{{{name}}}", text)
+    return cls

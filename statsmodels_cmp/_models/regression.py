@@ -1,0 +1,71 @@
+"""The plain regressions: one law, in four parametrisations."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from .._families import CountFamily, Family
+from .._util import public
+from .base import CountModel
+from .docs import documented
+
+
+class Regression(CountModel):
+    family: ClassVar[str]
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        missing: str = "none",
+        check_rank: bool = True,
+        *,
+        exog_nu: Any = None,
+        offset_nu: Any = None,
+        nu: float | None = None,
+        freq_weights: Any = None,
+        var_weights: Any = None,
+        hasconst: bool | None = None,
+    ) -> None:
+        self._read(locals())
+
+    def _make_family(self) -> Family:
+        return CountFamily(self.family, self._options["nu"])
+
+
+@public()
+@documented
+class MCMP1Regression(Regression):
+    """CMP regression for the log of the exact mean (Huang 2017).
+
+    This is the drop-in for Poisson and NegativeBinomial: the coefficients mean the same, and
+    the mean is proportional to the exposure.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "mcmp1"
+
+
+@public()
+@documented
+class CMPRegression(Regression):
+    """CMP regression for the log of the rate lambda (Sellers and Shmueli 2010).
+
+    The coefficients are about nu times those for the log mean. Offset and exposure act on the
+    rate, so the mean grows about as ``exposure**(1/nu)``.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "cmp"

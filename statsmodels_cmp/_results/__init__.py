@@ -1,0 +1,1 @@
+"""Fitted models: inference, prediction, summaries and storage, written once for every family."""

@@ -1,0 +1,137 @@
+"""Covariances other than the inverse of the observed information."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.covtype import get_robustcov_results, normalize_cov_type
+
+from .._design import columns
+from .._design.frames import look_up, trim
+from .._fitting.estimate import Estimate
+from .._typing import Array
+from .._util import reject_unknown
+
+NONROBUST = "Standard Errors assume that the covariance matrix of the errors is correctly specified."
+_SERIAL = ("maxlags", "kernel", "weights_func", "use_correction")
+# Each kind of covariance: the keywords that it needs, and the others that it takes.
+KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    **dict.fromkeys(("nonrobust", "oim", "eim", "hc0", "hc1", "hc2", "hc3"), ((), ())),
+    "cluster": (("groups",), ("use_correction", "df_correction")),
+    "hac": (("maxlags",), _SERIAL),
+    "hac-panel": (("maxlags",), (*_SERIAL, "groups", "time", "df_correction")),
+    "hac-groupsum": (("maxlags", "time"), (*_SERIAL, "df_correction")),
+}
+
+
+class CovarianceOptions:
+    """The covariance arguments of `fit`, checked before any work is done."""
+
+    def __init__(
+        self,
+        model: Any,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        scale: float | str | None = None,
+    ) -> None:
+        self.cov_type, self.use_t, self.scale = normalize_cov_type(cov_type), bool(use_t), scale
+        self.kind, self.keywords = str(self.cov_type).lower(), dict(cov_kwds or {})
+        if self.kind not in KINDS:
+            raise ValueError(f"cov_type must be one of {list(KINDS)}, not {cov_type!r}")
+        needed, optional = KINDS[self.kind]
+        reject_unknown(self.keywords, (*needed, *optional, "scaling_factor"), "cov_kwds")
+        for name in needed:
+            if name not in self.keywords:
+                raise ValueError(f"cov_type={cov_type!r} needs cov_kwds={{{name!r}: ...}}")
+        if self.kind.startswith("hac") and np.any(model.freq_weights != 1):
+            raise ValueError("HAC covariances need one row for each time, so no freq_weights")
+        positive = isinstance(scale, numbers.Real) and float(scale) > 0
+        if not (scale is None or positive or str(scale).lower() in ("x2", "dev")):
+            raise ValueError(f"scale must be a positive number, 'X2' or 'dev', not {scale!r}")
+        for name in ("groups", "time"):
+            if self.keywords.get(name) is not None:
+                self.keywords[name] = model._unit_labels(row_codes(model, name, self.keywords[name]))
+        if self.kind == "cluster" and np.any(self.keywords["groups"].max(axis=0) == 0):
+            raise ValueError("a cluster covariance needs at least two groups")
+
+    @property
+    def is_robust(self) -> bool:
+        return self.kind not in ("nonrobust", "oim", "eim")
+
+
+def row_codes(model: Any, name: str, labels: Any) -> Array:
+    """Integer codes, in sorted order, for labels given for the user's rows or the fitted ones."""
+    design, frame = model._design, getattr(model.data, "frame", None)
+    if isinstance(labels, (list, tuple)) and len(labels) == 2 and design.n_rows != 2:
+        return np.column_stack([row_codes(model, name, part) for part in labels])
+    if isinstance(labels, str) and frame is None:
+        raise TypeError(f"{name}={labels!r} names a column, which needs a formula and a frame")
+    labels = look_up(name, labels, frame)
+    if np.ndim(labels) == 2:
+        parts = [row_codes(model, name, part) for _, part in pd.DataFrame(labels).items()]
+        return parts[0] if len(parts) == 1 else np.column_stack(parts)
+    if not isinstance(labels, pd.Series) or design.index is None or not labels.index.is_unique:
+        if model._subset is not None:
+            labels = trim(labels, *model._subset)
+        if design.kept is not None:
+            labels = trim(labels, np.flatnonzero(design.kept), design.kept.size)
+    labels = columns.align(labels, design.index, name)
+    columns.check_length(len(labels), design.n_rows, name)
+    codes = pd.factorize(pd.Series(labels), sort=True)[0]
+    if np.any(codes < 0):
+        row = columns.row_label(design.index, int(np.argmax(codes < 0)))
+        raise ValueError(f"{name} is missing in {row}")
+    return codes
+
+
+def estimable_directions(estimate: Estimate) -> Array:
+    """A matrix A with A A' = the covariance, and one column for each direction with a peak."""
+    sizes = np.sqrt(np.abs(np.diag(estimate.covariance)))
+    sizes[sizes == 0] = 1.0
+    # What remains of an unbounded parameter's variance is rounding, which must not be rescaled.
+    sizes = np.maximum(sizes, np.linalg.norm(estimate.flat, axis=1) * 1e-3)
+    variances, vectors = np.linalg.eigh(estimate.covariance / np.outer(sizes, sizes))
+    keep = slice(len(sizes) - (estimate.n_free - estimate.flat.shape[1]), None)
+    return sizes[:, None] * vectors[:, keep] * np.sqrt(np.abs(variances[keep]))
+
+
+def sandwich(model: Any, estimate: Estimate, options: CovarianceOptions) -> dict[str, Any]:
+    """statsmodels' robust covariance, taken in the estimable directions alone.
+
+    Returns the attributes to put on the results, the covariance among them.
+    """
+    root = estimable_directions(estimate)
+    scores, frequencies = model.score_obs(estimate.params) @ root, model._unit_frequencies()
+    keywords, rank = dict(options.keywords), root.shape[1]
+    present = frequencies > 0
+    scores, frequencies = scores[present], frequencies[present]
+    factor = 1.0
+    if options.kind == "cluster":
+        groups = keywords["groups"][present]
+        keywords["groups"] = np.apply_along_axis(lambda g: pd.factorize(g)[0], 0, groups)
+        if keywords.get("use_correction", True):
+            # statsmodels' correction counts rows where it should count observations. Empty
+            # rows keep its formula finite where a frequency table has few of them.
+            total, rows = model._design.total_frequency, len(scores) + rank + 1
+            factor = (total - 1) / (total - rank) * (rows - rank) / (rows - 1)
+            scores = np.pad(scores, [(0, rank + 1), (0, 0)])
+            padding = [(0, rank + 1), (0, 0)][: groups.ndim]
+            keywords["groups"] = np.pad(keywords["groups"], padding, mode="edge")
+    else:
+        scores = scores / np.sqrt(frequencies)[:, None]
+    whitened = SimpleNamespace(score_obs=lambda _: scores, hessian=lambda _: -np.eye(rank))
+    stand_in = SimpleNamespace(model=whitened, params=np.zeros(rank), use_t=options.use_t)
+    get_robustcov_results(stand_in, options.cov_type, options.use_t, use_self=True, **keywords)
+    kept = {key: value for key, value in stand_in.cov_kwds.items() if not callable(value)}
+    kept |= {key: options.keywords[key] for key in ("groups", "time") if key in options.keywords}
+    return {
+        "covariance": factor * root @ stand_in.cov_params_default @ root.T,
+        "cov_kwds": kept,
+        **{k: getattr(stand_in, k) for k in ("n_groups", "df_resid_inference") if k in vars(stand_in)},
+    }

@@ -1,0 +1,54 @@
+"""The expected (Fisher) information."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._fitting.estimate import Estimate
+from .._fitting.likelihood import Likelihood
+from .._laws import CMP, Jet
+from .._laws.law import check_table_size
+from .._typing import Array
+from .._util import row_blocks
+from .covariance import estimable_directions
+
+
+def expected_information(model: Any, params: Array) -> Array:
+    """Minus the expected Hessian, in the model's parameters."""
+    likelihood, expansion = model._likelihood(), model._layout.expansion
+    if likelihood.upper is not likelihood.lower or "groups" in model._design.vectors:
+        raise ValueError("the expected information needs exact counts in independent rows")
+    total = np.zeros((likelihood.size, likelihood.size))
+    with np.errstate(all="ignore"):
+        for block in likelihood.tabulated().blocks():
+            _add_expected_hessian(block, params[expansion], total)
+    gather = np.eye(len(params))[expansion]
+    return -gather.T @ total @ gather
+
+
+def expected_covariance(model: Any, estimate: Estimate) -> Array:
+    root = estimable_directions(estimate)
+    return root @ np.linalg.solve(root.T @ expected_information(model, estimate.params) @ root, root.T)
+
+
+def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) -> None:
+    unused = np.zeros(block.size)
+    law = block.family.law(block.predictors(coefficients, derivatives=True))
+    if isinstance(law, CMP):
+        block.accumulate(law.expected_curvature(), block.weights, unused, total)
+        return
+    plain = block.family.law(block.predictors(coefficients))
+    tail = np.full(block.n_rows, 1e-14)
+    first, last = plain.quantile(tail), plain.quantile(tail, upper=True)
+    width = int((last - first).max()) + 1
+    check_table_size(block.n_rows, width)
+    for part in row_blocks(block.n_rows, 2**16 // width):
+        rows = np.repeat(np.arange(part.start, part.stop), width)
+        counts = first[rows] + np.tile(np.arange(width), rows.size // width)
+        cells = block.take(rows).replace(lower=counts, upper=counts)
+        jet = cells.rows(coefficients, derivatives=True)
+        chance = np.exp(jet.value)
+        hess = {pair: np.where(chance > 0, entry, 0.0) for pair, entry in jet.hess.items()}
+        cells.accumulate(Jet(chance, {}, hess), chance * cells.row_weights, unused, total)

@@ -1,0 +1,206 @@
+"""The results of a regression."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base import wrapper
+from statsmodels.discrete.discrete_model import CountResultsWrapper
+
+from .. import _storage
+from .._design.design import Design
+from .._design.new_rows import new_rows
+from .._typing import Array, Seed
+from .._util import check_integer, generator, public
+from . import summary
+from .core import remembered
+from .residuals import ResidualResults
+
+
+def labelled(values: Array, index: pd.Index | None, columns: Any = None) -> Any:
+    if index is None:
+        return values
+    return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
+
+
+@public()
+class CMPResults(ResidualResults):
+    """A fitted CMP model, with the interface of statsmodels' Poisson and GLM results.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series or ndarray
+        The main block comes first, then ``inflate_`` terms, then ``lognu_`` terms.
+    llf, llnull, aic, bic : float
+        Log-likelihoods with all their constants, and criteria that count every parameter.
+    converged : bool
+        True only at a point that passed Newton's test.
+    nobs, wnobs : float
+        The number of rows, and their total frequency.
+    fittedvalues : Series or ndarray
+        The mean of each row, as in GLM.
+    """
+
+    def _new_rows(self, exog: Any, transform: bool, **rows: Any) -> Design:
+        return new_rows(self.model._design, exog, transform, rows)
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        exposure: Any = None,
+        offset: Any = None,
+        which: str = "mean",
+        y_values: Any = None,
+        **rows: Any,
+    ) -> Any:
+        """Predict for the fitted rows or for new ones.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            New rows: a frame for a model made from formulas, and otherwise a design matrix.
+        transform : bool
+            False takes `exog` as a design matrix even if the model has a formula.
+        exposure, offset : array_like or str, optional
+            For the new rows. If the model took one from a named column and `exog` has that
+            column, it is used. If it is lacking, a warning says so.
+        which : str
+            ``"mean"`` (the exact E[Y]), ``"var"``, ``"linear"`` (the main predictor, with its
+            offset), ``"prob"`` (a table over `y_values`), ``"nu"``, ``"log_lam"``,
+            ``"prob-zero"``, ``"mean-nonzero"`` (given Y > 0), ``"mean-main"`` (before inflation
+            or truncation), or ``"prob-main"`` (one minus the zero part's probability).
+        y_values : array_like, optional
+            The counts for ``"prob"``; by default 0 to the largest fitted count.
+        **rows
+            ``exog_nu``, ``exog_infl``, ``offset_nu`` and ``offset_infl`` for the new rows.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            Labelled like `exog`. A row that lacks a value gives NaN.
+        """
+        design = self._new_rows(exog, transform, exposure=exposure, offset=offset, **rows)
+        values = self.model._predict(design, self.params, which, y_values)
+        return labelled(values, None if exog is None else design.index)
+
+    def get_distribution(self, exog: Any = None, transform: bool = True, **rows: Any) -> Any:
+        """The frozen scipy distribution of each row. The arguments are those of `predict`."""
+        return self.model._distribution(self._new_rows(exog, transform, **rows), self.params)
+
+    def simulate(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        repetitions: int | None = None,
+        rng: Seed = None,
+        **rows: Any,
+    ) -> Any:
+        """Draw new counts from the fitted model, one for each row.
+
+        Parameters
+        ----------
+        exog, transform, **rows
+            The rows, as in `predict`.
+        repetitions : int, optional
+            Make this many draws for each row, as columns.
+        rng : int or Generator, optional
+            A seed or a source of random numbers.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame of int64
+        """
+        design, source = self._new_rows(exog, transform, **rows), generator(rng)
+        self.model._require_blocks(design, "simulate")
+        law = self.model._law(design, self.params)
+        count = 1 if repetitions is None else check_integer("repetitions", repetitions)
+        with np.errstate(all="ignore"):
+            draws = np.column_stack([self.model._draw(law, design, source) for _ in range(count)])
+        return labelled(draws[:, 0] if repetitions is None else draws, design.index)
+
+    @remembered
+    def _dispersion_ranges(self) -> dict[str, list[float]]:
+        """The least, median and largest value of each dispersion that varies by row."""
+        layout = self.model._layout
+        with np.errstate(over="ignore"):
+            return {
+                name: np.exp(np.quantile(eta, [0, 0.5, 1])).tolist()
+                for name, eta in layout.predictors(self.model._design, self.params).items()
+                if layout.slots[name].block == "nu" and eta.size > 1
+            }
+
+    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
+        return [summary.coefficient_table(self, range(len(names)), names, alpha)]
+
+    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
+        return [summary.dispersion_rows(self, alpha)]
+
+    def _notes(self) -> list[str]:
+        return summary.family_notes(self.model._family) + summary.fit_notes(self)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        yname_list: Any = None,
+    ) -> Any:
+        """The statsmodels summary, with nu itself and the scale of the coefficients.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response, the parameters and the table.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        yname_list
+            Accepted for compatibility.
+        """
+        return summary.summary(self, yname, None if xname is None else list(xname), title, alpha)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> Any:
+        """The same as `summary`, in statsmodels' second style, whose tables are frames."""
+        return summary.summary2(self, yname, xname, title, alpha, float_format)
+
+
+@public()
+class CMPResultsWrapper(CountResultsWrapper):
+    """Puts the labels of pandas data on `CMPResults`. This is what ``fit`` returns."""
+
+    _wrap_attrs = wrapper.union_dicts(
+        CountResultsWrapper._wrap_attrs,
+        dict.fromkeys(
+            ("resid_response", "resid_pearson", "resid_deviance", "resid_working", "resid_anscombe"),
+            "rows",
+        ),
+    )
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """See `CMPResults.save`."""
+        if remove_data:
+            self.remove_data()
+        _storage.save(self, fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """See `CMPResults.load`."""
+        return _storage.load(fname)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._results,)
+
+
+wrapper.populate_wrapper(CMPResultsWrapper, CMPResults)

@@ -1,0 +1,226 @@
+"""Printed summaries."""
+
+from __future__ import annotations
+
+import copy
+import html
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib import summary as classic
+from statsmodels.iolib import summary2 as modern
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.tableformatting import fmt_params
+
+from .._families import SCALES, CountFamily, Family, InflatedFamily, TruncatedFamily
+
+# Private-use characters stand in for markup while statsmodels lays a table out, since it
+# escapes some characters in some formats and none in others.
+_SPECIAL = "&<>$_%#{}~^\\|"
+_HIDE = {ord(char): 0xE000 + i for i, char in enumerate(_SPECIAL)}
+_LATEX = {char: f"\\{char}" for char in "&$_%#{}"} | {
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "\\": r"\textbackslash{}",
+}
+_AS_HTML = {hidden: html.escape(chr(code)) for code, hidden in _HIDE.items()}
+_AS_LATEX = {hidden: _LATEX[chr(code)] for code, hidden in _HIDE.items()}
+
+
+def _hide(value: Any) -> Any:
+    is_ours = not isinstance(value, str) or re.fullmatch(r"\s*P>\|[zt]\|\s*", value)
+    return value if is_ours else value.translate(_HIDE)
+
+
+class Table(SimpleTable):
+    """A table whose cells stay text in HTML and LaTeX."""
+
+    def _hidden(self) -> SimpleTable:
+        table = copy.deepcopy(self)
+        table.__class__ = SimpleTable
+        table.title = _hide(table.title)
+        for row in table:
+            for cell in row:
+                cell.data = _hide(cell.data)
+        return table
+
+    def as_html(self, **options: Any) -> str:
+        return self._hidden().as_html(**options).translate(_AS_HTML)
+
+    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+        return self._hidden().as_latex_tabular(center, **options).translate(_AS_LATEX)
+
+
+class Summary(classic.Summary):
+    """A statsmodels summary in which names stay text in HTML and LaTeX."""
+
+    def _rendered(self, render: Callable[[Any], str], escapes: dict[int, str]) -> str:
+        hidden = classic.Summary()
+        hidden.tables = [table._hidden() for table in self.tables]
+        hidden.extra_txt = _hide(self.extra_txt)
+        return render(hidden).translate(escapes)
+
+    def as_html(self) -> str:
+        return self._rendered(classic.Summary.as_html, _AS_HTML)
+
+    def as_latex(self) -> str:
+        return self._rendered(classic.Summary.as_latex, _AS_LATEX)
+
+
+class Summary2(modern.Summary):
+    """The same, for `summary2`."""
+
+    def _hidden(self) -> modern.Summary:
+        hidden = modern.Summary()
+        hidden.settings, hidden.title = self.settings, _hide(self.title)
+        hidden.tables = [
+            table.map(_hide).rename(index=_hide, columns=_hide) for table in self.tables
+        ]
+        hidden.extra_txt = [_hide(line) for line in self.extra_txt]
+        return hidden
+
+    def as_html(self) -> str:
+        return self._hidden().as_html().translate(_AS_HTML)
+
+    def as_latex(self, label: str = "") -> str:
+        return self._hidden().as_latex(label).translate(_AS_LATEX)
+
+
+def scale_note(family: Family) -> str:
+    """What the main coefficients are coefficients of."""
+    core = family.core
+    scale = "mean" if core.is_poisson else SCALES[core.name]
+    whose = "" if isinstance(family, CountFamily) else " of the count part"
+    if isinstance(family, TruncatedFamily):
+        whose = " before truncation"
+    caution = "" if core.models_mean else ", which is not the mean"
+    return f"Coefficients are on the scale of the log {scale}{whose}{caution}."
+
+
+def family_notes(family: Family) -> list[str]:
+    notes, core = [scale_note(family)], family.core
+    if isinstance(family, InflatedFamily):
+        event = "a zero" if family.hurdle else "an extra zero"
+        notes.append(f"inflate_ terms are for the {family.link} of the probability of {event}.")
+    if isinstance(family, TruncatedFamily):
+        notes.append(f"Counts are truncated to {family.lower:g} <= y <= {family.upper:g}.")
+    if core.name == "negbin":
+        notes.append("The variance of the count law is mean + alpha * mean^2.")
+    elif core.nu is not None:
+        notes.append(f"nu is fixed at {core.nu:g}.")
+    elif not core.is_poisson:
+        notes.append("nu = 1 is Poisson; a smaller nu is overdispersed, a larger underdispersed.")
+    return notes
+
+
+def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
+    """Each constant dispersion on its own scale, with the interval of its log."""
+    rows, layout, names = {}, results.model._layout, results.model._layout.names
+    for predictor, slot in layout.slots.items():
+        if slot.block == "nu" and predictor not in results._dispersion_ranges:
+            (j,) = slot.positions
+            log, error = results.params[j], results.bse[j]
+            half = results._critical_value(alpha) * error
+            with np.errstate(over="ignore"):
+                values = [np.exp(log), np.exp(log) * error, np.exp(log - half), np.exp(log + half)]
+            rows[dispersion_label(names[j])] = values
+    columns = ["estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def dispersion_label(parameter: str) -> str:
+    """ "c1_nu" for "c1_lognu_x", and "alpha" for "lnalpha_const"."""
+    return re.sub(r"(?:log(nu)|ln(alpha))_.*", r"\1\2", parameter, count=1)
+
+
+def fit_notes(results: Any) -> list[str]:
+    notes, layout = [], results.model._layout
+    for predictor, (low, middle, high) in results._dispersion_ranges.items():
+        label = dispersion_label(layout.names[layout.slots[predictor].positions[0]])
+        notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
+    if results.wnobs != results.nobs:
+        notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")
+    if not results.converged:
+        notes.append("The fit did not converge, so these estimates are not a maximum.")
+    elif message := results.model._boundary_message(results._estimate):
+        notes.append(message)
+    return list(dict.fromkeys(notes + results._facts.get("notes", [])))
+
+
+def number_table(frame: pd.DataFrame, title: str | None = None) -> Table:
+    cells = [[classic.forg(value, prec=4) for value in row] for row in frame.to_numpy()]
+    stubs = [str(label) for label in frame.index]
+    return Table(cells, list(frame.columns), stubs, title=title, txt_fmt=fmt_params)
+
+
+def coefficient_table(
+    results: Any, positions: Sequence[int], names: Sequence[str], alpha: float
+) -> SimpleTable:
+    at = np.asarray(positions, dtype=int)
+    values = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
+    return classic.summary_params(
+        (results, *(np.asarray(column)[at] for column in values)),
+        xname=[str(names[j]) for j in at],
+        alpha=alpha,
+        use_t=results.use_t,
+    )
+
+
+def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: float) -> Summary:
+    model = results.model
+    if xname is not None and len(xname) != len(results.params):
+        raise ValueError(f"xname must have {len(results.params)} names, one for each parameter")
+    left = [
+        ("Dep. Variable:", [yname or model.endog_names]),
+        ("Model:", [type(model).__name__]),
+        ("Method:", [results.method]),
+        ("Date:", None),
+        ("Time:", None),
+        ("converged:", [str(results.converged)]),
+        ("Covariance Type:", [results.cov_type]),
+        ("AIC:", [f"{results.aic:.2f}"]),
+    ]
+    right = [
+        ("No. Observations:", [f"{results.wnobs:.12g}"]),
+        ("Df Residuals:", [f"{results.df_resid:.12g}"]),
+        ("Df Model:", [f"{results.df_model:g}"]),
+        ("Pseudo R-squ.:", [f"{results.prsquared:#6.4g}"]),
+        ("Log-Likelihood:", [f"{results.llf:#8.5g}"]),
+        ("LL-Null:", [f"{results.llnull:#8.5g}"]),
+        ("LLR p-value:", [f"{results.llr_pvalue:#6.4g}"]),
+        ("BIC:", [f"{results.bic:.2f}"]),
+    ]
+    printed = Summary()
+    printed.add_table_2cols(
+        results, gleft=left, gright=right, yname=yname, xname=xname, title=title or _title(model)
+    )
+    printed.tables += results._coefficient_tables(xname or model.exog_names, alpha)
+    printed.tables += [number_table(frame) for frame in results._derived_tables(alpha) if len(frame)]
+    for table in printed.tables:
+        table.__class__ = Table
+    printed.add_extra_txt([textwrap.fill(note, 78) for note in results._notes()])
+    return printed
+
+
+def summary2(
+    results: Any, yname: Any, xname: Any, title: str | None, alpha: float, float_format: str
+) -> Summary2:
+    printed = Summary2()
+    printed.add_base(results, alpha, float_format, title or _title(results.model), xname, yname)
+    for frame in results._derived_tables(alpha):
+        if len(frame):
+            printed.add_df(frame, float_format=float_format)
+    for note in results._notes():
+        printed.add_text(note)
+    return printed
+
+
+def _title(model: Any) -> str:
+    return f"{type(model).__name__.removesuffix('Regression')} Regression Results"

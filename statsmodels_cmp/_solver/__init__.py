@@ -1,0 +1,1 @@
+"""Maximisers that know only a value, a gradient and a Hessian."""

@@ -1,0 +1,73 @@
+"""The covariance at a maximum, and the flat directions that mark a boundary."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .newton import Point, Problem
+
+
+class Curvature(NamedTuple):
+    """`covariance` holds the `flat` directions (its columns) fixed. It is NaN at a non-maximum."""
+
+    covariance: Array
+    flat: Array
+
+
+def curvature_at(problem: Problem, point: Point, n_rows: int) -> Curvature:
+    """Invert the information on the directions in which the likelihood has a peak."""
+    size = point.x.size
+    failed = Curvature(np.full((size, size), np.nan), np.empty((size, 0)))
+    if not point.is_finite or not size:
+        return failed
+    information = -point.hessian
+    # Where the solver stops on the way to infinity, the curvature is about its tolerance, or
+    # n_rows times that if the direction moves a single row.
+    threshold = 1e-5 + 1e-8 * n_rows
+    ridge = 0.01 * threshold
+    with np.errstate(all="ignore"):
+        try:
+            # The inverse resolves small curvatures, which rounding hides beside large ones.
+            variances, vectors = np.linalg.eigh(_inverse(information + ridge * np.eye(size)))
+            slight = np.flatnonzero(np.abs(variances) * threshold > 1)
+            curvatures = 1 / variances[slight] - ridge
+            is_flat = np.array(
+                [
+                    not _has_peak(problem, point, vectors[:, j], curvature)
+                    for j, curvature in zip(slight, curvatures, strict=True)
+                ],
+                dtype=bool,
+            )
+            flat = vectors[:, slight[is_flat]]
+            stiffness = max(1.0, 1e3 * threshold)
+            propped = information + stiffness * flat @ flat.T
+            np.linalg.cholesky(_equilibrated(propped)[0])
+        except np.linalg.LinAlgError:
+            return failed
+        covariance = _inverse(propped) - (flat / (stiffness + curvatures[is_flat])) @ flat.T
+    return Curvature((covariance + covariance.T) / 2, flat)
+
+
+def _has_peak(problem: Problem, point: Point, direction: Array, curvature: float) -> bool:
+    """Whether the value falls as a parabola on both sides. An outlying covariate can make a
+    true peak look flat, but near a boundary one side never falls."""
+    if not curvature > 1e-12:
+        return False
+    step = direction * np.sqrt(0.002 / curvature)
+    return all(
+        2e-4 < point.value - problem.value(point.x + sign * step) < 5e-3 for sign in (1, -1)
+    )
+
+
+def _equilibrated(matrix: Array) -> tuple[Array, Array]:
+    scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-300))
+    outer = np.outer(scale, scale)
+    return matrix * outer, outer
+
+
+def _inverse(matrix: Array) -> Array:
+    scaled, outer = _equilibrated(matrix)
+    return np.linalg.inv(scaled) * outer

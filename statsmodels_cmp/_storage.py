@@ -1,0 +1,51 @@
+"""The stored format: a versioned state of plain data, pickled under public class names."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import secrets
+import shutil
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+
+
+def stamped(**state: Any) -> dict[str, Any]:
+    return {"format": FORMAT_VERSION, **state}
+
+
+def check_format(state: dict[str, Any]) -> None:
+    if state["format"] > FORMAT_VERSION:
+        raise ValueError(
+            f"this object was saved in format {state['format']}, but this version of "
+            f"statsmodels_cmp reads up to format {FORMAT_VERSION}; upgrade the package"
+        )
+
+
+def save(results: Any, target: Any) -> None:
+    """Write to an open file, or to a path whose earlier contents survive any failure."""
+    if hasattr(target, "write"):
+        target.write(pickle.dumps(results, protocol=5))
+        return
+    path = Path(os.path.realpath(target))
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with partial.open("xb") as file:
+            pickle.dump(results, file, protocol=5)
+        if path.exists():
+            shutil.copymode(path, partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(source: Any) -> Any:
+    try:
+        if hasattr(source, "read"):
+            return pickle.load(source)
+        with open(source, "rb") as file:
+            return pickle.load(file)
+    except (EOFError, pickle.UnpicklingError) as error:
+        raise ValueError(f"{source} is truncated, or is not a saved result: {error}") from error

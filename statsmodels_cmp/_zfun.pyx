@@ -1,0 +1,282 @@
+# cython: language_level=3, cdivision=True, initializedcheck=False
+"""The compiled kernel: loops over arrays of CMP laws.
+
+A law is given by ``centre`` and ``nu``. With ``mean=None`` the centre is the log rate; otherwise
+it is the log of ``mean``. Every array is one-dimensional, and of the common length or of length
+one. Invalid laws give NaN. The mathematics is in the files under ``_kernel``.
+"""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.math cimport (
+    INFINITY, NAN, ceil, copysign, exp, expm1, fabs, floor, isfinite, isnan, log, log1p, sqrt,
+)
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memset
+from numpy.random cimport bitgen_t
+
+
+cdef extern from "_kernel/vector.h" nogil:
+    enum:
+        LANES, N_SUMS, PANEL_NODES, PANEL_FIELDS
+
+    ctypedef struct Loops:
+        void excesses(int, const double*, double, double, double*) nogil
+        void weigh(
+            int, const double*, const double*, const double*, double, double, double, double*
+        ) nogil
+        void weigh_run(
+            int, int, const double*, const double*, double, double, double, double, double*
+        ) nogil
+        void interpolate(int, const double**, const double*, double*) nogil
+
+    const Loops* loops
+    const Loops* loops_of_level(int)
+    double stirling_error(double)
+    double stirling_excess(double, double, double, double)
+    double divergence(double, double, double, double, double*)
+
+
+cdef extern from "_kernel/threads.h" nogil:
+    enum:
+        CHUNK
+
+    ctypedef void (*ChunkFunction)(void*, Py_ssize_t, Py_ssize_t) noexcept nogil
+    void watch_for_fork()
+    int available_threads()
+    void run_chunks(ChunkFunction, void*, Py_ssize_t, Py_ssize_t)
+
+
+include "_kernel/series.pxi"
+include "_kernel/inverse.pxi"
+include "_kernel/likelihood.pxi"
+include "_kernel/table.pxi"
+include "_kernel/draws.pxi"
+include "_kernel/jobs.pxi"
+
+
+DESCRIPTION = (
+    "log_lam", "log_sum", "mean", "var", "third", "fourth", "entropy",
+    "mean_logfact", "cov_logfact", "var_logfact", "var_residual",
+)
+
+
+cdef void describe_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Solved solved = nothing_solved()
+    cdef Law law
+    cdef Moments m
+    cdef double lower, upper, slope
+    cdef double* out
+    cdef Py_ssize_t i, k, n = job.n
+    for i in range(start, stop):
+        solve_row(job, i, &solved)
+        out, law, m = job.out + i, solved.law, solved.moments
+        lower, upper = larger(ceil(at(job.lower, i)), 0.0), floor(at(job.upper, i))
+        if solved.status != SOLVED or not (lower <= upper and lower < INFINITY):
+            for k in range(11):
+                out[k * n] = INFINITY if solved.status == DIVERGENT else NAN
+            continue
+        out[0] = log_rate_of(&law)
+        if lower > 0 or upper < INFINITY:
+            law = summarise_range(&solved.law, lower, upper, &m)
+        slope = m.slope + log_successor(law.base)
+        out[n] = log_sum_of(&law, &m)
+        out[2 * n] = mean_of(&law, &m)
+        out[3 * n], out[4 * n], out[5 * n] = m.var, m.third, m.fourth
+        out[6 * n] = entropy_of(&law, &m)
+        out[7 * n] = (
+            log_factorial(law.base) + (law.peak + m.shift) * log_successor(law.base) + m.excess
+        )
+        out[8 * n] = slope * m.var
+        out[9 * n] = m.var_t + slope * slope * m.var
+        out[10 * n] = m.var_t
+
+
+def describe(centre, mean, nu, lower, upper):
+    """The rows of DESCRIPTION, for each law confined to lower..upper."""
+    cdef Job job = new_job(centre, mean, nu, lower, upper)
+    out = np.empty((len(DESCRIPTION), job.n))
+    run(describe_rows, &job, out)
+    return out
+
+
+cdef inline void write_row(const Job* job, Py_ssize_t i, Solved* solved) noexcept nogil:
+    cdef Output to = Output(job.out + i, job.n, job.derivatives)
+    cdef double lower = ceil(at(job.lower, i)), upper = floor(at(job.upper, i))
+    solve_row(job, i, solved)
+    if solved.status == INVALID or isnan(lower) or isnan(upper):
+        write_constant(to, NAN)
+    elif lower <= 0 and upper == INFINITY:
+        write_constant(to, 0.0)
+    elif upper < larger(lower, 0.0) or lower == INFINITY:
+        write_constant(to, -INFINITY)
+    elif solved.status == DIVERGENT:
+        write_constant(to, 0.0 if upper == INFINITY else -INFINITY)
+    elif upper == larger(lower, 0.0):
+        write_point(to, &solved.law, &solved.moments, job.by_mean, upper)
+    else:
+        write_range(to, &solved.law, &solved.moments, job.by_mean, larger(lower, 0.0), upper)
+
+
+cdef void log_prob_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Solved solved = nothing_solved()
+    cdef Py_ssize_t i
+    for i in range(start, stop):
+        write_row(<Job*>data, i, &solved)
+
+
+cdef void tabulated_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Table* table = job.table
+    cdef Solved solved = nothing_solved()
+    cdef const double* panels[CHUNK]
+    cdef double positions[CHUNK]
+    cdef Py_ssize_t rows[CHUNK]
+    cdef double fields[CHUNK][PANEL_FIELDS]
+    cdef double centre, x
+    cdef Py_ssize_t i
+    cdef int k, cell, panel, count = 0
+    for i in range(start, stop):
+        centre, x = at(job.centre, i), at(job.lower, i)
+        cell = cell_of(table, centre)
+        panel = table.panel_of[cell] if cell >= 0 else -1
+        if panel < 0 or not (x == at(job.upper, i) and is_count(x)):
+            write_row(job, i, &solved)
+            continue
+        panels[count], rows[count] = table.coefficients[panel], i
+        positions[count] = (centre - table.middle[panel]) * table.inverse_radius[panel]
+        count += 1
+    if count:
+        loops.interpolate(count, panels, positions, fields[0])
+    for k in range(count):
+        i = rows[k]
+        write_tabulated(
+            Output(job.out + i, job.n, job.derivatives), table, fields[k],
+            at(job.centre, i), at(job.mean, i), at(job.lower, i),
+        )
+
+
+def log_prob(centre, mean, nu, lower, upper, bint derivatives):
+    """log P(lower <= Y <= upper) in row 0.
+
+    With ``derivatives``, five more rows hold those in c = centre and g = log nu, in the order
+    c, g, cc, cg, gg. Passing one array as both bounds allows the table for a shared nu.
+    """
+    cdef Job job = new_job(centre, mean, nu, lower, upper)
+    cdef double shared_nu = at(job.nu, 0) if job.n else 0.0
+    out = np.empty((6 if derivatives else 1, job.n))
+    job.derivatives = derivatives
+    # Past nu = 1000 the law is a staircase in its centre, and nu magnifies the table's error.
+    if not (
+        lower is upper and job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
+        and 0 <= shared_nu <= 1000
+    ):
+        run(log_prob_rows, &job, out)
+        return out
+    job.table = <Table*>malloc(sizeof(Table))
+    if job.table == NULL:
+        raise MemoryError
+    try:
+        with nogil:
+            build_table(job.table, job.centre.data, job.n, shared_nu, job.by_mean)
+        run(tabulated_rows, &job, out)
+    finally:
+        free(job.table)
+    return out
+
+
+cdef void poisson_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef double x
+    cdef Py_ssize_t i
+    for i in range(start, stop):
+        x = at(job.lower, i)
+        if is_count(x) and at(job.mean, i) != INFINITY:
+            job.out[i] = -poisson_surprise(x, at(job.mean, i), at(job.centre, i))
+        else:
+            job.out[i] = NAN if isnan(x + at(job.centre, i)) else -INFINITY
+
+
+def poisson_log_pmf(centre, mean, counts):
+    """log P(Y = count) at nu = 1, where no series is needed."""
+    cdef Job job = new_job(centre, mean, centre, counts, counts)
+    out = np.empty((1, job.n))
+    run(poisson_rows, &job, out)
+    return out[0]
+
+
+cdef void locate_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Solved solved = nothing_solved()
+    cdef double centre, nu
+    cdef Py_ssize_t i
+    for i in range(start, stop):
+        centre, nu = at(job.centre, i), at(job.nu, i)
+        if not job.by_mean and 0 < nu < INFINITY and not isnan(centre):
+            solved.law, solved.status = law_from_rate(centre, nu), SOLVED
+        else:
+            solve_row(job, i, &solved)
+        job.out[i] = solved.law.base if solved.status == SOLVED else INFINITY
+        job.out[job.n + i] = NAN if solved.status == INVALID else solved.law.tilt
+
+
+def draw(centre, mean, nu, Py_ssize_t size, bit_generator):
+    """``size`` exact draws as int64, one for each law or all from a single law."""
+    cdef Job job = new_job(centre, mean, nu, centre, centre)
+    cdef double[:, ::1] located = np.empty((2, job.n))
+    cdef int64_t[::1] out = np.empty(size, dtype=np.int64)
+    cdef bitgen_t* source = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
+    cdef Law law
+    cdef Envelope envelope
+    cdef Py_ssize_t i, start
+    if job.n != 1 and job.n != size:
+        raise ValueError(f"cannot make {size} draws from {job.n} laws")
+    run(locate_rows, &job, located)
+    for i in range(job.n):
+        law = located_law(located[0, i], located[1, i], at(job.nu, i))
+        if isnan(law.tilt):
+            raise ValueError(f"cannot draw from law {i}: its parameters are missing or invalid")
+        if not (law.base < 9e18 and fits_int64(&law)):
+            raise ValueError(
+                f"cannot draw from law {i}: its counts are too large for int64 (9.2e18)"
+            )
+    for start in range(0, size, ROWS_BETWEEN_SIGNALS):
+        with bit_generator.lock, nogil:
+            for i in range(start, min(size, start + ROWS_BETWEEN_SIGNALS)):
+                if job.n > 1 or i == 0:
+                    law = located_law(located[0, i], located[1, i], at(job.nu, i))
+                    envelope = envelope_of(&law)
+                out[i] = <int64_t>law.base + <int64_t>draw_offset(&law, &envelope, source)
+        PyErr_CheckSignals()
+    return np.asarray(out)
+
+
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+
+
+def instruction_sets():
+    """The instruction sets that this build and this processor share, narrowest first."""
+    return [name for level, name in enumerate(INSTRUCTION_SETS) if loops_of_level(level) != NULL]
+
+
+def use_instruction_set(name):
+    """Run the vector loops on the named set. The widest is chosen at import."""
+    global loops
+    if name not in instruction_sets():
+        raise ValueError(f"instruction set {name!r} is not among {instruction_sets()}")
+    loops = loops_of_level(INSTRUCTION_SETS.index(name))
+
+
+def thread_count():
+    """The most threads that a call would use now."""
+    return available_threads()
+
+
+fill_series_tables()
+fill_chebyshev_tables()
+use_instruction_set(instruction_sets().pop())
+watch_for_fork()

@@ -1,0 +1,5 @@
+"""Discrete distributions with the scipy.stats interface."""
+
+from ._cmp import acmp, cmp, mcmp1, mcmp2, zicmp
+
+__all__ = ["acmp", "cmp", "mcmp1", "mcmp2", "zicmp"]

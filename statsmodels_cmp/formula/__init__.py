@@ -1,0 +1,1 @@
+"""Models from formulas; see `statsmodels_cmp.formula.api`."""

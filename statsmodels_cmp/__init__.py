@@ -1,6 +1,6 @@
 """Conway-Maxwell-Poisson distributions, regressions and mixtures for statsmodels."""
 
-from . import datasets, distributions, special
+from . import datasets, distributions, special, stats
 from ._exceptions import BoundaryWarning
 from ._models.regression import CMPRegression, MCMP1Regression
 from ._models.zeros import ZICMP
@@ -18,4 +18,5 @@ __all__ = [
     "datasets",
     "distributions",
     "special",
+    "stats",
 ]

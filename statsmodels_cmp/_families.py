@@ -21,6 +21,8 @@ from ._util import check_choice
 
 Predictors = Mapping[str, Jet]
 
+LARGEST_LOG_NU = 50.0  # the law has reached its limit, and nu^2 is still far from overflow
+
 # What exp(main predictor) is, for each count family.
 SCALES = {
     "mcmp1": "mean",
@@ -97,9 +99,10 @@ class CountFamily(Family):
         if self.is_poisson:
             return Poisson.from_log_mean(main)
         if self.name == "negbin":
-            return NegativeBinomial(main, eta["nu"])
+            return NegativeBinomial(main, eta["nu"].clip(-LARGEST_LOG_NU, LARGEST_LOG_NU))
         if self.nu is None:
-            log_nu, nu = eta["nu"], np.exp(eta["nu"].value)
+            log_nu = eta["nu"].clip(-np.inf, LARGEST_LOG_NU)
+            nu = np.exp(log_nu.value)
         else:
             log_nu, nu = Jet.constant(np.log(self.nu) if self.nu else -np.inf), self.nu * ONE
         if self.name == "mcmp1":
@@ -146,10 +149,8 @@ def _probit(eta: Jet) -> tuple[Jet, Jet]:
 
 def _cloglog(eta: Jet) -> tuple[Jet, Jet]:
     # Separated rows send eta far out, where exp(eta) would overflow or its inverse would.
-    held = np.clip(eta.value, -100, 100)
-    log_count = -eta.apply(held, lambda: (1.0 * (held == eta.value), 0.0)).exp()
-    below = np.minimum(eta.value - held, 0)
-    return log_count.complement() + eta.apply(below, lambda: (1.0 * (below < 0), 0.0)), log_count
+    log_count = -eta.clip(-100, 100).exp()
+    return log_count.complement() + (eta + 100).clip(-np.inf, 0), log_count
 
 
 # For each link of the zero part: eta -> (log p, log(1 - p)), and p -> eta.

@@ -48,7 +48,9 @@ def flatten(*values: Any) -> tuple[tuple[int, ...], list[Array]]:
     arrays = [real_array(value) for value in values]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     return shape, [
-        (array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape)).ravel()
+        (
+            array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape)
+        ).ravel()
         for array in arrays
     ]
 

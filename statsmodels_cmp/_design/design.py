@@ -13,7 +13,7 @@ from scipy.linalg import lapack, solve_triangular
 from statsmodels.tools.sm_exceptions import MissingDataError
 
 from .._typing import Array, Rows
-from .._util import check_choice, row_blocks
+from .._util import row_blocks
 from . import columns
 from .formula import Formula
 
@@ -142,7 +142,7 @@ class Design:
             key: Block(matrix, names, formula and Formula.from_state(formula))
             for key, (matrix, names, formula) in state["blocks"].items()
         }
-        return cls(**(state | {"blocks": blocks}))
+        return dataclasses.replace(cls(**state), blocks=blocks)
 
 
 def _triangle(matrix: Array, names: list[Any], keyword: str) -> Array:
@@ -239,7 +239,6 @@ def _suspect_columns(design: Design) -> list[tuple[str, Array]]:
 
 def missing_rows(design: Design, missing: str) -> Array | None:
     """The one mask of rows that lack a value in any block or vector; None if there are none."""
-    check_choice("missing", missing, ("none", "drop", "raise"))
     vectors = [(_label(design, key), vector) for key, vector in design.vectors.items()]
     mask = None
     for label, values in vectors + _suspect_columns(design):

@@ -112,7 +112,8 @@ class FormulaReader:
         with contextlib.suppress(ValueError):
             clean = _joined(self.evaluate(Columns(frame[~dropped])), given.take(~dropped))
             if missing_rows(clean, "drop") is None:
-                whole, dropped, clean.kept = clean, None, ~dropped
+                clean.kept = ~dropped
+                whole, dropped = clean, None
         return checked(whole, dropped)
 
     def _read_complete_rows(self, frame: pd.DataFrame, data: Columns, given: Design) -> Design:
@@ -143,11 +144,16 @@ def from_frame(
 ) -> tuple[Design, pd.DataFrame, Array | None]:
     """The design, the frame after `subset`, and the positions that `subset` chose."""
     named = {keyword for keyword, values in vectors.items() if isinstance(values, str)}
-    arguments = {key: look_up(key, values, frame) for key, values in {**matrices, **vectors}.items()}
+    arguments = {
+        key: look_up(key, values, frame) for key, values in {**matrices, **vectors}.items()
+    }
     positions = None
     if subset is not None:
         positions = subset_positions(frame, subset)
-        arguments = {key: trim(values, positions, len(frame)) for key, values in arguments.items()}
+        for key, values in arguments.items():
+            labelled = isinstance(values, (pd.Series, pd.DataFrame))
+            if not labelled or values.index.equals(frame.index):  # others are aligned by label
+                arguments[key] = trim(values, positions, len(frame))
         frame = frame.iloc[positions]
     if not len(frame):
         raise ValueError("no rows are left to fit: the data are empty")

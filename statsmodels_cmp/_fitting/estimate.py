@@ -40,6 +40,16 @@ class Estimate:
     def unbounded(self) -> Array:
         return 1e4 * (self.flat**2).sum(axis=1) > np.abs(np.diag(self.covariance))
 
+    def root(self) -> Array:
+        """A matrix A with A A' = the covariance, and a column for each direction with a peak."""
+        sizes = np.sqrt(np.abs(np.diag(self.covariance)))
+        # What remains of an unbounded parameter's variance is rounding: do not magnify it.
+        sizes = np.maximum(sizes, 1e-3 * np.linalg.norm(self.flat, axis=1))
+        sizes[sizes == 0] = 1.0
+        variances, vectors = np.linalg.eigh(self.covariance / np.outer(sizes, sizes))
+        keep = slice(len(sizes) - (self.n_free - self.flat.shape[1]), None)
+        return sizes[:, None] * vectors[:, keep] * np.sqrt(np.abs(variances[keep]))
+
 
 def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Estimate:
     objective, point = coordinates.objective, outcome.point
@@ -61,8 +71,8 @@ def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Esti
             "fopt": -point.value / total,
             "score": -(point.gradient @ back) / total,
             "Hessian": -(back.T @ point.hessian @ back) / total,
-            "allvecs": [coordinates.params(step.x) for step in outcome.history],
-            "llf_history": [step.value for step in outcome.history],
+            "allvecs": [coordinates.params(x) for x, _ in outcome.history],
+            "llf_history": [value for _, value in outcome.history],
         }
     if flat.size:
         estimate.edges = _edges(coordinates, layout, point.x, flat, estimate.unbounded)

@@ -141,7 +141,7 @@ class Likelihood:
             if a != b:
                 hessian[self.slices[b], self.slices[a]] += piece.T
 
-    def regress(self, name: str, target: Array, weights: Array) -> Array:
+    def regress(self, name: str, target: Array | float, weights: Array) -> Array:
         """The coefficients whose predictor is nearest to `target` in weighted least squares."""
         matrix, offset = self.terms[name]
         weighted = weights * (target if offset is None else target - offset)

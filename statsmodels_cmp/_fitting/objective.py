@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._design.design import Design
-from .._solver.newton import Point
+from .._solver.problem import Point
 from .._typing import Array
 from .layout import Layout
 from .likelihood import Likelihood, Term
@@ -49,13 +49,16 @@ class Objective:
         return Point(x, value, gradient, hessian)
 
     @cached_property
+    def curved(self) -> bool:
+        return bool(self.likelihood.family.ridge_predictors)
+
+    @cached_property
     def stiff(self) -> Array | None:
-        names = self.likelihood.family.ridge_predictors
-        if not names:
-            return None
+        slices = self.likelihood.slices
+        means = [name for name in slices if name.endswith("main")]
         chosen = np.zeros(self.likelihood.size, dtype=bool)
-        for name in names:
-            chosen[self.likelihood.slices[name]] = True
+        for name in self.likelihood.family.ridge_predictors or means:
+            chosen[slices[name]] = True
         if self.basis is None:
             return np.eye(chosen.size)[:, chosen]
         shares, directions = np.linalg.eigh(self.basis[chosen].T @ self.basis[chosen])

@@ -15,7 +15,6 @@ from .objective import Objective
 
 Parts = dict[str, Array]
 PILOT_ROWS = 4000
-FEW_ROWS = 2000  # below this, covariates for nu can give the likelihood several peaks
 
 
 def best_of(outcomes: list[Outcome]) -> Outcome:
@@ -67,7 +66,9 @@ def starting_points(likelihood: Likelihood) -> list[Array]:
 
 def typical_counts(likelihood: Likelihood) -> Array:
     lower, upper = likelihood.lower, likelihood.upper
-    return lower if upper is lower else np.floor((lower + np.where(upper < np.inf, upper, lower)) / 2)
+    return (
+        lower if upper is lower else np.floor((lower + np.where(upper < np.inf, upper, lower)) / 2)
+    )
 
 
 def rough_fit(likelihood: Likelihood, weights: Array, steps: int = 20) -> Parts:

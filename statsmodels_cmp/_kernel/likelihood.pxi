@@ -19,13 +19,15 @@ cdef struct Output:
     bint derivatives
 
 
-cdef inline Shape shape_of(const Law* law, const Moments* m) noexcept nogil:
+cdef inline Shape shape_of(const Law* law, const Moments* m, bint by_mean) noexcept nogil:
     cdef double mean = mean_of(law, m)
     cdef double slope = m.slope + log_successor(law.base)
     cdef double inverse
-    if m.var < 1e-100:  # a point mass; the floor keeps products of these finite
-        return Shape(mean, 1.0 if mean < 0.5 else 1e100 * mean, slope, 0.0, mean < 0.5, 0.0, 0.0)
-    inverse = 1 / m.var
+    if mean < 1e-100:
+        return Shape(mean, 1.0, slope, 0.0, 1.0, 0.0, 0.0)
+    # A point mass is a kink in the log mean. The floor rounds its derivatives off over a width
+    # that costs no more than that in log-likelihood, but which Newton's method can resolve.
+    inverse = 1 / (larger(m.var, 1e-8) if by_mean and mean > 0.5 else larger(m.var, 1e-100))
     return Shape(
         mean, mean * inverse, slope, m.var_t,
         m.third * inverse, m.third_yyt * inverse, m.third_ytt * inverse,
@@ -73,7 +75,7 @@ cdef inline void write_point(
     if d != law.peak:
         to.out[0] += (d - law.peak) * law.tilt - law.nu * excess
     if to.derivatives:
-        shape = shape_of(law, m)
+        shape = shape_of(law, m, by_mean)
         write_derivatives(to, &shape, law.nu, by_mean, y, excess - m.excess - m.slope * y)
 
 
@@ -93,7 +95,7 @@ cdef void write_range(
     to.out[0] = smaller(0.0, log_weight(law, moved + part.peak) + (inside.log_sum - m.log_sum))
     if not to.derivatives:
         return
-    shape = shape_of(law, m)
+    shape = shape_of(law, m, by_mean)
     y = (moved + part.peak - law.peak) + (inside.shift - m.shift)
     excess = inside.excess + excess_at(law.base, moved) + (part.peak + inside.shift) * turn
     write_derivatives(to, &shape, law.nu, by_mean, y, excess - m.excess - m.slope * y)

@@ -55,11 +55,14 @@ cdef bint tabulate_point(const Table* table, double centre, double* fields) noex
     cdef double turn
     if resolve(centre, exp(centre), table.nu, table.by_mean, &law, &m) != SOLVED:
         return False
-    shape = shape_of(&law, &m)
+    shape = shape_of(&law, &m, table.by_mean)
     if not 1e-20 < shape.mean < 1e20:
         return False
+    if table.nu > 30 and table.nu * table.nu * m.var_t < 1e-6:
+        return False  # near nu's limit its derivatives are smaller than the table's rounding
     fields[<int>LOG_MEAN] = log(shape.mean)
-    turn = log1p(((1 - law.peak) - m.shift) / shape.mean)
+    turn = ((1 - law.peak) - m.shift) / shape.mean
+    turn = log1p(turn) if turn > -0.5 else log((law.base + 1) / shape.mean)
     fields[<int>TILT] = law.tilt + law.nu * turn
     fields[<int>ENTROPY] = entropy_of(&law, &m)
     fields[<int>SURPRISE] = (
@@ -164,7 +167,7 @@ cdef void build_table(
         if fabs(centre[i]) < bound:
             low, high = smaller(low, centre[i]), larger(high, centre[i])
         i += every
-    margin = 1e-4 + 0.01 * fabs(high - low)
+    margin = 1e-9 + 0.01 * fabs(high - low)
     table.nu, table.by_mean, table.n_panels = nu, by_mean, 0
     table.start, table.cells_per_unit = low - margin, CELLS / (fabs(high - low) + 2 * margin)
     memset(table.rows_before, 0, sizeof(table.rows_before))

@@ -17,7 +17,7 @@ def blend(weights: list[Array], parts: list[Moments]) -> Moments:
     mean = np.asarray(sum(w * part.mean for w, part in zip(weights, parts, strict=True)))
     about_mean = zip(*(part.about(mean) for part in parts), strict=True)
     central = [sum(w * m for w, m in zip(weights, order, strict=True)) for order in about_mean]
-    return Moments(mean, *central[1:])
+    return Moments(mean, *map(np.asarray, central[1:]))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -128,6 +128,11 @@ class Jet:
         product = self.value * other.value
         return Jet.chain(product, [self, other], [other.value, self.value], {(0, 1): 1.0})
 
+    def clip(self, low: float, high: float) -> Jet:
+        held = np.minimum(np.maximum(self.value, low), high)
+        inside = held == self.value
+        return self if inside.all() else self.apply(held, lambda: (1.0 * inside, 0.0))
+
     def exp(self) -> Jet:
         value = np.exp(self.value)
         return self.apply(value, lambda: (value, value))

@@ -65,7 +65,9 @@ class NegativeBinomial(SummedLaw):
         lower, upper = np.broadcast_arrays(lower, upper)
         from_zero = np.all(lower <= 0)
         edge = np.floor(upper) + 1 if from_zero else np.ceil(lower)
-        tail = (betaincc if from_zero else betainc)(np.clip(edge, 1, 1e300), size, odds / (1 + odds))
+        tail = (betaincc if from_zero else betainc)(
+            np.clip(edge, 1, 1e300), size, odds / (1 + odds)
+        )
         tail = np.where(edge <= 0, not from_zero, np.where(edge == np.inf, from_zero, tail))
         with np.errstate(divide="ignore"):
             return Jet(np.log(tail))

@@ -42,8 +42,7 @@ class CountModel(DataModel):
 
     def _likelihood(self, design: Design | None = None) -> Likelihood:
         """The likelihood of `design`; by default, of the rows that have some weight."""
-        if not self._design.n_rows:
-            raise ValueError("the data were removed from this fit")
+        self._require_data()
         if design is None:
             active = self._design.active
             design = self._design if isinstance(active, slice) else self._design.take(active)
@@ -288,7 +287,9 @@ class CountModel(DataModel):
             y_values = real_array(y_values).ravel()
         return quantities.quantity(self._family, which, design.n_rows, y_values, **options)
 
-    def _predict(self, design: Design, params: Any, which: str, y_values: Any, **options: Any) -> Array:
+    def _predict(
+        self, design: Design, params: Any, which: str, y_values: Any, **options: Any
+    ) -> Array:
         predictors = self._layout.predictors(design, self._checked(params))
         values = self._quantity(design, which, y_values, **options)(predictors)
         if np.isnan(values).any():
@@ -311,14 +312,18 @@ class CountModel(DataModel):
         **rows: Any,
     ) -> Array:
         """Predict at `params` from design matrices. See `CMPResults.predict` for the rest."""
-        design = new_rows(self._design, exog, False, {"exposure": exposure, "offset": offset, **rows})
+        design = new_rows(
+            self._design, exog, False, {"exposure": exposure, "offset": offset, **rows}
+        )
         return self._predict(design, params, which, y_values)
 
     def get_distribution(
         self, params: Any, exog: Any = None, exposure: Any = None, offset: Any = None, **rows: Any
     ) -> Any:
         """The frozen scipy distribution of each row at `params`; arguments as in `predict`."""
-        design = new_rows(self._design, exog, False, {"exposure": exposure, "offset": offset, **rows})
+        design = new_rows(
+            self._design, exog, False, {"exposure": exposure, "offset": offset, **rows}
+        )
         return self._distribution(design, self._checked(params))
 
     def _distribution(self, design: Design, params: Array) -> Any:
@@ -346,6 +351,8 @@ class CountModel(DataModel):
             raise NotImplementedError("this model has no single main predictor")
         if params is None and len(self._layout.slots) > 1:
             raise ValueError("pass params as well: the main predictor alone does not fix the law")
-        given = {} if params is None else self._layout.predictors(self._design, self._checked(params))
+        given = (
+            {} if params is None else self._layout.predictors(self._design, self._checked(params))
+        )
         given["main"] = real_array(main).ravel()
         return self._family.law({name: Jet(eta) for name, eta in given.items()})

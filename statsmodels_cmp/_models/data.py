@@ -20,6 +20,7 @@ from .._families import Family
 from .._fitting.layout import Layout
 from .._storage import check_format, stamped
 from .._typing import Array
+from .._util import check_choice
 
 PREFIXES = {"main": "", "infl": "inflate_", "nu": "lognu_", "mix": "mix_"}
 
@@ -36,6 +37,8 @@ class FormulaInput:
 class DataModel(GenericLikelihoodModel):
     """A design, a family and the layout of the parameters, with statsmodels' attributes."""
 
+    endog: Any
+    exog: Any
     _design: Design
     _family: Family
     _layout: Layout
@@ -64,14 +67,19 @@ class DataModel(GenericLikelihoodModel):
         An argument is a matrix or a row vector if the design layer knows its name. The others
         are the model's options.
         """
-        options = {key: value for key, value in arguments.items() if key not in ("self", "__class__")}
+        options = {
+            key: value for key, value in arguments.items() if key not in ("self", "__class__")
+        }
         endog, missing, hasconst, check_rank = (
             options.pop(key) for key in ("endog", "missing", "hasconst", "check_rank")
         )
         matrices = {
-            key: options.pop(matrix_keyword(key)) for key in PREFIXES if matrix_keyword(key) in options
+            key: options.pop(matrix_keyword(key))
+            for key in PREFIXES
+            if matrix_keyword(key) in options
         }
         vectors = {key: options.pop(key) for key in columns.ROW_RULES if key in options}
+        check_choice("missing", missing, ("none", "drop", "raise"))
         self._options = options
         self._family = self._make_family()
         formulas = endog.reader.formulas if isinstance(endog, FormulaInput) else {}
@@ -141,7 +149,7 @@ class DataModel(GenericLikelihoodModel):
         self.df_resid = float(design.total_frequency - self.nparams)
         self.nobs = n_rows
         self._largest_count = design.endog.max(initial=0)
-        vars(self).update(options)
+        self.__dict__.update(options)
         if not n_rows:
             self.endog = self.exog = self.data.endog = self.data.exog = None
 
@@ -161,6 +169,10 @@ class DataModel(GenericLikelihoodModel):
         """The model with a constant for each predictor, and the same offsets."""
         blocks = {key: block.constant() for key, block in self._design.blocks.items()}
         return self._sibling(dataclasses.replace(self._design, blocks=blocks))
+
+    def _require_data(self) -> None:
+        if not self._design.n_rows:
+            raise ValueError("this needs the data, which remove_data() dropped from the fit")
 
     def _vector(self, keyword: str) -> Array | None:
         return self._design.vectors.get(keyword) if self._design.n_rows else None

@@ -38,7 +38,9 @@ def _cmp_core(law: Any, which: str) -> CMP:
 def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) -> Quantity:
     """A function from predictors to a vector over rows or, for "prob", a table."""
     inapplicable = () if isinstance(family, InflatedFamily) else ("prob-main",)
-    check_choice("which", which, [*(key for key in OF_LAW if key not in inapplicable), "linear", "prob"])
+    check_choice(
+        "which", which, [*(key for key in OF_LAW if key not in inapplicable), "linear", "prob"]
+    )
     if which != "prob":
         y_values = None
     elif y_values is not None:

@@ -15,10 +15,10 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .. import _storage
 from .._compat import start_cache
 from .._fitting.estimate import Estimate
+from .._fitting.information import expected_covariance
 from .._typing import Array
 from .._util import check_alpha, check_choice, warn
 from .covariance import NONROBUST, CovarianceOptions, sandwich
-from .information import expected_covariance
 
 
 def per_row(function: Callable[[Any], Any]) -> Any:
@@ -50,6 +50,7 @@ def remembered(function: Callable[[Any], Any]) -> Any:
 
 class CoreResults(CountResults):
     method = "MLE"
+    cov_kwds: dict[str, Any]
 
     def __init__(
         self, model: Any, estimate: Estimate, optimizer: str, covariance: CovarianceOptions
@@ -86,7 +87,12 @@ class CoreResults(CountResults):
         self, model: Any, estimate: Estimate, facts: dict[str, Any], remembered: dict[str, Any]
     ) -> None:
         """Set every attribute from the stored state."""
-        self.model, self._estimate, self._facts, self._remembered = model, estimate, facts, remembered
+        self.model, self._estimate, self._facts, self._remembered = (
+            model,
+            estimate,
+            facts,
+            remembered,
+        )
         self._row_values: dict[str, Any] = {}
         start_cache(self)
         for name, value in facts.items():
@@ -170,7 +176,7 @@ class CoreResults(CountResults):
         **kwargs
             Passed to the null model's ``fit``.
         """
-        vars(self).pop("res_null", None)
+        self.__dict__.pop("res_null", None)
         if llnull is None:
             null = self.model._null_model().fit(**kwargs)
             llnull = null.llf
@@ -221,7 +227,11 @@ class CoreResults(CountResults):
 
     def _reference_law(self) -> Any:
         """The law of a Wald ratio under its null hypothesis."""
-        return stats.t(getattr(self, "df_resid_inference", self.df_resid)) if self.use_t else stats.norm
+        return (
+            stats.t(getattr(self, "df_resid_inference", self.df_resid))
+            if self.use_t
+            else stats.norm
+        )
 
     def remove_data(self) -> None:
         """Drop every array that has a value for each row.
@@ -237,7 +247,7 @@ class CoreResults(CountResults):
         self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if k not in ("groups", "time")}
         self._facts["cov_kwds"] = self.cov_kwds
         self.model, self._row_values = self.model._without_data(), {}
-        vars(self).pop("res_null", None)
+        self.__dict__.pop("res_null", None)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save to a path or an open binary file.

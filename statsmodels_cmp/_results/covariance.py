@@ -17,7 +17,9 @@ from .._fitting.estimate import Estimate
 from .._typing import Array
 from .._util import reject_unknown
 
-NONROBUST = "Standard Errors assume that the covariance matrix of the errors is correctly specified."
+NONROBUST = (
+    "Standard Errors assume that the covariance matrix of the errors is correctly specified."
+)
 _SERIAL = ("maxlags", "kernel", "weights_func", "use_correction")
 # Each kind of covariance: the keywords that it needs, and the others that it takes.
 KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -56,7 +58,9 @@ class CovarianceOptions:
             raise ValueError(f"scale must be a positive number, 'X2' or 'dev', not {scale!r}")
         for name in ("groups", "time"):
             if self.keywords.get(name) is not None:
-                self.keywords[name] = model._unit_labels(row_codes(model, name, self.keywords[name]))
+                self.keywords[name] = model._unit_labels(
+                    row_codes(model, name, self.keywords[name])
+                )
         if self.kind == "cluster" and np.any(self.keywords["groups"].max(axis=0) == 0):
             raise ValueError("a cluster covariance needs at least two groups")
 
@@ -90,23 +94,12 @@ def row_codes(model: Any, name: str, labels: Any) -> Array:
     return codes
 
 
-def estimable_directions(estimate: Estimate) -> Array:
-    """A matrix A with A A' = the covariance, and one column for each direction with a peak."""
-    sizes = np.sqrt(np.abs(np.diag(estimate.covariance)))
-    sizes[sizes == 0] = 1.0
-    # What remains of an unbounded parameter's variance is rounding, which must not be rescaled.
-    sizes = np.maximum(sizes, np.linalg.norm(estimate.flat, axis=1) * 1e-3)
-    variances, vectors = np.linalg.eigh(estimate.covariance / np.outer(sizes, sizes))
-    keep = slice(len(sizes) - (estimate.n_free - estimate.flat.shape[1]), None)
-    return sizes[:, None] * vectors[:, keep] * np.sqrt(np.abs(variances[keep]))
-
-
 def sandwich(model: Any, estimate: Estimate, options: CovarianceOptions) -> dict[str, Any]:
     """statsmodels' robust covariance, taken in the estimable directions alone.
 
     Returns the attributes to put on the results, the covariance among them.
     """
-    root = estimable_directions(estimate)
+    root = estimate.root()
     scores, frequencies = model.score_obs(estimate.params) @ root, model._unit_frequencies()
     keywords, rank = dict(options.keywords), root.shape[1]
     present = frequencies > 0
@@ -133,5 +126,9 @@ def sandwich(model: Any, estimate: Estimate, options: CovarianceOptions) -> dict
     return {
         "covariance": factor * root @ stand_in.cov_params_default @ root.T,
         "cov_kwds": kept,
-        **{k: getattr(stand_in, k) for k in ("n_groups", "df_resid_inference") if k in vars(stand_in)},
+        **{
+            k: getattr(stand_in, k)
+            for k in ("n_groups", "df_resid_inference")
+            if k in vars(stand_in)
+        },
     }

@@ -13,6 +13,7 @@ from statsmodels.discrete.discrete_model import CountResultsWrapper
 from .. import _storage
 from .._design.design import Design
 from .._design.new_rows import new_rows
+from .._inference.dispersion import test_equidispersion
 from .._typing import Array, Seed
 from .._util import check_integer, generator, public
 from . import summary
@@ -123,6 +124,8 @@ class CMPResults(ResidualResults):
             draws = np.column_stack([self.model._draw(law, design, source) for _ in range(count)])
         return labelled(draws[:, 0] if repetitions is None else draws, design.index)
 
+    test_equidispersion = test_equidispersion
+
     @remembered
     def _dispersion_ranges(self) -> dict[str, list[float]]:
         """The least, median and largest value of each dispersion that varies by row."""
@@ -183,7 +186,13 @@ class CMPResultsWrapper(CountResultsWrapper):
     _wrap_attrs = wrapper.union_dicts(
         CountResultsWrapper._wrap_attrs,
         dict.fromkeys(
-            ("resid_response", "resid_pearson", "resid_deviance", "resid_working", "resid_anscombe"),
+            (
+                "resid_response",
+                "resid_pearson",
+                "resid_deviance",
+                "resid_working",
+                "resid_anscombe",
+            ),
             "rows",
         ),
     )
@@ -198,6 +207,14 @@ class CMPResultsWrapper(CountResultsWrapper):
     def load(cls, fname: Any) -> Any:
         """See `CMPResults.load`."""
         return _storage.load(fname)
+
+    def __getattribute__(self, name: str) -> Any:
+        if (
+            CMPResultsWrapper._wrap_attrs.get(name) == "rows"
+            and getattr(self._results, name) is None
+        ):
+            return None
+        return super().__getattribute__(name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._results,)

@@ -202,7 +202,9 @@ def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: floa
         results, gleft=left, gright=right, yname=yname, xname=xname, title=title or _title(model)
     )
     printed.tables += results._coefficient_tables(xname or model.exog_names, alpha)
-    printed.tables += [number_table(frame) for frame in results._derived_tables(alpha) if len(frame)]
+    printed.tables += [
+        number_table(frame) for frame in results._derived_tables(alpha) if len(frame)
+    ]
     for table in printed.tables:
         table.__class__ = Table
     printed.add_extra_txt([textwrap.fill(note, 78) for note in results._notes()])

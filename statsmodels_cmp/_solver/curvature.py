@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .newton import Point, Problem
+from .problem import Point, Problem
 
 
 class Curvature(NamedTuple):
@@ -57,9 +57,7 @@ def _has_peak(problem: Problem, point: Point, direction: Array, curvature: float
     if not curvature > 1e-12:
         return False
     step = direction * np.sqrt(0.002 / curvature)
-    return all(
-        2e-4 < point.value - problem.value(point.x + sign * step) < 5e-3 for sign in (1, -1)
-    )
+    return all(2e-4 < point.value - problem.value(point.x + sign * step) < 5e-3 for sign in (1, -1))
 
 
 def _equilibrated(matrix: Array) -> tuple[Array, Array]:

@@ -1,0 +1,8 @@
+"""Small published data sets, loaded as statsmodels loads its own.
+
+Each module has ``load_pandas()`` and ``load()``, and its credit in ``SOURCE``.
+"""
+
+from . import airfreight, children, macaulay
+
+__all__ = ["airfreight", "children", "macaulay"]

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.estimate import Estimate
-from .._fitting.likelihood import Likelihood
 from .._laws import CMP, Jet
 from .._laws.law import check_table_size
 from .._typing import Array
 from .._util import row_blocks
-from .covariance import estimable_directions
+from .estimate import Estimate
+from .likelihood import Likelihood
 
 
 def expected_information(model: Any, params: Array) -> Array:
@@ -29,8 +28,10 @@ def expected_information(model: Any, params: Array) -> Array:
 
 
 def expected_covariance(model: Any, estimate: Estimate) -> Array:
-    root = estimable_directions(estimate)
-    return root @ np.linalg.solve(root.T @ expected_information(model, estimate.params) @ root, root.T)
+    root = estimate.root()
+    return root @ np.linalg.solve(
+        root.T @ expected_information(model, estimate.params) @ root, root.T
+    )
 
 
 def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) -> None:

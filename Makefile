@@ -1,0 +1,38 @@
+# Each target does its own set-up in .venv. Choose the interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+BIN := .venv/bin
+KERNEL := setup.py statsmodels_cmp/_zfun.pyx $(wildcard statsmodels_cmp/_kernel/*)
+
+.PHONY: demo test test-install lint bench clean
+
+demo: .venv/installed
+	$(BIN)/python examples/demo.py
+
+test: .venv/installed .venv/test-tools
+	$(BIN)/python -m pytest
+
+test-install: .venv/installed .venv/test-tools
+	$(BIN)/python -m pytest -m install
+
+lint: .venv/installed .venv/lint-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint statsmodels_cmp/_zfun.pyx statsmodels_cmp/_kernel/*.pxi
+	$(BIN)/mypy
+
+bench: .venv/installed .venv/test-tools
+	$(BIN)/python benchmarks/speed.py
+
+clean:
+	rm -rf .venv build *.egg-info statsmodels_cmp/_zfun*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml $(KERNEL) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[demo]"
+	touch $@
+
+.venv/%-tools: pyproject.toml | .venv/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Tests, resampling and effects, for the results of any family."""

@@ -1,0 +1,165 @@
+"""Tests of nu = 1."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._compat import unwrap
+from .._design.design import Design
+from .._fitting.estimate import Estimate
+from .._fitting.information import expected_information
+from .._typing import Array, Seed
+from .._util import check_choice
+from .outcome import HypothesisTest
+from .resampling import bootstrap_pvalue, simulation_design
+
+NAMES = {"lr": "Likelihood-ratio", "score": "Score", "wald": "Wald"}
+
+
+def maximum_likelihood_fit(results: Any, purpose: str) -> Any:
+    """The unwrapped results, if they are an unrestricted maximum of one of our models."""
+    results = unwrap(results)
+    if not hasattr(results, "_estimate"):
+        raise TypeError(f"{purpose} needs the results of a statsmodels_cmp model")
+    results.model._require_data()
+    if results.method != "MLE" or results._estimate.n_free != len(results.params):
+        raise ValueError(f"{purpose} needs a plain maximum-likelihood fit, from fit()")
+    if not results.converged:
+        raise ValueError(f"{purpose} needs a fit that converged")
+    return results
+
+
+def dispersion_positions(model: Any) -> Array:
+    slots = [slot.positions for slot in model._layout.slots.values() if slot.block == "nu"]
+    if not slots or any("lnalpha_" in str(model._layout.names[s[0]]) for s in slots):
+        raise ValueError("this test needs a CMP model in which nu is estimated, not fixed")
+    return np.unique(np.concatenate(slots))
+
+
+def with_fixed_nu(model: Any, design: Design, nu: float) -> Any:
+    blocks = {key: block for key, block in design.blocks.items() if key != "nu"}
+    vectors = {key: vector for key, vector in design.vectors.items() if key != "offset_nu"}
+    return model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors), nu=nu)
+
+
+def _poisson_coefficients(design: Design) -> Array:
+    """The coefficients of log nu that make nu = 1 in every row."""
+    matrix, offset = design.blocks["nu"].dense(design.n_rows), design.offset("nu")
+    if offset is None:
+        return np.zeros(matrix.shape[1])
+    coefficients = np.linalg.lstsq(matrix, -offset, rcond=None)[0]
+    if not np.allclose(matrix @ coefficients, -offset, atol=1e-8):
+        raise ValueError("with this offset_nu the model does not contain nu = 1")
+    return coefficients
+
+
+def _signed_root(model: Any, fit: Estimate | None, method: str, covariance: Any = None) -> float:
+    """The root of the chi-square statistic, positive on the side of underdispersion."""
+    at, layout = dispersion_positions(model), model._layout
+    null_params = np.zeros(layout.size)
+    for slot in layout.slots.values():
+        if slot.block == "nu":
+            null_params[slot.positions] = _poisson_coefficients(model._design)
+    if method != "wald":
+        null = with_fixed_nu(model, model._design, 1.0)._estimate()
+        if not null.converged:
+            return np.nan
+    if method == "score":
+        null_params[np.setdiff1d(np.arange(layout.size), at)] = null.params
+        score, information = model.score(null_params), expected_information(model, null_params)
+        scale = 1 / np.sqrt(np.diag(information) + 1e-12)
+        step = scale * (
+            np.linalg.pinv(information * np.outer(scale, scale), 1e-13) @ (scale * score)
+        )
+        return float(np.copysign(np.sqrt(max(score @ step, 0)), step[at[0]]))
+    fit = fit or model._estimate()
+    gap = (fit.params - null_params)[at]
+    if not fit.converged or (method == "wald" and fit.unbounded[at].any()):
+        return np.nan
+    if method == "wald":
+        covariance = fit.covariance if covariance is None else covariance
+        square = gap @ np.linalg.solve(covariance[np.ix_(at, at)], gap)
+    else:
+        square = 2 * (fit.llf - null.llf)
+    return float(np.copysign(np.sqrt(max(square, 0)), gap[0]))
+
+
+def _extremity(root: float, alternative: str) -> float:
+    return {"two-sided": root**2, "under": root, "over": -root}[alternative]
+
+
+def _resampled(model: Any, method: str, alternative: str, extra: Design, design: Design) -> float:
+    design = dataclasses.replace(extra, vectors=extra.vectors | design.vectors)
+    return _extremity(_signed_root(model._sibling(design), None, method), alternative)
+
+
+def test_equidispersion(
+    results: Any,
+    method: str = "lr",
+    alternative: str = "two-sided",
+    *,
+    n_boot: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> HypothesisTest:
+    """Test nu = 1 in every row: the CMP model against its Poisson version.
+
+    Parameters
+    ----------
+    results : CMPResults
+        A fit in which nu is estimated.
+    method : {"lr", "score", "wald"}
+        Likelihood ratio; Rao's score with the expected information; or Wald's test of log nu,
+        the only one that uses the fit's own (perhaps robust) covariance.
+    alternative : {"two-sided", "over", "under"}
+        ``"over"`` is overdispersion, nu < 1. One-sided tests need a constant nu.
+    n_boot : int, optional
+        Take the p-value from this many data sets simulated from the Poisson fit.
+    rng, n_jobs, progress : optional
+        For the bootstrap: a seed, joblib's workers, and whether to show a progress bar.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is chi-square if two-sided. Otherwise it is the signed root, which is
+        positive for underdispersion.
+    """
+    check_choice("method", method, NAMES)
+    check_choice("alternative", alternative, ("two-sided", "over", "under"))
+    results = maximum_likelihood_fit(results, "test_equidispersion")
+    model, at = results.model, dispersion_positions(results.model)
+    if "main" not in model._layout.slots and method == "score":
+        raise ValueError("the score test is not available for mixtures; use method='lr'")
+    if alternative != "two-sided" and (
+        at.size > 1 or model._design.blocks["nu"].matrix is not None
+    ):
+        raise ValueError("a one-sided test needs a single, constant nu")
+    if method == "wald" and results._estimate.unbounded[at].any():
+        raise ValueError("nu is at a boundary, where Wald's test fails; use method='lr'")
+    root = _signed_root(model, results._estimate, method, None if n_boot else results._covariance)
+    if np.isnan(root):
+        raise ValueError("the Poisson version of this model did not converge")
+    observed = _extremity(root, alternative)
+    if n_boot is not None:
+        null = with_fixed_nu(model, model._design, 1.0)
+        full = simulation_design(model)
+        task = functools.partial(_resampled, model._without_data(), method, alternative, full)
+        pvalue, law = bootstrap_pvalue(
+            observed, task, null, null._estimate().params, n_boot, rng, n_jobs, progress
+        )
+    elif alternative == "two-sided":
+        pvalue, law = stats.chi2.sf(observed, at.size), f"chi-square, {at.size} df"
+    else:
+        pvalue, law = stats.norm.sf(observed), "normal"
+    description = f"{NAMES[method]} test of nu = 1, {alternative}"
+    statistic = observed if alternative == "two-sided" else root
+    return HypothesisTest(statistic, float(pvalue), at.size, law, description)
+
+
+test_equidispersion.__test__ = False  # type: ignore[attr-defined]

@@ -1,0 +1,43 @@
+"""The result of a hypothesis test."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+from .._util import public
+
+
+@public("statsmodels_cmp.stats")
+@dataclasses.dataclass(frozen=True)
+class HypothesisTest:
+    """A test statistic with its p-value. It unpacks as ``statistic, pvalue``.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : float or None
+        The degrees of freedom, where the null law has them.
+    distribution : str
+        The null law that gave the p-value.
+    description : str
+        What was tested, and how.
+    """
+
+    statistic: float
+    pvalue: float
+    df: float | None
+    distribution: str
+    description: str
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def __getitem__(self, position: int) -> float:
+        return (self.statistic, self.pvalue)[position]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.description}: statistic {self.statistic:.6g}, "
+            f"p-value {self.pvalue:.4g} ({self.distribution})"
+        )

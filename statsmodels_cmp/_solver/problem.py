@@ -1,0 +1,47 @@
+"""What a solver needs to know of a function."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._typing import Array
+
+
+class Point(NamedTuple):
+    x: Array
+    value: float
+    gradient: Array
+    hessian: Array
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.value + self.gradient.sum() + self.hessian.sum()))
+
+    @property
+    def noise(self) -> float:
+        """A change in value that rounding could explain."""
+        return 1e-13 * (abs(self.value) + 10)
+
+
+class Problem(Protocol):
+    """A function to maximise, in coordinates where a unit step is a moderate one."""
+
+    @property
+    def stiff(self) -> Array | None:
+        """An orthonormal basis of the directions across any narrow ridge, or None.
+
+        The other directions set how narrow the ridge is, and wait while it is being found.
+        """
+
+    @property
+    def curved(self) -> bool:
+        """Whether the ridge bends, so that stiff steps are long and need correcting."""
+
+    def value(self, x: Array) -> float: ...
+
+    def point(self, x: Array) -> Point: ...
+
+    def reach(self, step: Array, limit: float) -> float:
+        """The largest change that `step` makes in any row, or any bound of it below `limit`."""

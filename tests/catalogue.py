@@ -1,0 +1,62 @@
+"""Every model, so that each property is run over all of them."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import statsmodels_cmp.formula.api as smc
+
+
+def make_frame(n=300, seed=0):
+    """Counts from numpy's own generators, with an interior maximum under each model."""
+    rng = np.random.default_rng(seed)
+    x, z, years = rng.normal(size=n), rng.normal(size=n), rng.uniform(0.7, 1.5, n)
+    g = rng.choice(["a", "b", "c"], n)
+    mean = years * np.exp(1.5 + 0.3 * x + 0.2 * (g == "b"))
+    y = rng.negative_binomial(12, 12 / (12 + mean))
+    upper = rng.random(n) < 1 / (1 + np.exp(-0.5 * z))
+    return pd.DataFrame(
+        {
+            "y": y,
+            "zeros": y * (rng.random(n) > 1 / (1 + np.exp(1 - 0.7 * z))),
+            "positive": np.maximum(y, 1),
+            "capped": np.clip(y, 1, 9),
+            "mixed": np.where(upper, rng.negative_binomial(60, 60 / (60 + 6 * mean)), y),
+            "x": x,
+            "z": z,
+            "g": g,
+            "years": years,
+            "site": np.arange(n) // 5,
+            "count": rng.integers(0, 4, n),
+        }
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    name: str
+    constructor: Callable
+    response: str = "y"
+    options: dict = dataclasses.field(default_factory=dict)
+
+    def __str__(self):
+        return self.name
+
+    def model(self, data, terms="x + g", **options):
+        return self.constructor(f"{self.response} ~ {terms}", data, **(self.options | options))
+
+    def fit(self, data, terms="x + g", **options):
+        return self.model(data, terms, **options).fit()
+
+
+CASES = [
+    Case("mcmp1", smc.mcmp1),
+    Case("mcmp1-nu-formula", smc.mcmp1, options={"nu_formula": "~ z"}),
+    Case("mcmp1-fixed-nu", smc.mcmp1, options={"nu": 0.7}),
+    Case("cmp", smc.cmp, options={"nu_formula": "~ z"}),
+    Case("zicmp", smc.zicmp, "zeros", {"infl_formula": "~ z"}),
+    Case("zimcmp1", smc.zicmp, "zeros", {"family": "mcmp1", "inflation": "probit"}),
+    Case("zinb", smc.zicmp, "zeros", {"family": "negbin", "inflation": "cloglog"}),
+]

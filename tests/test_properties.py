@@ -1,0 +1,144 @@
+"""Properties that every model has."""
+
+import copy
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.iolib.summary2 import summary_col
+
+
+def test_derivatives_match_differences(case, frame):
+    model = case.model(frame, exposure="years", freq_weights="count")
+    assert isinstance(model, GenericLikelihoodModel)
+    results = model.fit()
+    params = results.params.to_numpy() + 0.02 * np.cos(np.arange(model.nparams))
+    assert_allclose(model.loglikeobs(params).sum(), model.loglike(params))
+    assert_allclose(
+        model.score_obs(params), reference.jacobian(model.loglikeobs, params), 1e-6, 1e-6
+    )
+    assert_allclose(model.score(params), model.score_obs(params).sum(axis=0), atol=1e-8)
+    assert_allclose(model.hessian(params), reference.jacobian(model.score, params), 1e-6, 1e-5)
+    assert_allclose(model.score(results.params), 0, atol=1e-5)
+    assert_allclose(
+        results.cov_params(), np.linalg.inv(-model.hessian(results.params)), 1e-6, 1e-12
+    )
+    with pytest.raises(TypeError, match="complex"):
+        model.loglike(params + 1e-20j)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "cluster"])
+def test_weights_are_repeated_rows(case, frame, cov_type):
+    options = {
+        "cov_type": cov_type,
+        "cov_kwds": {"groups": "site"} if cov_type == "cluster" else None,
+    }
+    weighted = case.model(frame, freq_weights="count").fit(**options)
+    repeated = case.model(frame.loc[frame.index.repeat(frame["count"])]).fit(**options)
+    for name in ("params", "bse", "llf", "aic", "bic", "df_resid", "llnull", "pearson_chi2"):
+        assert_allclose(getattr(weighted, name), getattr(repeated, name), rtol=1e-6, err_msg=name)
+
+
+def test_offset_is_log_exposure_and_scale_is_immaterial(case, frame):
+    results = case.fit(frame, exposure="years")
+    assert_allclose(case.fit(frame, offset=np.log(frame.years)).params, results.params, 1e-7)
+    moved = case.fit(frame.assign(x=1e7 + 1e3 * frame.x), exposure="years")
+    assert_allclose(moved.llf, results.llf, rtol=1e-10)
+    assert_allclose(moved.fittedvalues, results.fittedvalues, rtol=1e-6)
+
+
+def test_predictions_agree_with_one_another(case, frame):
+    results, new, counts = case.fit(frame, exposure="years"), frame[10:16], np.arange(400)
+    table = results.predict(new, which="prob", y_values=counts)
+    mean = table @ counts
+    expected = {
+        "mean": mean,
+        "var": table @ counts**2 - mean**2,
+        "prob-zero": table[0],
+        "mean-nonzero": mean / (1 - table[0]),
+    }
+    assert_allclose(table.sum(axis=1), 1)
+    for which, values in expected.items():
+        pd.testing.assert_series_equal(results.predict(new, which=which), values, check_names=False)
+        assert_allclose(results.predict(which=which)[10:16], values)
+    law = results.get_distribution(new)
+    assert_allclose(law.pmf(counts[:, None]).T, table, atol=1e-14)
+    assert_allclose(law.cdf(6), table.iloc[:, :7].sum(axis=1))
+    assert_allclose(law.sf(6), table.iloc[:, 7:].sum(axis=1))
+    assert_allclose(law.stats(), [mean, expected["var"]])
+    assert_array_equal(law.ppf(0.8), (table.cumsum(axis=1) < 0.8).sum(axis=1))
+    assert_allclose(
+        results.resid_pearson[10:16], (new[case.response] - mean) / np.sqrt(expected["var"])
+    )
+    assert results.predict(which="prob").shape == (300, frame[case.response].max() + 1)
+
+
+def test_simulation_follows_the_fit(case, frame):
+    results = case.fit(frame)
+    draws = results.simulate(repetitions=60, rng=0)
+    pd.testing.assert_series_equal(results.simulate(rng=0), draws[0], check_names=False)
+    z = (draws.T - results.fittedvalues) / np.sqrt(results.predict(which="var"))
+    assert abs(z.to_numpy().mean()) < 4 / np.sqrt(z.size)
+    assert_allclose(z.to_numpy().var(), 1, atol=0.06)
+
+
+def test_fit_is_silent_and_repeatable(case, frame, capsys):
+    model = case.model(frame)
+    first, second = model.fit(), model.fit()
+    assert capsys.readouterr() == ("", "")
+    assert_array_equal(first.params, second.params)
+    assert first.df_resid == second.df_resid == 300 - len(first.params)
+    assert_allclose(first.aic, 2 * len(first.params) - 2 * first.llf)
+    assert_allclose(first.bic, np.log(300) * len(first.params) - 2 * first.llf)
+
+
+def test_summaries_name_every_parameter(case, frame):
+    results = case.fit(frame)
+    for text in map(str, (results.summary(), results.summary2(), summary_col([results]))):
+        assert all(name in text for name in results.params.index)
+    assert "Coefficients are on the scale" in str(results.summary())
+
+
+@pytest.mark.parametrize("remove_data", [False, True])
+def test_saved_results_predict_as_before(case, frame, tmp_path, remove_data):
+    def cube(values):
+        return values**3
+
+    terms = "center(x) + cube(x) + C(g, Sum)"
+    results = case.model(frame, terms, exposure="years", eval_env={"cube": cube}).fit(
+        cov_type="HC0"
+    )
+    new = frame.head(5).copy()
+    before = results.predict(new, which="var"), results.bse, results.llnull
+    text = results.summary().tables[1].as_text()
+    frame["x"] += 5
+    results.save(tmp_path / "fit.pickle", remove_data=remove_data)
+    for loaded in (type(results).load(tmp_path / "fit.pickle"), copy.deepcopy(results)):
+        pd.testing.assert_series_equal(loaded.predict(new, which="var"), before[0], rtol=0, atol=0)
+        pd.testing.assert_series_equal(loaded.bse, before[1])
+        assert loaded.llnull == before[2]
+        assert loaded.summary().tables[1].as_text() == text
+        assert (loaded.fittedvalues is None) == remove_data
+        assert "AIC" in str(loaded.summary2())
+    if remove_data:
+        assert (tmp_path / "fit.pickle").stat().st_size < 20_000
+        with pytest.raises(ValueError, match="removed"):
+            results.predict()
+
+
+def test_pickles_name_only_public_classes(case, frame):
+    modules = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    results = case.fit(frame)
+    Recorder(io.BytesIO(pickle.dumps(results))).load()
+    assert {module for module in modules if "statsmodels" in module} == {"statsmodels_cmp"}

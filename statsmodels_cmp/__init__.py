@@ -1,7 +1,9 @@
 """Conway-Maxwell-Poisson distributions, regressions and mixtures for statsmodels."""
 
-from . import datasets, distributions, special, stats
+from . import datasets, distributions, graphics, special, stats
 from ._exceptions import BoundaryWarning
+from ._mixtures.model import FiniteMixture
+from ._mixtures.results import MixtureResults, MixtureResultsWrapper
 from ._models.regression import CMPRegression, MCMP1Regression
 from ._models.zeros import ZICMP
 from ._results.results import CMPResults, CMPResultsWrapper
@@ -14,9 +16,13 @@ __all__ = [
     "CMPRegression",
     "CMPResults",
     "CMPResultsWrapper",
+    "FiniteMixture",
     "MCMP1Regression",
+    "MixtureResults",
+    "MixtureResultsWrapper",
     "datasets",
     "distributions",
+    "graphics",
     "special",
     "stats",
 ]

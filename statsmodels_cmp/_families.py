@@ -10,14 +10,15 @@ import dataclasses
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, log_ndtr, logit, ndtri
 
 from ._laws import CMP, Jet, Law, NegativeBinomial, Poisson, Truncated, ZeroInflated
-from ._laws.law import INFINITY, ONE
+from ._laws.law import ONE
 from ._typing import Array
-from ._util import check_choice
+from ._util import check_choice, check_integer
 
 Predictors = Mapping[str, Jet]
 
@@ -196,7 +197,7 @@ class InflatedFamily(WrappingFamily):
     def law(self, eta: Predictors) -> Law:
         count = self.count.law(eta)
         if self.hurdle:
-            count = Truncated(count, ONE, INFINITY)
+            count = Truncated(count, 1, np.inf)
         return ZeroInflated(count, *LINKS[self.link][0](eta["infl"]))
 
 
@@ -208,4 +209,11 @@ class TruncatedFamily(WrappingFamily):
     upper: float
 
     def law(self, eta: Predictors) -> Law:
-        return Truncated(self.count.law(eta), self.lower * ONE, self.upper * ONE)
+        return Truncated(self.count.law(eta), self.lower, self.upper)
+
+
+def truncated(count: Family, lower: Any, upper: Any) -> Family:
+    """`count` within these bounds, where None is no bound."""
+    first = 0 if lower is None else check_integer("lower", lower, 0)
+    last = np.inf if upper is None or upper == np.inf else check_integer("upper", upper, first + 1)
+    return count if (first, last) == (0, np.inf) else TruncatedFamily(count, first, last)

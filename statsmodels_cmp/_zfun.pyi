@@ -7,7 +7,14 @@ INSTRUCTION_SETS: tuple[str, ...]
 
 def describe(centre: Array, mean: Array | None, nu: Array, lower: Array, upper: Array) -> Array: ...
 def log_prob(
-    centre: Array, mean: Array | None, nu: Array, lower: Array, upper: Array, derivatives: bool
+    centre: Array,
+    mean: Array | None,
+    nu: Array,
+    lower: Array,
+    upper: Array,
+    derivatives: bool,
+    first: float = ...,
+    last: float = ...,
 ) -> Array: ...
 def poisson_log_pmf(centre: Array, mean: Array, counts: Array) -> Array: ...
 def draw(

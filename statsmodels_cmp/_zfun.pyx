@@ -110,16 +110,22 @@ cdef inline void write_row(const Job* job, Py_ssize_t i, Solved* solved) noexcep
     solve_row(job, i, solved)
     if solved.status == INVALID or isnan(lower) or isnan(upper):
         write_constant(to, NAN)
-    elif lower <= 0 and upper == INFINITY:
+        return
+    lower, upper = larger(lower, job.first), smaller(upper, job.last)
+    if lower == job.first and upper == job.last:
         write_constant(to, 0.0)
-    elif upper < larger(lower, 0.0) or lower == INFINITY:
+    elif upper < lower or lower == INFINITY:
         write_constant(to, -INFINITY)
     elif solved.status == DIVERGENT:
-        write_constant(to, 0.0 if upper == INFINITY else -INFINITY)
-    elif upper == larger(lower, 0.0):
+        write_constant(to, NAN if job.last < INFINITY else 0.0 if upper == INFINITY else -INFINITY)
+    elif job.first > 0 or job.last < INFINITY:
+        write_truncated(
+            to, &solved.law, &solved.moments, job.by_mean, lower, upper, job.first, job.last
+        )
+    elif lower == upper:
         write_point(to, &solved.law, &solved.moments, job.by_mean, upper)
     else:
-        write_range(to, &solved.law, &solved.moments, job.by_mean, larger(lower, 0.0), upper)
+        write_range(to, &solved.law, &solved.moments, job.by_mean, lower, upper)
 
 
 cdef void log_prob_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -160,8 +166,10 @@ cdef void tabulated_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept
         )
 
 
-def log_prob(centre, mean, nu, lower, upper, bint derivatives):
-    """log P(lower <= Y <= upper) in row 0.
+def log_prob(
+    centre, mean, nu, lower, upper, bint derivatives, double first=0.0, double last=INFINITY
+):
+    """log P(lower <= Y <= upper) in row 0, for the law truncated to first..last.
 
     With ``derivatives``, five more rows hold those in c = centre and g = log nu, in the order
     c, g, cc, cg, gg. Passing one array as both bounds allows the table for a shared nu.
@@ -169,11 +177,11 @@ def log_prob(centre, mean, nu, lower, upper, bint derivatives):
     cdef Job job = new_job(centre, mean, nu, lower, upper)
     cdef double shared_nu = at(job.nu, 0) if job.n else 0.0
     out = np.empty((6 if derivatives else 1, job.n))
-    job.derivatives = derivatives
+    job.derivatives, job.first, job.last = derivatives, first, last
     # Past nu = 1000 the law is a staircase in its centre, and nu magnifies the table's error.
     if not (
         lower is upper and job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
-        and 0 <= shared_nu <= 1000
+        and 0 <= shared_nu <= 1000 and first == 0 and last == INFINITY
     ):
         run(log_prob_rows, &job, out)
         return out

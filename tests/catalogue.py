@@ -48,7 +48,11 @@ class Case:
         return self.constructor(f"{self.response} ~ {terms}", data, **(self.options | options))
 
     def fit(self, data, terms="x + g", **options):
-        return self.model(data, terms, **options).fit()
+        return self.fitted(self.model(data, terms, **options))
+
+    def fitted(self, model, **options):
+        quick = {"n_starts": 2} if self.name.startswith("mixture") else {}
+        return model.fit(**quick, **options)
 
 
 CASES = [
@@ -59,4 +63,7 @@ CASES = [
     Case("zicmp", smc.zicmp, "zeros", {"infl_formula": "~ z"}),
     Case("zimcmp1", smc.zicmp, "zeros", {"family": "mcmp1", "inflation": "probit"}),
     Case("zinb", smc.zicmp, "zeros", {"family": "negbin", "inflation": "cloglog"}),
+    Case("mixture", smc.mixture, "mixed", {"mix_formula": "~ z"}),
+    Case("mixture-shared", smc.mixture, "mixed", {"shared": ["x", "nu"], "lower": 0, "upper": 400}),
+    Case("mixture-of-kinds", smc.mixture, "mixed", {"family": ["negbin", "cmp"]}),
 ]

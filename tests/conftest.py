@@ -1,9 +1,19 @@
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from catalogue import CASES, make_frame
+from matplotlib import pyplot
 
 from statsmodels_cmp import datasets
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture

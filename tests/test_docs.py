@@ -29,5 +29,13 @@ def test_examples_run_and_print_what_the_page_shows(page, capsys, tmp_path, monk
 def test_demo(capsys):
     runpy.run_path(str(ROOT / "examples/demo.py"))
     printed = capsys.readouterr().out
-    for value in ("-23.197278", "-18.679827", "-18.644892", "13.82471", "-180.0876", "NegBin"):
+    for value in (
+        "-23.197278",
+        "-18.679827",
+        "-18.644892",
+        "13.82471",
+        "-180.0876",
+        "NegBin",
+        "c2_weight",
+    ):
         assert value in printed

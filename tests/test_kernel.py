@@ -181,3 +181,23 @@ def test_draw_takes_a_size_and_a_seed():
         special.draw([0.0, 1.0], 1, size=1)
     with pytest.raises(ValueError, match="invalid"):
         special.draw(0, -1)
+
+
+@pytest.mark.parametrize("log_mean", [-3.0, 1.0, 6.0, 30.0, 55.0])
+def test_a_truncated_law_keeps_its_digits_far_in_a_tail(log_mean):
+    counts = np.arange(2.0, 8.0)
+
+    def rows(x):
+        return _zfun.log_prob(x[:1], np.exp(x[:1]), np.exp(x[1:]), counts, counts, True, 2, 7)
+
+    def direct(x):
+        log_lam = special.log_rate(*np.exp(x))
+        return sp.log_softmax(counts * log_lam - np.exp(x[1]) * sp.gammaln(counts + 1))
+
+    x = np.array([log_mean, -2.0])
+    assert_allclose(rows(x)[0], direct(x), rtol=1e-11, atol=1e-13)
+    assert_allclose(rows(x)[1:3].T, reference.jacobian(direct, x), atol=1e-8)
+    if log_mean > np.log(1e15):
+        return  # past the largest count, the skewness that the Hessian needs is below rounding
+    second = reference.jacobian(lambda x: rows(x)[1:3], x)
+    assert_allclose(rows(x)[3:], [second[0, :, 0], second[0, :, 1], second[1, :, 1]], atol=1e-7)

@@ -16,7 +16,7 @@ from statsmodels.iolib.summary2 import summary_col
 def test_derivatives_match_differences(case, frame):
     model = case.model(frame, exposure="years", freq_weights="count")
     assert isinstance(model, GenericLikelihoodModel)
-    results = model.fit()
+    results = case.fitted(model)
     params = results.params.to_numpy() + 0.02 * np.cos(np.arange(model.nparams))
     assert_allclose(model.loglikeobs(params).sum(), model.loglike(params))
     assert_allclose(
@@ -32,16 +32,14 @@ def test_derivatives_match_differences(case, frame):
         model.loglike(params + 1e-20j)
 
 
-@pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "cluster"])
-def test_weights_are_repeated_rows(case, frame, cov_type):
-    options = {
-        "cov_type": cov_type,
-        "cov_kwds": {"groups": "site"} if cov_type == "cluster" else None,
-    }
-    weighted = case.model(frame, freq_weights="count").fit(**options)
-    repeated = case.model(frame.loc[frame.index.repeat(frame["count"])]).fit(**options)
+def test_weights_are_repeated_rows(case, frame):
+    weighted = case.fit(frame, freq_weights="count")
+    repeated = case.fit(frame.loc[frame.index.repeat(frame["count"])])
     for name in ("params", "bse", "llf", "aic", "bic", "df_resid", "llnull", "pearson_chi2"):
         assert_allclose(getattr(weighted, name), getattr(repeated, name), rtol=1e-6, err_msg=name)
+    for options in ({"cov_type": "HC0"}, {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}):
+        errors = [fit.model.fit(fit.params, **options).bse for fit in (weighted, repeated)]
+        assert_allclose(*errors, rtol=1e-6)
 
 
 def test_offset_is_log_exposure_and_scale_is_immaterial(case, frame):
@@ -89,7 +87,7 @@ def test_simulation_follows_the_fit(case, frame):
 
 def test_fit_is_silent_and_repeatable(case, frame, capsys):
     model = case.model(frame)
-    first, second = model.fit(), model.fit()
+    first, second = case.fitted(model), case.fitted(model)
     assert capsys.readouterr() == ("", "")
     assert_array_equal(first.params, second.params)
     assert first.df_resid == second.df_resid == 300 - len(first.params)
@@ -109,9 +107,9 @@ def test_saved_results_predict_as_before(case, frame, tmp_path, remove_data):
     def cube(values):
         return values**3
 
-    terms = "center(x) + cube(x) + C(g, Sum)"
-    results = case.model(frame, terms, exposure="years", eval_env={"cube": cube}).fit(
-        cov_type="HC0"
+    terms = "x + center(years) + cube(x) + C(g, Sum)"
+    results = case.fitted(
+        case.model(frame, terms, exposure="years", eval_env={"cube": cube}), cov_type="HC0"
     )
     new = frame.head(5).copy()
     before = results.predict(new, which="var"), results.bse, results.llnull

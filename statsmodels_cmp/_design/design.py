@@ -71,6 +71,13 @@ class Design:
     def endog(self) -> Array:
         return self.vectors["endog"]
 
+    @property
+    def row_labels(self) -> pd.Index | None:
+        """What messages call the rows: the index, or their positions among the rows given."""
+        if self.index is None and self.kept is not None:
+            return pd.Index(np.flatnonzero(self.kept))
+        return self.index
+
     @cached_property
     def weights(self) -> Array | None:
         """The factor on each row's log-likelihood."""
@@ -259,23 +266,22 @@ def missing_value_error(label: str, index: pd.Index | None, absent: Array) -> Va
 
 def checked(design: Design, dropped: Array | None) -> Design:
     """The design without the dropped rows, once every value has passed its rules."""
-    labels = design.index
     if dropped is not None:
         design = dataclasses.replace(design.take(~dropped), kept=~dropped)
-        labels = pd.Index(np.flatnonzero(~dropped)) if labels is None else design.index
         design.blocks = {
             key: make_block(block.dense(design.n_rows), block.columns, block.formula)
             for key, block in design.blocks.items()
         }
     if not design.n_rows:
         raise ValueError("no rows are left to fit: the data are empty, or each row lacks a value")
-    check_values(design, labels)
+    check_values(design)
     if design.weights is not None and not design.weights.any():
         raise ValueError("no rows are left to fit: all freq_weights or var_weights are zero")
     return design
 
 
-def check_values(design: Design, labels: pd.Index | None) -> None:
+def check_values(design: Design) -> None:
+    labels = design.row_labels
     for keyword, values in design.vectors.items():
         for rule in columns.COUNTS if keyword == "endog" else columns.ROW_RULES[keyword]:
             rule.check(values, _label(design, keyword), labels)

@@ -109,17 +109,20 @@ def parse(text: str, keyword: str) -> patsy.ModelDesc:
     return parsed
 
 
-def response(parsed: patsy.ModelDesc, columns: Columns, scope: patsy.EvalEnvironment) -> Any:
-    """The left-hand side, as it stands: patsy would expand booleans and text into dummies."""
-    (factor,) = parsed.lhs_termlist[0].factors
-    if factor.code.isidentifier() and factor.code in columns:
-        return columns[factor.code]
+def response(code: str, columns: Columns, scope: patsy.EvalEnvironment) -> tuple[Any, dict]:
+    """The left-hand side as it stands (patsy would expand booleans and text into dummies), and
+    the caller's names that it uses."""
+    if code.isidentifier() and code in columns:
+        return columns[code], {}
+    factor, state = patsy.EvalFactor(code), {}  # type: ignore[var-annotated]
     try:
-        state: dict[str, Any] = {}
         factor.memorize_passes_needed(state, scope)
-        return factor.eval(state, columns)
+        values = factor.eval(state, columns)
     except patsy.PatsyError as error:
-        raise _explained(error, factor.code) from error
+        raise _explained(error, code) from error
+    if np.ndim(values) == 1 and len(values) == len(columns.frame):
+        values = pd.Series(getattr(values, "array", values), columns.frame.index, name=code)
+    return values, _outside_names(state, columns.frame.columns)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,7 +132,9 @@ class Formula:
     text: str
     info: patsy.DesignInfo
     levels: Levels
+    variables: list[str]  # the columns that it reads
     dropped: tuple[str, ...] = ()
+    response: tuple[str, dict[str, Any]] | None = None  # its code, and the names that it uses
 
     @classmethod
     def learn(
@@ -150,7 +155,10 @@ class Formula:
             for name, column in columns.used.items()
             if isinstance(column.dtype, pd.CategoricalDtype)
         }
-        return cls(text, info, levels)
+        trees = [ast.parse(f.code, mode="eval") for term in info.terms for f in term.factors]
+        words = (getattr(n, "id", getattr(n, "value", "")) for t in trees for n in ast.walk(t))
+        variables = [word for word in words if isinstance(word, str) and word in columns.used]
+        return cls(text, info, levels, list(dict.fromkeys(variables)))
 
     @property
     def columns(self) -> list[str]:
@@ -176,6 +184,10 @@ class Formula:
 
     def matrix_for(self, frame: pd.DataFrame) -> Array:
         return self.apply(Columns(frame, self.levels))
+
+    def response_for(self, frame: pd.DataFrame) -> Any:
+        assert self.response is not None
+        return response(self.response[0], Columns(frame), _scope_of(self.response[1]))[0]
 
     def terms(self) -> dict[str, list[int]]:
         """The positions of each term's columns."""
@@ -212,7 +224,9 @@ class Formula:
             "factors": factors,
             "terms": terms,
             "levels": self.levels,
+            "variables": self.variables,
             "dropped": self.dropped,
+            "response": cloudpickle.dumps(self.response),
         }
 
     @classmethod
@@ -230,7 +244,14 @@ class Formula:
             for codes, subterms in state["terms"]
         )
         info = patsy.DesignInfo(state["columns"], infos, codings)
-        return cls(state["text"], info, state["levels"], state["dropped"])
+        return cls(
+            state["text"],
+            info,
+            state["levels"],
+            state["variables"],
+            state["dropped"],
+            cloudpickle.loads(state["response"]),
+        )
 
 
 _BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}

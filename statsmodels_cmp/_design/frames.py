@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -72,15 +72,17 @@ class FormulaReader:
     def evaluate(self, data: Columns) -> Design:
         frame, main = data.frame, self.parsed["main"]
         name = main.lhs_termlist[0].name()
-        values = response(main, data, self.scope)
-        if np.ndim(values) == 1 and len(values) == len(frame):
-            values = pd.Series(getattr(values, "array", values), frame.index, name=name)
+        values, outside = response(name, data, self.scope)
         counts = columns.to_vector("the response", values, len(frame), None)
         design = Design(len(frame), {}, {"endog": counts}, frame.index, name)
         for key, text in self.formulas.items():
             formula = Formula.learn(text, self.parsed[key], data, self.scope)
-            if key == "main" and len(self.drop_cols):
-                formula = dataclasses.replace(formula, dropped=tuple(self.drop_cols))
+            if key == "main":
+                # A response that is the caller's own array says nothing about new rows.
+                outside = {n: v for n, v in outside.items() if not isinstance(v, Sized)}
+                formula = dataclasses.replace(
+                    formula, dropped=tuple(self.drop_cols), response=(name, outside)
+                )
             matrix = formula.apply(data)
             columns.check_length(len(matrix), len(frame), f"the formula {text!r}")
             design.blocks[key] = make_block(matrix, formula.columns, formula)

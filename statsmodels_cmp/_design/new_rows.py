@@ -60,7 +60,7 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
         elif key not in design.blocks and block.matrix is None:
             design.blocks[key] = block
     read_vectors(design, {keyword: given.get(keyword) for keyword in offsets})
-    check_values(design, design.index)
+    check_values(design)
     for keyword in offsets:
         if keyword in fitted.vectors and keyword not in design.vectors:
             neutral = int(keyword == "exposure")

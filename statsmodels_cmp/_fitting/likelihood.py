@@ -132,10 +132,10 @@ class Likelihood:
             return values if np.size(values) == self.n_rows else np.full(self.n_rows, values)
 
         for name, slope in rows.grad.items():
-            gradient[self.slices[name]] += _cross(self.terms[name].matrix, weighted(slope), None)
+            gradient[self.slices[name]] += cross(self.terms[name].matrix, weighted(slope), None)
         for (a, b), curvature in rows.hess.items():
             left, right = self.terms[a], self.terms[b]
-            piece = _cross(left.matrix, weighted(curvature), right.matrix)
+            piece = cross(left.matrix, weighted(curvature), right.matrix)
             piece = np.reshape(piece, (left.width, right.width))
             hessian[self.slices[a], self.slices[b]] += piece
             if a != b:
@@ -147,7 +147,7 @@ class Likelihood:
         weighted = weights * (target if offset is None else target - offset)
         if matrix is None:
             return np.array([weighted.sum() / weights.sum()])
-        gram = _cross(matrix, weights, matrix)
+        gram = cross(matrix, weights, matrix)
         gram[np.diag_indices_from(gram)] += 1e-13 * np.trace(gram)
         return np.linalg.solve(gram, weighted @ matrix)
 
@@ -158,7 +158,7 @@ class Likelihood:
         return {name: coefficients[where] for name, where in self.slices.items()}
 
 
-def _cross(left: Array | None, weights: Array, right: Array | None) -> Any:
+def cross(left: Array | None, weights: Array, right: Array | None) -> Any:
     """left' diag(weights) right, where None is a column of ones."""
     if left is None:
         return weights.sum() if right is None else weights @ right

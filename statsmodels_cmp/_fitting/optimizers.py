@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -50,20 +51,21 @@ class Settings:
 
     def climber(self, coordinates: Coordinates) -> Callable[[Objective, Array], Outcome]:
         """A function that maximises from a start, and always ends with Newton's test."""
+        report = functools.partial(self._report, coordinates.base, coordinates.to_params)
+        return functools.partial(self._climb, report)
+
+    def _report(self, base: Array, to_params: Array, x: Array) -> None:
+        if self.callback is not None:
+            self.callback(base + to_params @ x)
+
+    def _climb(
+        self, report: Callable[[Array], None], objective: Objective, start: Array
+    ) -> Outcome:
         maxiter = MAX_ITERATIONS if self.maxiter is None else self.maxiter
-        tol = float(np.clip(self.tol or TOLERANCE, 1e-11, TOLERANCE))
-        callback = self.callback
-
-        def report(x: Array) -> None:
-            if callback is not None:
-                callback(coordinates.params(x))
-
-        def climb(objective: Objective, start: Array) -> Outcome:
-            if self.method not in ("newton", "irls") and maxiter and start.size:
-                start = self._first_leg(objective, start, maxiter, report)
-            return maximize(objective, start, maxiter, tol, report)
-
-        return climb
+        if self.method not in ("newton", "irls") and maxiter and start.size:
+            start = self._first_leg(objective, start, maxiter, report)
+        tol = min(max(self.tol or TOLERANCE, 1e-11), TOLERANCE)
+        return maximize(objective, start, maxiter, tol, report)
 
     def _first_leg(
         self, objective: Objective, start: Array, maxiter: int, report: Callable[[Array], None]

@@ -71,7 +71,9 @@ def typical_counts(likelihood: Likelihood) -> Array:
     )
 
 
-def rough_fit(likelihood: Likelihood, weights: Array, steps: int = 20) -> Parts:
+def rough_fit(
+    likelihood: Likelihood, weights: Array, steps: int = 20, largest_nu: float = np.inf
+) -> Parts:
     """Coefficients of the log mean from a Poisson fit, and of the dispersion from its residuals."""
     counts, main = typical_counts(likelihood), likelihood.terms["main"]
     poisson = Likelihood(CountFamily("poisson"), {"main": main}, counts, counts, weights)
@@ -90,6 +92,7 @@ def rough_fit(likelihood: Likelihood, weights: Array, steps: int = 20) -> Parts:
     else:
         # Var / mean is near 1 / nu, but never above the geometric's 1 + mean.
         dispersion = np.clip(1 / (index + 1e-9), 0.3 / (1 + average), 10 * (1 + average))
+        dispersion = min(dispersion, largest_nu)
     return {"main": beta, "nu": likelihood.regress("nu", np.log(dispersion), weights)}
 
 

@@ -16,6 +16,8 @@ cdef struct Job:
     Column nu
     Column lower
     Column upper
+    double first  # the law is truncated to first..last
+    double last
     bint by_mean
     bint derivatives
     Table* table
@@ -55,6 +57,7 @@ cdef Job new_job(centre, mean, nu, lower, upper) except *:
     """Point at the arrays, which the caller keeps alive."""
     cdef Job job
     job.n, job.by_mean, job.derivatives, job.table = 1, mean is not None, False, NULL
+    job.first, job.last = 0.0, INFINITY
     job.centre = column_of(centre, &job.n)
     job.mean = column_of(mean, &job.n) if job.by_mean else job.centre
     job.nu = column_of(nu, &job.n)

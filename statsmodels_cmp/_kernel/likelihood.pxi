@@ -106,6 +106,36 @@ cdef void write_range(
     to.out[5 * to.stride] += along_nu * along_nu * inside.var + law.nu * law.nu * inside.var_t
 
 
+cdef void write_truncated(
+    Output to, const Law* law, const Moments* m, bint by_mean, double lower, double upper,
+    double first, double last,
+) noexcept nogil:
+    """log P(lower <= Y <= upper, given first <= Y <= last).
+
+    The law on the window is an exponential family of its own. Working with it, and not with a
+    ratio of two probabilities, keeps every digit when the window lies far in a tail.
+    """
+    cdef Moments inside
+    cdef Law part = summarise_range(law, first, last, &inside)
+    cdef double* d = to.out
+    cdef double by_centre, by_nu, slope, bend, cross
+    cdef Py_ssize_t k = to.stride
+    cdef Shape s
+    if lower == upper:
+        write_point(to, &part, &inside, False, lower)
+    else:
+        write_range(to, &part, &inside, False, lower, upper)
+    if by_mean and to.derivatives:  # the chain rule through log(lam)
+        s = shape_of(law, m, True)
+        by_centre, by_nu = s.precision, law.nu * s.slope
+        slope, bend, cross = d[k], d[3 * k], d[4 * k]
+        d[k] = by_centre * slope
+        d[2 * k] += by_nu * slope
+        d[3 * k] = by_centre * (by_centre * bend + slope * (1 - s.precision * s.yyy))
+        d[4 * k] = by_centre * (cross + by_nu * bend + slope * law.nu * s.yyt)
+        d[5 * k] += by_nu * (2 * cross + by_nu * bend + slope) - slope * law.nu * law.nu * s.ytt
+
+
 cdef inline double poisson_surprise(double x, double mean, double log_mean) noexcept nogil:
     """Minus the log Poisson probability of x."""
     cdef double log_ratio, main

@@ -143,9 +143,11 @@ cdef inline double log_weight(const Law* law, double d) noexcept nogil:
 
 
 cdef inline void move_base(Law* law, double base) noexcept nogil:
-    if base != law.base:
+    if base < 0.5 * law.base:  # the difference of the two could lose the smaller
+        law.tilt -= law.nu * log((base + 1) / (law.base + 1))
+    elif base != law.base:
         law.tilt -= law.nu * log_step(law.base, base - law.base)
-        law.base = base
+    law.base = base
     law.peak = 1.0 if law.tilt > 0 else 0.0
 
 

@@ -36,8 +36,11 @@ class CMP(Law):
         return self.centre.value, self.given_mean, self.nu
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
+        return self.log_prob_within(lower, upper, 0.0, np.inf)
+
+    def log_prob_within(self, lower: Array, upper: Array, first: float, last: float) -> Jet:
         derivatives = bool(self.centre.grad or self.log_nu.grad)
-        out = _zfun.log_prob(*self._arguments(), lower, upper, derivatives)
+        out = _zfun.log_prob(*self._arguments(), lower, upper, derivatives, first, last)
         if not derivatives:
             return Jet(out[0])
         second = {(0, 0): out[3], (0, 1): out[4], (1, 1): out[5]}

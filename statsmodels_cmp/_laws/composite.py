@@ -9,7 +9,7 @@ from scipy.special import entr
 
 from .._typing import Array
 from .jet import Jet, log_sum_exp
-from .law import ZERO, Law, Moments, holds_zero
+from .law import ONE, ZERO, Law, Moments, holds_zero
 
 
 def blend(weights: list[Array], parts: list[Moments]) -> Moments:
@@ -63,33 +63,27 @@ class ZeroInflated(Law):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Truncated(Law):
-    """`count`, given that lower <= Y <= upper."""
+    """`count`, given that first <= Y <= last."""
 
     count: Law
-    lower: Array
-    upper: Array
+    first: float
+    last: float
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
-        if lower is upper:
-            inside = ~((lower < self.lower) | (lower > self.upper))
-            return (self.count.log_prob(lower, upper) - self._log_mass()).only_where(inside)
-        overlap = np.maximum(lower, self.lower), np.minimum(upper, self.upper)
-        share = self.count.log_prob(*overlap) - self._log_mass()
-        return Jet(np.minimum(share.value, 0.0), share.grad, share.hess)
-
-    def _log_mass(self) -> Jet:
-        if np.all(self.lower == 1) and np.all(self.upper == np.inf):
-            return self.count.log_prob(ZERO, ZERO).complement()
-        return self.count.log_prob(self.lower, self.upper)
+        if lower is upper and (self.first, self.last) == (1, np.inf):
+            # From the pmf alone, which is the kernel's quickest path.
+            mass = self.count.log_prob(ZERO, ZERO).complement()
+            return self.count.log_share(lower, upper, 1, np.inf, mass)
+        return self.count.log_prob_within(lower, upper, self.first, self.last)
 
     def core(self) -> Law:
         return self.count.core()
 
     def support(self) -> tuple[Array, Array]:
-        return self.lower, self.upper
+        return self.first * ONE, self.last * ONE
 
     def moments(self) -> Moments:
-        return self.count.moments_within(self.lower, self.upper)
+        return self.count.moments_within(*self.support())
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

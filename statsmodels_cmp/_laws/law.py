@@ -153,6 +153,22 @@ class Law(ABC):
         log_pmf = log_pmf[log_pmf > -np.inf]
         return np.array([-np.exp(log_pmf) @ log_pmf])
 
+    def log_prob_within(self, lower: Array, upper: Array, first: float, last: float) -> Jet:
+        """`log_prob`, given first <= Y <= last."""
+        mass = self.log_prob(first * ONE, last * ONE)
+        # So far in a tail, the difference of two logs would be rounding alone.
+        return self.log_share(
+            lower, upper, first, last, mass + np.where(mass.value < -1e7, np.nan, 0)
+        )
+
+    def log_share(self, lower: Array, upper: Array, first: float, last: float, mass: Jet) -> Jet:
+        """The probability of the overlap of two ranges, over the second's log `mass`."""
+        if lower is upper:
+            inside = ~((lower < first) | (lower > last))
+            return (self.log_prob(lower, upper) - mass).only_where(inside)
+        share = self.log_prob(np.maximum(lower, first), np.minimum(upper, last)) - mass
+        return Jet(np.minimum(share.value, 0.0), share.grad, share.hess)
+
     def moments_within(self, lower: Array, upper: Array) -> Moments:
         """The moments given lower <= Y <= upper."""
         raise NotImplementedError(f"{type(self).__name__} cannot be truncated")

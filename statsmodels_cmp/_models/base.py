@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._design.columns import Rule
 from .._design.design import Design, matrix_keyword
 from .._design.new_rows import new_rows
 from .._exceptions import BoundaryWarning
+from .._families import Family, TruncatedFamily
 from .._fitting import starts
 from .._fitting.estimate import Estimate, conclude
 from .._fitting.likelihood import Likelihood, Term
@@ -46,9 +48,21 @@ class CountModel(DataModel):
         if design is None:
             active = self._design.active
             design = self._design if isinstance(active, slice) else self._design.take(active)
+        return self._likelihood_of(design)
+
+    def _likelihood_of(self, design: Design) -> Likelihood:
         blocks = {key: Term(b.matrix, design.offset(key)) for key, b in design.blocks.items()}
         terms = {name: blocks[slot.block] for name, slot in self._layout.slots.items()}
         return Likelihood(self._family, terms, *self._bounds(design), design.weights)
+
+    def _check_support(self, family: Family) -> None:
+        if isinstance(family, TruncatedFamily):
+            lower, upper, design = family.lower, family.upper, self._design
+            rule = Rule(
+                f"within the truncation's range, {lower:g} to {upper:g}",
+                lambda counts: (counts < lower) | (counts > upper),
+            )
+            rule.check(design.endog, f"the response {design.endog_name!r}", design.row_labels)
 
     def _checked(self, params: Any, name: str = "params") -> Array:
         names = self._layout.names
@@ -200,10 +214,29 @@ class CountModel(DataModel):
         ConvergenceWarning
             If the fit ends anywhere but at a maximum.
         """
-        settings = Settings(method, maxiter, tol, callback, kwargs)
-        covariance = CovarianceOptions(self, cov_type, cov_kwds, use_t, scale)
+        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "use_t": use_t, "scale": scale}
+        options |= {"tol": tol, "warn_convergence": warn_convergence, **kwargs}
+        settings, covariance, warns = self._fit_options(method, maxiter, callback, options)
         estimate = self._estimate(start_params, settings)
-        return self._report(estimate, settings, covariance, disp, warn_convergence)
+        return self._report(estimate, settings, covariance, disp, warns)
+
+    def _fit_options(
+        self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
+    ) -> tuple[Settings, CovarianceOptions, bool]:
+        self._require_data()
+        chosen = {
+            k: options.pop(k) for k in ("cov_type", "cov_kwds", "use_t", "scale") if k in options
+        }
+        tol, warns = options.pop("tol", None), options.pop("warn_convergence", True)
+        settings = Settings(method, maxiter, tol, callback, options)
+        return settings, CovarianceOptions(self, **chosen), warns
+
+    def _refit(self, params: Array) -> Estimate:
+        """The estimate on resampled data, given the one on the original data."""
+        return self._estimate(params)
+
+    def _average_weights(self, params: Array) -> Array | None:
+        return None
 
     def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
         return orthonormalize(self._likelihood(), self._design, self._layout, constraints)
@@ -276,16 +309,16 @@ class CountModel(DataModel):
     def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
         return law.draw(design.n_rows, rng)
 
-    def _quantity(
-        self, design: Design, which: str, y_values: Any = None, **options: Any
-    ) -> quantities.Quantity:
+    def _quantity(self, design: Design, which: str, y_values: Any = None) -> quantities.Quantity:
         """The function of the linear predictors that `predict` evaluates for `which`."""
-        if which == "prob":
-            if y_values is None:
-                check_table_size(design.n_rows, self._largest_count + 1)
-                y_values = np.arange(self._largest_count + 1)
-            y_values = real_array(y_values).ravel()
-        return quantities.quantity(self._family, which, design.n_rows, y_values, **options)
+        counts = self._counts(design, which, y_values)
+        return quantities.quantity(self._family, which, design.n_rows, counts)
+
+    def _counts(self, design: Design, which: str, y_values: Any) -> Array | None:
+        if which == "prob" and y_values is None:
+            check_table_size(max(design.n_rows, 1), self._largest_count + 1)
+            return np.arange(self._largest_count + 1)
+        return None if y_values is None else real_array(y_values).ravel()
 
     def _predict(
         self, design: Design, params: Any, which: str, y_values: Any, **options: Any

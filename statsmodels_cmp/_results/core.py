@@ -51,6 +51,7 @@ def remembered(function: Callable[[Any], Any]) -> Any:
 class CoreResults(CountResults):
     method = "MLE"
     cov_kwds: dict[str, Any]
+    mle_retvals: dict[str, Any]
 
     def __init__(
         self, model: Any, estimate: Estimate, optimizer: str, covariance: CovarianceOptions
@@ -157,6 +158,9 @@ class CoreResults(CountResults):
     @remembered
     def llnull(self) -> float:
         """The log-likelihood with a constant for each predictor, and the same offsets."""
+        constant = all(block.matrix is None for block in self.model._design.blocks.values())
+        if constant and self.method == "MLE" and self.df_model == 0 and self.converged:
+            return self.llf
         estimate = self.model._null_model()._estimate()
         if not estimate.converged:
             warn("the null model did not converge, so llnull is a lower bound", ConvergenceWarning)

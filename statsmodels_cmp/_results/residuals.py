@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
-from .._typing import Array
+import numpy as np
+import pandas as pd
+
+from .._inference.pit import quantile_residuals
+from .._typing import Array, Seed
+from .._util import generator
 from .core import CoreResults, per_row, remembered
 
 
@@ -39,3 +44,17 @@ class ResidualResults(CoreResults):
     def pearson_chi2(self) -> float:
         """The sum of the squared Pearson residuals."""
         return self._total(self.resid_pearson**2)
+
+    def resid_quantile(self, rng: Seed = None) -> Any:
+        """Randomised quantile residuals (Dunn and Smyth 1996): standard normal under the model.
+
+        Parameters
+        ----------
+        rng : int or Generator, optional
+            A seed for the uniform draws within each count's step of the cdf.
+        """
+        self.model._require_data()
+        design, source = self.model._design, generator(rng)
+        law, (lower, upper) = self.model._law(design, self.params), self.model._bounds(design)
+        values = quantile_residuals(law, lower, upper, source.random(design.n_rows))
+        return values if design.index is None else pd.Series(values, design.index)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from statsmodels.discrete.discrete_model import CountResultsWrapper
 from .. import _storage
 from .._design.design import Design
 from .._design.new_rows import new_rows
+from .._inference.bootstrap import bootstrap
 from .._inference.dispersion import test_equidispersion
 from .._typing import Array, Seed
 from .._util import check_integer, generator, public
@@ -124,6 +125,7 @@ class CMPResults(ResidualResults):
             draws = np.column_stack([self.model._draw(law, design, source) for _ in range(count)])
         return labelled(draws[:, 0] if repetitions is None else draws, design.index)
 
+    bootstrap = bootstrap
     test_equidispersion = test_equidispersion
 
     @remembered
@@ -183,19 +185,12 @@ class CMPResults(ResidualResults):
 class CMPResultsWrapper(CountResultsWrapper):
     """Puts the labels of pandas data on `CMPResults`. This is what ``fit`` returns."""
 
-    _wrap_attrs = wrapper.union_dicts(
-        CountResultsWrapper._wrap_attrs,
-        dict.fromkeys(
-            (
-                "resid_response",
-                "resid_pearson",
-                "resid_deviance",
-                "resid_working",
-                "resid_anscombe",
-            ),
-            "rows",
-        ),
-    )
+    _wrap_attrs: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
+        **dict.fromkeys(("fittedvalues", "resid", "resid_response", "resid_pearson"), "rows"),
+        **dict.fromkeys(("resid_deviance", "resid_working", "resid_anscombe"), "rows"),
+        "normalized_cov_params": "cov",
+    }
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """See `CMPResults.save`."""

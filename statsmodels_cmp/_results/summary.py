@@ -165,12 +165,15 @@ def coefficient_table(
 ) -> SimpleTable:
     at = np.asarray(positions, dtype=int)
     values = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
-    return classic.summary_params(
+    width = max(len(str(name)) for name in names)
+    table = classic.summary_params(
         (results, *(np.asarray(column)[at] for column in values)),
         xname=[str(names[j]) for j in at],
         alpha=alpha,
         use_t=results.use_t,
     )
+    table.output_formats["txt"]["colwidths"] = [max(width, 10)] + [10] * 6
+    return table
 
 
 def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: float) -> Summary:

@@ -1,0 +1,37 @@
+"""Cluster and time labels, matched to the rows that a model kept."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from . import columns
+from .frames import look_up, trim
+
+
+def row_codes(model: Any, name: str, labels: Any) -> Array:
+    """Integer codes, in sorted order, for labels given for the user's rows or the fitted ones."""
+    design, frame = model._design, getattr(model.data, "frame", None)
+    if isinstance(labels, (list, tuple)) and len(labels) == 2 and design.n_rows != 2:
+        return np.column_stack([row_codes(model, name, part) for part in labels])
+    if isinstance(labels, str) and frame is None:
+        raise TypeError(f"{name}={labels!r} names a column, which needs a formula and a frame")
+    labels = look_up(name, labels, frame)
+    if np.ndim(labels) == 2:
+        parts = [row_codes(model, name, part) for _, part in pd.DataFrame(labels).items()]
+        return parts[0] if len(parts) == 1 else np.column_stack(parts)
+    if not isinstance(labels, pd.Series) or design.index is None or not labels.index.is_unique:
+        if model._subset is not None:
+            labels = trim(labels, *model._subset)
+        if design.kept is not None:
+            labels = trim(labels, np.flatnonzero(design.kept), design.kept.size)
+    labels = columns.align(labels, design.index, name)
+    columns.check_length(len(labels), design.n_rows, name)
+    codes = pd.factorize(pd.Series(labels), sort=True)[0]
+    if np.any(codes < 0):
+        row = columns.row_label(design.index, int(np.argmax(codes < 0)))
+        raise ValueError(f"{name} is missing in {row}")
+    return codes

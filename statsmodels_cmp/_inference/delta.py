@@ -1,0 +1,86 @@
+"""Derivatives of predicted quantities, for the delta method.
+
+A quantity depends on the parameters only through a few linear predictors. So it is differenced
+in those, for all rows at once, and the chain rule does the rest exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from .._design.design import Design
+from .._fitting.layout import Layout
+from .._typing import Array
+
+Predictors = Mapping[str, Array]
+Quantity = Callable[[Predictors], Array]
+STEP = 2e-3  # five-point differences then err by about 1e-12
+
+
+def _moved(eta: Predictors, name: str, step: Array | float) -> Predictors:
+    return {**eta, name: eta[name] + step}
+
+
+def natural_steps(mean: Quantity, var: Quantity, eta: Predictors) -> dict[str, Array]:
+    """For each predictor, steps that move a row's mean by a small part of its own spread."""
+    level = mean(eta)
+    with np.errstate(all="ignore"):
+        spread = np.clip(np.sqrt(var(eta)), 1e-3 * level, level)
+        rates = {
+            name: np.abs(mean(_moved(eta, name, 1e-9)) - level) / (1e-9 * spread) for name in eta
+        }
+    return {name: STEP / np.clip(np.nan_to_num(rate), 1, 1e9) for name, rate in rates.items()}
+
+
+def slope(quantity: Quantity, name: str, step: Array | float = STEP) -> Quantity:
+    """The derivative of a quantity in one predictor."""
+
+    def derivative(eta: Predictors) -> Array:
+        near, far = (
+            quantity(_moved(eta, name, k * step)) - quantity(_moved(eta, name, -k * step))
+            for k in (1, 2)
+        )
+        return ((8 * near - far).T / (12 * step)).T
+
+    return derivative
+
+
+def slopes(
+    quantity: Quantity, eta: Predictors, steps: Mapping[str, Array] | None = None
+) -> dict[str, Array]:
+    """The derivatives in each predictor that is known for these rows."""
+    return {
+        name: slope(quantity, name, STEP if steps is None else steps[name])(eta)
+        for name, values in eta.items()
+        if not np.isnan(values).all()
+    }
+
+
+def summed_by_parameter(
+    layout: Layout, design: Design, by_predictor: Mapping[str, Array], weights: Array
+) -> Array:
+    """The weighted sum over rows of `Layout.by_parameter`, without its array of all rows."""
+    shape = next(iter(by_predictor.values())).shape[1:]
+    total = np.zeros((*shape, layout.size))
+    for name, values in by_predictor.items():
+        slot = layout.slots[name]
+        total[..., slot.positions] += (values.T * weights) @ design.blocks[slot.block].dense(
+            design.n_rows
+        )
+    return total
+
+
+def averaged_gradient(
+    layout: Layout,
+    design: Design,
+    quantity: Quantity,
+    params: Array,
+    weights: Array,
+    steps: Mapping[str, Array] | None = None,
+) -> tuple[Array, Array]:
+    """The weighted average of a quantity over the rows, and its gradient in the parameters."""
+    eta, weights = layout.predictors(design, params), weights / weights.sum()
+    gradient = summed_by_parameter(layout, design, slopes(quantity, eta, steps), weights)
+    return weights @ quantity(eta), gradient

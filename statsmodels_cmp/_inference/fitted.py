@@ -1,0 +1,102 @@
+"""The fitted law of each row, from our results or from statsmodels' count results."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from statsmodels.discrete import discrete_model as discrete
+
+from .._compat import unwrap
+from .._laws import Jet, Law, NegativeBinomial, Poisson
+from .._laws.frozen import Frozen
+from .._typing import Array
+from .._util import row_blocks
+
+
+@dataclasses.dataclass(frozen=True)
+class Fitted:
+    """Rows with some weight. `lower` and `upper` differ only where a count is censored."""
+
+    law: Law
+    counts: Array
+    lower: Array
+    upper: Array
+    frequencies: Array
+    name: str
+    n_params: int
+
+    @property
+    def size(self) -> int:
+        return self.counts.size
+
+    def mean(self) -> Array:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self.law.mean(), self.size)
+
+    def var(self) -> Array:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self.law.moments().var, self.size)
+
+    def require_exact_counts(self, purpose: str) -> None:
+        if self.upper is not self.lower:
+            raise ValueError(f"{purpose} needs exact counts, but some are censored")
+
+    def observed(self, edges: Array) -> Array:
+        """The frequency of each bin edges[i] <= y < edges[i + 1]."""
+        bins = np.searchsorted(edges, self.counts, side="right")
+        return np.bincount(bins, self.frequencies, edges.size + 1)[1:-1]
+
+    def expected(self, edges: Array, law: Law | None = None, share: Array | float = 1.0) -> Array:
+        """The expected frequency of each bin, under this law or a share of another."""
+        law, weights = law or self.law, self.frequencies * share
+        expected = np.zeros(edges.size - 1)
+        for rows in row_blocks(self.size, 2**17):
+            part = law.take(rows)
+            for i in range(expected.size):
+                first, last = edges[i : i + 1], edges[i + 1 : i + 2] - 1
+                with np.errstate(all="ignore"):
+                    chance = np.exp(part.log_prob(first, first if last == first else last).value)
+                expected[i] += (weights[rows] * chance).sum()
+        return expected
+
+
+def fitted_laws(results: Any) -> Fitted:
+    results = unwrap(results)
+    model = getattr(results, "model", None)
+    if hasattr(results, "_estimate") and model is not None:
+        model._require_data()
+        design = model._design.take(model._design.active)
+        law, (lower, upper) = model._law(design, results.params), model._bounds(design)
+        name, size = str(design.endog_name), results._estimate.n_free
+        return Fitted(law, design.endog, lower, upper, design.frequencies, name, size)
+    if getattr(model, "endog", None) is None or model is None:
+        raise TypeError(f"expected the results of a count model, not {type(results).__name__}")
+    counts = np.ascontiguousarray(model.endog, dtype=float)
+    frequencies = np.ones(counts.size)
+    if not isinstance(model, discrete.DiscreteModel):  # which store weights, and ignore them
+        frequencies = frequencies * getattr(model, "freq_weights", 1.0)
+    name, size = str(model.endog_names), np.size(results.params)
+    return Fitted(_statsmodels_law(results), counts, counts, counts, frequencies, name, size)
+
+
+def _statsmodels_law(results: Any) -> Law:
+    model, kind = results.model, type(results.model).__name__
+    if kind == "GLM":
+        kind = f"GLM {type(model.family).__name__}"
+    if kind not in ("Poisson", "GLM Poisson", "NegativeBinomial", "GLM NegativeBinomial"):
+        if isinstance(model, discrete.CountModel) and hasattr(model, "get_distribution"):
+            return Frozen(results.get_distribution())
+        raise TypeError(f"expected the results of a count model, not of a {kind}")
+    log_mean = Jet(np.log(np.asarray(results.predict(), dtype=float)))
+    if kind.endswith("Poisson"):
+        return Poisson.from_log_mean(log_mean)
+    method = getattr(model, "loglike_method", "glm")
+    alpha = {"glm": lambda: model.family.alpha, "geometric": lambda: 1.0}.get(
+        method, lambda: np.asarray(results.params)[-1]
+    )()
+    log_alpha = np.log([max(alpha, 1e-20)])
+    return NegativeBinomial(
+        log_mean, Jet(log_alpha - log_mean.value if method == "nb1" else log_alpha)
+    )

@@ -1,0 +1,30 @@
+"""Where each count falls in its own fitted law."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from .._laws import Law
+from .._laws.jet import take_rows
+from .._typing import Array
+from .._util import row_blocks
+
+
+def quantile_residuals(law: Law, lower: Array, upper: Array, uniforms: Array) -> Array:
+    """Normal scores of a uniform point within the cdf's step over lower..upper."""
+    residuals = np.empty(uniforms.size)
+    for rows in row_blocks(uniforms.size, 2**17):
+        part, first, u = law.take(rows), lower[rows], uniforms[rows]
+        last = first if upper is lower else take_rows(upper, rows)
+        with np.errstate(all="ignore"):
+            step = part.log_prob(first, last).value
+            below = np.logaddexp(part.log_cdf(first - 1), np.log(u) + step)
+            residuals[rows] = ndtri_exp(below)
+            # Near 1 the cdf has lost the digits that the upper tail keeps.
+            high = np.flatnonzero(below > -1e-3)
+            if high.size:
+                beyond = part.take(high).log_sf(last[high])
+                above = np.logaddexp(beyond, np.log1p(-u[high]) + step[high])
+                residuals[rows.start + high] = -ndtri_exp(above)
+    return residuals

@@ -1,0 +1,1 @@
+"""Finite mixtures: their family, likelihood, search, model and results."""

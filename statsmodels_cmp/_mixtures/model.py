@@ -1,0 +1,462 @@
+"""The finite mixture model."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._design import columns
+from .._design.design import Design
+from .._families import SCALES, CountFamily, Family, truncated
+from .._fitting.estimate import Estimate, conclude
+from .._fitting.layout import Layout
+from .._fitting.objective import Constraints
+from .._fitting.optimizers import Settings
+from .._laws import Jet, Law, Mixture
+from .._models import quantities
+from .._models.base import CountModel
+from .._models.data import parameter_names
+from .._models.docs import documented
+from .._results.covariance import CovarianceOptions
+from .._typing import Array, Seed
+from .._util import check_integer, generator, public, suggestion
+from . import components, search
+from .family import MixtureFamily
+from .likelihood import MixtureLikelihood, unit_codes
+from .messages import mixture_message
+from .results import MixtureResults, MixtureResultsWrapper
+from .selection import selection_table
+
+MAX_COMPONENTS = 50
+
+
+@public()
+@documented
+class FiniteMixture(CountModel):
+    """A finite mixture of count regressions; with a constant `exog`, of distributions.
+
+    Parameters are named ``c1_x``, ``c1_lognu_Intercept``, ``c2_mix_Intercept`` and so on.
+    Components are in ascending order of their average mean. If their families differ, each place
+    keeps the family that was listed for it, and the order holds within a family.
+
+    Parameters
+    ----------
+    {data}
+    n_components : int, optional
+        Two by default, or the length of `family`.
+    family : str or list of str
+        ``"mcmp1"``, ``"cmp"``, ``"acmp"``, ``"mcmp2"``, ``"poisson"`` or ``"negbin"``; or one for
+        each component. For ``"negbin"`` the dispersion predictor is log alpha.
+    exog_mix : array_like, optional
+        The covariates of the weights, a multinomial logit against the first component.
+    groups : array_like, optional
+        Labels of rows that belong to one component together, such as a subject's visits.
+    shared : str or list of str, optional
+        Terms or parameters with one value for all components, such as ``"x"`` or
+        ``"lognu_Intercept"``. ``"nu"`` shares every coefficient of the dispersion.
+    lower, upper : int, optional
+        Truncate each component to this range, as for a rating scale.
+    {dispersion}
+    freq_weights : array_like, optional
+        How many times each row was observed (within its group, if there are groups).
+    """
+
+    _results_class = MixtureResults
+    _wrapper_class = MixtureResultsWrapper
+    _family: MixtureFamily
+
+    exog_mix = property(lambda self: self._matrix("mix"), doc="The covariates of the weights.")
+    groups = property(lambda self: self._vector("groups"), doc="Each row's group code, or None.")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        missing: str = "none",
+        *,
+        n_components: int | None = None,
+        family: str | Sequence[str] = "mcmp1",
+        exog_mix: Any = None,
+        groups: Any = None,
+        shared: str | Sequence[str] = (),
+        lower: int | None = None,
+        upper: int | None = None,
+        exog_nu: Any = None,
+        offset_nu: Any = None,
+        nu: float | None = None,
+        freq_weights: Any = None,
+        hasconst: bool | None = None,
+        check_rank: bool = True,
+    ) -> None:
+        family = family if isinstance(family, str) else tuple(family)
+        shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
+        if n_components is None:
+            n_components = 2 if isinstance(family, str) else len(family)
+        self._read(locals())
+
+    def _make_family(self) -> Family:
+        options = self._options
+        count, names = check_integer("n_components", options["n_components"]), options["family"]
+        if count > MAX_COMPONENTS:
+            raise ValueError(f"n_components is past the limit of {MAX_COMPONENTS}")
+        names = [names] * count if isinstance(names, str) else names
+        if len(names) != count:
+            raise ValueError(f"family lists {len(names)} components, but n_components is {count}")
+        held = [name for name in names if name not in ("poisson", "negbin")] or names
+        counts = (CountFamily(name, options["nu"] if name in held else None) for name in names)
+        counts = (CountFamily("poisson") if part.is_poisson else part for part in counts)
+        bounds = options["lower"], options["upper"]
+        return MixtureFamily(tuple(truncated(part, *bounds) for part in counts))
+
+    def _block_keys(self) -> tuple[str, ...]:
+        has_nu = any("nu" in part.predictors for part in self._family.components)
+        return ("main", "nu", "mix") if has_nu else ("main", "mix")
+
+    def _shared_names(self) -> dict[str, list[Any]]:
+        """For each word that `shared` accepts, the parameters that it stands for."""
+        words: dict[Any, list[Any]] = {"nu": []}
+        for part in self._family.components:
+            for key in part.predictors:
+                block = self._design.blocks[key]
+                names = parameter_names(part, key, block.columns)
+                words |= {name: [name] for name in names}
+                if key == "nu":
+                    words["nu"] += names
+                elif block.formula is not None:
+                    terms = block.formula.terms().items()
+                    words |= {term: [names[j] for j in where] for term, where in terms}
+        return words
+
+    def _make_layout(self) -> Layout:
+        words, family, blocks = self._shared_names(), self._family, self._design.blocks
+        shared = {name for word in self._options["shared"] for name in words.get(word, [])}
+        predictors = []
+        for name in family.predictors:
+            prefix, key = name.split("_")
+            plain = parameter_names(
+                family.components[int(prefix[1:]) - 1], key, blocks[key].columns
+            )
+            predictors.append((name, key, [n if n in shared else f"{prefix}_{n}" for n in plain]))
+        return Layout.build(predictors, shared)
+
+    def _null_size(self) -> int:
+        shared = set(self._null_shared())
+        sharers = sum(slot.block == "nu" for slot in self._layout.slots.values())
+        return len(self._layout.slots) - (max(sharers - 1, 0) if shared else 0)
+
+    def _null_shared(self) -> tuple[str, ...]:
+        slots = [tuple(s.positions) for s in self._layout.slots.values() if s.block == "nu"]
+        return ("nu",) if len(slots) > 1 and len(set(slots)) == 1 else ()
+
+    def _null_model(self) -> Any:
+        null = super()._null_model()
+        return null._sibling(null._design, shared=self._null_shared())
+
+    def _check_design(self) -> None:
+        design, words, family = self._design, self._shared_names(), self._family
+        for word in self._options["shared"]:
+            if not words.get(word):
+                raise ValueError(
+                    f"shared names {word!r}, which is not a term or a parameter "
+                    f"of the components{suggestion(word, words)}"
+                )
+        own = [
+            np.concatenate([self._layout.slots[name].positions for name in family.own(k).values()])
+            for k in range(len(family))
+        ]
+        if len(family) > 1 and all(np.array_equal(own[0], other) for other in own):
+            raise ValueError("every parameter is shared, so the components cannot differ")
+        if len({SCALES[part.core.name] for part in family.components}) > 1 and set(
+            self._layout.slots["c1_main"].positions
+        ) & set(own[1]):
+            raise ValueError("terms cannot be shared between families whose scales differ")
+        self._check_support(family.components[0])
+        if "groups" in design.vectors:
+            self._check_constant_in_groups(design)
+        units = self._unit_frequencies()
+        if max(units.sum(), np.count_nonzero(units)) < len(family):
+            kind = "groups" if "groups" in design.vectors else "observations"
+            raise ValueError(f"n_components={len(family)} is more than the number of {kind}")
+
+    @staticmethod
+    def _check_constant_in_groups(design: Design) -> None:
+        block = design.blocks["mix"]
+        if block.matrix is not None:
+            _, first, codes = np.unique(design.vectors["groups"], True, True)
+            rows, where = np.nonzero(np.abs(block.matrix - block.matrix[first[codes]]) > 0)
+            if rows.size:
+                raise ValueError(
+                    f"the weights' covariate {block.columns[where[0]]!r} must be constant within "
+                    f"a group, but changes at {columns.row_label(design.index, rows[0])}"
+                )
+
+    def _likelihood_of(self, design: Design) -> MixtureLikelihood:
+        plain, groups = super()._likelihood_of(design), design.vectors.get("groups")
+        fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
+        return MixtureLikelihood(**fields, groups=None if groups is None else unit_codes(groups))
+
+    def _units(self) -> tuple[Design, Array]:
+        """One row for each unit that has a component of its own, and the units' frequencies."""
+        design, frequencies = self._design, self._unit_frequencies()
+        if design.blocks["mix"].matrix is None:
+            return design.take(slice(1)), np.ones(1)
+        if self.groups is not None:
+            design = design.take(np.unique(self.groups, return_index=True)[1])
+        return design, frequencies
+
+    def _average_weights(self, params: Array) -> Array:
+        design, frequencies = self._units()
+        return frequencies @ self._predict(design, params, "weights", None) / frequencies.sum()
+
+    def _unit_labels(self, codes: Array) -> Array:
+        if self.groups is None:
+            return codes
+        _, first, units = np.unique(self.groups, True, True)
+        if np.any(codes != codes[first[units]]):
+            raise ValueError("each of the mixture's groups must lie within one cluster")
+        return codes[first]
+
+    def _unit_frequencies(self) -> Array:
+        if self.groups is None:
+            return self._design.frequencies
+        return 1.0 * (np.bincount(unit_codes(self.groups), self._design.frequencies) > 0)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """The weighted log-likelihood of each row or, with `groups`, of each group."""
+        if self.groups is None:
+            return super().loglikeobs(params)
+        return self._membership(self._design, self._checked(params))[1].log_likelihood
+
+    def score_obs(self, params: Any, **kwargs: Any) -> Array:
+        """The weighted score of each row or, with `groups`, of each group."""
+        self._require_data()
+        likelihood, expansion = self._likelihood_of(self._design), self._layout.expansion
+        with np.errstate(all="ignore"):
+            scores = likelihood.unit_scores(self._checked(params)[expansion])
+        return likelihood.unit_weights[:, None] * scores @ np.eye(self.nparams)[expansion]
+
+    def _rows(self, params: Any, derivatives: bool) -> Jet:
+        if self.groups is not None:
+            raise NotImplementedError("with groups the likelihood is not a sum over rows")
+        return super()._rows(params, derivatives)
+
+    def _membership(self, design: Design, params: Array) -> tuple[MixtureLikelihood, Any]:
+        likelihood = self._likelihood_of(design)
+        with np.errstate(all="ignore"):
+            return likelihood, likelihood.membership(params[self._layout.expansion])
+
+    def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
+        if "groups" not in design.vectors:
+            return super()._draw(law, design, rng)
+        assert isinstance(law, Mixture)
+        codes = unit_codes(design.vectors["groups"])
+        return law.draw_given(rng.random(codes.max() + 1)[codes], rng)
+
+    def _component_position(self, component: int) -> int:
+        if check_integer("component", component) > len(self._family):
+            raise ValueError(f"component must be from 1 to {len(self._family)}, not {component}")
+        return component - 1
+
+    def _quantity(
+        self, design: Design, which: str, y_values: Any = None, component: int | None = None
+    ) -> quantities.Quantity:
+        family = self._family
+        k = 0 if component is None else self._component_position(component)
+        if which == "weights":
+
+            def weights(eta: Mapping[str, Array]) -> Array:
+                with np.errstate(invalid="ignore"):
+                    logs = family.log_weights({name: Jet(value) for name, value in eta.items()})
+                table = np.exp(np.stack([np.broadcast_to(w.value, design.n_rows) for w in logs], 1))
+                return table if component is None else table[:, k]
+
+            return weights
+        if component is None and (len(family) > 1 or which not in ("linear", "nu", "log_lam")):
+            if which in ("linear", "nu", "log_lam", "mean-main"):
+                raise ValueError(f"which={which!r} belongs to one component; pass component=")
+            return super()._quantity(design, which, y_values)
+        part = quantities.quantity(
+            family.components[k], which, design.n_rows, self._counts(design, which, y_values)
+        )
+        return lambda eta: part({block: eta[name] for block, name in family.own(k).items()})
+
+    def _smaller(self, count: int | None = None) -> FiniteMixture:
+        count, names = count or len(self._family) - 1, self._options["family"]
+        return self._variant(count, names if isinstance(names, str) else names[:count])
+
+    def _variant(self, count: int, family: str | Sequence[str]) -> FiniteMixture:
+        """A mixture of the same data with other components."""
+        design, family = self._design, family if isinstance(family, str) else tuple(family)
+        keeps_nu = not set([family] if isinstance(family, str) else family) <= {"poisson", "negbin"}
+        nu = self._options["nu"] if keeps_nu else None
+        if "nu" not in design.blocks and nu is None and family != "poisson":
+            constant = design.blocks["main"].constant()
+            design = dataclasses.replace(design, blocks=design.blocks | {"nu": constant})
+        variant = self._sibling(design, n_components=count, family=family, nu=nu)
+        variant._subset, variant.data.frame = self._subset, getattr(self.data, "frame", None)
+        return variant
+
+    def _poisson_version(self) -> FiniteMixture | None:
+        cores = [part.core for part in self._family.components]
+        if all(core.is_poisson for core in cores) or any(core.nu is not None for core in cores):
+            return None
+        return self._variant(len(cores), "poisson")
+
+    def _search(
+        self,
+        settings: Settings | None = None,
+        n_starts: int | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = False,
+    ) -> search.Search:
+        if n_starts is not None:
+            check_integer("n_starts", n_starts)
+        entropy = 0 if rng is None else int(generator(rng).integers(2**63))
+        return search.Search(settings or Settings(), n_starts, entropy, n_jobs, progress)
+
+    def _estimate(
+        self,
+        start_params: Any = None,
+        settings: Settings | None = None,
+        constraints: Constraints | None = None,
+        plan: search.Search | None = None,
+    ) -> Estimate:
+        settings = settings or Settings()
+        plan = plan or self._search(settings)
+        with np.errstate(all="ignore"):
+            if start_params is None and constraints is None:
+                return self._conclude(plan.run(self))
+            if start_params is None:
+                start_params = self._estimate(plan=plan).params
+            coordinates = self._coordinates(constraints)
+            objective, climb = coordinates.objective, settings.climber(coordinates)
+            start = coordinates.x(self._start(start_params))
+            # Constraints name components, so they keep the labels of the start.
+            solution = search.finish(objective, climb, start, reorder=constraints is None)
+            return self._conclude(search.choose(coordinates, [solution]))
+
+    def _conclude(self, found: search.Found) -> Estimate:
+        estimate = conclude(found.coordinates, self._layout, found.chosen.outcome)
+        estimate.details["faults"] = dataclasses.asdict(found.chosen.faults)
+        estimate.details["solutions"] = [
+            {
+                "llf": solution.llf,
+                "chosen": solution is found.chosen,
+                "converged": solution.outcome.converged,
+                "spurious": bool(solution.faults.spurious),
+                "hits": solution.hits,
+                "params": found.coordinates.params(solution.outcome.point.x),
+            }
+            for solution in found.solutions
+        ]
+        return estimate
+
+    def _refit(self, params: Array) -> Estimate:
+        coordinates = self._coordinates()
+        objective, climb = coordinates.objective, Settings().climber(coordinates)
+        start = coordinates.x(params)
+        outcome = climb(objective, start)
+        found, wanted = objective.coefficients(outcome.point.x), objective.coefficients(start)
+        if outcome.converged:
+            matched = components.matched(search.mixture_of(objective), found, wanted)
+            outcome.point = objective.point(objective.nearest(matched))
+        return conclude(coordinates, self._layout, outcome)
+
+    def _boundary_message(self, estimate: Estimate) -> str:
+        return mixture_message(self._family, self._layout, estimate)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int | None = None,
+        full_output: bool = True,
+        disp: bool = False,
+        callback: Callable[[Array], object] | None = None,
+        *,
+        n_starts: int | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **kwargs: Any,
+    ) -> MixtureResultsWrapper:
+        """Find the best proper maximum: short EM runs from many starts, then Newton's method.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Climb from here alone, with no search.
+        method, maxiter, full_output, disp, callback, **kwargs
+            As in `MCMP1Regression.fit`, which also lists the covariance options.
+        n_starts : int, optional
+            The number of short EM runs; by default 10 for each component. The Poisson mixture
+            and the mixture with one component fewer are fitted first, and are starts as well.
+        rng : int or Generator, optional
+            Draws other starts. Without it the fit is the same every time.
+        n_jobs : int, optional
+            joblib's workers. The result does not depend on them.
+        progress : bool, optional
+            Show a progress bar. By default it appears in a terminal or notebook on long work.
+
+        Returns
+        -------
+        MixtureResults
+
+        Warns
+        -----
+        BoundaryWarning
+            If a component is empty, coincides with another, is spurious or is at a boundary.
+        """
+        settings, covariance, warn = self._fit_options(method, maxiter, callback, kwargs)
+        plan = self._search(settings, n_starts, rng, n_jobs, progress)
+        estimate = self._estimate(start_params, settings, plan=plan)
+        return self._report(estimate, settings, covariance, disp, warn)
+
+    def select(
+        self,
+        n_components: Iterable[int] = range(1, 5),
+        family: str | Sequence[str] | None = None,
+        *,
+        n_starts: int | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Fit these data with several numbers of components and families, and compare the fits.
+
+        Parameters
+        ----------
+        n_components : iterable of int
+            The numbers to try.
+        family : str or list of str, optional
+            The families to try, each for all components. By default the model's own.
+        n_starts, rng, n_jobs, progress : optional
+            As in `fit`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by family and number of components, with ``llf``, ``n_params``, ``aic``,
+            ``bic``, ``icl``, ``converged``, a ``note`` in place of each fit's warnings, and the
+            fit itself in ``results``.
+        """
+        if family is None and not isinstance(self._options["family"], str):
+            raise ValueError("this model mixes families; name the families to try with family=")
+        family = family or self._options["family"]
+        counts = [n_components] if isinstance(n_components, int) else list(n_components)
+        names = [family] if isinstance(family, str) else list(family)
+        models = {(name, k): self._variant(k, name) for name in names for k in counts}
+        plan, fits = self._search(None, n_starts, rng, n_jobs, progress), {}
+        for key, model in models.items():
+            results = MixtureResults(
+                model, model._estimate(plan=plan), "newton", CovarianceOptions(model)
+            )
+            fits[key] = MixtureResultsWrapper(results)
+        return selection_table(fits)

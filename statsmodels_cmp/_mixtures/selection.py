@@ -1,0 +1,96 @@
+"""Choosing the number of components."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._design.design import Design
+from .._inference.dispersion import maximum_likelihood_fit
+from .._inference.outcome import HypothesisTest
+from .._inference.resampling import bootstrap_pvalue
+from .._typing import Seed
+
+
+def selection_table(fits: Mapping[tuple[str, int], Any]) -> pd.DataFrame:
+    if not fits:
+        raise ValueError("n_components and family must each list at least one choice")
+    rows = [
+        {
+            "llf": fit.llf,
+            "n_params": len(fit.params),
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "icl": fit.icl,
+            "converged": fit.converged,
+            "note": _note(fit),
+        }
+        for fit in fits.values()
+    ]
+    table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(fits, names=["family", "n_components"]))
+    table["results"] = pd.Series(list(fits.values()), table.index, dtype=object)
+    return table
+
+
+def _note(fit: Any) -> str:
+    faults = [name for name, found in fit.mle_retvals["faults"].items() if found]
+    return ", ".join(faults) or ("boundary" if fit._estimate.edges else "")
+
+
+def _ratio(model: Any, n_starts: int, design: Design) -> float:
+    """Twice the gain from one more component. Observed and simulated data get the same search."""
+    smaller = model._sibling(design)
+    larger = smaller._variant(len(smaller._family) + 1, model._options["family"])
+    plan = smaller._search(n_starts=n_starts, n_jobs=1)
+    null, full = plan.run(smaller).chosen, plan.run(larger).chosen
+    return max(2 * (full.llf - null.llf), 0.0) if null.outcome.converged else np.nan
+
+
+def test_components(
+    results: Any,
+    n_boot: int = 99,
+    *,
+    n_starts: int = 10,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> HypothesisTest:
+    """Test this mixture's k components against k + 1, by a bootstrap likelihood ratio.
+
+    The ratio has no chi-square law, so its null law is simulated from this fit.
+
+    Parameters
+    ----------
+    results : MixtureResults
+        The fit with k components, all of one family.
+    n_boot : int
+        The number of simulated data sets. The least p-value is ``1 / (n_boot + 1)``.
+    n_starts : int
+        The starts of each search.
+    rng, n_jobs, progress : optional
+        A seed, joblib's workers, and whether to show a progress bar.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    results = maximum_likelihood_fit(results, "test_components")
+    model = results.model
+    if not isinstance(model._options["family"], str):
+        raise ValueError("test_components needs one family for all components")
+    ratio = functools.partial(_ratio, model._without_data(), n_starts)
+    observed, count = ratio(model._design), len(model._family)
+    if np.isnan(observed):
+        raise ValueError("the mixture did not converge with so few starts; raise n_starts")
+    pvalue, law = bootstrap_pvalue(
+        observed, ratio, model, results.params, n_boot, rng, n_jobs, progress
+    )
+    description = f"Likelihood-ratio test of {count} against {count + 1} components"
+    return HypothesisTest(observed, pvalue, None, law, description)
+
+
+test_components.__test__ = False  # type: ignore[attr-defined]

@@ -4,14 +4,23 @@ from . import datasets, distributions, graphics, special, stats
 from ._exceptions import BoundaryWarning
 from ._mixtures.model import FiniteMixture
 from ._mixtures.results import MixtureResults, MixtureResultsWrapper
-from ._models.regression import CMPRegression, MCMP1Regression
-from ._models.zeros import ZICMP
+from ._models.quasi import QuasiCMP
+from ._models.ranges import CensoredCMP, TruncatedCMP
+from ._models.regression import ACMPRegression, CMPRegression, MCMP1Regression, MCMP2Regression
+from ._models.zeros import ZICMP, ZISCMP, HurdleCMP
 from ._results.results import CMPResults, CMPResultsWrapper
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ZICMP",
+    "ZISCMP",
+    "HurdleCMP",
+    "ACMPRegression",
+    "MCMP2Regression",
+    "CensoredCMP",
+    "TruncatedCMP",
+    "QuasiCMP",
     "BoundaryWarning",
     "CMPRegression",
     "CMPResults",

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import statsmodels
 from scipy.stats._distn_infrastructure import _ShapeInfo
+
+SCORE_TEST_UNPACKS_DF = statsmodels.__version__.startswith("0.14")
 
 
 def shape_info(name: str, upper: float, closed: tuple[bool, bool]) -> Any:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_expit, log_ndtr, logit, ndtri
 
-from ._laws import CMP, Jet, Law, NegativeBinomial, Poisson, Truncated, ZeroInflated
+from ._laws import CMP, Jet, Law, NegativeBinomial, Poisson, Sum, Truncated, ZeroInflated
 from ._laws.law import ONE
 from ._typing import Array
 from ._util import check_choice, check_integer
@@ -53,6 +53,11 @@ class Family(ABC):
     def with_core(self, core: CountFamily) -> Family: ...
 
     @property
+    def mean_predictors(self) -> tuple[str, ...]:
+        """The predictors on which the mean depends."""
+        return self.predictors
+
+    @property
     def ridge_predictors(self) -> tuple[str, ...]:
         """The predictors that must move with nu to hold the mean still, so form a curved ridge."""
         return () if self.core.models_mean else ("main",)
@@ -87,6 +92,10 @@ class CountFamily(Family):
     @property
     def predictors(self) -> tuple[str, ...]:
         return ("main",) if self.is_poisson or self.nu is not None else ("main", "nu")
+
+    @property
+    def mean_predictors(self) -> tuple[str, ...]:
+        return ("main",) if self.models_mean else self.predictors
 
     @property
     def core(self) -> CountFamily:
@@ -194,6 +203,10 @@ class InflatedFamily(WrappingFamily):
     def predictors(self) -> tuple[str, ...]:
         return ("main", "infl", *self.count.predictors[1:])
 
+    @property
+    def mean_predictors(self) -> tuple[str, ...]:
+        return self.predictors if self.hurdle else ("main", "infl", *self.count.mean_predictors[1:])
+
     def law(self, eta: Predictors) -> Law:
         count = self.count.law(eta)
         if self.hurdle:
@@ -210,6 +223,18 @@ class TruncatedFamily(WrappingFamily):
 
     def law(self, eta: Predictors) -> Law:
         return Truncated(self.count.law(eta), self.lower, self.upper)
+
+
+@dataclasses.dataclass(frozen=True)
+class SumFamily(WrappingFamily):
+    """The sum of `m` independent draws from `count`."""
+
+    m: int
+
+    def law(self, eta: Predictors) -> Law:
+        summand = self.count.law(eta)
+        assert isinstance(summand, CMP)
+        return Sum(summand, self.m)
 
 
 def truncated(count: Family, lower: Any, upper: Any) -> Family:

@@ -172,7 +172,7 @@ def log_prob(
     """log P(lower <= Y <= upper) in row 0, for the law truncated to first..last.
 
     With ``derivatives``, five more rows hold those in c = centre and g = log nu, in the order
-    c, g, cc, cg, gg. Passing one array as both bounds allows the table for a shared nu.
+    c, g, cc, cg, gg. Many exact counts with one nu are read from a table.
     """
     cdef Job job = new_job(centre, mean, nu, lower, upper)
     cdef double shared_nu = at(job.nu, 0) if job.n else 0.0
@@ -180,7 +180,7 @@ def log_prob(
     job.derivatives, job.first, job.last = derivatives, first, last
     # Past nu = 1000 the law is a staircase in its centre, and nu magnifies the table's error.
     if not (
-        lower is upper and job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
+        job.lower.step == job.upper.step and job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
         and 0 <= shared_nu <= 1000 and first == 0 and last == INFINITY
     ):
         run(log_prob_rows, &job, out)

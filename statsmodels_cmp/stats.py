@@ -1,7 +1,16 @@
-"""Tests and comparisons of fitted count models."""
+"""Tests and comparisons of fitted count models, and estimation from one sample."""
 
 from ._inference.bootstrap import BootstrapResults
+from ._inference.comparison import compare, compare_lr, test_vuong
+from ._inference.diagnostic import Diagnostic
 from ._inference.dispersion import test_equidispersion
+from ._inference.edges import test_boundary, test_zero_inflation
+from ._inference.goodness import scoring_rules, test_chisquare
+from ._inference.influence import Influence
+from ._inference.margins import MarginalEffects
 from ._inference.outcome import HypothesisTest
+from ._inference.prediction import Prediction
+from ._sample.conjugate import ConjugatePrior
+from ._sample.estimators import Poissonness, com_poissonness, fit_sample
 
-__all__ = ["BootstrapResults", "HypothesisTest", "test_equidispersion"]
+__all__ = ['BootstrapResults', 'ConjugatePrior', 'Diagnostic', 'HypothesisTest', 'Influence', 'MarginalEffects', 'Poissonness', 'Prediction', 'com_poissonness', 'compare', 'compare_lr', 'fit_sample', 'scoring_rules', 'test_boundary', 'test_chisquare', 'test_equidispersion', 'test_vuong', 'test_zero_inflation']

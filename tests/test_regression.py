@@ -17,6 +17,8 @@ from statsmodels_cmp import ZICMP, BoundaryWarning, CMPResults, MCMP1Regression,
 AIRFREIGHT = {
     "cmp": ([13.82471, 1.48382, 1.75472], [6.2369, 0.68879, 0.44912], -18.644892),
     "mcmp1": ([2.35338, 0.26354, 1.74632], [0.05601, 0.03356, 0.44914], -18.679827),
+    "acmp": ([2.39107, 0.25664, 1.75472], [0.05394, 0.03251, 0.44912], -18.644892),
+    "mcmp2": ([2.35370, 0.26345, 1.74651], [0.05597, 0.03354, 0.44914], -18.678916),
 }
 
 
@@ -30,7 +32,7 @@ def test_airfreight(form, airfreight):
     assert f"{np.exp(params[2]):.3f}"[:-1] in str(results.summary())
 
 
-@pytest.mark.parametrize("fits", reference.peer_models("cmp", "zicmp"))
+@pytest.mark.parametrize("fits", reference.peer_models("cmp", "zicmp", "hurdle_cmp", "truncated_cmp"))
 def test_no_peer_finds_a_better_fit(fits):
     spec, data = fits[0], reference.peer_data(fits[0])
     family = "cmp" if spec["parameterisation"].startswith("log_lambda") else "mcmp1"

@@ -198,6 +198,9 @@ class Formula:
         }
         return {term: where for term, where in found.items() if where}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula.from_state, (self.to_state(),)
+
     def to_state(self) -> dict[str, Any]:
         """Plain data. patsy's objects refuse to be pickled, so they are taken apart."""
         factors = {

@@ -12,6 +12,20 @@ from . import columns
 from .frames import look_up, trim
 
 
+def fitted_rows(model: Any, name: str, values: Any) -> Any:
+    """Values given for the user's rows or for the fitted ones, as values for the fitted ones."""
+    design, values = model._design, columns.to_pandas(values)
+    labelled = isinstance(values, (pd.Series, pd.DataFrame)) and design.index is not None
+    if not (labelled and values.index.is_unique):
+        if model._subset is not None:
+            values = trim(values, *model._subset)
+        if design.kept is not None:
+            values = trim(values, np.flatnonzero(design.kept), design.kept.size)
+    values = columns.align(values, design.index, name)
+    columns.check_length(len(values), design.n_rows, name)
+    return values
+
+
 def row_codes(model: Any, name: str, labels: Any) -> Array:
     """Integer codes, in sorted order, for labels given for the user's rows or the fitted ones."""
     design, frame = model._design, getattr(model.data, "frame", None)
@@ -23,13 +37,7 @@ def row_codes(model: Any, name: str, labels: Any) -> Array:
     if np.ndim(labels) == 2:
         parts = [row_codes(model, name, part) for _, part in pd.DataFrame(labels).items()]
         return parts[0] if len(parts) == 1 else np.column_stack(parts)
-    if not isinstance(labels, pd.Series) or design.index is None or not labels.index.is_unique:
-        if model._subset is not None:
-            labels = trim(labels, *model._subset)
-        if design.kept is not None:
-            labels = trim(labels, np.flatnonzero(design.kept), design.kept.size)
-    labels = columns.align(labels, design.index, name)
-    columns.check_length(len(labels), design.n_rows, name)
+    labels = fitted_rows(model, name, labels)
     codes = pd.factorize(pd.Series(labels), sort=True)[0]
     if np.any(codes < 0):
         row = columns.row_label(design.index, int(np.argmax(codes < 0)))

@@ -72,6 +72,21 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
     return design
 
 
+def with_counts(design: Design, fitted: Design, exog: Any, endog: Any) -> Design:
+    """New rows with their counts: `endog`, or else the formula's response in the frame `exog`."""
+    if endog is None and "endog" in design.vectors:
+        return design
+    formula = fitted.blocks["main"].formula
+    if endog is None:
+        if formula is None or design.index is None:
+            raise ValueError("this needs the counts of the new rows; pass endog=")
+        endog = formula.response_for(_as_frame(columns.to_pandas(exog), fitted))
+    design = dataclasses.replace(design, vectors={**design.vectors}, sources={}, endog_name=fitted.endog_name)
+    read_vectors(design, {"endog": endog})
+    check_values(design)
+    return design
+
+
 def _as_frame(exog: Any, fitted: Design) -> pd.DataFrame:
     if isinstance(exog, pd.Series):
         is_row = all(isinstance(label, str) for label in exog.index) and not any(

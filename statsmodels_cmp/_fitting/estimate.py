@@ -40,13 +40,14 @@ class Estimate:
     def unbounded(self) -> Array:
         return 1e4 * (self.flat**2).sum(axis=1) > np.abs(np.diag(self.covariance))
 
-    def root(self) -> Array:
+    def root(self, covariance: Array | None = None) -> Array:
         """A matrix A with A A' = the covariance, and a column for each direction with a peak."""
-        sizes = np.sqrt(np.abs(np.diag(self.covariance)))
+        covariance = self.covariance if covariance is None else covariance
+        sizes = np.sqrt(np.abs(np.diag(covariance)))
         # What remains of an unbounded parameter's variance is rounding: do not magnify it.
         sizes = np.maximum(sizes, 1e-3 * np.linalg.norm(self.flat, axis=1))
         sizes[sizes == 0] = 1.0
-        variances, vectors = np.linalg.eigh(self.covariance / np.outer(sizes, sizes))
+        variances, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
         keep = slice(len(sizes) - (self.n_free - self.flat.shape[1]), None)
         return sizes[:, None] * vectors[:, keep] * np.sqrt(np.abs(variances[keep]))
 

@@ -41,15 +41,9 @@ def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) 
         block.accumulate(law.expected_curvature(), block.weights, unused, total)
         return
     plain = block.family.law(block.predictors(coefficients))
-    tail = np.full(block.n_rows, 1e-14)
-    first, last = plain.quantile(tail), plain.quantile(tail, upper=True)
-    width = int((last - first).max()) + 1
-    check_table_size(block.n_rows, width)
-    for part in row_blocks(block.n_rows, 2**16 // width):
-        rows = np.repeat(np.arange(part.start, part.stop), width)
-        counts = first[rows] + np.tile(np.arange(width), rows.size // width)
+    for part, counts, pmf in plain.windows(block.n_rows):
+        rows, counts = np.repeat(np.arange(part.start, part.stop), counts.shape[1]), counts.ravel()
         cells = block.take(rows).replace(lower=counts, upper=counts)
-        jet = cells.rows(coefficients, derivatives=True)
-        chance = np.exp(jet.value)
+        jet, chance = cells.rows(coefficients, derivatives=True), pmf.ravel()
         hess = {pair: np.where(chance > 0, entry, 0.0) for pair, entry in jet.hess.items()}
         cells.accumulate(Jet(chance, {}, hess), chance * cells.row_weights, unused, total)

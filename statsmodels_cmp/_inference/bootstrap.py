@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._compat import unwrap
 from .._design.design import Design
 from .._design.labels import row_codes
 from .._exceptions import BoundaryWarning
@@ -69,7 +70,7 @@ class BootstrapResults:
 
 
 def _resampled_rows(design: Design, rng: np.random.Generator) -> Design:
-    frequencies = whole_frequencies(design, "the case bootstrap")
+    frequencies = whole_frequencies(design.frequencies, "the case bootstrap")
     drawn = rng.multinomial(frequencies.sum(), frequencies / frequencies.sum())
     return design.with_vectors(freq_weights=drawn.astype(float))
 
@@ -143,7 +144,7 @@ def bootstrap(
     """
     check_choice("method", method, ("case", "cluster", "parametric"))
     seeds = spawn(rng, check_integer("n_boot", n_boot, 2))
-    results = maximum_likelihood_fit(results, "bootstrap")
+    results = maximum_likelihood_fit(results, "bootstrap", unwrap(results).model._method)
     model, design = results.model, dataclasses.replace(results.model._design, index=None)
     if (groups is not None) != (method == "cluster"):
         raise ValueError("groups and method='cluster' go together")

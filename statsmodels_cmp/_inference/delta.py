@@ -6,7 +6,8 @@ in those, for all rows at once, and the chain rule does the rest exactly.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +24,23 @@ def _moved(eta: Predictors, name: str, step: Array | float) -> Predictors:
     return {**eta, name: eta[name] + step}
 
 
-def natural_steps(mean: Quantity, var: Quantity, eta: Predictors) -> dict[str, Array]:
-    """For each predictor, steps that move a row's mean by a small part of its own spread."""
-    level = mean(eta)
+def natural_steps(
+    model: Any, design: Design, eta: Predictors, names: Iterable[str], fine: bool = False
+) -> dict[str, Array]:
+    """For each named predictor that is known, steps that move a row's mean by a small part of
+    itself or, if `fine`, of its standard deviation."""
+    steps = {name: np.full(1, STEP) for name in names if not np.isnan(eta[name]).all()}
+    if not (fine or model._family.ridge_predictors):
+        return steps
+    mean = model._quantity(design, "mean")
     with np.errstate(all="ignore"):
-        spread = np.clip(np.sqrt(var(eta)), 1e-3 * level, level)
-        rates = {
-            name: np.abs(mean(_moved(eta, name, 1e-9)) - level) / (1e-9 * spread) for name in eta
-        }
-    return {name: STEP / np.clip(np.nan_to_num(rate), 1, 1e9) for name, rate in rates.items()}
+        level = yardstick = mean(eta)
+        if fine:
+            yardstick = np.clip(np.sqrt(model._quantity(design, "var")(eta)), 1e-6 * level, level)
+        for name in steps:
+            rate = np.abs(mean(_moved(eta, name, 1e-9)) - level) / (1e-9 * yardstick)
+            steps[name] = STEP / np.clip(np.nan_to_num(rate), 1, 1e9)
+    return steps
 
 
 def slope(quantity: Quantity, name: str, step: Array | float = STEP) -> Quantity:
@@ -50,12 +59,8 @@ def slope(quantity: Quantity, name: str, step: Array | float = STEP) -> Quantity
 def slopes(
     quantity: Quantity, eta: Predictors, steps: Mapping[str, Array] | None = None
 ) -> dict[str, Array]:
-    """The derivatives in each predictor that is known for these rows."""
-    return {
-        name: slope(quantity, name, STEP if steps is None else steps[name])(eta)
-        for name, values in eta.items()
-        if not np.isnan(values).all()
-    }
+    """The derivatives in the predictors that have `steps`; by default in all."""
+    return {name: slope(quantity, name, STEP if steps is None else steps[name])(eta) for name in (eta if steps is None else steps)}
 
 
 def summed_by_parameter(
@@ -78,9 +83,8 @@ def averaged_gradient(
     quantity: Quantity,
     params: Array,
     weights: Array,
-    steps: Mapping[str, Array] | None = None,
 ) -> tuple[Array, Array]:
     """The weighted average of a quantity over the rows, and its gradient in the parameters."""
     eta, weights = layout.predictors(design, params), weights / weights.sum()
-    gradient = summed_by_parameter(layout, design, slopes(quantity, eta, steps), weights)
+    gradient = summed_by_parameter(layout, design, slopes(quantity, eta), weights)
     return weights @ quantity(eta), gradient

@@ -21,13 +21,13 @@ from .resampling import bootstrap_pvalue, simulation_design
 NAMES = {"lr": "Likelihood-ratio", "score": "Score", "wald": "Wald"}
 
 
-def maximum_likelihood_fit(results: Any, purpose: str) -> Any:
+def maximum_likelihood_fit(results: Any, purpose: str, method: str = "MLE") -> Any:
     """The unwrapped results, if they are an unrestricted maximum of one of our models."""
     results = unwrap(results)
     if not hasattr(results, "_estimate"):
         raise TypeError(f"{purpose} needs the results of a statsmodels_cmp model")
     results.model._require_data()
-    if results.method != "MLE" or results._estimate.n_free != len(results.params):
+    if results.method != method or results._estimate.n_free != len(results.params):
         raise ValueError(f"{purpose} needs a plain maximum-likelihood fit, from fit()")
     if not results.converged:
         raise ValueError(f"{purpose} needs a fit that converged")

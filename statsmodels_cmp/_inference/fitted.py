@@ -9,10 +9,13 @@ import numpy as np
 from statsmodels.discrete import discrete_model as discrete
 
 from .._compat import unwrap
+from .._design.new_rows import with_counts
 from .._laws import Jet, Law, NegativeBinomial, Poisson
 from .._laws.frozen import Frozen
+from .._laws.law import ONE
 from .._typing import Array
 from .._util import row_blocks
+from .resampling import observation_rows
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +46,16 @@ class Fitted:
         if self.upper is not self.lower:
             raise ValueError(f"{purpose} needs exact counts, but some are censored")
 
+    def one_row_each(self) -> Fitted:
+        """A row for every observation. Fractional frequencies are refused."""
+        if np.all(self.frequencies == 1):
+            return self
+        rows = observation_rows(self.frequencies, "a residual for each observation")
+        lower = self.lower[rows]
+        upper = lower if self.upper is self.lower else self.upper[rows]
+        law, ones = self.law.take(rows), np.ones(rows.size)
+        return Fitted(law, self.counts[rows], lower, upper, ones, self.name, self.n_params)
+
     def observed(self, edges: Array) -> Array:
         """The frequency of each bin edges[i] <= y < edges[i + 1]."""
         bins = np.searchsorted(edges, self.counts, side="right")
@@ -62,17 +75,26 @@ class Fitted:
         return expected
 
 
-def fitted_laws(results: Any) -> Fitted:
+def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) -> Fitted:
+    """The laws of the fitted rows or, for our results, of new rows with their counts."""
     results = unwrap(results)
     model = getattr(results, "model", None)
     if hasattr(results, "_estimate") and model is not None:
-        model._require_data()
-        design = model._design.take(model._design.active)
+        if exog is None and endog is None and not rows:
+            model._require_data()
+            design = model._design.take(model._design.active)
+        else:
+            design = results._new_rows(exog, True, **rows)
+            model._require_blocks(design, "the law")
+            design = with_counts(design, model._design, exog, endog)
+            design = design.take(~np.isnan(design.endog + model._law(design, results.params).log_pmf(ONE)))
         law, (lower, upper) = model._law(design, results.params), model._bounds(design)
         name, size = str(design.endog_name), results._estimate.n_free
         return Fitted(law, design.endog, lower, upper, design.frequencies, name, size)
     if getattr(model, "endog", None) is None or model is None:
         raise TypeError(f"expected the results of a count model, not {type(results).__name__}")
+    if exog is not None or endog is not None or rows:
+        raise TypeError("new rows need the results of a statsmodels_cmp model")
     counts = np.ascontiguousarray(model.endog, dtype=float)
     frequencies = np.ones(counts.size)
     if not isinstance(model, discrete.DiscreteModel):  # which store weights, and ignore them

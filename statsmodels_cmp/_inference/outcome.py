@@ -34,9 +34,11 @@ class HypothesisTest:
         return iter((self.statistic, self.pvalue))
 
     def __getitem__(self, position: int) -> float:
-        return (self.statistic, self.pvalue)[position]
+        return tuple(self)[position]
 
     def __str__(self) -> str:
+        if hasattr(self.statistic, "__len__"):
+            return repr(self)
         return (
             f"{self.description}: statistic {self.statistic:.6g}, "
             f"p-value {self.pvalue:.4g} ({self.distribution})"

@@ -9,6 +9,7 @@ from .._laws import Law
 from .._laws.jet import take_rows
 from .._typing import Array
 from .._util import row_blocks
+from .fitted import Fitted
 
 
 def quantile_residuals(law: Law, lower: Array, upper: Array, uniforms: Array) -> Array:
@@ -28,3 +29,15 @@ def quantile_residuals(law: Law, lower: Array, upper: Array, uniforms: Array) ->
                 above = np.logaddexp(beyond, np.log1p(-u[high]) + step[high])
                 residuals[rows.start + high] = -ndtri_exp(above)
     return residuals
+
+
+def pit_histogram(fitted: Fitted, bins: int) -> Array:
+    """The density of the transform, with each row spread evenly over its step of the cdf."""
+    with np.errstate(all="ignore"):
+        start = np.exp(fitted.law.log_cdf(fitted.lower - 1))
+        step = np.maximum(np.exp(fitted.law.log_prob(fitted.lower, fitted.upper).value), 1e-300)
+    inner = [
+        np.average(np.clip((edge - start) / step, 0, 1), weights=fitted.frequencies)
+        for edge in np.arange(1, bins) / bins
+    ]
+    return bins * np.diff([0, *inner, 1])

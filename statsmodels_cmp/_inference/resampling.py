@@ -18,20 +18,24 @@ from .._util import check_integer, warn
 MAX_OBSERVATIONS = 10**8
 
 
-def whole_frequencies(design: Design, purpose: str) -> Array:
-    frequencies = design.frequencies
+def whole_frequencies(frequencies: Array, purpose: str) -> Array:
     if np.any(frequencies != np.floor(frequencies)):
         raise ValueError(f"{purpose} needs freq_weights that are whole numbers")
     return frequencies.astype(np.int64)
+
+
+def observation_rows(frequencies: Array, purpose: str) -> Array:
+    """Each row's number, as often as it was observed."""
+    if frequencies.sum() > MAX_OBSERVATIONS:
+        raise ValueError(f"{purpose} is limited to {MAX_OBSERVATIONS:,} weighted observations")
+    return np.repeat(np.arange(frequencies.size), whole_frequencies(frequencies, purpose))
 
 
 def one_row_each(design: Design, purpose: str) -> Design:
     """The design with a row for every observation that a frequency stands for."""
     if "freq_weights" not in design.vectors:
         return design
-    if design.total_frequency > MAX_OBSERVATIONS:
-        raise ValueError(f"{purpose} is limited to {MAX_OBSERVATIONS:,} weighted observations")
-    expanded = design.take(np.repeat(np.arange(design.n_rows), whole_frequencies(design, purpose)))
+    expanded = design.take(observation_rows(design.frequencies, purpose))
     del expanded.vectors["freq_weights"]
     return expanded
 

@@ -5,6 +5,7 @@ from .composite import Mixture, Truncated, ZeroInflated
 from .jet import Jet
 from .law import Law, Moments
 from .negbin import NegativeBinomial
+from .sums import Sum
 
 __all__ = [
     "CMP",
@@ -14,6 +15,7 @@ __all__ = [
     "Moments",
     "NegativeBinomial",
     "Poisson",
+    "Sum",
     "Truncated",
     "ZeroInflated",
 ]

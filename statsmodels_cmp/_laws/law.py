@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,6 +105,17 @@ class Law(ABC):
             rows = np.arange(block.start, block.stop)
             cells = self.take(np.repeat(rows, counts.size)).log_pmf(np.tile(counts, rows.size))
             table[block] = np.exp(cells).reshape(rows.size, counts.size)
+
+    def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
+        """Blocks of rows, with each row's counts that hold all but 1e-14 and their pmf."""
+        tail = np.full(n_rows, 1e-14)
+        first = self.quantile(tail)
+        width = int((self.quantile(tail, upper=True) - first).max()) + 1
+        check_table_size(n_rows, width)
+        for block in row_blocks(n_rows, 2**16 // width):
+            counts = first[block, None] + np.arange(width)
+            cells = self.take(np.repeat(np.arange(block.start, block.stop), width))
+            yield block, counts, np.exp(cells.log_pmf(counts.ravel())).reshape(counts.shape)
 
     def quantile(self, q: Array, upper: bool = False) -> Array:
         """The least count whose cdf reaches q or, if `upper`, whose sf is at most q."""

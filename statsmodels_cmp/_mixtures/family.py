@@ -36,6 +36,12 @@ class MixtureFamily(Family):
         return (*own, *(predictor(k, "mix") for k in range(1, len(self))))
 
     @property
+    def mean_predictors(self) -> tuple[str, ...]:
+        pairs = enumerate(self.components)
+        own = [predictor(k, name) for k, part in pairs for name in part.mean_predictors]
+        return (*own, *(predictor(k, "mix") for k in range(1, len(self))))
+
+    @property
     def ridge_predictors(self) -> tuple[str, ...]:
         pairs = enumerate(self.components)
         return tuple(predictor(k, name) for k, part in pairs for name in part.ridge_predictors)

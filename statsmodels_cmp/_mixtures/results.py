@@ -13,6 +13,7 @@ from scipy.special import entr, expit, logit
 from .._design import columns
 from .._design.design import Design, check_values, read_vectors
 from .._design.frames import look_up
+from .._design.new_rows import with_counts
 from .._inference.delta import averaged_gradient
 from .._results import summary
 from .._results.core import remembered
@@ -162,19 +163,13 @@ class MixtureResults(CMPResults):
         return labelled(values, None if exog is None else design.index, names)
 
     def _with_counts(self, design: Design, exog: Any) -> Design:
-        model, formula = self.model, self.model._design.blocks["main"].formula
+        model = self.model
         model._require_blocks(design, "the posterior")
         if "groups" in model._design.vectors:
             if "groups" not in design.vectors or np.isnan(design.vectors["groups"]).any():
                 raise ValueError("the posterior needs the group of every new row; pass groups=")
             model._check_constant_in_groups(design)
-        if "endog" not in design.vectors:
-            if formula is None or design.index is None:
-                raise ValueError("the posterior needs the counts of the new rows; pass endog=")
-            design.endog_name = model._design.endog_name
-            read_vectors(design, {"endog": formula.response_for(columns.to_frame(exog))})
-            check_values(design)
-        return design
+        return with_counts(design, model._design, exog, None)
 
     def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
         family, slots = self.model._family, self.model._layout.slots

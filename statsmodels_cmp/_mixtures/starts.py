@@ -77,9 +77,9 @@ class Starter:
         """Divide one component of the simpler fit: by level, by spread, or along a slope."""
         posterior, residuals = self.simpler
         way, k = divmod(turn, len(posterior))
-        scores = residuals[k] if way == 0 else np.abs(residuals[k])
+        scores: Array = residuals[k] if way == 0 else np.abs(residuals[k])
         if way > 1:
-            scores = np.asarray(residuals[k] * self._tilt(rng))
+            scores = residuals[k] * self._tilt(rng)
         cut = 0.5 if way < 2 else rng.uniform(0.1, 0.9)
         halves = posterior[k] * _bands(self._ranks(scores, posterior[k]), np.array([cut]))
         return np.vstack([np.delete(posterior, k, axis=0), halves])

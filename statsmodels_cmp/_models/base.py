@@ -27,7 +27,7 @@ from .._typing import Array
 from .._util import real_array, warn
 from ..distributions import cmp, mcmp1
 from ..distributions._scipy import RowDistribution
-from . import quantities
+from . import quantities, restricted
 from .boundaries import boundary_message
 from .data import DataModel
 
@@ -35,6 +35,7 @@ from .data import DataModel
 class CountModel(DataModel):
     """A model whose log-likelihood is a sum over rows of a family's log-probabilities."""
 
+    _method = "MLE"
     _results_class: type[CMPResults] = CMPResults
     _wrapper_class: type[CMPResultsWrapper] = CMPResultsWrapper
 
@@ -238,6 +239,9 @@ class CountModel(DataModel):
     def _average_weights(self, params: Array) -> Array | None:
         return None
 
+    fit_constrained = restricted.fit_constrained
+    fit_regularized = restricted.fit_regularized
+
     def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
         return orthonormalize(self._likelihood(), self._design, self._layout, constraints)
 
@@ -256,7 +260,12 @@ class CountModel(DataModel):
         settings: Settings | None = None,
         constraints: Constraints | None = None,
     ) -> Estimate:
-        """Maximise the likelihood, in silence."""
+        """The model's own estimate, in silence."""
+        return self._maximum(start_params, settings, constraints)
+
+    def _maximum(
+        self, start_params: Any, settings: Settings | None, constraints: Constraints | None
+    ) -> Estimate:
         settings = settings or Settings()
         coordinates = self._coordinates(constraints)
         objective, climb = coordinates.objective, settings.climber(coordinates)
@@ -279,9 +288,10 @@ class CountModel(DataModel):
         covariance: CovarianceOptions,
         disp: bool = False,
         warn_convergence: bool = True,
+        **facts: Any,
     ) -> Any:
-        """Wrap an estimate as results, and warn of whatever went wrong."""
-        results = self._results_class(self, estimate, settings.method, covariance)
+        """Wrap an estimate as results with these further `facts`, and warn of any trouble."""
+        results = self._results_class(self, estimate, settings.method, covariance, facts)
         iterations = estimate.details["iterations"]
         if disp:
             ending = "converged" if estimate.converged else "did not converge"

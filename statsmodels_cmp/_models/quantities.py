@@ -29,7 +29,7 @@ OF_LAW: dict[str, Callable[[Any], Array]] = {
 
 
 def _cmp_core(law: Any, which: str) -> CMP:
-    core = law.core()
+    core = getattr(law.core(), "summand", law.core())
     if not isinstance(core, CMP):
         raise ValueError(f"which={which!r} needs a single CMP law, not a {type(core).__name__}")
     return core

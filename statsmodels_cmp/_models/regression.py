@@ -69,3 +69,39 @@ class CMPRegression(Regression):
     """
 
     family = "cmp"
+
+
+@public()
+@documented
+class ACMPRegression(Regression):
+    """CMP regression for the log of ``lambda**(1/nu)`` (Guikema and Coffelt 2008).
+
+    That centre is near the mode, and near the mean when ``nu * mean`` is large. It degenerates
+    as nu falls to zero, so prefer `MCMP1Regression` for very overdispersed counts.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "acmp"
+
+
+@public()
+@documented
+class MCMP2Regression(Regression):
+    """CMP regression for the log of an approximate mean (Ribeiro et al. 2020).
+
+    The model exists only where that value exceeds ``(1 - nu) / (2 * nu)``, so small overdispersed
+    counts may have no maximum inside it. `MCMP1Regression` has no such limit.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "mcmp2"

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import patsy
 from scipy import stats
 from statsmodels.discrete.discrete_model import CountResults
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -49,12 +50,12 @@ def remembered(function: Callable[[Any], Any]) -> Any:
 
 
 class CoreResults(CountResults):
-    method = "MLE"
+    method: str
     cov_kwds: dict[str, Any]
     mle_retvals: dict[str, Any]
 
     def __init__(
-        self, model: Any, estimate: Estimate, optimizer: str, covariance: CovarianceOptions
+        self, model: Any, estimate: Estimate, optimizer: str, covariance: CovarianceOptions, more: dict[str, Any] | None = None
     ) -> None:
         facts = {
             "nobs": model._design.n_rows,
@@ -65,6 +66,8 @@ class CoreResults(CountResults):
             "scale": 1.0,
             "use_t": covariance.use_t,
             "covariance": estimate.covariance,
+            "method": model._method,
+            **(more or {}),
         }
         self._restore(model, estimate, facts, {})
         if not np.isfinite(estimate.covariance).all():
@@ -106,9 +109,23 @@ class CoreResults(CountResults):
         self.k_constant = model.k_constant
         self.df_model = model.df_model - (model.nparams - estimate.n_free)
         self.df_resid = float(facts["wnobs"] - estimate.n_free)
-        blank = estimate.unbounded | estimate.unbounded[:, None]
+        blank = estimate.unbounded | facts.get("trimmed", False)
+        blank = blank | blank[:, None]
         self.normalized_cov_params = np.where(blank, np.nan, estimate.covariance)
         self.cov_params_default = np.where(blank, np.nan, facts["covariance"])
+
+    @property
+    def constraints(self) -> Any:
+        """The constraints of `fit_constrained`, with ``coefs`` and ``constants``."""
+        if "_constraints" not in self._facts:
+            raise AttributeError("this fit has no constraints")
+        return patsy.LinearConstraint(list(map(str, self.model._layout.names)), *self._constraints)
+
+    @property
+    def fit_history(self) -> dict[str, Any]:
+        """The parameters and the log-likelihood at each iteration, and their number."""
+        kept = {"params": "allvecs", "llf": "llf_history", "iteration": "iterations"}
+        return {name: self.mle_retvals.get(key) for name, key in kept.items()}
 
     @property
     def llf(self) -> float:
@@ -202,6 +219,15 @@ class CoreResults(CountResults):
     def prsquared(self) -> float:
         """McFadden's pseudo-R-squared."""
         return 1 - self.llf / self.llnull if abs(self.llnull) > 1e-6 else np.nan
+
+    def pseudo_rsquared(self, kind: str = "cs") -> float:
+        """Cox and Snell's (``"cs"``) or McFadden's (``"mcf"``) pseudo-R-squared."""
+        kind = kind.lower()
+        if kind.startswith("mcf"):
+            return self.prsquared
+        if kind.startswith("cox") or kind in ("cs", "lr"):
+            return -np.expm1(-self.llr / self.wnobs)
+        raise ValueError(f"kind must be 'cs' or 'mcf', not {kind!r}")
 
     def cov_params(
         self,

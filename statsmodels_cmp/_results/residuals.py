@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inference import deviance
 from .._inference.pit import quantile_residuals
+from .._laws import CMP
 from .._typing import Array, Seed
 from .._util import generator
 from .core import CoreResults, per_row, remembered
@@ -44,6 +46,77 @@ class ResidualResults(CoreResults):
     def pearson_chi2(self) -> float:
         """The sum of the squared Pearson residuals."""
         return self._total(self.resid_pearson**2)
+
+    def _require_one_regression(self, name: str) -> None:
+        if "main" not in self.model._layout.slots:
+            raise AttributeError(f"{name} is not defined for a mixture, which has no saturated fit")
+
+    @per_row
+    def _deviances(self) -> Array:
+        self._require_one_regression("the deviance")
+        model, design = self.model, self.model._design
+        eta, (lower, upper) = model._layout.predictors(design, self.params), model._bounds(design)
+        with np.errstate(all="ignore"):
+            best = deviance.saturated_log_likelihood(model._family, eta, lower, upper)
+            fitted = model._law(design, self.params).log_prob(lower, upper).value
+        return 2 * model.var_weights * np.maximum(best - fitted, 0)
+
+    @remembered
+    def deviance(self) -> float:
+        """Twice the gap to the saturated log-likelihood, at the fitted dispersion.
+
+        Fits with different dispersions have different saturated models: compare their ``llf``.
+        """
+        self._require_one_regression("deviance")
+        return self._total(self._deviances)
+
+    @per_row
+    def resid_deviance(self) -> Array:
+        """The signed roots of each row's share of the deviance."""
+        lower, upper = self.model._bounds(self.model._design)
+        side = np.where(upper == np.inf, 1, np.where((lower == 0) & (upper > 0), -1, self.resid_response))
+        return np.sign(side) * np.sqrt(self._deviances)
+
+    @per_row
+    def _null_fit(self) -> tuple[float, Array]:
+        self._require_one_regression("the null fit")
+        return deviance.null_fit(self)
+
+    @per_row
+    def null(self) -> Array:
+        """The means with constant predictors, at the fitted dispersion."""
+        return self._null_fit[1]
+
+    @remembered
+    def null_deviance(self) -> float:
+        """The deviance of `null`."""
+        return self.deviance + 2 * (self.llf - self._null_fit[0])
+
+    @property
+    def bic_deviance(self) -> float:
+        """GLM's older BIC, from the deviance."""
+        return self.deviance - self.df_resid * np.log(self.wnobs)
+
+    @per_row
+    def resid_working(self) -> Array:
+        """The response residuals over the means: GLM's working residuals under the log link."""
+        return self.resid_response / self.fittedvalues
+
+    @per_row
+    def resid_anscombe_unscaled(self) -> Array:
+        """Anscombe's residuals, for the CMP's variance function. Plain regressions only."""
+        law = self.model._law(self.model._design, self.params)
+        if not isinstance(law, CMP):
+            raise AttributeError("Anscombe residuals need a variance that follows from the mean")
+        with np.errstate(all="ignore"):
+            return deviance.anscombe_residuals(law, self.model.endog) * np.sqrt(self.model.var_weights)
+
+    @per_row
+    def resid_anscombe(self) -> Array:
+        """The same, over the root of ``scale``."""
+        return self.resid_anscombe_unscaled / np.sqrt(self.scale)
+
+    resid_anscombe_scaled = resid_anscombe
 
     def resid_quantile(self, rng: Seed = None) -> Any:
         """Randomised quantile residuals (Dunn and Smyth 1996): standard normal under the model.

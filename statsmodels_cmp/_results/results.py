@@ -13,11 +13,12 @@ from statsmodels.discrete.discrete_model import CountResultsWrapper
 from .. import _storage
 from .._design.design import Design
 from .._design.new_rows import new_rows
+from .._inference import diagnostic, influence, margins, prediction, profile, score, terms
 from .._inference.bootstrap import bootstrap
 from .._inference.dispersion import test_equidispersion
 from .._typing import Array, Seed
 from .._util import check_integer, generator, public
-from . import summary
+from . import plots, summary
 from .core import remembered
 from .residuals import ResidualResults
 
@@ -125,6 +126,29 @@ class CMPResults(ResidualResults):
             draws = np.column_stack([self.model._draw(law, design, source) for _ in range(count)])
         return labelled(draws[:, 0] if repetitions is None else draws, design.index)
 
+    def predict_prob(
+        self,
+        n: Any = None,
+        exog: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        transform: bool = True,
+    ) -> Array:
+        """``predict(which="prob", y_values=n)`` as an array, under Poisson's name."""
+        return np.asarray(self.predict(exog, transform, exposure, offset, "prob", n))
+
+    get_prediction = prediction.get_prediction
+    get_margeff = margins.get_margeff
+    get_influence = influence.get_influence
+    get_hat_matrix_diag = influence.get_hat_matrix_diag
+    get_diagnostic = diagnostic.get_diagnostic
+    score_test = score.score_test
+    wald_test_terms = terms.wald_test_terms
+    t_test_pairwise = terms.t_test_pairwise
+    profile_conf_int = profile.profile_conf_int
+    plot_partial_residuals = plots.plot_partial_residuals
+    plot_added_variable = plots.plot_added_variable
+    plot_ceres_residuals = plots.plot_ceres_residuals
     bootstrap = bootstrap
     test_equidispersion = test_equidispersion
 

@@ -16,81 +16,8 @@ from statsmodels.iolib import summary2 as modern
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_params
 
-from .._families import SCALES, CountFamily, Family, InflatedFamily, TruncatedFamily
-
-# Private-use characters stand in for markup while statsmodels lays a table out, since it
-# escapes some characters in some formats and none in others.
-_SPECIAL = "&<>$_%#{}~^\\|"
-_HIDE = {ord(char): 0xE000 + i for i, char in enumerate(_SPECIAL)}
-_LATEX = {char: f"\\{char}" for char in "&$_%#{}"} | {
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "\\": r"\textbackslash{}",
-}
-_AS_HTML = {hidden: html.escape(chr(code)) for code, hidden in _HIDE.items()}
-_AS_LATEX = {hidden: _LATEX[chr(code)] for code, hidden in _HIDE.items()}
-
-
-def _hide(value: Any) -> Any:
-    is_ours = not isinstance(value, str) or re.fullmatch(r"\s*P>\|[zt]\|\s*", value)
-    return value if is_ours else value.translate(_HIDE)
-
-
-class Table(SimpleTable):
-    """A table whose cells stay text in HTML and LaTeX."""
-
-    def _hidden(self) -> SimpleTable:
-        table = copy.deepcopy(self)
-        table.__class__ = SimpleTable
-        table.title = _hide(table.title)
-        for row in table:
-            for cell in row:
-                cell.data = _hide(cell.data)
-        return table
-
-    def as_html(self, **options: Any) -> str:
-        return self._hidden().as_html(**options).translate(_AS_HTML)
-
-    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
-        return self._hidden().as_latex_tabular(center, **options).translate(_AS_LATEX)
-
-
-class Summary(classic.Summary):
-    """A statsmodels summary in which names stay text in HTML and LaTeX."""
-
-    def _rendered(self, render: Callable[[Any], str], escapes: dict[int, str]) -> str:
-        hidden = classic.Summary()
-        hidden.tables = [table._hidden() for table in self.tables]
-        hidden.extra_txt = _hide(self.extra_txt)
-        return render(hidden).translate(escapes)
-
-    def as_html(self) -> str:
-        return self._rendered(classic.Summary.as_html, _AS_HTML)
-
-    def as_latex(self) -> str:
-        return self._rendered(classic.Summary.as_latex, _AS_LATEX)
-
-
-class Summary2(modern.Summary):
-    """The same, for `summary2`."""
-
-    def _hidden(self) -> modern.Summary:
-        hidden = modern.Summary()
-        hidden.settings, hidden.title = self.settings, _hide(self.title)
-        hidden.tables = [
-            table.map(_hide).rename(index=_hide, columns=_hide) for table in self.tables
-        ]
-        hidden.extra_txt = [_hide(line) for line in self.extra_txt]
-        return hidden
-
-    def as_html(self) -> str:
-        return self._hidden().as_html().translate(_AS_HTML)
-
-    def as_latex(self, label: str = "") -> str:
-        return self._hidden().as_latex(label).translate(_AS_LATEX)
+from .._families import SCALES, CountFamily, Family, InflatedFamily, SumFamily, TruncatedFamily
+from .._tables import Summary, Summary2, Table
 
 
 def scale_note(family: Family) -> str:
@@ -98,8 +25,10 @@ def scale_note(family: Family) -> str:
     core = family.core
     scale = "mean" if core.is_poisson else SCALES[core.name]
     whose = "" if isinstance(family, CountFamily) else " of the count part"
-    if isinstance(family, TruncatedFamily):
+    if isinstance(family, TruncatedFamily) or getattr(family, "hurdle", False):
         whose = " before truncation"
+    if isinstance(inner := getattr(family, "count", None), SumFamily):
+        whose = f" of each of {inner.m} summands"
     caution = "" if core.models_mean else ", which is not the mean"
     return f"Coefficients are on the scale of the log {scale}{whose}{caution}."
 
@@ -208,10 +137,8 @@ def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: floa
     printed.tables += [
         number_table(frame) for frame in results._derived_tables(alpha) if len(frame)
     ]
-    for table in printed.tables:
-        table.__class__ = Table
     printed.add_extra_txt([textwrap.fill(note, 78) for note in results._notes()])
-    return printed
+    return printed.escaping()
 
 
 def summary2(

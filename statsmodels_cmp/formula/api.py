@@ -4,7 +4,14 @@ import statsmodels_cmp as _package
 
 mcmp1 = _package.MCMP1Regression.from_formula
 cmp = _package.CMPRegression.from_formula
+acmp = _package.ACMPRegression.from_formula
+mcmp2 = _package.MCMP2Regression.from_formula
 zicmp = _package.ZICMP.from_formula
+ziscmp = _package.ZISCMP.from_formula
+hurdle = _package.HurdleCMP.from_formula
+truncated = _package.TruncatedCMP.from_formula
+censored = _package.CensoredCMP.from_formula
+quasi = _package.QuasiCMP.from_formula
 mixture = _package.FiniteMixture.from_formula
 
-__all__ = ["cmp", "mcmp1", "mixture", "zicmp"]
+__all__ = ['acmp', 'censored', 'cmp', 'hurdle', 'mcmp1', 'mcmp2', 'mixture', 'quasi', 'truncated', 'zicmp', 'ziscmp']

@@ -15,7 +15,7 @@ from .._laws import Mixture
 from .._mixtures.results import MixtureResults
 from .._typing import Array
 from .._util import check_choice
-from ._axes import axes, count_bins, dots, finish
+from .._axes import axes, count_bins, dots, finish
 
 CURVE_POINTS = 200
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from ._typing import Array
 
 MOST_BINS = 60
 

@@ -1,0 +1,141 @@
+"""Comparing fits of the same counts: ours, and statsmodels' own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._compat import unwrap
+from .._util import check_choice
+from .fitted import Fitted, fitted_laws
+from .outcome import HypothesisTest
+
+
+def _named(fits: Sequence[Any]) -> dict[Any, Any]:
+    if len(fits) == 1 and isinstance(fits[0], Mapping):
+        return dict(fits[0])
+    fits = fits[0] if len(fits) == 1 and isinstance(fits[0], (list, tuple)) else fits
+    kinds = [type(getattr(fit, "model", fit)).__name__ for fit in fits]
+    numbered = len(set(kinds)) < len(kinds)
+    return {f"{i + 1}: {kind}" if numbered else kind: fits[i] for i, kind in enumerate(kinds)}
+
+
+def _same_counts(fits: Mapping[Any, Any]) -> list[Fitted]:
+    laws, tables = [fitted_laws(fit) for fit in fits.values()], []
+    if not laws:
+        raise ValueError("there are no fits to compare")
+    for law in laws:
+        values, place = np.unique(np.column_stack([law.lower, law.upper]), axis=0, return_inverse=True)
+        tables.append(np.column_stack([values, np.bincount(place.ravel(), law.frequencies)]))
+    for name, table in zip(fits, tables, strict=True):
+        if table.shape != tables[0].shape or not np.allclose(table, tables[0], rtol=1e-12):
+            raise ValueError(f"{name!r} was not fitted to the same counts as {next(iter(fits))!r}")
+    return laws
+
+
+def compare(*fits: Any) -> pd.DataFrame:
+    """A table of fits to the same counts, ours or statsmodels'.
+
+    Parameters
+    ----------
+    *fits : results, or one dict of results by name
+
+    Returns
+    -------
+    DataFrame
+        ``llf``, ``n_params``, ``aic``, ``bic``, ``delta_aic``, ``dispersion`` (Pearson's
+        chi-square over its degrees of freedom; near 1 if the variance is right) and
+        ``converged``. The criteria count every estimated parameter.
+    """
+    named, rows = _named(fits), []
+    for fit, law in zip(named.values(), _same_counts(named), strict=True):
+        total, gaps = law.frequencies.sum(), (law.counts - law.mean()) ** 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pearson = law.frequencies @ np.where(gaps == 0, 0, gaps / law.var())
+            dispersion = pearson / (total - law.n_params) if law.upper is law.lower else np.nan
+        rows.append(
+            {
+                "llf": fit.llf,
+                "n_params": law.n_params,
+                "aic": 2 * law.n_params - 2 * fit.llf,
+                "bic": np.log(total) * law.n_params - 2 * fit.llf,
+                "dispersion": dispersion,
+                "converged": bool(getattr(fit, "converged", True)),
+            }
+        )
+    table = pd.DataFrame(rows, list(named))
+    table.insert(4, "delta_aic", table.aic - table.aic.min())
+    return table
+
+
+def compare_lr(*fits: Any) -> pd.DataFrame:
+    """Likelihood-ratio tests of nested fits, each against the one before it.
+
+    The chi-square law holds where the smaller model is inside the larger one's parameter space,
+    as nu = 1 is. For its edges see `test_zero_inflation`, `test_boundary` and
+    `MixtureResults.test_components`.
+
+    Parameters
+    ----------
+    *fits : results, or one dict of results by name
+        Ours or statsmodels'. They are sorted by their numbers of parameters.
+
+    Returns
+    -------
+    DataFrame
+        ``n_params``, ``llf``, ``statistic``, ``df`` and ``pvalue``.
+    """
+    for name, fit in _named(fits).items():
+        if hasattr(unwrap(fit), "_estimate") and fit.method != "MLE":
+            raise ValueError(f"{name!r} is not a maximum-likelihood fit")
+    table = compare(*fits).sort_values("n_params", kind="stable")[["n_params", "llf"]]
+    statistic, df = 2 * table.llf.diff(), table.n_params.diff()
+    if len(table) < 2 or (df == 0).any() or (statistic < -1e-4).any():
+        raise ValueError(f"these are not nested fits, with rising sizes and likelihoods:\n{table}")
+    statistic = statistic.clip(lower=0)
+    return table.assign(statistic=statistic, df=df, pvalue=stats.chi2.sf(statistic, df))
+
+
+def test_vuong(first: Any, second: Any, correction: str | None = None) -> HypothesisTest:
+    """Vuong's (1989) test that two non-nested fits are equally close to the truth.
+
+    It is not a test of zero inflation, where the models are nested: see `test_zero_inflation`.
+
+    Parameters
+    ----------
+    first, second : results
+        Ours or statsmodels', fitted to the same rows.
+    correction : {None, "aic", "bic"}
+        Charge each fit for its parameters.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is standard normal, and positive in favour of `first`. The p-value is
+        two-sided.
+    """
+    check_choice("correction", correction, (None, "aic", "bic"))
+    one, other = _same_counts({"first": first, "second": second})
+    if one.size != other.size or np.any(one.counts != other.counts) or np.any(one.frequencies != other.frequencies):
+        raise ValueError("Vuong's test needs the same rows in the same order")
+    for fit in (first, second):
+        if hasattr(fit.model, "_design") and fit.model._design.vectors.keys() & {"groups", "var_weights"}:
+            raise ValueError("Vuong's test needs independent rows without var_weights")
+    with np.errstate(all="ignore"):
+        gaps = np.subtract(*(fit.law.log_prob(fit.lower, fit.upper).value for fit in (one, other)))
+    total = one.frequencies.sum()
+    mean = one.frequencies @ gaps / total
+    spread = np.sqrt(one.frequencies @ (gaps - mean) ** 2 / total)
+    if spread < 1e-6:
+        raise ValueError("the two fits give the same probabilities, so the test is not defined")
+    charge = {None: 0, "aic": 1, "bic": np.log(total) / 2}[correction]
+    statistic = (total * mean - charge * (one.n_params - other.n_params)) / (spread * np.sqrt(total))
+    pvalue = 2 * stats.norm.sf(abs(statistic))
+    return HypothesisTest(float(statistic), float(pvalue), None, "normal", "Vuong's test")
+
+
+test_vuong.__test__ = False  # type: ignore[attr-defined]

@@ -1,0 +1,85 @@
+"""The saturated and the null fit behind the deviance, both at the fitted dispersion."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._families import CountFamily, Family, InflatedFamily, TruncatedFamily
+from .._laws import CMP, Jet
+from .._typing import Array
+
+
+def saturated_log_likelihood(family: Family, eta: dict[str, Array], lower: Array, upper: Array) -> Array:
+    """Each row's supremum over its main predictor and its zero part."""
+    wanted = np.ones(lower.size, dtype=bool)
+    if isinstance(family, InflatedFamily):
+        wanted = lower > 0
+        family = TruncatedFamily(family.count, 1, np.inf) if family.hurdle else family.count
+    core = family.core
+    if core.name != "negbin" and not core.is_poisson:
+        core = CountFamily("cmp", core.nu)  # the same laws, in the form that is concave
+    family = family.with_core(core)
+    others = {name: Jet(values) for name, values in eta.items() if name == "nu"}
+    first, last = family.law(others | {"main": Jet(np.full(1, -1.0))}).support()
+    # At an end of the support, all the probability can go to the row's own value.
+    rows = np.flatnonzero(wanted & (lower > first) & (upper < last))
+    saturated = np.zeros(lower.size)
+    if rows.size:
+        others = {name: jet.take(rows) for name, jet in others.items()}
+        low = lower[rows]
+        high = low if upper is lower else upper[rows]
+        main = np.log((low + high) / 2)
+        if not core.models_mean:
+            by_mean = CountFamily("mcmp1", core.nu).law(others | {"main": Jet(main)})
+            assert isinstance(by_mean, CMP)
+            main = by_mean.log_rate()
+        saturated[rows] = _climb_each_row(family, others, main, low, high)
+    return saturated
+
+
+def _climb_each_row(family: Family, others: dict[str, Jet], main: Array, lower: Array, upper: Array) -> Array:
+    def at(values: Array) -> tuple[Array, Array, Array]:
+        jet = family.law(others | {"main": Jet.variable(values, "main")}).log_prob(lower, upper)
+        return jet.value, jet.grad["main"], np.abs(jet.hess["main", "main"]) + 1e-300
+
+    (value, slope, bend), limit = at(main), np.full(main.size, 2.0)
+    for _ in range(200):
+        step = np.clip(slope / bend, -limit, limit)
+        if not np.any(step * slope > 1e-13):
+            break
+        trial = at(main + step)
+        better = trial[0] >= value
+        value, slope, bend, main = np.where(better, [*trial, main + step], [value, slope, bend, main])
+        limit = np.where(better, 2 * limit, np.abs(step) / 4)
+    return value
+
+
+def null_fit(results: Any) -> tuple[float, Array]:
+    """The log-likelihood and the means with constant predictors, and nu as it was fitted."""
+    model, design = results.model, results.model._design
+    blocks = {key: block.constant() for key, block in design.blocks.items()}
+    vectors, held = dict(design.vectors), None
+    if "nu" in model._layout.slots:
+        log_nu = model._layout.predictors(design, results.params)["nu"]
+        vectors["offset_nu"] = np.array(np.broadcast_to(log_nu, design.n_rows))
+    null = model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors))
+    if "nu" in model._layout.slots:
+        held = np.eye(null.nparams)[null._layout.slots["nu"].positions], np.zeros(1)
+    estimate = null._maximum(None, None, held)
+    return estimate.llf, null.predict(estimate.params)
+
+
+def anscombe_residuals(law: CMP, counts: Array) -> Array:
+    """The integral of Var^(-1/3) from the mean to the count, over Var^(1/6) at the mean."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    # In the cube root of the mean, the integrand is smooth at zero.
+    start, end = np.cbrt(law.mean()), np.cbrt(counts)
+    integral = np.zeros(counts.size)
+    for node, weight in zip(nodes, weights, strict=True):
+        root = start + (end - start) * (node + 1) / 2
+        var = CMP.from_mean(root**3, law.nu).moments().var
+        integral += 1.5 * weight * root**2 / np.cbrt(var)
+    return (end - start) * integral / law.moments().var ** (1 / 6)

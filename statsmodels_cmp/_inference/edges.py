@@ -1,0 +1,146 @@
+"""Likelihood-ratio tests whose null hypothesis lies on a boundary."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._design.design import Design
+from .._families import InflatedFamily
+from .._typing import Seed
+from .dispersion import dispersion_positions, maximum_likelihood_fit, with_fixed_nu
+from .outcome import HypothesisTest
+from .profile import Profile
+from .resampling import bootstrap_pvalue, simulation_design
+
+MIXED = "half a point mass at 0, half chi-square with 1 df"
+
+
+def _ratio(full: Any, null: Any) -> float:
+    """Zero where both fits reach the same supremum, and NaN where one failed."""
+    ratio = 2 * (full.llf - null.llf) if full.converged and null.converged else np.nan
+    return 0.0 if ratio < 1e-6 else ratio
+
+
+def _mixed_pvalue(ratio: float) -> float:
+    return 0.5 * float(stats.chi2.sf(ratio, 1)) if ratio > 0 else 1.0
+
+
+def _resampled_ratio(
+    model: Any, null_of: Callable[[Any, Design], Any], whole: Design, sample: Design
+) -> float:
+    design = whole.with_vectors(endog=sample.endog)
+    return _ratio(model._sibling(design)._estimate(), null_of(model, design)._estimate())
+
+
+def _test(
+    results: Any,
+    null_of: Callable[[Any, Design], Any],
+    description: str,
+    n_boot: int | None,
+    *repetition: Any,
+) -> HypothesisTest:
+    model = results.model
+    null = null_of(model, model._design)
+    estimate = null._estimate()
+    if np.isnan(ratio := _ratio(results._estimate, estimate)):
+        raise ValueError("the model of the null hypothesis did not converge")
+    pvalue, law = _mixed_pvalue(ratio), MIXED
+    if n_boot is not None:
+        task = functools.partial(_resampled_ratio, model._without_data(), null_of, simulation_design(model))
+        pvalue, law = bootstrap_pvalue(ratio, task, null, estimate.params, n_boot, *repetition)
+    return HypothesisTest(ratio, pvalue, None, law, description)
+
+
+def _without_inflation(model: Any, design: Design) -> Any:
+    blocks = {key: block for key, block in design.blocks.items() if key != "infl"}
+    return model._sibling(dataclasses.replace(design, blocks=blocks))
+
+
+def test_zero_inflation(
+    results: Any,
+    *,
+    n_boot: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> HypothesisTest:
+    """Test that a zero-inflated model has no extra zeros, by the likelihood ratio.
+
+    Parameters
+    ----------
+    results : CMPResults
+        A `ZICMP` or `ZISCMP` fit.
+    n_boot : int, optional
+        Take the p-value from this many data sets simulated without inflation. This is required
+        where the zero part has covariates, whose coefficients vanish under the null hypothesis.
+    rng, n_jobs, progress : optional
+        For the bootstrap: a seed, joblib's workers, and whether to show a progress bar.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    results = maximum_likelihood_fit(results, "test_zero_inflation")
+    family = results.model._family
+    if not isinstance(family, InflatedFamily) or family.hurdle:
+        raise ValueError("test_zero_inflation needs a zero-inflated fit, such as smc.zicmp's")
+    if n_boot is None and results.model._design.blocks["infl"].matrix is not None:
+        raise ValueError("with covariates in the zero part the null law is not known; pass n_boot")
+    description = "Likelihood-ratio test of no zero inflation"
+    return _test(results, _without_inflation, description, n_boot, rng, n_jobs, progress)
+
+
+def _geometric(model: Any, design: Design) -> Any:
+    return with_fixed_nu(model, design, 0.0)
+
+
+def test_boundary(
+    results: Any,
+    nu: float = 0,
+    *,
+    n_boot: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> HypothesisTest:
+    """Test nu = 0 (geometric counts) or nu = infinity (two values), by the likelihood ratio.
+
+    Parameters
+    ----------
+    results : CMPResults
+        A fit with one constant nu.
+    nu : {0, inf}
+        The null hypothesis. Counts that no two-valued law can give have an infinite statistic.
+    n_boot, rng, n_jobs, progress : optional
+        For ``nu=0``, a parametric bootstrap in place of the large-sample law.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    results = maximum_likelihood_fit(results, "test_boundary")
+    at, description = dispersion_positions(results.model), f"Likelihood-ratio test of nu = {nu:g}"
+    if at.size > 1 or results.model._design.blocks["nu"].matrix is not None:
+        raise ValueError("test_boundary needs a single, constant nu")
+    if nu == 0:
+        return _test(results, _geometric, description, n_boot, rng, n_jobs, progress)
+    if nu != np.inf or n_boot is not None:
+        raise ValueError("nu must be 0 or inf, and the bootstrap is for nu=0 alone")
+    # Follow the profile up. It levels off if the limit can give the data, and soars if not.
+    profile, ratio = Profile(results, at[0]), 0.0
+    if not (results._estimate.unbounded[at[0]] and results.params[at[0]] > 0):
+        for log_nu in np.arange(max(results.params[at[0]], 0) + 0.5, 45, 0.5):
+            before, ratio = ratio, profile(log_nu)
+            if ratio > 1e4 or abs(ratio - before) < 1e-6:
+                break
+    ratio = np.inf if ratio > 1e4 else ratio * (ratio > 1e-6)
+    return HypothesisTest(ratio, _mixed_pvalue(ratio), None, MIXED, description)
+
+
+test_zero_inflation.__test__ = test_boundary.__test__ = False  # type: ignore[attr-defined]

@@ -1,0 +1,112 @@
+"""How well the fitted laws describe the counts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._compat import unwrap
+from .._typing import Array
+from .fitted import fitted_laws
+from .outcome import HypothesisTest
+
+
+def _merged(edges: Array, expected: Array, least: float) -> Array:
+    """Drop edges until every bin expects at least `least` counts."""
+    kept, pending = [edges[0]], 0.0
+    for edge, amount in zip(edges[1:], expected, strict=True):
+        pending += amount
+        if pending >= least:
+            kept.append(edge)
+            pending = 0.0
+    return np.array([*kept[: max(len(kept) - 1, 1)], np.inf])
+
+
+def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5) -> HypothesisTest:
+    """Pearson's chi-square test of the observed against the fitted frequencies.
+
+    The degrees of freedom are the bins less one, less one for each linear predictor. That is
+    the classical test for a sample without covariates. With covariates it is an approximation,
+    and ``get_diagnostic().test_chisquare_prob`` allows for them exactly in large samples.
+
+    Parameters
+    ----------
+    results : results
+        Ours or statsmodels'.
+    bin_edges : array_like, optional
+        The least count of each bin. The first bin reaches down to 0 and the last has no end.
+    min_expected : float
+        Without `bin_edges`, neighbouring counts are merged until each bin expects this many.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    fitted, model = fitted_laws(results), unwrap(results).model
+    fitted.require_exact_counts("the chi-square test")
+    if bin_edges is None:
+        steps = np.linspace(fitted.counts.min(), fitted.counts.max() + 1, 200)
+        edges = np.unique(np.r_[0, np.floor(steps), np.inf])
+        edges = _merged(edges, fitted.expected(edges), min_expected)
+    else:
+        edges = np.r_[0, np.asarray(bin_edges, dtype=float)[1:], np.inf]
+        if not np.all(np.diff(edges) > 0) or np.any(edges != np.floor(edges)):
+            raise ValueError("bin_edges must be whole numbers that increase")
+    if hasattr(model, "_null_size"):
+        constants = min(model._null_size(), fitted.n_params)
+    else:
+        constants = 1 + getattr(model, "k_extra", 0) + hasattr(model, "k_inflate")
+    df, expected = edges.size - 2 - constants, fitted.expected(edges)
+    if df < 1 or not np.all(expected > 0):
+        raise ValueError(
+            f"{edges.size - 1} bins are too few for {constants} fitted constants, or one is "
+            "impossible; lower min_expected or give bin_edges"
+        )
+    statistic = float(((fitted.observed(edges) - expected) ** 2 / expected).sum())
+    pvalue = float(stats.chi2.sf(statistic, df))
+    return HypothesisTest(statistic, pvalue, df, f"chi-square, {df} df", "Chi-square test of fit")
+
+
+def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any) -> pd.Series:
+    """Average proper scores of the predictive laws (Czado, Gneiting and Held 2009).
+
+    Parameters
+    ----------
+    results : results
+        Ours or, for the fitted rows, statsmodels'.
+    exog, **rows : optional
+        New rows to score, as in ``predict``. By default the fitted rows.
+    endog : array_like, optional
+        The counts of the new rows, if `exog` is not a frame that holds the response.
+
+    Returns
+    -------
+    Series
+        ``logarithmic``, ``quadratic``, ``spherical``, ``ranked_probability``,
+        ``dawid_sebastiani`` and ``squared_error``. Lower is better.
+    """
+    fitted = fitted_laws(results, exog, endog, **rows)
+    fitted.require_exact_counts("a scoring rule")
+    counts, (squares, ranked) = fitted.counts, np.empty((2, fitted.size))
+    with np.errstate(all="ignore"):
+        for block, values, pmf in fitted.law.windows(fitted.size):
+            y = counts[block]
+            squares[block] = (pmf**2).sum(axis=1)
+            outside = np.maximum(values[:, 0] - y, 0) + np.maximum(y - values[:, -1] - 1, 0)
+            ranked[block] = outside + ((pmf.cumsum(axis=1) - (values >= y[:, None])) ** 2).sum(axis=1)
+        log_pmf, errors, var = fitted.law.log_pmf(counts), (counts - fitted.mean()) ** 2, fitted.var()
+        scores = {
+            "logarithmic": -log_pmf,
+            "quadratic": squares - 2 * np.exp(log_pmf),
+            "spherical": -np.exp(log_pmf) / np.sqrt(squares),
+            "ranked_probability": ranked,
+            "dawid_sebastiani": errors / var + np.log(var),
+            "squared_error": errors,
+        }
+    return pd.Series({name: np.average(v, weights=fitted.frequencies) for name, v in scores.items()})
+
+
+test_chisquare.__test__ = False  # type: ignore[attr-defined]

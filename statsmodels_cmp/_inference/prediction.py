@@ -1,0 +1,202 @@
+"""Predictions with their uncertainty."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import roots_hermitenorm
+
+from .._design.design import Design
+from .._laws import Jet, Mixture
+from .._laws.jet import take_rows
+from .._typing import Array
+from .._util import check_alpha, check_choice, public, real_array, row_blocks
+from . import delta
+
+POSITIVE = ("mean", "mean-main", "mean-nonzero", "nu")
+
+
+@public("statsmodels_cmp.stats")
+class Prediction:
+    """Predicted values with delta-method standard errors.
+
+    Attributes
+    ----------
+    predicted, se, var_pred : ndarray
+        Also under GLM's names: ``predicted_mean``, ``se_mean`` and ``var_pred_mean``.
+    row_labels : Index or None
+    """
+
+    def __init__(
+        self, results: Any, design: Design, which: str, quantity: Any, shares: Array | None
+    ) -> None:
+        """`quantity` gives the function to predict on a design; `shares` average it over rows."""
+        self._results, self._design, self._which = results, design, which
+        self._averaged, self.df = shares is not None, results.df_resid
+        self.row_labels = None if self._averaged else design.index
+        layout, values, variances, total = results.model._layout, [], [], 0.0
+        width = quantity(design.take(slice(1)))(layout.predictors(design.take(slice(1)), results.params)).size
+        for rows in row_blocks(design.n_rows, 2**21 // (max(width, 16) * layout.size)):
+            part = design.take(rows)
+            function, eta = quantity(part), layout.predictors(part, results.params)
+            slopes = delta.slopes(function, eta, self._steps(part, eta))
+            values.append(function(eta))
+            if shares is None:
+                variances.append(self._variance(layout.by_parameter(part, slopes)))
+            else:
+                values[-1] = shares[rows] @ values[-1]
+                total += delta.summed_by_parameter(layout, part, slopes, shares[rows])  # type: ignore[assignment]
+        if shares is None:
+            self.predicted, self.var_pred = np.concatenate(values), np.concatenate(variances)
+        else:
+            self.predicted = np.atleast_1d(np.sum(values, axis=0))
+            self.var_pred = self._variance(np.atleast_2d(total))
+        if np.isnan(self.predicted).any():
+            results.model._require_blocks(design, f"which={which!r}")
+        self.se = np.sqrt(self.var_pred)
+        self.predicted_mean, self.se_mean, self.var_pred_mean = self.predicted, self.se, self.var_pred
+
+    def _steps(self, design: Design, eta: delta.Predictors) -> dict[str, Array]:
+        model = self._results.model
+        names = model._family.mean_predictors if self._which == "mean" else tuple(eta)
+        return delta.natural_steps(model, design, eta, names, self._which.startswith("prob"))
+
+    def _variance(self, gradient: Array) -> Array:
+        variance = np.abs(((gradient @ self._results._covariance) * gradient).sum(axis=-1))
+        return np.where(self._results._estimate.is_unbounded(gradient), np.nan, variance)
+
+    @property
+    def tvalues(self) -> Array:
+        """The predictions over their standard errors."""
+        return self.predicted / self.se
+
+    def t_test(self, value: Any = 0, alternative: str = "two-sided") -> tuple[Array, Array]:
+        """The statistics and p-values for the hypothesis that a prediction equals `value`.
+
+        `alternative` is ``"two-sided"``, ``"larger"`` or ``"smaller"``.
+        """
+        check_choice("alternative", alternative, ("two-sided", "larger", "smaller"))
+        statistic, law = (self.predicted - value) / self.se, self._results._reference_law()
+        if alternative == "two-sided":
+            return statistic, 2 * law.sf(np.abs(statistic))
+        return statistic, law.sf(statistic if alternative == "larger" else -statistic)
+
+    def conf_int(self, method: str = "endpoint", alpha: float = 0.05, obs: bool = False) -> Array:
+        """Intervals of level ``1 - alpha``, with the two ends on the last axis.
+
+        Parameters
+        ----------
+        method : {"endpoint", "delta"}
+            ``"endpoint"`` builds the interval of a row's mean, or of nu, on the log scale.
+            All other intervals are symmetric.
+        alpha : float
+        obs : bool
+            Give `prediction_interval` instead.
+        """
+        if obs:
+            return self.prediction_interval(alpha)
+        check_choice("method", method, ("endpoint", "delta"))
+        half = np.multiply.outer(self._results._critical_value(alpha) * self.se, [-1, 1])
+        centre = self.predicted[..., None]
+        if method == "endpoint" and self._which in POSITIVE and not self._averaged:
+            with np.errstate(all="ignore"):
+                return centre * np.exp(half / centre)
+        return centre + half
+
+    def prediction_interval(self, alpha: float = 0.05, plug_in: bool = False) -> Array:
+        """Whole-number bounds that hold a new count with probability at least ``1 - alpha``.
+
+        Parameters
+        ----------
+        alpha : float
+        plug_in : bool
+            Use the fitted law as if it were known. By default the law is averaged over the
+            uncertainty of each row's mean, which widens the interval.
+        """
+        if self._which != "mean" or self._averaged:
+            raise ValueError("an interval for the count needs which='mean' and average=False")
+        self._results.model._require_blocks(self._design, "an interval for the count")
+        bounds = np.empty((self._design.n_rows, 2))
+        for rows in row_blocks(len(bounds), 2**16):
+            part = self._design.take(rows)
+            law = self._results.model._law(part, self._results.params) if plug_in else self._predictive(part)
+            tail = np.full(part.n_rows, check_alpha(alpha) / 2)
+            with np.errstate(all="ignore"):
+                bounds[rows] = np.column_stack([law.quantile(tail), law.quantile(tail, upper=True)])
+        return bounds
+
+    def _predictive(self, design: Design) -> Mixture:
+        """Gauss-Hermite nodes along the direction in which the estimate moves each row's mean."""
+        results, model = self._results, self._results.model
+        eta, (nodes, weights) = model._layout.predictors(design, results.params), roots_hermitenorm(9)
+        slopes = delta.slopes(model._quantity(design, "mean"), eta, self._steps(design, eta))
+        gradient = model._layout.by_parameter(design, slopes)
+        with np.errstate(all="ignore"):
+            shift = np.nan_to_num(gradient @ results._covariance / np.sqrt(self._variance(gradient))[:, None])
+            moves = {
+                name: (design.blocks[slot.block].dense(design.n_rows) * shift[:, slot.positions]).sum(1)
+                for name, slot in model._layout.slots.items()
+            }
+            laws = [model._family.law({n: Jet(eta[n] + z * moves[n]) for n in eta}) for z in nodes]
+        return Mixture(tuple(laws), tuple(map(Jet.constant, np.log(weights / weights.sum()))))
+
+    def summary_frame(self, alpha: float = 0.05, obs: bool = False) -> pd.DataFrame:
+        """``predicted``, ``se``, ``ci_lower`` and ``ci_upper``.
+
+        With `obs`, also ``obs_ci_lower`` and ``obs_ci_upper``: the interval for the count. A
+        table of probabilities has one row for each row and each position in ``y_values``.
+        """
+        lower, upper = np.moveaxis(self.conf_int(alpha=alpha), -1, 0)
+        columns = {"predicted": self.predicted, "se": self.se, "ci_lower": lower, "ci_upper": upper}
+        if obs:
+            columns["obs_ci_lower"], columns["obs_ci_upper"] = self.prediction_interval(alpha).T
+        index = self.row_labels
+        if self.predicted.ndim == 2:
+            n_rows, width = self.predicted.shape
+            labels = range(n_rows) if index is None else pd.Index(index).to_flat_index()
+            index = pd.MultiIndex.from_product([labels, range(width)])
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+
+def get_prediction(
+    results: Any,
+    exog: Any = None,
+    transform: bool = True,
+    which: str | None = "mean",
+    row_labels: Any = None,
+    average: bool = False,
+    agg_weights: Any = None,
+    y_values: Any = None,
+    **rows: Any,
+) -> Prediction:
+    """Predictions with standard errors and intervals.
+
+    Parameters
+    ----------
+    exog, transform, which, y_values, **rows
+        As in `predict`, with ``exposure``, ``offset`` and a mixture's ``component`` by keyword.
+        The fitted rows keep their offset and exposure.
+    row_labels : array_like, optional
+        The index of ``summary_frame``.
+    average : bool
+        Predict the average over the rows, counting the fitted rows' frequencies.
+    agg_weights : array_like, optional
+        Multiply the rows before averaging. As in statsmodels, they should have mean 1.
+
+    Returns
+    -------
+    Prediction
+    """
+    which, options = which or "mean", {key: rows.pop(key) for key in ("component",) if key in rows}
+    design, shares = results._new_rows(exog, transform, **rows), None
+    if average:
+        shares = design.frequencies / design.frequencies.sum()
+        shares = shares * (1.0 if agg_weights is None else real_array(agg_weights))
+    prediction = Prediction(
+        results, design, which, lambda part: results.model._quantity(part, which, y_values, **options), shares
+    )
+    if row_labels is not None:
+        prediction.row_labels = row_labels
+    return prediction

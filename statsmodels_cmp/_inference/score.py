@@ -1,0 +1,148 @@
+"""Rao's score test, for added covariates or for lifting constraints."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import linalg, stats
+
+from .._compat import SCORE_TEST_UNPACKS_DF
+from .._design import design as designs
+from .._design.labels import fitted_rows, row_codes
+from .._fitting.information import expected_information
+from .._typing import Array
+from .._util import check_choice
+from .outcome import HypothesisTest
+
+
+class ScoreTest(HypothesisTest):
+    """Unpacks as the installed statsmodels' own score test does."""
+
+    k_constraint = property(lambda self: self.df)
+
+    def __iter__(self) -> Iterator[Any]:
+        has_df = SCORE_TEST_UNPACKS_DF and self.df is not None
+        return iter((self.statistic, self.pvalue, self.df)[: 2 + has_df])
+
+
+def _extended(model: Any, params: Array, exog_extra: Any) -> tuple[Any, Array, Array]:
+    """The model with more columns, the same fit as a point of it, and which are the new."""
+    design, blocks = model._design, dict(model._design.blocks)
+    extras = exog_extra if isinstance(exog_extra, tuple) else (exog_extra,)
+    if len(extras) > len(blocks):
+        raise ValueError(f"exog_extra has more parts than the model's blocks, {list(blocks)}")
+    for key, extra in zip(list(blocks), extras, strict=False):
+        if extra is not None:
+            new = designs.read_block(key, fitted_rows(model, "exog_extra", extra), design)
+            matrix = np.column_stack([block.dense(design.n_rows) for block in (blocks[key], new)])
+            if not np.isfinite(matrix).all():
+                raise ValueError("exog_extra must be finite in every fitted row")
+            names = [*blocks[key].columns, *(f"extra_{name}" for name in new.columns)]
+            blocks[key] = designs.Block(matrix, names, None)
+    old = model._layout.names
+    shared = [name for word in model._options.get("shared", ()) for name in model._shared_names().get(word, [])]
+    larger = model._sibling(dataclasses.replace(design, blocks=blocks), **({"shared": tuple(shared)} if shared else {}))
+    for key in blocks:
+        larger._design.triangle(key)
+    is_new = np.array([name not in old for name in larger._layout.names])
+    point = np.zeros(is_new.size)
+    point[~is_new] = [params[old.index(name)] for name in larger._layout.names if name in old]
+    return larger, point, is_new
+
+
+def score_test(
+    results: Any,
+    exog_extra: Any = None,
+    params_constrained: Any = None,
+    hypothesis: str = "joint",
+    cov_type: str | None = None,
+    cov_kwds: Any = None,
+    k_constraints: int | None = None,
+    observed: bool = True,
+    *,
+    return_object: bool | None = None,
+) -> HypothesisTest:
+    """The score (Lagrange multiplier) test of omitted covariates, or of a fit's constraints.
+
+    Parameters
+    ----------
+    exog_extra : array_like or tuple, optional
+        Columns to add to the main block; or a tuple with columns, or None, for each block.
+        Without it, the test is of the constraints of `fit_constrained`.
+    params_constrained : array_like, optional
+        The estimate under the null hypothesis, if it is not this fit's.
+    hypothesis : {"joint", "separate"}
+        One chi-square test, or each parameter's score over its standard deviation.
+    cov_type : {"nonrobust", "HC0", "cluster"}, optional
+        By default the fit's own.
+    cov_kwds : dict, optional
+        The ``groups``, for ``"cluster"``.
+    k_constraints : int, optional
+        The degrees of freedom, with `params_constrained`.
+    observed : bool
+        Use the observed information, unless it is not positive definite; or else the expected.
+    return_object : bool, optional
+        Accepted for compatibility.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    check_choice("hypothesis", hypothesis, ("joint", "separate"))
+    kind = str(cov_type or results.cov_type).lower()
+    kind = {"eim": "nonrobust", "oim": "nonrobust"}.get(kind, "hc0" if kind in ("hc1", "hc2", "hc3") else kind)
+    check_choice("cov_type", kind, ("nonrobust", "hc0", "cluster"))
+    model, estimate = results.model, results._estimate
+    model._require_data()
+    if results.method != "MLE":
+        raise ValueError("score_test needs a maximum-likelihood fit")
+    point = results.params if params_constrained is None else model._checked(params_constrained)
+    nuisance = estimate.root()
+    if exog_extra is not None:
+        model, point, is_new = _extended(model, point, exog_extra)
+        nuisance, tested = np.eye(point.size)[:, ~is_new] @ nuisance, np.eye(point.size)[:, is_new]
+    elif "_constraints" in results._facts:
+        tested = linalg.orth(results._constraints[0].T)
+    elif k_constraints is None or kind != "nonrobust":
+        raise ValueError("give exog_extra, a constrained fit, or k_constraints with cov_type='nonrobust'")
+    else:
+        nuisance, tested = nuisance[:, :0], nuisance
+    basis, size = np.column_stack([tested, nuisance]), tested.shape[1]
+    information = -model.hessian(point)
+    scale = np.sqrt(np.abs(np.einsum("ij,ik,kj->j", basis, information, basis)))
+    basis = basis / scale
+    if not observed or np.linalg.eigvalsh(basis.T @ information @ basis)[0] <= 0:
+        information = expected_information(model, point)
+    score = model.score(point)
+    if hypothesis == "separate":
+        if kind != "nonrobust":
+            raise ValueError("separate score tests need cov_type='nonrobust'")
+        ratios = score / np.sqrt(np.diag(information))
+        return ScoreTest(ratios, 2 * stats.norm.sf(np.abs(ratios)), None, "norm", "Score tests")
+    inverse = np.linalg.inv(basis.T @ information @ basis)
+    lever = basis @ inverse[:, :size]
+    spread = inverse[:size, :size]
+    if kind != "nonrobust":
+        spread = _robust_spread(model.score_obs(point) @ lever, model, kind, results, cov_kwds)
+    statistic = (score @ lever) @ np.linalg.solve(spread, score @ lever)
+    df = size if exog_extra is not None or "_constraints" in results._facts else k_constraints
+    return ScoreTest(statistic, stats.chi2.sf(statistic, df), df, "chi2", "Score test")
+
+
+def _robust_spread(scores: Array, model: Any, kind: str, results: Any, cov_kwds: Any) -> Array:
+    """The number of independent units times the sample covariance of their scores."""
+    counts = model._unit_frequencies()
+    if kind == "cluster":
+        groups = results.cov_kwds.get("groups")
+        if cov_kwds is not None:
+            groups = model._unit_labels(row_codes(results.model, "groups", cov_kwds["groups"]))
+        if np.ndim(groups) != 1:
+            raise ValueError("a cluster score test needs one column of groups in cov_kwds")
+        scores = np.column_stack([np.bincount(groups, column) for column in scores.T])
+        counts = 1.0 * (np.bincount(groups, counts) > 0)
+    scores, counts = scores[counts > 0] / counts[counts > 0, None], counts[counts > 0]
+    scores = scores - counts @ scores / counts.sum()
+    return (scores.T * counts) @ scores * counts.sum() / (counts.sum() - 1)

@@ -1,0 +1,1 @@
+"""Estimation from one sample, without covariates."""

@@ -1,0 +1,247 @@
+"""Plots that check a fitted count model: ours, or statsmodels' Poisson and NegativeBinomial."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+from scipy.special import ndtri
+
+from .._axes import axes, count_bins, dots, finish, pyplot
+from .._compat import unwrap
+from .._inference.fitted import Fitted, fitted_laws
+from .._inference.influence import hat_diagonal
+from .._inference.pit import pit_histogram, quantile_residuals
+from .._laws import Jet, NegativeBinomial
+from .._typing import Array, Seed
+from .._util import check_alpha, check_choice, check_integer, generator
+
+MOST_POINTS = 20_000
+
+
+def _residuals(fitted: Fitted, rng: Seed) -> Array:
+    uniforms = generator(rng).random(fitted.size)
+    return quantile_residuals(fitted.law, fitted.lower, fitted.upper, uniforms)
+
+
+def plot_rootogram(results: Any, max_count: int | None = None, ax: Any = None) -> Any:
+    """The hanging rootogram (Kleiber and Zeileis 2016).
+
+    Bars of the root observed frequencies hang from the root fitted ones. A bar that ends below
+    zero is a count that the model gives too seldom.
+
+    Parameters
+    ----------
+    results : results
+    max_count : int, optional
+        The largest count to show. Wide ranges are grouped into at most 60 bins.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    fitted = fitted_laws(results)
+    fitted.require_exact_counts("a rootogram")
+    edges = count_bins(fitted.counts, fitted.frequencies, fitted.law.support()[0].min(), max_count)
+    observed, expected = np.sqrt([fitted.observed(edges), fitted.expected(edges)])
+    middles, ax = (edges[:-1] + edges[1:] - 1) / 2, axes(ax)
+    ax.bar(middles, observed, 0.9 * (edges[1] - edges[0]), expected - observed, color="0.8", label="observed")
+    ax.plot(middles, expected, ".-", color="C3", label="fitted")
+    ax.axhline(0, color="k", linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    return finish(ax, "Hanging rootogram", fitted.name, "root of frequency")
+
+
+def plot_qq(results: Any, n_sim: int = 999, alpha: float = 0.05, rng: Seed = 0, ax: Any = None) -> Any:
+    """A normal Q-Q plot of randomised quantile residuals, in a simulated pointwise envelope.
+
+    The envelope is that of data from the fitted model, without refitting.
+
+    Parameters
+    ----------
+    results : results
+    n_sim : int
+        The number of simulated samples.
+    alpha : float
+        The envelope has level ``1 - alpha``.
+    rng : int or Generator, optional
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    source, tail = generator(rng), check_alpha(alpha) / 2
+    residuals = np.sort(_residuals(fitted_laws(results).one_row_each(), source))
+    size = residuals.size
+    normal = ndtri((np.arange(size) + 0.5) / size)
+    # Show every rank in the tails, and enough of the middle to draw the same line.
+    ranks = np.arange(size)
+    if size > 2000:
+        ranks = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 2000)).clip(0, size - 1))
+    # Such residuals are exactly normal, and gamma spacings give their order statistics.
+    spacings = source.gamma(np.diff(np.r_[-1, ranks, size]), size=(check_integer("n_sim", n_sim), ranks.size + 1))
+    simulated = ndtri(spacings.cumsum(axis=1)[:, :-1] / spacings.sum(axis=1, keepdims=True))
+    ax, band = axes(ax), np.quantile(simulated, [tail, 1 - tail], axis=0)
+    ax.fill_between(normal[ranks], *band, color="0.85", label=f"{1 - alpha:.0%} envelope")
+    ax.plot(normal[[0, -1]], normal[[0, -1]], color="k", linewidth=0.8)
+    ax.scatter(normal[ranks], residuals[ranks], **dots(ranks.size))
+    return finish(ax, "Q-Q plot", "normal quantile", "quantile residual")
+
+
+def plot_pit(results: Any, bins: int = 10, ax: Any = None) -> Any:
+    """The histogram of the non-randomised probability integral transform.
+
+    It is flat under the model, a U where the fitted laws are too narrow, and a hump where they
+    are too wide (Czado, Gneiting and Held 2009).
+
+    Parameters
+    ----------
+    results : results
+    bins : int
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    heights, ax = pit_histogram(fitted_laws(results), check_integer("bins", bins)), axes(ax)
+    ax.bar(np.arange(bins) / bins, heights, 1 / bins, align="edge", color="0.8", edgecolor="w")
+    ax.axhline(1, color="C3")
+    return finish(ax, "PIT histogram", "probability integral transform", "density")
+
+
+def _groups_by_mean(fitted: Fitted, values: Array) -> tuple[Array, Array]:
+    """The averages of the means and of `values`, in up to 12 groups of similar means."""
+    mean, weights = fitted.mean(), fitted.frequencies
+    count = int(np.clip(weights.sum() // 25, 2, 12))
+    group = np.searchsorted(np.quantile(mean, np.arange(1, count) / count), mean)
+    sizes, *sums = (np.bincount(group, weights * column) for column in (1.0, mean, values))
+    return sums[0][sizes > 0] / sizes[sizes > 0], sums[1][sizes > 0] / sizes[sizes > 0]
+
+
+def plot_residuals(results: Any, kind: str = "quantile", rng: Seed = 0, ax: Any = None) -> Any:
+    """Residuals against the fitted means, with their averages in groups.
+
+    Parameters
+    ----------
+    results : results
+    kind : {"quantile", "pearson", "response"}
+    rng : int or Generator, optional
+        For the quantile residuals, and for the 20,000 points shown of larger data.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    check_choice("kind", kind, ("quantile", "pearson", "response"))
+    fitted, source = fitted_laws(results), generator(rng)
+    fitted = fitted.one_row_each() if kind == "quantile" else fitted
+    mean, ax = fitted.mean(), axes(ax)
+    residuals = _residuals(fitted, source) if kind == "quantile" else fitted.counts - mean
+    if kind == "pearson":
+        residuals = residuals / np.sqrt(np.maximum(fitted.var(), 1e-300))
+    shown = np.sort(source.permutation(mean.size)[:MOST_POINTS])
+    ax.scatter(mean[shown], residuals[shown], **dots(shown.size))
+    ax.axhline(0, color="k", linewidth=0.8)
+    ax.plot(*_groups_by_mean(fitted, residuals), ".-", color="C3")
+    return finish(ax, "Residuals against fitted", f"fitted mean of {fitted.name}", f"{kind} residual")
+
+
+def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
+    """Cook's distance against leverage, with the most influential rows labelled.
+
+    Parameters
+    ----------
+    results : results
+        For statsmodels' results, the distance is that of a GLM with the fitted variance.
+    n_labels : int
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    results = unwrap(results)
+    if hasattr(results, "_estimate"):
+        influence = results.get_influence()
+        leverage, distance = influence.hat_matrix_diag, influence.cooks_distance[0]
+    else:
+        fitted, exog = fitted_laws(results), results.model.exog
+        if hasattr(results.model, "exog_infl"):
+            raise TypeError("plot_influence does not take statsmodels' zero-inflated results")
+        weights = fitted.frequencies / fitted.var()
+        leverage = hat_diagonal(exog * (fitted.mean() * np.sqrt(weights))[:, None])
+        distance = weights * (fitted.counts - fitted.mean()) ** 2 * leverage / (1 - leverage) ** 2
+        distance /= exog.shape[1]
+    ax, labels = axes(ax), results.model.data.row_labels
+    ax.scatter(leverage, distance, **dots(distance.size))
+    for row in np.argsort(-np.nan_to_num(distance))[:n_labels]:
+        text, point = str(row if labels is None else labels[row]), (leverage[row], distance[row])
+        ax.annotate(text, point, (3, 3), textcoords="offset points", parse_math=False)
+    return finish(ax, "Influence", "leverage", "Cook's distance")
+
+
+def plot_variance(results: Any, ax: Any = None) -> Any:
+    """The fitted variance against the mean, beside Poisson's, the negative binomial's and the data's.
+
+    The negative binomial has the same means, and its likeliest alpha. The data's variance is the
+    average squared residual in groups of similar means.
+
+    Parameters
+    ----------
+    results : results
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    fitted = fitted_laws(results)
+    fitted.require_exact_counts("the variance plot")
+    mean, var, ax = fitted.mean(), fitted.var(), axes(ax)
+    log_mean = Jet(np.log(np.maximum(mean, 1e-300)))
+
+    def loss(log_alpha: float) -> float:
+        law = NegativeBinomial(log_mean, Jet.constant(log_alpha))
+        return -float(fitted.frequencies @ law.log_pmf(fitted.counts))
+
+    alpha = np.exp(optimize.minimize_scalar(loss, bounds=(-25, 8), method="bounded").x)
+    grid = np.linspace(0.95 * mean.min(), 1.05 * mean.max(), 100)
+    ax.plot(grid, grid, color="0.4", label="Poisson")
+    ax.plot(grid, grid * (1 + alpha * grid), "--", color="C1", label="negative binomial")
+    shown = slice(None, None, 1 + mean.size // MOST_POINTS)
+    ax.scatter(mean[shown], var[shown], label="fitted", **dots(mean.size))
+    ax.plot(*_groups_by_mean(fitted, (fitted.counts - mean) ** 2), "kx", label="data")
+    return finish(ax, "Variance against mean", f"fitted mean of {fitted.name}", "variance")
+
+
+def plot_diagnostics(results: Any, rng: Seed = 0, ax: Any = None) -> Any:
+    """The rootogram, the Q-Q plot, the PIT histogram and the residuals, in one figure.
+
+    Parameters
+    ----------
+    results : results
+        With censored counts, the rootogram's panel is left empty.
+    rng : int or Generator, optional
+    ax : array of four matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    fitted = fitted_laws(results)
+    panels = np.ravel(pyplot().subplots(2, 2, figsize=(10, 7.5), layout="constrained")[1] if ax is None else ax)
+    if panels.size != 4:
+        raise ValueError(f"ax must hold four axes, not {panels.size}")
+    if fitted.upper is fitted.lower:
+        plot_rootogram(results, ax=panels[0])
+    else:
+        panels[0].set_axis_off()
+    plot_qq(results, rng=rng, ax=panels[1])
+    plot_pit(results, ax=panels[2])
+    return plot_residuals(results, rng=rng, ax=panels[3])

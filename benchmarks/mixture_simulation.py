@@ -14,7 +14,7 @@ from scipy.special import logit
 from statsmodels_cmp import FiniteMixture
 from statsmodels_cmp.distributions import mcmp1
 
-REPLICATES = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+REPLICATES = int(sys.argv[1]) if len(sys.argv) > 1 else 400
 NU_CAP = 10  # the dissertation searches nu on a grid that ends here
 
 # Table 2.1: the RMSEs of pi1, mu1, mu2, nu1 and nu2.
@@ -31,21 +31,22 @@ PRINTED_REGRESSION = {"c1_const": 0.0508, "c1_x1": 0.0051, "c2_const": 0.0187, "
 
 
 def replicate(exog: np.ndarray, truth: np.ndarray, seed: int) -> np.ndarray:
-    """The default fit's estimates, and whether each 95% interval covers (NaN at a boundary)."""
+    """The default fit's estimates, whether each 95% interval covers (NaN at a boundary), and
+    the estimates of a fit started at the truth, as the dissertation's nearly were."""
     rng = np.random.default_rng([len(exog), seed])
     own = truth[:-1].reshape(2, -1)[1 * (rng.random(len(exog)) < 1 / (1 + np.exp(-truth[-1])))]
     y = mcmp1.rvs(np.exp((own[:, :-1] * exog).sum(axis=1)), np.exp(own[:, -1]), random_state=rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        results = FiniteMixture(y, exog).fit()
+        local = FiniteMixture(y, exog).fit(truth)
+        results = local.model.fit()
     covers = np.abs(results.params - truth) < 1.959964 * results.bse
-    return np.array([results.params, np.where(np.isnan(results.bse), np.nan, covers)])
+    return np.array([results.params, np.where(np.isnan(results.bse), np.nan, covers), local.params])
 
 
-def study(exog: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def study(exog: np.ndarray, truth: np.ndarray) -> np.ndarray:
     tasks = (joblib.delayed(replicate)(exog, truth, seed) for seed in range(REPLICATES))
-    params, covers = np.stack(joblib.Parallel(-1)(tasks), axis=1)
-    return params, covers
+    return np.stack(joblib.Parallel(-1)(tasks), axis=1)
 
 
 def natural(params: np.ndarray) -> np.ndarray:
@@ -57,9 +58,10 @@ def distributions() -> None:
     print(f"Table 2.1: {REPLICATES} default fits each. RMSEs of nu cap it at {NU_CAP}, as printed.")
     for (high, n), printed in PRINTED.items():
         truth = np.log([1, 0.6, high, 1.5, 0.7 / 0.3])
-        params, covers = study(np.ones((n, 1)), truth)
+        params, covers, local = study(np.ones((n, 1)), truth)
         rows = {
             "RMSE": np.sqrt(np.mean((natural(params) - natural(truth)) ** 2, axis=0)),
+            "from the truth": np.sqrt(np.mean((natural(local) - natural(truth)) ** 2, axis=0)),
             "printed": printed,
             "coverage": np.nanmean(covers, axis=0)[[4, 0, 2, 1, 3]],
             "at a boundary": np.isnan(covers).mean(axis=0)[[4, 0, 2, 1, 3]],
@@ -71,7 +73,7 @@ def distributions() -> None:
 def regression() -> None:
     exog = np.c_[np.ones(200), np.linspace(0, 5, 200)]
     truth = np.array([0.1, 0.1, np.log(1.2), 2.5, 0.3, np.log(0.8), logit(0.3)])
-    params, covers = study(exog, truth)
+    params, covers, _ = study(exog, truth)
     table = pd.DataFrame(
         {"RMSE": np.sqrt(np.mean((params - truth) ** 2, 0)), "coverage": np.nanmean(covers, 0)},
         FiniteMixture(np.arange(200), exog).exog_names,

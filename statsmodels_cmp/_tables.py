@@ -91,5 +91,3 @@ class Summary2(modern.Summary):
 
     def as_latex(self, label: str = "") -> str:
         return self._hidden().as_latex(label).translate(_AS_LATEX)
-
-

@@ -180,7 +180,8 @@ def log_prob(
     job.derivatives, job.first, job.last = derivatives, first, last
     # Past nu = 1000 the law is a staircase in its centre, and nu magnifies the table's error.
     if not (
-        job.lower.step == job.upper.step and job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
+        job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
+        and job.lower.step == job.upper.step
         and 0 <= shared_nu <= 1000 and first == 0 and last == INFINITY
     ):
         run(log_prob_rows, &job, out)

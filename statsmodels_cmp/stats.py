@@ -13,4 +13,23 @@ from ._inference.prediction import Prediction
 from ._sample.conjugate import ConjugatePrior
 from ._sample.estimators import Poissonness, com_poissonness, fit_sample
 
-__all__ = ['BootstrapResults', 'ConjugatePrior', 'Diagnostic', 'HypothesisTest', 'Influence', 'MarginalEffects', 'Poissonness', 'Prediction', 'com_poissonness', 'compare', 'compare_lr', 'fit_sample', 'scoring_rules', 'test_boundary', 'test_chisquare', 'test_equidispersion', 'test_vuong', 'test_zero_inflation']
+__all__ = [
+    "BootstrapResults",
+    "ConjugatePrior",
+    "Diagnostic",
+    "HypothesisTest",
+    "Influence",
+    "MarginalEffects",
+    "Poissonness",
+    "Prediction",
+    "com_poissonness",
+    "compare",
+    "compare_lr",
+    "fit_sample",
+    "scoring_rules",
+    "test_boundary",
+    "test_chisquare",
+    "test_equidispersion",
+    "test_vuong",
+    "test_zero_inflation",
+]

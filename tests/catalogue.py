@@ -70,7 +70,9 @@ CASES = [
     Case("hurdle-cmp", smc.hurdle, "zeros", {"family": "cmp", "inflation": "cloglog"}),
     Case("truncated", smc.truncated, "positive"),
     Case("truncated-both", smc.truncated, "positive", {"lower": 1, "upper": 30}),
-    Case("truncated-negbin", smc.truncated, "positive", {"family": "negbin", "lower": 1, "upper": 30}),
+    Case(
+        "truncated-negbin", smc.truncated, "positive", {"family": "negbin", "lower": 1, "upper": 30}
+    ),
     Case("censored", smc.censored, "capped", {"left": 1, "right": 9}),
     Case("censored-negbin", smc.censored, "capped", {"right": 9, "family": "negbin"}),
     Case("mixture", smc.mixture, "mixed", {"mix_formula": "~ z"}),

@@ -27,7 +27,9 @@ def margins(**options):
 
 def influence(res, data):
     found = res.get_influence()
-    return np.c_[found.summary_frame(), found.cooks_distance[1], found.resid_score(), found.params_one]
+    return np.c_[
+        found.summary_frame(), found.cooks_distance[1], found.resid_score(), found.params_one
+    ]
 
 
 def regularized(res, data):
@@ -38,7 +40,15 @@ def regularized(res, data):
 
 def constrained(res, data):
     fit = res.model.fit_constrained("x = 2 * count + 0.3, g[T.c] = 0.1")
-    return [*fit.params, *fit.bse, fit.llf, fit.aic, fit.df_resid, fit.df_model, fit.score_test()[1].item()]
+    return [
+        *fit.params,
+        *fit.bse,
+        fit.llf,
+        fit.aic,
+        fit.df_resid,
+        fit.df_model,
+        fit.score_test()[1].item(),
+    ]
 
 
 def attributes(*names):
@@ -47,14 +57,20 @@ def attributes(*names):
 
 SCRIPT = {
     "estimates": attributes("params", "bse", "tvalues", "pvalues", "scale", "nobs", "converged"),
-    "criteria": attributes("llf", "aic", "bic", "llnull", "llr", "llr_pvalue", "prsquared", "im_ratio"),
+    "criteria": attributes(
+        "llf", "aic", "bic", "llnull", "llr", "llr_pvalue", "prsquared", "im_ratio"
+    ),
     "residuals": attributes("resid", "resid_response", "resid_pearson"),
-    "info_criteria": lambda r, d: [r.info_criteria(c, 1) for c in ("aic", "bic", "tic", "gbic")],
+    "info_criteria": lambda r, d: np.hstack(
+        [r.info_criteria(c, 1) for c in ("aic", "bic", "tic", "gbic")]
+    ),
     "conf_int": lambda r, d: r.conf_int(0.1),
     "cov_params": lambda r, d: r.cov_params(),
     "t_test": lambda r, d: r.t_test("x = count, g[T.b] = 0").summary_frame(),
     "wald_test": lambda r, d: r.wald_test("x = 0.3, count = 0", scalar=True).pvalue,
-    "wald_test_terms": lambda r, d: r.wald_test_terms(combine_terms=["t"], scalar=True).table.astype(float),
+    "wald_test_terms": lambda r, d: r.wald_test_terms(
+        combine_terms=["t"], scalar=True
+    ).table.astype(float),
     "t_test_pairwise": lambda r, d: r.t_test_pairwise("g").result_frame.astype(float),
     "score_test": lambda r, d: np.hstack(list(r.score_test(d[["z", "years"]].to_numpy()))),
     "score_test HC0": lambda r, d: r.score_test(d[["z"]].to_numpy(), cov_type="HC0")[1],
@@ -66,13 +82,16 @@ SCRIPT = {
     "get_prediction": lambda r, d: r.get_prediction(d[:9], exposure=d.years[:9]).summary_frame(0.1),
     "linear": lambda r, d: r.get_prediction(d[:9], which="linear").summary_frame(),
     "var": lambda r, d: r.get_prediction(d[:9], which="var").summary_frame(),
-    "average": lambda r, d: r.get_prediction(average=True, agg_weights=d.years.to_numpy()).conf_int(),
+    "average": lambda r, d: r.get_prediction(
+        average=True, agg_weights=d.years.to_numpy()
+    ).conf_int(),
     "average prob": lambda r, d: r.get_prediction(which="prob", average=True).summary_frame(),
     **{
         f"margins {at} {method}": margins(at=at, method=method)
         for at in ("overall", "mean", "median", "zero", "all")
         for method in ("dydx", "eyex", "dyex", "eydx")
-        if not (at in ("median", "zero") and method.endswith("ex")) and (at, method) != ("zero", "eydx")
+        if not (at in ("median", "zero") and method.endswith("ex"))
+        and (at, method) != ("zero", "eydx")
     },
     "margins discrete": margins(dummy=True, count=True),
     "margins discrete eydx": margins(at="mean", method="eydx", dummy=True, count=True),
@@ -109,8 +128,9 @@ def test_glms_attributes(frame, weights):
     ours = smc.mcmp1("y ~ x + g", frame, nu=1, **options).fit(scale="X2")
     model = smf.glm("y ~ x + g", frame, family=sm.families.Poisson(), **options)
     theirs = model.fit(scale="X2", tol=1e-13)
-    names = """params bse scale nobs df_resid fittedvalues mu deviance null null_deviance pearson_chi2
-        bic_deviance resid_deviance resid_pearson resid_anscombe_unscaled resid_anscombe_scaled"""
+    names = """params bse scale nobs df_resid fittedvalues mu deviance null null_deviance
+        pearson_chi2 bic_deviance resid_deviance resid_pearson resid_anscombe_unscaled
+        resid_anscombe_scaled"""
     for name in names.split():
         assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-7, err_msg=name)
     assert_allclose(ours.get_hat_matrix_diag(), theirs.get_hat_matrix_diag())
@@ -129,8 +149,16 @@ def test_glms_plots_and_elastic_net(frame, plot):
     assert_allclose(drawn, expected, atol=1e-6)
     assert_allclose(ours.resid_working, theirs.resid_working)
     assert_allclose(ours.pseudo_rsquared(), theirs.pseudo_rsquared())
-    options = {"method": "elastic_net", "alpha": 0.3, "L1_wt": 0.6, "cnvrg_tol": 1e-12, "maxiter": 500}
-    assert_allclose(*(fit.model.fit_regularized(**options).params for fit in (ours, theirs)), atol=1e-5)
+    options = {
+        "method": "elastic_net",
+        "alpha": 0.3,
+        "L1_wt": 0.6,
+        "cnvrg_tol": 1e-12,
+        "maxiter": 500,
+    }
+    assert_allclose(
+        *(fit.model.fit_regularized(**options).params for fit in (ours, theirs)), atol=1e-5
+    )
 
 
 # Each has its reason on the page that the test reads.
@@ -151,7 +179,9 @@ def test_every_public_attribute_exists_or_is_explained(theirs, frame):
 def test_the_fitted_exposure_stays_in_predictions_and_margins(frame):
     results = smc.mcmp1("y ~ x", frame, exposure=3 * frame.years).fit()
     assert_allclose(results.get_prediction().predicted, results.fittedvalues)
-    assert_allclose(results.get_margeff().margeff, results.params["x"] * results.fittedvalues.mean())
+    assert_allclose(
+        results.get_margeff().margeff, results.params["x"] * results.fittedvalues.mean()
+    )
     at_mean = results.predict({"x": [frame.x.mean()]}, exposure=3 * frame.years.mean())
     assert_allclose(results.get_margeff("mean").margeff, results.params["x"] * at_mean)
     assert_allclose(results.model.exposure, np.log(3 * frame.years))
@@ -173,9 +203,13 @@ def test_stargazer(frame):
 @pytest.mark.parametrize("form", [smc.mcmp1, smc.cmp, smc.zicmp])
 def test_marginaleffects(form, frame):
     package = quietly(__import__, "marginaleffects")
-    results = form("zeros ~ x + z" if form == smc.zicmp else "y ~ x + z", frame[["y", "zeros", "x", "z"]]).fit()
+    results = form(
+        "zeros ~ x + z" if form == smc.zicmp else "y ~ x + z", frame[["y", "zeros", "x", "z"]]
+    ).fit()
     slopes, ours = quietly(package.avg_slopes, results), results.get_margeff()
-    assert_allclose([slopes["estimate"], slopes["std_error"]], [ours.margeff, ours.margeff_se], 2e-3)
+    assert_allclose(
+        [slopes["estimate"], slopes["std_error"]], [ours.margeff, ours.margeff_se], 2e-3
+    )
     predictions = quietly(package.predictions, results)
     assert_allclose(predictions["std_error"], results.get_prediction().se, rtol=1e-3)
 
@@ -191,7 +225,12 @@ def test_names_stay_text(frame):
     data = frame.rename(columns={"x": name, "y": "<y>"})
     results = smc.mcmp1(f"Q('<y>') ~ Q('{name}')", data, nu_formula=f"~ Q('{name}')").fit()
     summary = results.summary()
-    for printed in (summary, results.summary2(), results.get_margeff().summary(), summary.tables[1]):
+    for printed in (
+        summary,
+        results.summary2(),
+        results.get_margeff().summary(),
+        summary.tables[1],
+    ):
         latex = printed.as_latex_tabular() if printed is summary.tables[1] else printed.as_latex()
         assert name in str(printed)
         assert "a&lt;b&gt;&amp;c_$d$" in printed.as_html()
@@ -205,7 +244,11 @@ def test_the_other_formula_engine_changes_nothing(frame, monkeypatch):
     def analysis():
         results = smc.mcmp1("y ~ x + g", frame, nu_formula="~ g").fit()
         tables = results.wald_test_terms().table, results.t_test_pairwise("lognu_g").result_frame
-        return [results.predict(frame[:3]).to_frame(), results.t_test("lognu_g[T.b] = 0").summary_frame(), *tables]
+        return [
+            results.predict(frame[:3]).to_frame(),
+            results.t_test("lognu_g[T.b] = 0").summary_frame(),
+            *tables,
+        ]
 
     expected = analysis()
     monkeypatch.setattr(statsmodels.formula.options, "formula_engine", "formulaic")

@@ -52,7 +52,9 @@ DIAGNOSTICS = ["rootogram", "qq", "pit", "residuals", "influence", "variance"]
 def drawn(figure):
     (ax,) = figure.axes
     parts = [line.get_xydata() for line in ax.lines] + [c.get_offsets() for c in ax.collections]
-    return np.concatenate([np.ravel(part) for part in parts] + [[p.get_height() for p in ax.patches]])
+    return np.concatenate(
+        [np.ravel(part) for part in parts] + [[p.get_height() for p in ax.patches]]
+    )
 
 
 @pytest.mark.parametrize("name", DIAGNOSTICS)
@@ -78,9 +80,14 @@ def test_what_the_plots_draw(frame):
     (ax,) = graphics.plot_rootogram(results, max_count=8).axes
     expected = law.pmf(np.arange(9)[:, None]) @ weights
     assert_allclose(ax.lines[0].get_ydata() ** 2, expected)
-    assert_allclose([p.get_y() for p in ax.patches], expected**0.5 - np.bincount(frame.y, weights)[:9] ** 0.5)
+    assert_allclose(
+        [p.get_y() for p in ax.patches], expected**0.5 - np.bincount(frame.y, weights)[:9] ** 0.5
+    )
     below = np.clip((0.25 - law.cdf(frame.y - 1)) / law.pmf(frame.y), 0, 1)
-    assert_allclose(graphics.plot_pit(results, 4).axes[0].patches[0].get_height(), 4 * np.average(below, weights=weights))
+    assert_allclose(
+        graphics.plot_pit(results, 4).axes[0].patches[0].get_height(),
+        4 * np.average(below, weights=weights),
+    )
     band = graphics.plot_qq(results, n_sim=4000).axes[0].collections[0].get_paths()[0].vertices
     assert_allclose(band[:, 1].max(), stats.norm.ppf(0.975 ** (1 / weights.sum())), atol=0.1)
     (ax,) = graphics.plot_com_poissonness({0: 45, 1: 49, 2: 6}).axes

@@ -49,7 +49,7 @@ def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
     held = model.fit_constrained({slope: value}, results.params)
     assert (held.params[slope], held.bse[slope], held.df_resid) == (value, 0, results.df_resid + 1)
     assert_allclose([2 * (results.llf - held.llf), held.score_test().statistic], 0.25, rtol=0.2)
-    (low, high), = results.profile_conf_int(params=slope).to_numpy()
+    ((low, high),) = results.profile_conf_int(params=slope).to_numpy()
     at_limit = model.fit_constrained({slope: high}, results.params)
     assert low < results.params[slope] < high
     assert_allclose(2 * (results.llf - at_limit.llf), stats.chi2.isf(0.05, 1), rtol=1e-5)
@@ -60,7 +60,9 @@ def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
     assert_allclose(influence.dfbetas[row], change / results.bse, atol=0.035)
     assert results.wald_test_terms().table.df_constraint.sum() == len(results.params)
     factor = next(name for name in results.wald_test_terms().table.index if name.endswith("g"))
-    assert_allclose(results.t_test_pairwise(factor).result_frame.coef.iloc[0], results.params[f"{factor}[T.b]"])
+    assert_allclose(
+        results.t_test_pairwise(factor).result_frame.coef.iloc[0], results.params[f"{factor}[T.b]"]
+    )
     assert stats.kstest(results.resid_quantile(0), "norm").pvalue > 0.01
     lower, upper = results.get_prediction().conf_int(alpha=0.2, obs=True).T
     assert 0.78 < frame[case.response].between(lower, upper).mean() < 0.97
@@ -72,7 +74,11 @@ def test_the_lasso_meets_its_optimality_conditions(case, frame):
     results = model.fit_regularized(case.fitted(model).params, alpha=weights, L1_wt=0.8)
     pull = model.score(results.params) - 0.2 * weights * results.params
     assert results.converged
-    assert_allclose(pull[~results.trimmed], (0.8 * weights * np.sign(results.params))[~results.trimmed], atol=1e-4)
+    assert_allclose(
+        pull[~results.trimmed],
+        (0.8 * weights * np.sign(results.params))[~results.trimmed],
+        atol=1e-4,
+    )
     assert np.all(np.abs(pull) <= 0.8 * weights + 1e-4)
     assert_array_equal(results.bse.isna(), results.params == 0)
 
@@ -104,7 +110,9 @@ def test_deviance_is_the_gap_to_each_rows_own_best_fit(case, frame):
     params[[name for name in params.index if name == "inflate_Intercept"]] = -40
     direction = 1.0 * (params.index == "Intercept")
     for row in np.flatnonzero(frame[case.response].isin([3, 7]))[:2]:
-        best = optimize.minimize_scalar(lambda t, i=row: -model.loglikeobs(params + t * direction)[i], (-0.1, 0.1))
+        best = optimize.minimize_scalar(
+            lambda t, i=row: -model.loglikeobs(params + t * direction)[i], (-0.1, 0.1)
+        )
         gap = -best.fun - model.loglikeobs(results.params)[row]
         assert_allclose(results.resid_deviance[row] ** 2, 2 * gap, atol=1e-7)
     assert_allclose(results.deviance, (results.resid_deviance**2).sum())
@@ -129,17 +137,24 @@ def test_discrete_margins_move_every_block(frame):
         return np.mean(on - off)
 
     effects = results.get_margeff(dummy=True).summary_frame().loc["flag"]
-    assert_allclose(effects[:2], [change(results.params.to_numpy()), delta_errors(results, change)], 1e-6)
+    assert_allclose(
+        effects[:2], [change(results.params.to_numpy()), delta_errors(results, change)], 1e-6
+    )
     weighted = smc.zicmp("zeros ~ x + flag", frame, freq_weights="count").fit()
     repeated = smc.zicmp("zeros ~ x + flag", frame.loc[frame.index.repeat(frame["count"])]).fit()
     for at in ("overall", "mean", "median"):
-        assert_allclose(*(fit.get_margeff(at).summary_frame().iloc[:, :2] for fit in (weighted, repeated)), 1e-6)
+        assert_allclose(
+            *(fit.get_margeff(at).summary_frame().iloc[:, :2] for fit in (weighted, repeated)), 1e-6
+        )
 
 
 def test_errors_at_huge_means_and_near_the_geometric_wall():
     rng = np.random.default_rng(1)
     x = rng.normal(size=300)
-    for y, options in [(special.draw(1.5 + 0.01 * x, 0.1, rng=rng), {}), (rng.geometric(0.002, 300), {"nu": 0})]:
+    for y, options in [
+        (special.draw(1.5 + 0.01 * x, 0.1, rng=rng), {}),
+        (rng.geometric(0.002, 300), {"nu": 0}),
+    ]:
         rate, mean = (form("y ~ 1", {"y": y}, **options).fit() for form in (smc.cmp, smc.mcmp1))
         for keywords in ({}, {"which": "prob", "y_values": [int(np.quantile(y, 0.9))]}):
             assert_allclose(*(fit.get_prediction(**keywords).se for fit in (rate, mean)), rtol=1e-4)
@@ -153,7 +168,9 @@ def test_intervals_for_the_count(airfreight):
     assert_array_equal(prediction.prediction_interval(plug_in=True).T, law.interval(0.95))
     rng = np.random.default_rng(0)
     drawn = rng.multivariate_normal(results.params, results.cov_params(), 100_000)
-    counts = mcmp1.rvs(np.exp(drawn[:, :2] @ [1, 6]), np.exp(results.params.iloc[2]), random_state=rng)
+    counts = mcmp1.rvs(
+        np.exp(drawn[:, :2] @ [1, 6]), np.exp(results.params.iloc[2]), random_state=rng
+    )
     frame = prediction.summary_frame(obs=True)
     assert_allclose(frame.loc["c"].iloc[-2:], np.quantile(counts, [0.025, 0.975]), atol=1)
     assert frame.loc["b"].isna().all()
@@ -167,8 +184,12 @@ def test_inference_at_a_boundary(frame):
     assert_array_equal(results.wald_test_terms().table.pvalue.isna(), [False, True, False, False])
     pairs = results.t_test_pairwise("g").result_frame
     assert_allclose(pairs["pvalue-hs"], [rest.pvalues["g[T.b]"], np.nan, np.nan], rtol=1e-5)
-    assert_allclose(results.get_prediction().se[frame.g != "c"], rest.get_prediction().se, rtol=1e-6)
-    assert_allclose(results.score_test(frame.z).statistic, rest.score_test(frame.z).statistic, rtol=1e-5)
+    assert_allclose(
+        results.get_prediction().se[frame.g != "c"], rest.get_prediction().se, rtol=1e-6
+    )
+    assert_allclose(
+        results.score_test(frame.z).statistic, rest.score_test(frame.z).statistic, rtol=1e-5
+    )
     assert np.isfinite(results.get_influence().cooks_distance[0]).all()
     low, high = results.profile_conf_int(params="g[T.c]").iloc[0]
     assert low == -np.inf
@@ -176,14 +197,20 @@ def test_inference_at_a_boundary(frame):
     assert_allclose(2 * (results.llf - held.llf), stats.chi2.isf(0.05, 1), rtol=1e-5)
 
 
-@pytest.mark.parametrize(("method", "groups"), [("case", None), ("cluster", "site"), ("parametric", None)])
+@pytest.mark.parametrize(
+    ("method", "groups"), [("case", None), ("cluster", "site"), ("parametric", None)]
+)
 def test_the_bootstrap_keeps_exposure_and_weights_with_their_rows(frame, method, groups):
     results = smc.mcmp1("y ~ x", frame, exposure=frame.years * 5, freq_weights="count").fit()
     boot = results.bootstrap(150, method, groups, rng=0)
-    expected = results.model.fit(cov_type="cluster", cov_kwds={"groups": groups}) if groups else results
+    expected = (
+        results.model.fit(cov_type="cluster", cov_kwds={"groups": groups}) if groups else results
+    )
     assert_allclose(boot.bse, expected.bse, rtol=0.25)
     assert np.all(np.abs(boot.summary_frame().bias) < 0.4 * boot.bse)
-    pd.testing.assert_frame_equal(results.bootstrap(4, method, groups, rng=0, n_jobs=2).samples, boot.samples[:4])
+    pd.testing.assert_frame_equal(
+        results.bootstrap(4, method, groups, rng=0, n_jobs=2).samples, boot.samples[:4]
+    )
 
 
 def test_contradictory_constraints(frame):

@@ -21,8 +21,12 @@ def test_airfreight_diagnostics(airfreight):
     results = smc.cmp("broken ~ transfers", airfreight).fit()
     leverage = [0.1541, 0.1944, 0.2734, 0.2259, 0.6002, 0.3795, 0.2378, 0.1118, 0.3653, 0.4576]
     assert_allclose(results.get_hat_matrix_diag(kind="sellers-shmueli"), leverage, atol=1e-4)
-    assert_allclose(results.get_hat_matrix_diag()[:5], [0.1031, 0.1831, 0.1837, 0.1831, 0.5911], atol=1e-4)
-    assert_allclose([results.deviance, results.test_equidispersion().statistic], [10.0436, 9.104771], 1e-5)
+    assert_allclose(
+        results.get_hat_matrix_diag()[:5], [0.1031, 0.1831, 0.1837, 0.1831, 0.5911], atol=1e-4
+    )
+    assert_allclose(
+        [results.deviance, results.test_equidispersion().statistic], [10.0436, 9.104771], 1e-5
+    )
     assert_allclose(np.mean(results.resid**2), 2.191323, rtol=1e-3)
     shifted = smc.cmp("broken ~ transfers", airfreight, offset=13, offset_nu=1).fit()
     assert_allclose(shifted.params + np.array([13, 0, 1]), results.params)
@@ -44,9 +48,14 @@ def test_quasi_likelihood_on_airfreight(airfreight, equations, params):
 @pytest.mark.parametrize("equations", ["joint", "marginal"])
 def test_exact_quasi_likelihood_matches_moments_and_its_errors_the_bootstrap(frame, equations):
     results = smc.quasi("y ~ 1", frame, equations=equations, moments="exact").fit()
-    assert_allclose([results.predict()[0], results.predict(which="var")[0]], [frame.y.mean(), frame.y.var(ddof=0)])
+    assert_allclose(
+        [results.predict()[0], results.predict(which="var")[0]],
+        [frame.y.mean(), frame.y.var(ddof=0)],
+    )
     assert_allclose(results.bootstrap(80, rng=0).bse, results.bse, rtol=0.25)
-    weighted = smc.quasi("y ~ x", frame, equations=equations, freq_weights="count", exposure="years").fit()
+    weighted = smc.quasi(
+        "y ~ x", frame, equations=equations, freq_weights="count", exposure="years"
+    ).fit()
     repeated = frame.loc[frame.index.repeat(frame["count"])]
     repeated = smc.quasi("y ~ x", repeated, equations=equations, exposure="years").fit()
     assert_allclose([weighted.params, weighted.bse], [repeated.params, repeated.bse], rtol=1e-5)
@@ -54,9 +63,14 @@ def test_exact_quasi_likelihood_matches_moments_and_its_errors_the_bootstrap(fra
 
 def test_children():
     data = reference.data("fertility")
-    formula = "children ~ german + years_school + voc_train + university + religion + rural + age_marriage"
+    formula = (
+        "children ~ german + years_school + voc_train + university + religion"
+        " + rural + age_marriage"
+    )
     fits = [form(formula, data).fit() for form in (smc.cmp, smc.mcmp1, smc.mcmp2)]
-    assert_allclose([fit.llf for fit in fits], [-2078.555182, -2078.599261, -2078.586912], atol=1e-6)
+    assert_allclose(
+        [fit.llf for fit in fits], [-2078.555182, -2078.599261, -2078.586912], atol=1e-6
+    )
     assert_allclose([fit.params.iloc[-1] for fit in fits], [0.35513, 0.35491, 0.35494], atol=1e-5)
     assert_allclose(fits[0].test_equidispersion().statistic, 47.5170, atol=1e-4)
     one = smc.mcmp1("children ~ 1", data).fit()
@@ -67,18 +81,37 @@ def test_children():
 
 def test_textile_with_covariates_for_nu():
     data, forms = reference.data("textile"), (smc.cmp, smc.acmp, smc.mcmp1, smc.mcmp2)
-    fits = [form("faults ~ np.log(length)", data, nu_formula="~ np.log(length)").fit() for form in forms]
-    assert_allclose([fit.llf for fit in fits], [-87.851411, -87.845198, -87.888029, -87.883356], atol=1e-6)
+    fits = [
+        form("faults ~ np.log(length)", data, nu_formula="~ np.log(length)").fit() for form in forms
+    ]
+    assert_allclose(
+        [fit.llf for fit in fits], [-87.851411, -87.845198, -87.888029, -87.883356], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
     ("form", "family", "params", "llf"),
     [
-        (smc.zicmp, "poisson", [1.92081, -0.35024, 0.13337, 0.67289, -0.23210, -0.48310], -802.45062),
-        (smc.zicmp, "negbin", [1.72341, -0.48976, 0.20484, 0.33986, -0.45894, -0.52001], -626.14100),
+        (
+            smc.zicmp,
+            "poisson",
+            [1.92081, -0.35024, 0.13337, 0.67289, -0.23210, -0.48310],
+            -802.45062,
+        ),
+        (
+            smc.zicmp,
+            "negbin",
+            [1.72341, -0.48976, 0.20484, 0.33986, -0.45894, -0.52001],
+            -626.14100,
+        ),
         (smc.zicmp, "cmp", [-0.16042, -0.06785, 0.02260, 0.41841, -0.38849, -0.52357], -627.16733),
         (smc.zicmp, "mcmp1", [1.76964, -0.47602, 0.19872, 0.42147, -0.41630, -0.50278], -626.42355),
-        (smc.hurdle, "mcmp1", [1.76891, -0.47416, 0.20062, 0.67510, -0.22032, -0.48627], -626.52040),
+        (
+            smc.hurdle,
+            "mcmp1",
+            [1.76891, -0.47416, 0.20062, 0.67510, -0.22032, -0.48627],
+            -626.52040,
+        ),
     ],
 )
 def test_couples(form, family, params, llf):
@@ -113,7 +146,9 @@ def test_a_hurdle_is_a_binary_model_and_a_truncated_one(frame, link):
     family = sm.families.Binomial(getattr(sm.families.links, links[link])())
     binary = smf.glm("I(1 * (zeros == 0)) ~ z", frame, family=family).fit(tol=1e-13)
     above = smc.truncated("zeros ~ x", frame[frame.zeros > 0]).fit()
-    assert_allclose(hurdle.params, [*above.params[:2], *binary.params, above.params.iloc[2]], rtol=1e-6)
+    assert_allclose(
+        hurdle.params, [*above.params[:2], *binary.params, above.params.iloc[2]], rtol=1e-6
+    )
     assert_allclose(hurdle.llf, binary.llf + above.llf)
 
 
@@ -131,7 +166,9 @@ def test_truncation_at_nu_one_is_statsmodels_own(frame, truncation):
 
 @pytest.mark.parametrize("family", ["mcmp1", "negbin"])
 def test_censored_and_truncated_likelihoods_are_sums_of_the_pmf(frame, family):
-    frame = frame[:40].assign(low=frame.y // 3 * 3, high=np.where(frame.y > 8, np.inf, frame.y // 3 * 3 + 2)[:40])
+    frame = frame[:40].assign(
+        low=frame.y // 3 * 3, high=np.where(frame.y > 8, np.inf, frame.y // 3 * 3 + 2)[:40]
+    )
     frame["low"], counts = np.minimum(frame.low, 9), np.arange(300)
     params, mean = [1.4, 0.3, -0.5], np.exp(1.4 + 0.3 * frame.x.to_numpy())
     pmf = np.array([reference.mean_pmf(m, np.exp(-0.5), 300) for m in mean])
@@ -143,9 +180,14 @@ def test_censored_and_truncated_likelihoods_are_sums_of_the_pmf(frame, family):
 
     intervals = smc.censored("low ~ x", frame, endog_upper="high", family=family)
     assert_allclose(intervals.loglikeobs(params), mass(frame.low, frame.high))
-    sides = smc.censored("y ~ x", frame, left=2, right=np.where(frame.x > 0, 7, np.inf), family=family)
+    sides = smc.censored(
+        "y ~ x", frame, left=2, right=np.where(frame.x > 0, 7, np.inf), family=family
+    )
     capped = (frame.x > 0) & (frame.y >= 7)
-    low, high = np.where(frame.y <= 2, 0, frame.y.mask(capped, 7)), np.where(capped, 999, frame.y.clip(2))
+    low, high = (
+        np.where(frame.y <= 2, 0, frame.y.mask(capped, 7)),
+        np.where(capped, 999, frame.y.clip(2)),
+    )
     assert_allclose(sides.loglikeobs(params), mass(low, high))
     above = smc.truncated("y ~ x", frame, upper=25, family=family)
     assert_allclose(above.loglikeobs(params), mass(frame.y, frame.y) - mass([0], [25]))
@@ -162,10 +204,15 @@ def test_censoring_recovers_the_law_beneath():
 def test_sums_of_cmps(frame):
     one, plain = smc.ziscmp("zeros ~ x", frame, m=1).fit(), smc.zicmp("zeros ~ x", frame).fit()
     assert_allclose([one.params, one.bse], [plain.params, plain.bse], rtol=1e-6)
-    three, poisson = (form("zeros ~ x", frame, nu=1, **o).fit() for form, o in [(smc.ziscmp, {"m": 3}), (smc.zicmp, {})])
+    three, poisson = (
+        form("zeros ~ x", frame, nu=1, **o).fit()
+        for form, o in [(smc.ziscmp, {"m": 3}), (smc.zicmp, {})]
+    )
     assert_allclose(three.params + np.array([np.log(3), 0, 0]), poisson.params, rtol=1e-6)
     geometric = smc.ziscmp("zeros ~ x", frame, m=4, nu=0, family="mcmp1").loglike([0.2, 0.3, -1])
-    negbin = smc.zicmp("zeros ~ x", frame, family="negbin").loglike([0.2 + np.log(4), 0.3, -1, -np.log(4)])
+    negbin = smc.zicmp("zeros ~ x", frame, family="negbin").loglike(
+        [0.2 + np.log(4), 0.3, -1, -np.log(4)]
+    )
     assert_allclose(geometric, negbin)
     model = smc.ziscmp("zeros ~ 1", frame, m=2, nu_formula="~ z")
     single = reference.pmf(0.5, np.exp(-0.3 + 0.2 * frame.z[0]), 100)

@@ -32,7 +32,9 @@ def test_airfreight(form, airfreight):
     assert f"{np.exp(params[2]):.3f}"[:-1] in str(results.summary())
 
 
-@pytest.mark.parametrize("fits", reference.peer_models("cmp", "zicmp", "hurdle_cmp", "truncated_cmp"))
+@pytest.mark.parametrize(
+    "fits", reference.peer_models("cmp", "zicmp", "hurdle_cmp", "truncated_cmp")
+)
 def test_no_peer_finds_a_better_fit(fits):
     spec, data = fits[0], reference.peer_data(fits[0])
     family = "cmp" if spec["parameterisation"].startswith("log_lambda") else "mcmp1"

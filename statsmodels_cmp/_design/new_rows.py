@@ -81,7 +81,9 @@ def with_counts(design: Design, fitted: Design, exog: Any, endog: Any) -> Design
         if formula is None or design.index is None:
             raise ValueError("this needs the counts of the new rows; pass endog=")
         endog = formula.response_for(_as_frame(columns.to_pandas(exog), fitted))
-    design = dataclasses.replace(design, vectors={**design.vectors}, sources={}, endog_name=fitted.endog_name)
+    design = dataclasses.replace(
+        design, vectors={**design.vectors}, sources={}, endog_name=fitted.endog_name
+    )
     read_vectors(design, {"endog": endog})
     check_values(design)
     return design

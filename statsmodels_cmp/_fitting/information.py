@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._laws import CMP, Jet
-from .._laws.law import check_table_size
 from .._typing import Array
-from .._util import row_blocks
 from .estimate import Estimate
 from .likelihood import Likelihood
 

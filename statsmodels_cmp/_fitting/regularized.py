@@ -63,7 +63,9 @@ def penalized_estimate(
     """The covariance is that of the likelihood in the parameters that are not zero."""
     every = _scaled(likelihood, layout, np.ones(layout.size, dtype=bool))
     units = np.diag(every.to_params)
-    outcome = maximize_penalized(every.objective, every.x(start), l1 * units, l2 * units**2, maxiter)
+    outcome = maximize_penalized(
+        every.objective, every.x(start), l1 * units, l2 * units**2, maxiter
+    )
     keep = (outcome.point.x != 0) | (l1 == 0)
     selected = _scaled(likelihood, layout, keep)
     outcome.history = [(x[keep], value) for x, value in outcome.history]

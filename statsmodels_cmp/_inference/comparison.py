@@ -29,7 +29,9 @@ def _same_counts(fits: Mapping[Any, Any]) -> list[Fitted]:
     if not laws:
         raise ValueError("there are no fits to compare")
     for law in laws:
-        values, place = np.unique(np.column_stack([law.lower, law.upper]), axis=0, return_inverse=True)
+        values, place = np.unique(
+            np.column_stack([law.lower, law.upper]), axis=0, return_inverse=True
+        )
         tables.append(np.column_stack([values, np.bincount(place.ravel(), law.frequencies)]))
     for name, table in zip(fits, tables, strict=True):
         if table.shape != tables[0].shape or not np.allclose(table, tables[0], rtol=1e-12):
@@ -120,10 +122,17 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
     """
     check_choice("correction", correction, (None, "aic", "bic"))
     one, other = _same_counts({"first": first, "second": second})
-    if one.size != other.size or np.any(one.counts != other.counts) or np.any(one.frequencies != other.frequencies):
+    if (
+        one.size != other.size
+        or np.any(one.counts != other.counts)
+        or np.any(one.frequencies != other.frequencies)
+    ):
         raise ValueError("Vuong's test needs the same rows in the same order")
     for fit in (first, second):
-        if hasattr(fit.model, "_design") and fit.model._design.vectors.keys() & {"groups", "var_weights"}:
+        if hasattr(fit.model, "_design") and fit.model._design.vectors.keys() & {
+            "groups",
+            "var_weights",
+        }:
             raise ValueError("Vuong's test needs independent rows without var_weights")
     with np.errstate(all="ignore"):
         gaps = np.subtract(*(fit.law.log_prob(fit.lower, fit.upper).value for fit in (one, other)))
@@ -133,7 +142,9 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
     if spread < 1e-6:
         raise ValueError("the two fits give the same probabilities, so the test is not defined")
     charge = {None: 0, "aic": 1, "bic": np.log(total) / 2}[correction]
-    statistic = (total * mean - charge * (one.n_params - other.n_params)) / (spread * np.sqrt(total))
+    statistic = (total * mean - charge * (one.n_params - other.n_params)) / (
+        spread * np.sqrt(total)
+    )
     pvalue = 2 * stats.norm.sf(abs(statistic))
     return HypothesisTest(float(statistic), float(pvalue), None, "normal", "Vuong's test")
 

@@ -60,7 +60,10 @@ def slopes(
     quantity: Quantity, eta: Predictors, steps: Mapping[str, Array] | None = None
 ) -> dict[str, Array]:
     """The derivatives in the predictors that have `steps`; by default in all."""
-    return {name: slope(quantity, name, STEP if steps is None else steps[name])(eta) for name in (eta if steps is None else steps)}
+    return {
+        name: slope(quantity, name, STEP if steps is None else steps[name])(eta)
+        for name in (eta if steps is None else steps)
+    }
 
 
 def summed_by_parameter(

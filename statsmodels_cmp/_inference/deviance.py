@@ -12,7 +12,9 @@ from .._laws import CMP, Jet
 from .._typing import Array
 
 
-def saturated_log_likelihood(family: Family, eta: dict[str, Array], lower: Array, upper: Array) -> Array:
+def saturated_log_likelihood(
+    family: Family, eta: dict[str, Array], lower: Array, upper: Array
+) -> Array:
     """Each row's supremum over its main predictor and its zero part."""
     wanted = np.ones(lower.size, dtype=bool)
     if isinstance(family, InflatedFamily):
@@ -40,7 +42,9 @@ def saturated_log_likelihood(family: Family, eta: dict[str, Array], lower: Array
     return saturated
 
 
-def _climb_each_row(family: Family, others: dict[str, Jet], main: Array, lower: Array, upper: Array) -> Array:
+def _climb_each_row(
+    family: Family, others: dict[str, Jet], main: Array, lower: Array, upper: Array
+) -> Array:
     def at(values: Array) -> tuple[Array, Array, Array]:
         jet = family.law(others | {"main": Jet.variable(values, "main")}).log_prob(lower, upper)
         return jet.value, jet.grad["main"], np.abs(jet.hess["main", "main"]) + 1e-300
@@ -52,7 +56,9 @@ def _climb_each_row(family: Family, others: dict[str, Jet], main: Array, lower: 
             break
         trial = at(main + step)
         better = trial[0] >= value
-        value, slope, bend, main = np.where(better, [*trial, main + step], [value, slope, bend, main])
+        value, slope, bend, main = np.where(
+            better, [*trial, main + step], [value, slope, bend, main]
+        )
         limit = np.where(better, 2 * limit, np.abs(step) / 4)
     return value
 

@@ -52,7 +52,9 @@ def _test(
         raise ValueError("the model of the null hypothesis did not converge")
     pvalue, law = _mixed_pvalue(ratio), MIXED
     if n_boot is not None:
-        task = functools.partial(_resampled_ratio, model._without_data(), null_of, simulation_design(model))
+        task = functools.partial(
+            _resampled_ratio, model._without_data(), null_of, simulation_design(model)
+        )
         pvalue, law = bootstrap_pvalue(ratio, task, null, estimate.params, n_boot, *repetition)
     return HypothesisTest(ratio, pvalue, None, law, description)
 

@@ -87,7 +87,9 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
             design = results._new_rows(exog, True, **rows)
             model._require_blocks(design, "the law")
             design = with_counts(design, model._design, exog, endog)
-            design = design.take(~np.isnan(design.endog + model._law(design, results.params).log_pmf(ONE)))
+            design = design.take(
+                ~np.isnan(design.endog + model._law(design, results.params).log_pmf(ONE))
+            )
         law, (lower, upper) = model._law(design, results.params), model._bounds(design)
         name, size = str(design.endog_name), results._estimate.n_free
         return Fitted(law, design.endog, lower, upper, design.frequencies, name, size)

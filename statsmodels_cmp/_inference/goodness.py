@@ -96,8 +96,14 @@ def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any
             y = counts[block]
             squares[block] = (pmf**2).sum(axis=1)
             outside = np.maximum(values[:, 0] - y, 0) + np.maximum(y - values[:, -1] - 1, 0)
-            ranked[block] = outside + ((pmf.cumsum(axis=1) - (values >= y[:, None])) ** 2).sum(axis=1)
-        log_pmf, errors, var = fitted.law.log_pmf(counts), (counts - fitted.mean()) ** 2, fitted.var()
+            ranked[block] = outside + ((pmf.cumsum(axis=1) - (values >= y[:, None])) ** 2).sum(
+                axis=1
+            )
+        log_pmf, errors, var = (
+            fitted.law.log_pmf(counts),
+            (counts - fitted.mean()) ** 2,
+            fitted.var(),
+        )
         scores = {
             "logarithmic": -log_pmf,
             "quadratic": squares - 2 * np.exp(log_pmf),
@@ -106,7 +112,9 @@ def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any
             "dawid_sebastiani": errors / var + np.log(var),
             "squared_error": errors,
         }
-    return pd.Series({name: np.average(v, weights=fitted.frequencies) for name, v in scores.items()})
+    return pd.Series(
+        {name: np.average(v, weights=fitted.frequencies) for name, v in scores.items()}
+    )
 
 
 test_chisquare.__test__ = False  # type: ignore[attr-defined]

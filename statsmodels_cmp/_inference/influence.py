@@ -87,7 +87,9 @@ class Influence(MLEInfluence):
         """Cook's distances, and their F p-values."""
         results = self.results
         spread = results._estimate.root(results._covariance)
-        scale = np.linalg.norm(spread, axis=1) + 1e-3 * np.linalg.norm(results._estimate.flat, axis=1)
+        scale = np.linalg.norm(spread, axis=1) + 1e-3 * np.linalg.norm(
+            results._estimate.flat, axis=1
+        )
         scale[scale == 0] = 1.0
         whitened = (self.d_params / scale) @ np.linalg.pinv(spread / scale[:, None]).T
         distance = (whitened**2).sum(axis=1) / spread.shape[1]

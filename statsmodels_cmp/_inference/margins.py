@@ -94,7 +94,10 @@ def one_typical_row(design: Design, at: str) -> Design:
 
 def _at_values(design: Design, variables: list[Variable], atexog: Any) -> Design:
     if not isinstance(atexog, Mapping):
-        matrix, names = np.atleast_2d(np.asarray(atexog, dtype=float)), design.blocks["main"].columns
+        matrix, names = (
+            np.atleast_2d(np.asarray(atexog, dtype=float)),
+            design.blocks["main"].columns,
+        )
         if matrix.shape[1] != len(names):
             raise ValueError(f"atexog must have a column for each of {names}")
         if len(matrix) != design.n_rows:
@@ -144,7 +147,8 @@ class _Effects:
         if not with_gradient:
             return rows, None
         through = {
-            other: factor * sum(self.params[j] * self.curvatures[n][other] for n, j in positions.items())
+            other: factor
+            * sum(self.params[j] * self.curvatures[n][other] for n, j in positions.items())
             for other in self.names
         }
         gradient = delta.summed_by_parameter(self.layout, self.design, through, self.shares)
@@ -158,7 +162,12 @@ class _Effects:
         for design in (variable.set_to(self.design, low), variable.set_to(self.design, high)):
             eta = self.layout.predictors(design, self.params)
             slopes = delta.slopes(self.outcome, eta, self.steps)
-            ends.append((self.outcome(eta), delta.summed_by_parameter(self.layout, design, slopes, self.shares)))
+            ends.append(
+                (
+                    self.outcome(eta),
+                    delta.summed_by_parameter(self.layout, design, slopes, self.shares),
+                )
+            )
         span = np.mean(high - low)
         return (ends[1][0] - ends[0][0]) / span, (ends[1][1] - ends[0][1]) / span
 
@@ -187,7 +196,7 @@ class MarginalEffects(DiscreteMargins):
         at = check_choice("at", at.lower(), ("overall", "mean", "median", "zero", "all"))
         method = check_choice("method", method.lower(), TITLES)
         if (dummy or count) and (method.endswith("ex") or at in ("median", "zero")):
-            raise ValueError(f"method={method!r} at={at!r} is not allowed for discrete variables")
+            raise ValueError(f"{method!r} at {at!r} is not allowed for discrete variables")
         results, model = self.results, self.results.model
         model._require_data()
         design = model._design if at == "all" else model._design.take(model._design.active)
@@ -219,14 +228,20 @@ class MarginalEffects(DiscreteMargins):
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effects as a frame, with statsmodels' column names."""
         interval = self.conf_int(alpha)
-        table = np.column_stack([self.margeff, self.margeff_se, self.tvalues, self.pvalues, interval])
+        table = np.column_stack(
+            [self.margeff, self.margeff_se, self.tvalues, self.pvalues, interval]
+        )
         names = ["Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
         return pd.DataFrame(table, self.names, [TITLES[self.margeff_options["method"]], *names])
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The effects as a printed table."""
         interval, model, options = self.conf_int(alpha), self.results.model, self.margeff_options
-        facts = {"Dep. Variable:": model.endog_names, "Method:": options["method"], "At:": options["at"]}
+        facts = {
+            "Dep. Variable:": model.endog_names,
+            "Method:": options["method"],
+            "At:": options["at"],
+        }
         names, printed = list(map(str, self.names)), Summary()
         printed.add_table_2cols(
             self, f"{type(model).__name__} Marginal Effects", [(k, [v]) for k, v in facts.items()], [],

@@ -10,7 +10,6 @@ from scipy.special import roots_hermitenorm
 
 from .._design.design import Design
 from .._laws import Jet, Mixture
-from .._laws.jet import take_rows
 from .._typing import Array
 from .._util import check_alpha, check_choice, public, real_array, row_blocks
 from . import delta
@@ -37,7 +36,9 @@ class Prediction:
         self._averaged, self.df = shares is not None, results.df_resid
         self.row_labels = None if self._averaged else design.index
         layout, values, variances, total = results.model._layout, [], [], 0.0
-        width = quantity(design.take(slice(1)))(layout.predictors(design.take(slice(1)), results.params)).size
+        width = quantity(design.take(slice(1)))(
+            layout.predictors(design.take(slice(1)), results.params)
+        ).size
         for rows in row_blocks(design.n_rows, 2**21 // (max(width, 16) * layout.size)):
             part = design.take(rows)
             function, eta = quantity(part), layout.predictors(part, results.params)
@@ -56,7 +57,11 @@ class Prediction:
         if np.isnan(self.predicted).any():
             results.model._require_blocks(design, f"which={which!r}")
         self.se = np.sqrt(self.var_pred)
-        self.predicted_mean, self.se_mean, self.var_pred_mean = self.predicted, self.se, self.var_pred
+        self.predicted_mean, self.se_mean, self.var_pred_mean = (
+            self.predicted,
+            self.se,
+            self.var_pred,
+        )
 
     def _steps(self, design: Design, eta: delta.Predictors) -> dict[str, Array]:
         model = self._results.model
@@ -121,7 +126,11 @@ class Prediction:
         bounds = np.empty((self._design.n_rows, 2))
         for rows in row_blocks(len(bounds), 2**16):
             part = self._design.take(rows)
-            law = self._results.model._law(part, self._results.params) if plug_in else self._predictive(part)
+            law = (
+                self._results.model._law(part, self._results.params)
+                if plug_in
+                else self._predictive(part)
+            )
             tail = np.full(part.n_rows, check_alpha(alpha) / 2)
             with np.errstate(all="ignore"):
                 bounds[rows] = np.column_stack([law.quantile(tail), law.quantile(tail, upper=True)])
@@ -130,13 +139,20 @@ class Prediction:
     def _predictive(self, design: Design) -> Mixture:
         """Gauss-Hermite nodes along the direction in which the estimate moves each row's mean."""
         results, model = self._results, self._results.model
-        eta, (nodes, weights) = model._layout.predictors(design, results.params), roots_hermitenorm(9)
+        eta, (nodes, weights) = (
+            model._layout.predictors(design, results.params),
+            roots_hermitenorm(9),
+        )
         slopes = delta.slopes(model._quantity(design, "mean"), eta, self._steps(design, eta))
         gradient = model._layout.by_parameter(design, slopes)
         with np.errstate(all="ignore"):
-            shift = np.nan_to_num(gradient @ results._covariance / np.sqrt(self._variance(gradient))[:, None])
+            shift = np.nan_to_num(
+                gradient @ results._covariance / np.sqrt(self._variance(gradient))[:, None]
+            )
             moves = {
-                name: (design.blocks[slot.block].dense(design.n_rows) * shift[:, slot.positions]).sum(1)
+                name: (
+                    design.blocks[slot.block].dense(design.n_rows) * shift[:, slot.positions]
+                ).sum(1)
                 for name, slot in model._layout.slots.items()
             }
             laws = [model._family.law({n: Jet(eta[n] + z * moves[n]) for n in eta}) for z in nodes]
@@ -195,7 +211,11 @@ def get_prediction(
         shares = design.frequencies / design.frequencies.sum()
         shares = shares * (1.0 if agg_weights is None else real_array(agg_weights))
     prediction = Prediction(
-        results, design, which, lambda part: results.model._quantity(part, which, y_values, **options), shares
+        results,
+        design,
+        which,
+        lambda part: results.model._quantity(part, which, y_values, **options),
+        shares,
     )
     if row_labels is not None:
         prediction.row_labels = row_labels

@@ -31,7 +31,9 @@ class Profile:
         near = self.solved[min(self.solved, key=lambda known: abs(known - value))]
         starts = [near, np.where(np.arange(near.size) == j, value, near)]
         if not estimate.unbounded[j]:
-            starts.append(near + (value - near[j]) * estimate.covariance[j] / estimate.covariance[j, j])
+            starts.append(
+                near + (value - near[j]) * estimate.covariance[j] / estimate.covariance[j, j]
+            )
         with np.errstate(all="ignore"):
             points = [held.x(start) for start in starts]
             heights = np.nan_to_num([held.objective.value(x) for x in points], nan=-np.inf)
@@ -54,7 +56,10 @@ class Profile:
             fall = self(outer)
             if fall >= level:
                 root = optimize.brentq(
-                    lambda v: np.sqrt(max(self(v), 0)) - np.sqrt(level), inner, outer, xtol=1e-7 * min(step, error)
+                    lambda v: np.sqrt(max(self(v), 0)) - np.sqrt(level),
+                    inner,
+                    outer,
+                    xtol=1e-7 * min(step, error),
                 )
                 return root if self.converged else np.nan
             far = abs(outer - estimate.params[j]) > 100 * max(unit, abs(estimate.params[j]) / 20)
@@ -64,7 +69,9 @@ class Profile:
         return side * np.inf
 
 
-def profile_conf_int(results: Any, alpha: float = 0.05, params: Sequence[Any] | str | None = None) -> Any:
+def profile_conf_int(
+    results: Any, alpha: float = 0.05, params: Sequence[Any] | str | None = None
+) -> Any:
     """Confidence intervals from the profile likelihood.
 
     They suit small samples and boundary fits, where Wald's intervals fail. They assume that the
@@ -82,7 +89,10 @@ def profile_conf_int(results: Any, alpha: float = 0.05, params: Sequence[Any] | 
     DataFrame or ndarray
         In columns 0 and 1, like `conf_int`. A limit that the data do not give is infinite.
     """
-    results, level = maximum_likelihood_fit(results, "profile_conf_int"), stats.chi2.isf(check_alpha(alpha), 1)
+    results, level = (
+        maximum_likelihood_fit(results, "profile_conf_int"),
+        stats.chi2.isf(check_alpha(alpha), 1),
+    )
     known = results.model._layout.names
     names = known if params is None else [params] if isinstance(params, str) else list(params)
     for name in names:

@@ -43,8 +43,14 @@ def _extended(model: Any, params: Array, exog_extra: Any) -> tuple[Any, Array, A
             names = [*blocks[key].columns, *(f"extra_{name}" for name in new.columns)]
             blocks[key] = designs.Block(matrix, names, None)
     old = model._layout.names
-    shared = [name for word in model._options.get("shared", ()) for name in model._shared_names().get(word, [])]
-    larger = model._sibling(dataclasses.replace(design, blocks=blocks), **({"shared": tuple(shared)} if shared else {}))
+    shared = [
+        name
+        for word in model._options.get("shared", ())
+        for name in model._shared_names().get(word, [])
+    ]
+    larger = model._sibling(
+        dataclasses.replace(design, blocks=blocks), **({"shared": tuple(shared)} if shared else {})
+    )
     for key in blocks:
         larger._design.triangle(key)
     is_new = np.array([name not in old for name in larger._layout.names])
@@ -93,7 +99,9 @@ def score_test(
     """
     check_choice("hypothesis", hypothesis, ("joint", "separate"))
     kind = str(cov_type or results.cov_type).lower()
-    kind = {"eim": "nonrobust", "oim": "nonrobust"}.get(kind, "hc0" if kind in ("hc1", "hc2", "hc3") else kind)
+    kind = {"eim": "nonrobust", "oim": "nonrobust"}.get(
+        kind, "hc0" if kind in ("hc1", "hc2", "hc3") else kind
+    )
     check_choice("cov_type", kind, ("nonrobust", "hc0", "cluster"))
     model, estimate = results.model, results._estimate
     model._require_data()
@@ -107,7 +115,9 @@ def score_test(
     elif "_constraints" in results._facts:
         tested = linalg.orth(results._constraints[0].T)
     elif k_constraints is None or kind != "nonrobust":
-        raise ValueError("give exog_extra, a constrained fit, or k_constraints with cov_type='nonrobust'")
+        raise ValueError(
+            "give exog_extra, a constrained fit, or k_constraints with cov_type='nonrobust'"
+        )
     else:
         nuisance, tested = nuisance[:, :0], nuisance
     basis, size = np.column_stack([tested, nuisance]), tested.shape[1]

@@ -25,7 +25,11 @@ def all_terms(model: Any) -> dict[str, Term]:
     terms, names = {}, model._layout.names
     for slot in model._layout.slots.values():
         block = model._design.blocks[slot.block]
-        own = block.formula.terms() if block.formula else {str(c): [j] for j, c in enumerate(block.columns)}
+        own = (
+            block.formula.terms()
+            if block.formula
+            else {str(c): [j] for j, c in enumerate(block.columns)}
+        )
         for name, where in own.items():
             prefix = str(names[slot.positions[where[0]]]).removesuffix(str(block.columns[where[0]]))
             terms[prefix + name] = Term(slot.positions[where].tolist(), block.formula, name)
@@ -60,19 +64,25 @@ def wald_test_terms(
     identity, terms = np.eye(len(results.params)), all_terms(results.model)
     tests = [(n, identity[t.positions]) for n, t in terms.items() if len(t.positions) > skip_single]
     for part in combine_terms or ():
-        positions = sorted({j for name, term in terms.items() if part in name for j in term.positions})
+        positions = sorted(
+            {j for name, term in terms.items() if part in name for j in term.positions}
+        )
         if not positions:
             raise ValueError(f"combine_terms has {part!r}, which is in none of {list(terms)}")
         tests.append((part, identity[positions]))
     rows, tests = [], tests + list(extra_constraints or ())
     for _, constraint in tests:
-        if isinstance(constraint, np.ndarray) and not np.all(np.diag(np.atleast_2d(results.cov_params(constraint))) > 0):
+        if isinstance(constraint, np.ndarray) and not np.all(
+            np.diag(np.atleast_2d(results.cov_params(constraint))) > 0
+        ):
             rows.append([np.nan, np.nan, len(constraint), np.nan])
             continue
         test = results.wald_test(constraint, scalar=True)
         size = test.df_num if results.use_t else test.df_denom
         rows.append([float(test.statistic), float(test.pvalue), int(size), test.df_denom])
-    table = pd.DataFrame(rows, [name for name, _ in tests], ["statistic", "pvalue", "df_constraint", "df_denom"])
+    table = pd.DataFrame(
+        rows, [name for name, _ in tests], ["statistic", "pvalue", "df_constraint", "df_denom"]
+    )
     table = table if results.use_t else table.drop(columns="df_denom")
     return contrast.WaldTestResults(None, "F" if results.use_t else "chi2", None, table=table)
 
@@ -122,7 +132,9 @@ def t_test_pairwise(
     frame = results.t_test(contrasts).summary_frame(xname=labels, alpha=alpha)
     if known.any():
         tested = [label for label, keep in zip(labels, known, strict=True) if keep]
-        extra = contrast.t_test_multi(results, contrasts[known], method, alpha, contrast_names=tested)
+        extra = contrast.t_test_multi(
+            results, contrasts[known], method, alpha, contrast_names=tested
+        )
         frame = frame.join(extra.iloc[:, frame.shape[1] :])
     return contrast.MultiCompResult(
         result_frame=frame, contrasts=contrasts, term=term, contrast_labels=labels,

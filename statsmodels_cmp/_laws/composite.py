@@ -20,6 +20,11 @@ def blend(weights: list[Array], parts: list[Moments]) -> Moments:
     return Moments(mean, *map(np.asarray, central[1:]))
 
 
+def _hull(ranges: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    firsts, lasts = zip(*ranges, strict=True)
+    return np.min(np.broadcast_arrays(*firsts), 0), np.max(np.broadcast_arrays(*lasts), 0)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class ZeroInflated(Law):
     """Zero with probability exp(log_zero), and otherwise a draw from `count`.
@@ -108,8 +113,10 @@ class Mixture(Law):
         return [np.exp(weight.value) for weight in self.log_weights]
 
     def support(self) -> tuple[Array, Array]:
-        firsts, lasts = zip(*(law.support() for law in self.components), strict=True)
-        return np.min(np.broadcast_arrays(*firsts), 0), np.max(np.broadcast_arrays(*lasts), 0)
+        return _hull([law.support() for law in self.components])
+
+    def bulk(self) -> tuple[Array, Array]:
+        return _hull([law.bulk() for law in self.components])
 
     def mean(self) -> Array:
         pairs = zip(self.weights(), self.components, strict=True)

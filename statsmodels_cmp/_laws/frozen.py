@@ -52,5 +52,13 @@ class Frozen(Law):
         first, last = self.distribution.support()
         return np.atleast_1d(first * 1.0), np.atleast_1d(last * 1.0)
 
+    def bulk(self) -> tuple[Array, Array]:
+        # Not from quantiles: a survival function computed as 1 - cdf may never fall so low.
+        mean, reach = self.mean(), np.sqrt(self.distribution.var())
+        first, last = self.support()
+        return np.maximum(np.floor(mean - 15 * reach), first), np.minimum(
+            np.ceil(mean + 45 * reach + 30), last
+        )
+
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return self.distribution.rvs(size=size, random_state=rng)

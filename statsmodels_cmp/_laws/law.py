@@ -106,11 +106,15 @@ class Law(ABC):
             cells = self.take(np.repeat(rows, counts.size)).log_pmf(np.tile(counts, rows.size))
             table[block] = np.exp(cells).reshape(rows.size, counts.size)
 
+    def bulk(self) -> tuple[Array, Array]:
+        """The ends of a range that holds all the probability that a sum would notice."""
+        tail = np.array([1e-16])
+        return self.quantile(tail), self.quantile(tail, upper=True)
+
     def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
-        """Blocks of rows, with each row's counts that hold all but 1e-14 and their pmf."""
-        tail = np.full(n_rows, 1e-14)
-        first = self.quantile(tail)
-        width = int((self.quantile(tail, upper=True) - first).max()) + 1
+        """Blocks of rows, with the counts in each row's `bulk` and their pmf."""
+        first, last = (np.broadcast_to(end, n_rows) for end in self.bulk())
+        width = int((last - first).max()) + 1
         check_table_size(n_rows, width)
         for block in row_blocks(n_rows, 2**16 // width):
             counts = first[block, None] + np.arange(width)
@@ -159,7 +163,7 @@ class Law(ABC):
 
     def entropy(self) -> Array:
         """The entropy of a single law, by summation."""
-        first, last = (self.quantile(np.array([1e-18]), upper)[0] for upper in (False, True))
+        (first,), (last,) = self.bulk()
         check_table_size(10, last - first)
         log_pmf = self.log_pmf(np.arange(first, last + 1))
         log_pmf = log_pmf[log_pmf > -np.inf]

@@ -79,7 +79,7 @@ class Starter:
         way, k = divmod(turn, len(posterior))
         scores: Array = residuals[k] if way == 0 else np.abs(residuals[k])
         if way > 1:
-            scores = residuals[k] * self._tilt(rng)
+            scores = residuals[k] * np.asarray(self._tilt(rng))
         cut = 0.5 if way < 2 else rng.uniform(0.1, 0.9)
         halves = posterior[k] * _bands(self._ranks(scores, posterior[k]), np.array([cut]))
         return np.vstack([np.delete(posterior, k, axis=0), halves])

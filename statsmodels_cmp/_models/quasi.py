@@ -118,13 +118,17 @@ class QuasiCMP(CountModel):
 
         def total(x: Array) -> Array:
             try:
-                return np.nan_to_num(frequencies @ self._equations(start + root @ x)[0] @ root, nan=1e10)
+                return np.nan_to_num(
+                    frequencies @ self._equations(start + root @ x)[0] @ root, nan=1e10
+                )
             except np.linalg.LinAlgError:
                 return np.full(x.size, 1e10)
 
         most = 0 if settings is None or settings.maxiter is None else settings.maxiter + 1
         with np.errstate(all="ignore"):
-            solved = optimize.root(total, np.zeros(start.size), options={"maxfev": most, "factor": 1, "eps": 1e-10})
+            solved = optimize.root(
+                total, np.zeros(start.size), options={"maxfev": most, "factor": 1, "eps": 1e-10}
+            )
             params, decrement = start + root @ solved.x, float(solved.fun @ solved.fun)
             rows, jacobian = self._equations(params)
             influence = rows @ root @ np.linalg.pinv(root.T @ jacobian @ root).T @ root.T
@@ -135,9 +139,18 @@ class QuasiCMP(CountModel):
             details=details,
         )  # fmt: skip
 
-    def _report(self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, *args: Any, **facts: Any) -> Any:
+    def _report(
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        covariance: CovarianceOptions,
+        *args: Any,
+        **facts: Any,
+    ) -> Any:
         if covariance.kind not in ("nonrobust", "hc0") or covariance.scale is not None:
-            raise ValueError("a quasi-likelihood fit has its own sandwich; for clusters use bootstrap")
+            raise ValueError(
+                "a quasi-likelihood fit has its own sandwich; for clusters use bootstrap"
+            )
         note = (
             f"Estimates solve the {self._options['equations']} quasi-likelihood equations with "
             f"{self._options['moments']} moments. The log-likelihood is not a maximum."

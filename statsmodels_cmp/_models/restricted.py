@@ -35,13 +35,22 @@ def fit_constrained(model: Any, constraints: Any, start_params: Any = None, **op
     if hasattr(constraints, "coefs"):
         constraints = constraints.coefs, constraints.constants
     try:
-        parsed = patsy.DesignInfo(list(map(str, model._layout.names))).linear_constraint(constraints)
+        parsed = patsy.DesignInfo(list(map(str, model._layout.names))).linear_constraint(
+            constraints
+        )
     except (patsy.PatsyError, ValueError) as error:
-        raise ValueError(f"cannot read the constraints on {model._layout.names}: {error}") from error
+        raise ValueError(
+            f"cannot read the constraints on {model._layout.names}: {error}"
+        ) from error
     pair = parsed.coefs, parsed.constants.ravel()
     options.pop("full_output", None)
-    disp, first = options.pop("disp", False), (("method", "newton"), ("maxiter", None), ("callback", None))
-    settings, covariance, warns = model._fit_options(*(options.pop(*pair) for pair in first), options)
+    disp, first = (
+        options.pop("disp", False),
+        (("method", "newton"), ("maxiter", None), ("callback", None)),
+    )
+    settings, covariance, warns = model._fit_options(
+        *(options.pop(*pair) for pair in first), options
+    )
     estimate = model._estimate(start_params, settings, pair)
     note = "Model has been estimated subject to linear equality constraints."
     size = model.nparams - estimate.n_free

@@ -55,7 +55,12 @@ class CoreResults(CountResults):
     mle_retvals: dict[str, Any]
 
     def __init__(
-        self, model: Any, estimate: Estimate, optimizer: str, covariance: CovarianceOptions, more: dict[str, Any] | None = None
+        self,
+        model: Any,
+        estimate: Estimate,
+        optimizer: str,
+        covariance: CovarianceOptions,
+        more: dict[str, Any] | None = None,
     ) -> None:
         facts = {
             "nobs": model._design.n_rows,
@@ -144,15 +149,16 @@ class CoreResults(CountResults):
 
     bic_llf = bic
 
-    def info_criteria(self, crit: str, dk_params: float = 0) -> float:
+    def info_criteria(self, crit: str, dk_params: float = 0) -> Any:
         """An information criterion.
 
         Parameters
         ----------
         crit : {"aic", "bic", "tic", "gbic"}
-            The last two are Takeuchi's criterion and the generalised BIC, as in statsmodels.
+            As in statsmodels, "tic" is Takeuchi's criterion, and "gbic" gives a pair: the
+            generalised BIC of Lv and Liu (2014), and its version with a prior.
         dk_params : float
-            Added to the number of parameters.
+            Added to the number of parameters in the first two.
         """
         crit = check_choice("crit", crit.lower(), ("aic", "bic", "tic", "gbic"))
         size = self._estimate.n_free + dk_params
@@ -163,7 +169,8 @@ class CoreResults(CountResults):
             return -2 * self.llf + 2 * np.trace(ratio)
         eigenvalues = np.sort(np.linalg.eigvals(ratio).real)[::-1]
         rank = self._estimate.n_free - self._estimate.flat.shape[1]
-        return -2 * self.llf + size * np.log(self.wnobs) - np.log(eigenvalues[:rank]).sum()
+        generalised = self.bic - np.log(eigenvalues[:rank]).sum()
+        return generalised, generalised + np.trace(ratio)
 
     @property
     def im_ratio(self) -> Array:

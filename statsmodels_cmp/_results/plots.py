@@ -85,7 +85,9 @@ def plot_ceres_residuals(
     others = np.delete(results.model.exog, j, axis=1)
     if cond_means is None:
         left, singular, _ = np.linalg.svd(others - others.mean(axis=0), full_matrices=False)
-        smooths = [lowess(u, values, frac=frac, return_sorted=False) for u in left.T[singular > 1e-6]]
+        smooths = [
+            lowess(u, values, frac=frac, return_sorted=False) for u in left.T[singular > 1e-6]
+        ]
         cond_means = np.column_stack(smooths or [values])
     cond_means = np.reshape(cond_means, (values.size, -1))
     refit = _refitted(results, np.column_stack([others, cond_means]))

@@ -74,7 +74,9 @@ class ResidualResults(CoreResults):
     def resid_deviance(self) -> Array:
         """The signed roots of each row's share of the deviance."""
         lower, upper = self.model._bounds(self.model._design)
-        side = np.where(upper == np.inf, 1, np.where((lower == 0) & (upper > 0), -1, self.resid_response))
+        side = np.where(
+            upper == np.inf, 1, np.where((lower == 0) & (upper > 0), -1, self.resid_response)
+        )
         return np.sign(side) * np.sqrt(self._deviances)
 
     @per_row
@@ -109,7 +111,9 @@ class ResidualResults(CoreResults):
         if not isinstance(law, CMP):
             raise AttributeError("Anscombe residuals need a variance that follows from the mean")
         with np.errstate(all="ignore"):
-            return deviance.anscombe_residuals(law, self.model.endog) * np.sqrt(self.model.var_weights)
+            return deviance.anscombe_residuals(law, self.model.endog) * np.sqrt(
+                self.model.var_weights
+            )
 
     @per_row
     def resid_anscombe(self) -> Array:

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import copy
-import html
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib import summary as classic
-from statsmodels.iolib import summary2 as modern
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_params
 

@@ -19,7 +19,7 @@ from .._util import check_alpha, public
 from .estimators import frequency_table
 
 DROP = 40.0  # the log density falls this far at the ends of the quadrature
-NODES = 64  # on each side of the mode, in each dimension
+NODES = 128  # on each side of the mode, in each dimension
 
 
 class Grid(NamedTuple):
@@ -36,7 +36,9 @@ def _proper(a: float, b: float, c: float) -> bool:
     return bool(b / c > gammaln(k + 1) + (a / c - k) * np.log(k + 1))
 
 
-def _both_sides(density: Callable[[Array], Array], mode: Array, floor: float) -> tuple[Array, Array]:
+def _both_sides(
+    density: Callable[[Array], Array], mode: Array, floor: float
+) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights on the last axis, for log-concave densities."""
     nodes, weights = np.polynomial.legendre.leggauss(NODES)
     level, points, rules = density(mode) - DROP, [], []
@@ -73,17 +75,25 @@ class ConjugatePrior:
 
     def __post_init__(self) -> None:
         if not _proper(self.a, self.b, self.c):
-            raise ValueError(f"(a, b, c) = {dataclasses.astuple(self)} is not a proper prior; all must be positive, and b larger")
+            raise ValueError(
+                f"(a, b, c) = {dataclasses.astuple(self)} is not a proper prior; "
+                "all must be positive, and b larger"
+            )
 
     def update(self, values: Any, freq_weights: Any = None) -> ConjugatePrior:
         """The posterior after these counts, given as in `fit_sample`."""
         counts, times = frequency_table(values, freq_weights)
-        sums = (float(times @ statistic) for statistic in (counts, gammaln(counts + 1), counts * 0 + 1))
-        return ConjugatePrior(*(old + new for old, new in zip(dataclasses.astuple(self), sums, strict=True)))
+        sums = (
+            float(times @ statistic) for statistic in (counts, gammaln(counts + 1), counts * 0 + 1)
+        )
+        return ConjugatePrior(
+            *(old + new for old, new in zip(dataclasses.astuple(self), sums, strict=True))
+        )
 
     def _log_kernel(self, log_lam: Array, nu: Array) -> Array:
         """The log density of (log lam, nu), less its constant."""
-        return self.a * log_lam - self.b * nu - self.c * special.log_z(log_lam, nu)
+        with np.errstate(over="ignore"):
+            return self.a * log_lam - self.b * nu - self.c * special.log_z(log_lam, nu)
 
     @cached_property
     def _grid(self) -> Grid:
@@ -122,7 +132,9 @@ class ConjugatePrior:
         logs = grid.log_weights - special.log_z(grid.log_lam, grid.nu)
         valid = (counts >= 0) & (counts == np.floor(counts)) & (counts < np.inf)
         pmf = np.where(np.isnan(counts), np.nan, 0.0)
-        pmf[valid] = [np.exp(logs + k * grid.log_lam - grid.nu * gammaln(k + 1)).sum() for k in counts[valid]]
+        pmf[valid] = [
+            np.exp(logs + k * grid.log_lam - grid.nu * gammaln(k + 1)).sum() for k in counts[valid]
+        ]
         return pmf[()]
 
     def _rate_moment(self, power: int) -> float:
@@ -148,4 +160,6 @@ class ConjugatePrior:
             first, second = self._rate_moment(1), self._rate_moment(2)
             spread = np.sqrt(max(second - first**2, 0)) if second < np.inf else np.inf
             rows = {"lam": [first, spread, *np.exp(rows["log_lam"][2:])], **rows}
-        return pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "median", "lower", "upper"])
+        return pd.DataFrame.from_dict(
+            rows, "index", columns=["mean", "sd", "median", "lower", "upper"]
+        )

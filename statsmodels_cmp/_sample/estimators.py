@@ -29,7 +29,9 @@ def frequency_table(values: Any, freq_weights: Any = None) -> tuple[Array, Array
     return counts[frequencies > 0], frequencies[frequencies > 0]
 
 
-def fit_sample(values: Any, freq_weights: Any = None, family: str = "mcmp1", nu: float | None = None) -> Any:
+def fit_sample(
+    values: Any, freq_weights: Any = None, family: str = "mcmp1", nu: float | None = None
+) -> Any:
     """Fit one CMP law to a sample by maximum likelihood.
 
     Parameters
@@ -51,7 +53,9 @@ def fit_sample(values: Any, freq_weights: Any = None, family: str = "mcmp1", nu:
     """
     counts, frequencies = frequency_table(values, freq_weights)
     endog = pd.Series(counts, counts.astype(np.int64), name=getattr(values, "name", None))
-    return FORMS[check_choice("family", family, FORMS)](endog, freq_weights=frequencies, nu=nu).fit()
+    return FORMS[check_choice("family", family, FORMS)](
+        endog, freq_weights=frequencies, nu=nu
+    ).fit()
 
 
 @public("statsmodels_cmp.stats")

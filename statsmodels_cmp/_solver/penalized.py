@@ -58,7 +58,10 @@ def _proximal_step(point: Point, l1: Array, l2: Array) -> Array:
         whiten[:, at], target, (-l1[at], l1[at]), "bvls", tol=1e-14, max_iter=20 * at.size + 20
     )
     pull[at] = dual.x
-    step = whiten.T @ (whiten @ (gradient - pull))
-    zeroed = at[dual.active_mask == 0]
-    step[zeroed] = -point.x[zeroed]
-    return step
+    # With the zeros known, solve for the rest alone: fewer columns are better conditioned.
+    free = np.ones(l1.size, dtype=bool)
+    free[at[dual.active_mask == 0]] = False
+    step, model = np.where(free, 0.0, -point.x / scale), (vectors * curvatures) @ vectors.T
+    slope = scale * (gradient - pull) - model @ step
+    step[free] = np.linalg.solve(model[np.ix_(free, free)], slope[free])
+    return np.where(free, scale * step, -point.x)

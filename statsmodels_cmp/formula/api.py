@@ -14,4 +14,16 @@ censored = _package.CensoredCMP.from_formula
 quasi = _package.QuasiCMP.from_formula
 mixture = _package.FiniteMixture.from_formula
 
-__all__ = ['acmp', 'censored', 'cmp', 'hurdle', 'mcmp1', 'mcmp2', 'mixture', 'quasi', 'truncated', 'zicmp', 'ziscmp']
+__all__ = [
+    "acmp",
+    "censored",
+    "cmp",
+    "hurdle",
+    "mcmp1",
+    "mcmp2",
+    "mixture",
+    "quasi",
+    "truncated",
+    "zicmp",
+    "ziscmp",
+]

@@ -1,7 +1,27 @@
 """Plots. Each takes ``ax=`` and returns the figure. They need matplotlib (the ``plot`` extra)."""
 
-from ._diagnostics import plot_diagnostics, plot_influence, plot_pit, plot_qq, plot_residuals, plot_rootogram, plot_variance
+from ._diagnostics import (
+    plot_diagnostics,
+    plot_influence,
+    plot_pit,
+    plot_qq,
+    plot_residuals,
+    plot_rootogram,
+    plot_variance,
+)
 from ._mixtures import plot_classes, plot_components, plot_criteria
 from ._sample import plot_com_poissonness
 
-__all__ = ['plot_classes', 'plot_com_poissonness', 'plot_components', 'plot_criteria', 'plot_diagnostics', 'plot_influence', 'plot_pit', 'plot_qq', 'plot_residuals', 'plot_rootogram', 'plot_variance']
+__all__ = [
+    "plot_classes",
+    "plot_com_poissonness",
+    "plot_components",
+    "plot_criteria",
+    "plot_diagnostics",
+    "plot_influence",
+    "plot_pit",
+    "plot_qq",
+    "plot_residuals",
+    "plot_rootogram",
+    "plot_variance",
+]

@@ -47,15 +47,25 @@ def plot_rootogram(results: Any, max_count: int | None = None, ax: Any = None) -
     edges = count_bins(fitted.counts, fitted.frequencies, fitted.law.support()[0].min(), max_count)
     observed, expected = np.sqrt([fitted.observed(edges), fitted.expected(edges)])
     middles, ax = (edges[:-1] + edges[1:] - 1) / 2, axes(ax)
-    ax.bar(middles, observed, 0.9 * (edges[1] - edges[0]), expected - observed, color="0.8", label="observed")
+    ax.bar(
+        middles,
+        observed,
+        0.9 * (edges[1] - edges[0]),
+        expected - observed,
+        color="0.8",
+        label="observed",
+    )
     ax.plot(middles, expected, ".-", color="C3", label="fitted")
     ax.axhline(0, color="k", linewidth=0.8)
     ax.use_sticky_edges = False
+    ax.margins(y=0.05)
     ax.xaxis.get_major_locator().set_params(integer=True)
     return finish(ax, "Hanging rootogram", fitted.name, "root of frequency")
 
 
-def plot_qq(results: Any, n_sim: int = 999, alpha: float = 0.05, rng: Seed = 0, ax: Any = None) -> Any:
+def plot_qq(
+    results: Any, n_sim: int = 999, alpha: float = 0.05, rng: Seed = 0, ax: Any = None
+) -> Any:
     """A normal Q-Q plot of randomised quantile residuals, in a simulated pointwise envelope.
 
     The envelope is that of data from the fitted model, without refitting.
@@ -81,9 +91,13 @@ def plot_qq(results: Any, n_sim: int = 999, alpha: float = 0.05, rng: Seed = 0, 
     # Show every rank in the tails, and enough of the middle to draw the same line.
     ranks = np.arange(size)
     if size > 2000:
-        ranks = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 2000)).clip(0, size - 1))
+        ranks = np.unique(
+            np.searchsorted(normal, np.linspace(normal[0], normal[-1], 2000)).clip(0, size - 1)
+        )
     # Such residuals are exactly normal, and gamma spacings give their order statistics.
-    spacings = source.gamma(np.diff(np.r_[-1, ranks, size]), size=(check_integer("n_sim", n_sim), ranks.size + 1))
+    spacings = source.gamma(
+        np.diff(np.r_[-1, ranks, size]), size=(check_integer("n_sim", n_sim), ranks.size + 1)
+    )
     simulated = ndtri(spacings.cumsum(axis=1)[:, :-1] / spacings.sum(axis=1, keepdims=True))
     ax, band = axes(ax), np.quantile(simulated, [tail, 1 - tail], axis=0)
     ax.fill_between(normal[ranks], *band, color="0.85", label=f"{1 - alpha:.0%} envelope")
@@ -149,7 +163,9 @@ def plot_residuals(results: Any, kind: str = "quantile", rng: Seed = 0, ax: Any 
     ax.scatter(mean[shown], residuals[shown], **dots(shown.size))
     ax.axhline(0, color="k", linewidth=0.8)
     ax.plot(*_groups_by_mean(fitted, residuals), ".-", color="C3")
-    return finish(ax, "Residuals against fitted", f"fitted mean of {fitted.name}", f"{kind} residual")
+    return finish(
+        ax, "Residuals against fitted", f"fitted mean of {fitted.name}", f"{kind} residual"
+    )
 
 
 def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
@@ -180,6 +196,7 @@ def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
         distance /= exog.shape[1]
     ax, labels = axes(ax), results.model.data.row_labels
     ax.scatter(leverage, distance, **dots(distance.size))
+    ax.margins(0.1)
     for row in np.argsort(-np.nan_to_num(distance))[:n_labels]:
         text, point = str(row if labels is None else labels[row]), (leverage[row], distance[row])
         ax.annotate(text, point, (3, 3), textcoords="offset points", parse_math=False)
@@ -187,7 +204,7 @@ def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
 
 
 def plot_variance(results: Any, ax: Any = None) -> Any:
-    """The fitted variance against the mean, beside Poisson's, the negative binomial's and the data's.
+    """The fitted variance against the mean, beside Poisson's, NB's and the data's.
 
     The negative binomial has the same means, and its likeliest alpha. The data's variance is the
     average squared residual in groups of similar means.
@@ -235,7 +252,9 @@ def plot_diagnostics(results: Any, rng: Seed = 0, ax: Any = None) -> Any:
     matplotlib Figure
     """
     fitted = fitted_laws(results)
-    panels = np.ravel(pyplot().subplots(2, 2, figsize=(10, 7.5), layout="constrained")[1] if ax is None else ax)
+    panels = np.ravel(
+        pyplot().subplots(2, 2, figsize=(10, 7.5), layout="constrained")[1] if ax is None else ax
+    )
     if panels.size != 4:
         raise ValueError(f"ax must hold four axes, not {panels.size}")
     if fitted.upper is fitted.lower:

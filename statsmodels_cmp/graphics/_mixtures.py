@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._axes import axes, count_bins, dots, finish
 from .._compat import unwrap
 from .._design.design import Block, Design
 from .._inference.fitted import fitted_laws
@@ -15,7 +16,6 @@ from .._laws import Mixture
 from .._mixtures.results import MixtureResults
 from .._typing import Array
 from .._util import check_choice
-from .._axes import axes, count_bins, dots, finish
 
 CURVE_POINTS = 200
 

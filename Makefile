@@ -1,7 +1,7 @@
 # Each target does its own set-up in .venv. Choose the interpreter with PYTHON=python3.12.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNEL := setup.py statsmodels_cmp/_zfun.pyx $(wildcard statsmodels_cmp/_kernel/*)
+KERNEL := setup.py $(wildcard statsmodels_cmp/*.pyx statsmodels_cmp/_kernel/*)
 
 .PHONY: demo test test-install lint bench clean
 
@@ -17,14 +17,15 @@ test-install: .venv/installed .venv/test-tools
 lint: .venv/installed .venv/lint-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint statsmodels_cmp/_zfun.pyx statsmodels_cmp/_kernel/*.pxi
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint statsmodels_cmp/*.pyx statsmodels_cmp/_kernel/*.pxi
 	$(BIN)/mypy
 
 bench: .venv/installed .venv/test-tools
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/growth.py
 
 clean:
-	rm -rf .venv build *.egg-info statsmodels_cmp/_zfun*.so
+	rm -rf .venv build *.egg-info statsmodels_cmp/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

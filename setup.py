@@ -8,7 +8,6 @@ import os
 import tempfile
 from pathlib import Path
 
-import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -51,16 +50,18 @@ class BuildKernel(build_ext):
 
 
 checked = os.environ.get("STATSMODELS_CMP_CHECKED") == "1"
-kernel = Extension(
-    "statsmodels_cmp._zfun",
-    ["statsmodels_cmp/_zfun.pyx"],
-    include_dirs=["statsmodels_cmp", np.get_include()],
-    depends=sorted(path.as_posix() for path in Path("statsmodels_cmp/_kernel").iterdir()),
-    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-)
+extensions = [
+    Extension(
+        f"statsmodels_cmp.{name}",
+        [f"statsmodels_cmp/{name}.pyx"],
+        include_dirs=["statsmodels_cmp"],
+        depends=sorted(path.as_posix() for path in Path("statsmodels_cmp/_kernel").iterdir()),
+    )
+    for name in ("_zfun", "_products")
+]
 setup(
     ext_modules=cythonize(
-        [kernel],
+        extensions,
         build_dir="build/checked" if checked else "build/plain",
         compiler_directives={"boundscheck": checked, "wraparound": False},
     ),

@@ -4,6 +4,7 @@ from . import datasets, distributions, graphics, special, stats
 from ._exceptions import BoundaryWarning
 from ._mixtures.model import FiniteMixture
 from ._mixtures.results import MixtureResults, MixtureResultsWrapper
+from ._models.many import fit_many
 from ._models.quasi import QuasiCMP
 from ._models.ranges import CensoredCMP, TruncatedCMP
 from ._models.regression import ACMPRegression, CMPRegression, MCMP1Regression, MCMP2Regression
@@ -31,6 +32,7 @@ __all__ = [
     "TruncatedCMP",
     "datasets",
     "distributions",
+    "fit_many",
     "graphics",
     "special",
     "stats",

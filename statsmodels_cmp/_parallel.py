@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from . import _zfun
 from ._typing import Seed
 from ._util import generator
 
@@ -21,9 +22,15 @@ def spawn(rng: Seed, count: int) -> list[np.random.SeedSequence]:
     return np.random.SeedSequence(generator(rng).integers(2**63, size=2).tolist()).spawn(count)
 
 
-def _run_batch(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    with np.errstate(all="ignore"):
-        return [function(item) for item in items]
+def _run_batch(function: Callable[[Any], T], items: Sequence[Any], shares_cores: bool) -> list[T]:
+    # joblib limits the threads of worker processes, but not those of worker threads.
+    threads = _zfun.thread_count()
+    _zfun.set_thread_count(1 if shares_cores else threads)
+    try:
+        with np.errstate(all="ignore"):
+            return [function(item) for item in items]
+    finally:
+        _zfun.set_thread_count(threads)
 
 
 def run_all(
@@ -44,9 +51,11 @@ def run_all(
         raise ValueError(f"n_jobs must be a non-zero whole number or None, not {n_jobs!r}")
     size = max(len(items) // BATCHES, 1)
     batches = [items[start : start + size] for start in range(0, len(items), size)]
-    parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+    shares_cores = joblib.effective_n_jobs(n_jobs) > 1
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
     finished: Iterable[list[T]] = parallel(
-        joblib.delayed(_run_batch)(function, batch) for batch in batches
+        joblib.delayed(_run_batch)(function, batch, shares_cores) for batch in batches
     )
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if progress is None else progress):

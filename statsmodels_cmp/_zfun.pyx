@@ -9,14 +9,12 @@ one. Invalid laws give NaN. The mathematics is in the files under ``_kernel``.
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport (
     INFINITY, NAN, ceil, copysign, exp, expm1, fabs, floor, isfinite, isnan, log, log1p, sqrt,
 )
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
-from numpy.random cimport bitgen_t
 
 
 cdef extern from "_kernel/vector.h" nogil:
@@ -47,6 +45,7 @@ cdef extern from "_kernel/threads.h" nogil:
     ctypedef void (*ChunkFunction)(void*, Py_ssize_t, Py_ssize_t) noexcept nogil
     void watch_for_fork()
     int available_threads()
+    void set_threads(int)
     void run_chunks(ChunkFunction, void*, Py_ssize_t, Py_ssize_t)
 
 
@@ -218,50 +217,54 @@ def poisson_log_pmf(centre, mean, counts):
     return out[0]
 
 
-cdef void locate_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+cdef inline Status locate(const Job* job, Py_ssize_t i, Law* law) noexcept nogil:
+    """A row's law. In the rate form that takes no sum."""
+    cdef double centre = at(job.centre, i), nu = at(job.nu, i)
+    cdef Moments unused
+    if job.by_mean or isnan(centre) or not 0 < nu < INFINITY:
+        return resolve(centre, at(job.mean, i), nu, job.by_mean, law, &unused)
+    law[0] = law_from_rate(centre, nu)
+    return SOLVED
+
+
+cdef void draw_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef Job* job = <Job*>data
-    cdef Solved solved = nothing_solved()
-    cdef double centre, nu
-    cdef Py_ssize_t i
-    for i in range(start, stop):
-        centre, nu = at(job.centre, i), at(job.nu, i)
-        if not job.by_mean and 0 < nu < INFINITY and not isnan(centre):
-            solved.law, solved.status = law_from_rate(centre, nu), SOLVED
-        else:
-            solve_row(job, i, &solved)
-        job.out[i] = solved.law.base if solved.status == SOLVED else INFINITY
-        job.out[job.n + i] = NAN if solved.status == INVALID else solved.law.tilt
-
-
-def draw(centre, mean, nu, Py_ssize_t size, bit_generator):
-    """``size`` exact draws as int64, one for each law or all from a single law."""
-    cdef Job job = new_job(centre, mean, nu, centre, centre)
-    cdef double[:, ::1] located = np.empty((2, job.n))
-    cdef int64_t[::1] out = np.empty(size, dtype=np.int64)
-    cdef bitgen_t* source = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
+    cdef const uint64_t* seed = job.seeds + 3 * (start // CHUNK)
+    cdef Stream source = Stream(seed[0], seed[1], seed[2], 1)
+    cdef int64_t* out = <int64_t*>job.out
+    cdef Status status = INVALID
     cdef Law law
     cdef Envelope envelope
-    cdef Py_ssize_t i, start
+    cdef Py_ssize_t i
+    for i in range(start, stop):
+        if i == start or job.centre.step or job.nu.step:
+            status = locate(job, i, &law)
+            if status == SOLVED and not fits_int64(&law):
+                status = DIVERGENT
+            if status == SOLVED:
+                envelope = envelope_of(&law)
+        out[i] = -<int>status
+        if status == SOLVED:
+            out[i] = <int64_t>law.base + <int64_t>draw_offset(&law, &envelope, &source)
+
+
+def draw(centre, mean, nu, Py_ssize_t size, rng):
+    """``size`` exact draws as int64, one for each law or all from a single law."""
+    cdef Job job = new_job(centre, mean, nu, centre, centre)
     if job.n != 1 and job.n != size:
         raise ValueError(f"cannot make {size} draws from {job.n} laws")
-    run(locate_rows, &job, located)
-    for i in range(job.n):
-        law = located_law(located[0, i], located[1, i], at(job.nu, i))
-        if isnan(law.tilt):
-            raise ValueError(f"cannot draw from law {i}: its parameters are missing or invalid")
-        if not (law.base < 9e18 and fits_int64(&law)):
-            raise ValueError(
-                f"cannot draw from law {i}: its counts are too large for int64 (9.2e18)"
-            )
-    for start in range(0, size, ROWS_BETWEEN_SIGNALS):
-        with bit_generator.lock, nogil:
-            for i in range(start, min(size, start + ROWS_BETWEEN_SIGNALS)):
-                if job.n > 1 or i == 0:
-                    law = located_law(located[0, i], located[1, i], at(job.nu, i))
-                    envelope = envelope_of(&law)
-                out[i] = <int64_t>law.base + <int64_t>draw_offset(&law, &envelope, source)
-        PyErr_CheckSignals()
-    return np.asarray(out)
+    cdef uint64_t[::1] seeds = rng.integers(2**64, size=3 * (size // CHUNK + 1), dtype=np.uint64)
+    job.n, job.seeds = size, &seeds[0]
+    out = np.empty((1, size))
+    run(draw_rows, &job, out)
+    draws = out[0].view(np.int64)
+    if size and draws.min() < 0:
+        row = np.argmax(draws < 0)
+        cause = "its parameters are missing or invalid"
+        if draws[row] == -<int>DIVERGENT:
+            cause = "its counts are too large for int64 (9.2e18)"
+        raise ValueError(f"cannot draw from law {row}: {cause}")
+    return draws
 
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
@@ -283,6 +286,11 @@ def use_instruction_set(name):
 def thread_count():
     """The most threads that a call would use now."""
     return available_threads()
+
+
+def set_thread_count(int count):
+    """Set that number, for calls from the current thread."""
+    set_threads(count)
 
 
 fill_series_tables()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import weakref
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 from scipy.linalg import lapack, solve_triangular
 from statsmodels.tools.sm_exceptions import MissingDataError
 
+from .._linalg import gram, times
 from .._typing import Array, Rows
 from .._util import row_blocks
 from . import columns
@@ -66,6 +68,10 @@ class Design:
 
     def __post_init__(self) -> None:
         self._triangles: dict[str, Array] = {}
+        self._orthonormal: Any = weakref.WeakValueDictionary()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Design, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
     @property
     def endog(self) -> Array:
@@ -115,7 +121,10 @@ class Design:
         )
 
     def with_vectors(self, **vectors: Array) -> Design:
-        return dataclasses.replace(self, vectors=self.vectors | vectors)
+        design = dataclasses.replace(self, vectors=self.vectors | vectors)
+        if vectors.keys() == {"endog"}:
+            design._triangles, design._orthonormal = self._triangles, self._orthonormal
+        return design
 
     def triangle(self, key: str) -> Array:
         """The upper triangle R with X'X / n = R'R. Collinear columns are refused by name."""
@@ -127,6 +136,14 @@ class Design:
                 else _triangle(block.matrix[self.active], block.columns, matrix_keyword(key))
             )
         return self._triangles[key]
+
+    def orthonormal(self, key: str) -> Array | None:
+        """X R^-1 on the active rows. Fits that run at the same time share one copy."""
+        matrix, scaled = self.blocks[key].matrix, self._orthonormal.get(key)
+        if matrix is not None and scaled is None:
+            scaled = times(matrix[self.active], lapack.dtrtri(self.triangle(key))[0])
+            self._orthonormal[key] = scaled
+        return scaled
 
     def spans_constant(self, key: str) -> bool:
         matrix = self.blocks[key].matrix
@@ -155,9 +172,9 @@ class Design:
 def _triangle(matrix: Array, names: list[Any], keyword: str) -> Array:
     n_rows, width = matrix.shape
     with np.errstate(over="ignore", invalid="ignore"):
-        gram = matrix.T @ matrix
-    triangle, failed = lapack.dpotrf(gram)
-    if failed or not np.all(np.diag(triangle) ** 2 > 1e-6 * np.diag(gram)):
+        squares = gram(matrix)
+    triangle, failed = lapack.dpotrf(squares)
+    if failed or not np.all(np.diag(triangle) ** 2 > 1e-6 * np.diag(squares)):
         # The Gram matrix squares the condition number, so doubtful cases need a QR.
         triangle = np.zeros((width, width))
         for rows in row_blocks(n_rows, 2**16):

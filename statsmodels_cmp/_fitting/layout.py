@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._design.design import Design
+from .._linalg import times
 from .._typing import Array
 
 
@@ -59,7 +60,9 @@ class Layout:
                 values[predictor] = np.full(1, np.nan)
                 continue
             matrix, offset = design.blocks[slot.block].matrix, design.offset(slot.block)
-            eta = params[slot.positions] if matrix is None else matrix @ params[slot.positions]
+            eta = (
+                params[slot.positions] if matrix is None else times(matrix, params[slot.positions])
+            )
             values[predictor] = eta if offset is None else eta + offset
         return values
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._families import Family
 from .._laws import Jet
+from .._linalg import cross, times
 from .._typing import Array, Rows
 from .._util import row_blocks
 
@@ -34,7 +35,7 @@ class Term(NamedTuple):
         return Term(*(None if part is None else part[rows] for part in self))
 
     def at(self, coefficients: Array) -> Array:
-        eta = np.array(coefficients) if self.matrix is None else self.matrix @ coefficients
+        eta = np.array(coefficients) if self.matrix is None else times(self.matrix, coefficients)
         return eta if self.offset is None else eta + self.offset
 
 
@@ -149,17 +150,10 @@ class Likelihood:
             return np.array([weighted.sum() / weights.sum()])
         gram = cross(matrix, weights, matrix)
         gram[np.diag_indices_from(gram)] += 1e-13 * np.trace(gram)
-        return np.linalg.solve(gram, weighted @ matrix)
+        return np.linalg.solve(gram, cross(matrix, weighted, None))
 
     def join(self, parts: Mapping[str, Array]) -> Array:
         return np.concatenate([parts[name] for name in self.terms])
 
     def split(self, coefficients: Array) -> dict[str, Array]:
         return {name: coefficients[where] for name, where in self.slices.items()}
-
-
-def cross(left: Array | None, weights: Array, right: Array | None) -> Any:
-    """left' diag(weights) right, where None is a column of ones."""
-    if left is None:
-        return weights.sum() if right is None else weights @ right
-    return weights @ left if right is None else (left.T * weights) @ right

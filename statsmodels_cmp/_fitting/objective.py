@@ -93,10 +93,6 @@ class Coordinates:
         return self.from_params @ (params - self.base)
 
 
-def _inverse(triangle: Array) -> Array:
-    return lapack.dtrtri(triangle)[0]
-
-
 def orthonormalize(
     likelihood: Likelihood, design: Design, layout: Layout, constraints: Constraints | None = None
 ) -> Coordinates:
@@ -104,18 +100,16 @@ def orthonormalize(
     terms: dict[str, Term] = {}
     lift = np.zeros((likelihood.size, layout.size))
     for name, slot in layout.slots.items():
-        triangle, (matrix, offset) = design.triangle(slot.block), likelihood.terms[name]
-        lift[likelihood.slices[name], slot.positions] = triangle
-        if slot.block not in terms:
-            # Stored by columns, which is how the sums over rows read it.
-            scaled = None if matrix is None else (_inverse(triangle).T @ matrix.T).T
-            terms[slot.block] = Term(scaled, offset)
+        lift[likelihood.slices[name], slot.positions] = design.triangle(slot.block)
+        terms[slot.block] = Term(design.orthonormal(slot.block), likelihood.terms[name].offset)
     scaled_terms = {name: terms[slot.block] for name, slot in layout.slots.items()}
     likelihood = likelihood.replace(terms=scaled_terms).tabulated()
     basis = None
     if likelihood.size > layout.size or np.any(np.tril(lift, -1)):
         basis, lift = np.linalg.qr(lift)
-    free = Coordinates(Objective(likelihood, basis), np.zeros(layout.size), _inverse(lift), lift)
+    free = Coordinates(
+        Objective(likelihood, basis), np.zeros(layout.size), lapack.dtrtri(lift)[0], lift
+    )
     return free if constraints is None else constrain(free, *constraints)
 
 

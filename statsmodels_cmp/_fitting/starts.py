@@ -19,7 +19,9 @@ PILOT_ROWS = 4000
 
 def best_of(outcomes: list[Outcome]) -> Outcome:
     """The highest outcome. Among near ties, the first that converged."""
-    values = np.nan_to_num([outcome.point.value for outcome in outcomes], nan=-np.inf)
+    values = np.nan_to_num(
+        [outcome.point.value for outcome in outcomes], nan=-np.inf, posinf=-np.inf
+    )
     tied = [o for o, value in zip(outcomes, values, strict=True) if value >= values.max() - 1e-7]
     return next((outcome for outcome in tied if outcome.converged), tied[0])
 
@@ -78,7 +80,9 @@ def rough_fit(
     counts, main = typical_counts(likelihood), likelihood.terms["main"]
     poisson = Likelihood(CountFamily("poisson"), {"main": main}, counts, counts, weights)
     exposure = np.ones(1) if main.offset is None else np.exp(main.offset - main.offset.max())
-    level = exposure * max(weights @ counts, 0.1 * weights.mean()) / (weights * exposure).sum()
+    level = (
+        exposure * max((weights * counts).sum(), 0.1 * weights.mean()) / (weights * exposure).sum()
+    )
     guess = np.maximum(0.75 * counts + 0.25 * level, 1e-100)
     beta = poisson.regress("main", np.log(guess) + (counts - guess) / guess, weights * guess)
     beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean()).point.x

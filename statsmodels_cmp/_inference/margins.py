@@ -243,10 +243,8 @@ class MarginalEffects(DiscreteMargins):
             "At:": options["at"],
         }
         names, printed = list(map(str, self.names)), Summary()
-        printed.add_table_2cols(
-            self, f"{type(model).__name__} Marginal Effects", [(k, [v]) for k, v in facts.items()], [],
-            model.endog_names, names,
-        )  # fmt: skip
+        title, left = f"{type(model).__name__} Marginal Effects", [(k, [facts[k]]) for k in facts]
+        printed.add_table_2cols(self, title, left, [], model.endog_names, names)
         columns = self.results, self.margeff, self.margeff_se, self.tvalues, self.pvalues, interval
         table = summary_params(columns, xname=names, alpha=alpha, use_t=False)
         table[0][1].data = TITLES[options["method"]]

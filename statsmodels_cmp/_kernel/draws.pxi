@@ -38,11 +38,23 @@ cdef Envelope envelope_of(const Law* law) noexcept nogil:
     return envelope
 
 
-cdef inline double uniform(bitgen_t* source) noexcept nogil:
-    return source.next_double(source.state)
+cdef struct Stream:
+    uint64_t a
+    uint64_t b
+    uint64_t c
+    uint64_t counter
 
 
-cdef double draw_offset(const Law* law, const Envelope* envelope, bitgen_t* source) noexcept nogil:
+cdef inline double uniform(Stream* s) noexcept nogil:
+    """Doty-Humphrey's SFC64, as in numpy. Each chunk of rows has a stream of its own, seeded
+    from the caller's generator, so draws do not depend on the number of threads."""
+    cdef uint64_t word = s.a + s.b + s.counter
+    s.a, s.b, s.counter = s.b ^ (s.b >> 11), s.c + (s.c << 3), s.counter + 1
+    s.c = ((s.c << 24) | (s.c >> 40)) + word
+    return <double><int64_t>(word >> 11) / EXACT_INTEGERS
+
+
+cdef double draw_offset(const Law* law, const Envelope* envelope, Stream* source) noexcept nogil:
     cdef double total = envelope.flat + envelope.left.mass + envelope.right.mass
     cdef double place, d, steps, log_bound, gap, chance
     cdef const Tail* tail
@@ -66,9 +78,7 @@ cdef double draw_offset(const Law* law, const Envelope* envelope, bitgen_t* sour
             return d
 
 
-cdef inline Law located_law(double base, double tilt, double nu) noexcept nogil:
-    return Law(base, tilt, nu, 1.0 if tilt > 0 else 0.0)
-
-
 cdef inline bint fits_int64(const Law* law) noexcept nogil:
-    return (law.base < 1e9 and law.nu > 1e-6) or law.base + 2 * reach_right(law) < 9.2e18
+    if law.base < 1e9 and law.nu > 1e-6:
+        return True
+    return law.base < 9e18 and law.base + 2 * reach_right(law) < 9.2e18

@@ -1,7 +1,7 @@
 # The arguments of one call, and running it over its rows.
 
 cdef enum:
-    ROWS_BETWEEN_SIGNALS = 262144  # well under a second of work, so Ctrl-C is prompt
+    ROWS_BETWEEN_SIGNALS = 131072  # well under a second of work, so Ctrl-C is prompt
 
 
 cdef struct Column:
@@ -21,6 +21,7 @@ cdef struct Job:
     bint by_mean
     bint derivatives
     Table* table
+    const uint64_t* seeds
     double* out
 
 

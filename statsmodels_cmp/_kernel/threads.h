@@ -29,12 +29,21 @@ static void watch_for_fork(void)
 #endif
 }
 
-static int available_threads(void)
+static inline int available_threads(void)
 {
 #ifdef _OPENMP
     return forked ? 1 : omp_get_max_threads();
 #else
     return 1;
+#endif
+}
+
+static inline void set_threads(int count)
+{
+#ifdef _OPENMP
+    omp_set_num_threads(count);
+#else
+    (void)count;
 #endif
 }
 

@@ -80,7 +80,7 @@ class CMP(Law):
         return self.describe()["entropy"]
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        return _zfun.draw(*self._arguments(), size, rng.bit_generator)
+        return _zfun.draw(*self._arguments(), size, rng)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -78,7 +78,8 @@ class Truncated(Law):
         if lower is upper and (self.first, self.last) == (1, np.inf):
             # From the pmf alone, which is the kernel's quickest path.
             mass = self.count.log_prob(ZERO, ZERO).complement()
-            return self.count.log_share(lower, upper, 1, np.inf, mass)
+            if not np.any(mass.value < -100):  # or it may have underflowed
+                return self.count.log_share(lower, upper, 1, np.inf, mass)
         return self.count.log_prob_within(lower, upper, self.first, self.last)
 
     def core(self) -> Law:

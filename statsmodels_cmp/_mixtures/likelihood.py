@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._fitting.likelihood import Likelihood, cross
+from .._fitting.likelihood import Likelihood
 from .._laws import Jet
+from .._linalg import cross
 from .._typing import Array, Rows
 from .family import MixtureFamily, predictor
 

@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from .._fitting.starts import Parts, in_own_form, rough_fit
+from .._linalg import times
 from .._typing import Array
 from .family import predictor
 from .likelihood import MixtureLikelihood
@@ -71,15 +72,14 @@ class Starter:
         matrix = self.likelihood.terms[predictor(0, "main")].matrix
         if matrix is None or self.likelihood.groups is not None:
             return 1.0
-        return matrix @ rng.normal(size=matrix.shape[1])
+        return times(matrix, rng.normal(size=matrix.shape[1]))
 
     def _split(self, turn: int, rng: np.random.Generator) -> Array:
         """Divide one component of the simpler fit: by level, by spread, or along a slope."""
         posterior, residuals = self.simpler
         way, k = divmod(turn, len(posterior))
-        scores: Array = residuals[k] if way == 0 else np.abs(residuals[k])
-        if way > 1:
-            scores = residuals[k] * np.asarray(self._tilt(rng))
+        signs = [1.0, np.sign(residuals[k])][way] if way < 2 else self._tilt(rng)
+        scores = residuals[k] * signs
         cut = 0.5 if way < 2 else rng.uniform(0.1, 0.9)
         halves = posterior[k] * _bands(self._ranks(scores, posterior[k]), np.array([cut]))
         return np.vstack([np.delete(posterior, k, axis=0), halves])

@@ -28,7 +28,7 @@ from .._util import real_array, warn
 from ..distributions import cmp, mcmp1
 from ..distributions._scipy import RowDistribution
 from . import quantities, restricted
-from .boundaries import boundary_message
+from .boundaries import boundary_message, convergence_advice
 from .data import DataModel
 
 
@@ -281,6 +281,11 @@ class CountModel(DataModel):
             outcomes.insert(0, starts.search(objective, climb))
             return conclude(coordinates, self._layout, starts.best_of(outcomes))
 
+    def _results(
+        self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
+    ) -> CMPResults:
+        return self._results_class(self, estimate, settings.method, covariance, facts)
+
     def _report(
         self,
         estimate: Estimate,
@@ -291,7 +296,7 @@ class CountModel(DataModel):
         **facts: Any,
     ) -> Any:
         """Wrap an estimate as results with these further `facts`, and warn of any trouble."""
-        results = self._results_class(self, estimate, settings.method, covariance, facts)
+        results = self._results(estimate, settings, covariance, **facts)
         iterations = estimate.details["iterations"]
         if disp:
             ending = "converged" if estimate.converged else "did not converge"
@@ -301,7 +306,7 @@ class CountModel(DataModel):
                 warn(
                     f"the fit did not converge after {iterations} iterations (Newton decrement "
                     f"{estimate.details['decrement']:.2g}), so the estimates are not a maximum; "
-                    "raise maxiter, drop start_params, or simplify the model",
+                    f"{convergence_advice(self._family, self._method)}",
                     ConvergenceWarning,
                 )
         elif message := self._boundary_message(estimate):

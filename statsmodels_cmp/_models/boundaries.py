@@ -57,3 +57,11 @@ def compose(layout: Layout, estimate: Estimate, clauses: list[str]) -> str:
 
 def boundary_message(family: Family, layout: Layout, estimate: Estimate) -> str:
     return compose(layout, estimate, causes(family, set(estimate.edges))) if estimate.edges else ""
+
+
+def convergence_advice(family: Family, method: str) -> str:
+    if method == "QL":
+        return "the likelihood's maximum may be at a boundary; try moments='exact', or smc.cmp"
+    if family.core.name == "mcmp2":
+        return "MCMP2 exists only above (1 - nu) / (2 nu), which may bind here; try 'mcmp1'"
+    return "raise maxiter, drop start_params, or simplify the model"

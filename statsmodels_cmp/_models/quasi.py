@@ -139,12 +139,11 @@ class QuasiCMP(CountModel):
             details=details,
         )  # fmt: skip
 
-    def _report(
+    def _results(
         self,
         estimate: Estimate,
         settings: Settings,
         covariance: CovarianceOptions,
-        *args: Any,
         **facts: Any,
     ) -> Any:
         if covariance.kind not in ("nonrobust", "hc0") or covariance.scale is not None:
@@ -157,4 +156,4 @@ class QuasiCMP(CountModel):
         )
         facts = {"cov_type": "HC0", "cov_kwds": {"description": "Sandwich."}, "notes": [note]}
         plain = CovarianceOptions(self, use_t=covariance.use_t)
-        return super()._report(estimate, settings, plain, *args, **facts)
+        return super()._results(estimate, settings, plain, **facts)

@@ -54,11 +54,11 @@ class CovarianceOptions:
         positive = isinstance(scale, numbers.Real) and float(scale) > 0
         if not (scale is None or positive or str(scale).lower() in ("x2", "dev")):
             raise ValueError(f"scale must be a positive number, 'X2' or 'dev', not {scale!r}")
+        self.row_keywords = dict(self.keywords)
         for name in ("groups", "time"):
             if self.keywords.get(name) is not None:
-                self.keywords[name] = model._unit_labels(
-                    row_codes(model, name, self.keywords[name])
-                )
+                self.row_keywords[name] = row_codes(model, name, self.keywords[name])
+                self.keywords[name] = model._unit_labels(self.row_keywords[name])
         if self.kind == "cluster" and np.any(self.keywords["groups"].max(axis=0) == 0):
             raise ValueError("a cluster covariance needs at least two groups")
 

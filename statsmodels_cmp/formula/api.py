@@ -2,6 +2,8 @@
 
 import statsmodels_cmp as _package
 
+from .._models.many import fit_many_by_formula as fit_many
+
 mcmp1 = _package.MCMP1Regression.from_formula
 cmp = _package.CMPRegression.from_formula
 acmp = _package.ACMPRegression.from_formula
@@ -18,6 +20,7 @@ __all__ = [
     "acmp",
     "censored",
     "cmp",
+    "fit_many",
     "hurdle",
     "mcmp1",
     "mcmp2",

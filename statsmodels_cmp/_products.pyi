@@ -1,0 +1,6 @@
+from ._typing import Array
+
+NARROW: int
+
+def cross(left: Array, weights: Array, right: Array) -> Array: ...
+def times(tall: Array, small: Array) -> Array: ...

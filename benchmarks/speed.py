@@ -128,7 +128,10 @@ def report(name: str, target: float, ratios: list[float], seconds: str = "") -> 
 
 def main(word: str = "") -> None:
     print(
-        "| work / beside | at most | 1 thread | 2 threads | ours, 2 threads |\n|---|---|---|---|---|"
+        "| work / beside | at most | 1 thread | 2 threads | ours, 2 threads |"
+        + "\n"
+        + "|---" * 5
+        + "|"
     )
     for name, target, prepare in rows():
         if word in name:

@@ -53,6 +53,7 @@ include "_kernel/series.pxi"
 include "_kernel/inverse.pxi"
 include "_kernel/likelihood.pxi"
 include "_kernel/table.pxi"
+include "_kernel/rates.pxi"
 include "_kernel/draws.pxi"
 include "_kernel/jobs.pxi"
 
@@ -231,21 +232,55 @@ cdef void draw_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogi
     cdef Job* job = <Job*>data
     cdef const uint64_t* seed = job.seeds + 3 * (start // CHUNK)
     cdef Stream source = Stream(seed[0], seed[1], seed[2], 1)
-    cdef int64_t* out = <int64_t*>job.out
-    cdef Status status = INVALID
-    cdef Law law
-    cdef Envelope envelope
+    cdef int64_t* out = <int64_t*>job.out + start
+    cdef Status status[CHUNK]
+    cdef Law laws[CHUNK]
+    cdef Envelope envelopes[CHUNK]
+    cdef double tilts[CHUNK]
+    cdef Py_ssize_t i, k, count = stop - start if job.centre.step or job.nu.step else 1
+    if job.rates != NULL:
+        look_up_tilts(job.rates, job.centre.data + start, job.nu.data + start, count, tilts)
+    # Three short loops, whose rows the processor can overlap, beat one long one.
+    for k in range(count):
+        i = start + k
+        if job.rates == NULL or isnan(tilts[k]):
+            status[k] = locate(job, i, &laws[k])
+        else:
+            status[k] = SOLVED
+            laws[k] = law_from_tilt(at(job.mean, i), at(job.centre, i), at(job.nu, i), tilts[k])
+        if status[k] == SOLVED and not fits_int64(&laws[k]):
+            status[k] = DIVERGENT
+    for k in range(count):
+        if status[k] == SOLVED:
+            envelopes[k] = envelope_of(&laws[k])
+    for i in range(stop - start):
+        k = i if count > 1 else 0
+        out[i] = -<int>status[k]
+        if status[k] == SOLVED:
+            out[i] = <int64_t>laws[k].base + <int64_t>draw_offset(&laws[k], &envelopes[k], &source)
+
+
+cdef Rates* new_rates(const Job* job) except NULL:
+    cdef Rates* rates = <Rates*>malloc(sizeof(Rates))
+    if rates == NULL:
+        raise MemoryError
+    with nogil:
+        build_rates(rates, job.centre.data, job.nu.data, job.n)
+    return rates
+
+
+def tabulated_log_rate(const double[::1] log_mean, const double[::1] nu):
+    """The log rates that `draw` reads from its table, and NaN for the rest. For tests."""
+    cdef Job job = new_job(log_mean, None, nu, nu, nu)
+    cdef double[::1] tilts = np.empty(job.n)
     cdef Py_ssize_t i
-    for i in range(start, stop):
-        if i == start or job.centre.step or job.nu.step:
-            status = locate(job, i, &law)
-            if status == SOLVED and not fits_int64(&law):
-                status = DIVERGENT
-            if status == SOLVED:
-                envelope = envelope_of(&law)
-        out[i] = -<int>status
-        if status == SOLVED:
-            out[i] = <int64_t>law.base + <int64_t>draw_offset(&law, &envelope, &source)
+    if not (job.centre.step and job.nu.step):
+        raise ValueError("both arrays must have a value for each row")
+    cdef Rates* rates = new_rates(&job)
+    for i in range(0, job.n, CHUNK):
+        look_up_tilts(rates, &log_mean[i], &nu[i], min(<Py_ssize_t>CHUNK, job.n - i), &tilts[i])
+    free(rates)
+    return np.asarray(tilts) + np.multiply(nu, log_mean)
 
 
 def draw(centre, mean, nu, Py_ssize_t size, rng):
@@ -256,7 +291,14 @@ def draw(centre, mean, nu, Py_ssize_t size, rng):
     cdef uint64_t[::1] seeds = rng.integers(2**64, size=3 * (size // CHUNK + 1), dtype=np.uint64)
     job.n, job.seeds = size, &seeds[0]
     out = np.empty((1, size))
-    run(draw_rows, &job, out)
+    if job.by_mean and job.centre.step and size >= 8 * ROWS_PER_TILE:
+        nu = np.ascontiguousarray(np.broadcast_to(nu, size))
+        job.nu = column_of(nu, &job.n)
+        job.rates = new_rates(&job)
+    try:
+        run(draw_rows, &job, out)
+    finally:
+        free(job.rates)
     draws = out[0].view(np.int64)
     if size and draws.min() < 0:
         row = np.argmax(draws < 0)
@@ -294,6 +336,7 @@ def set_thread_count(int count):
 
 
 fill_series_tables()
-fill_chebyshev_tables()
+fill_interpolation(&ACROSS, PANEL_NODES)
+fill_interpolation(&DOWN, PANEL_FIELDS)
 use_instruction_set(instruction_sets().pop())
 watch_for_fork()

@@ -66,9 +66,10 @@ def test_draws_follow_the_pmf(family, shapes, pmf):
     assert stats.chisquare(np.r_[observed[common], observed[~common].sum()], expected).pvalue > 1e-3
 
 
-def test_draws_with_parameters_of_their_own_are_uniform_in_their_cdfs():
+@pytest.mark.parametrize(("means", "nus"), [((-2, 9), (-7, 2.3)), ((-0.5, 2.2), (-0.6, 0.3))])
+def test_draws_with_parameters_of_their_own_are_uniform_in_their_cdfs(means, nus):
     rng = np.random.default_rng(1)
-    law = mcmp1(10 ** rng.uniform(-2, 9, 60_000), 10 ** rng.uniform(-7, 2.3, 60_000))
+    law = mcmp1(10 ** rng.uniform(*means, 100_000), 10 ** rng.uniform(*nus, 100_000))
     draws = law.rvs(random_state=rng)
     uniform = law.cdf(draws - 1) + rng.random(draws.size) * law.pmf(draws)
     assert stats.kstest(uniform, "uniform").pvalue > 1e-3

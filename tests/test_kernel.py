@@ -201,3 +201,14 @@ def test_a_truncated_law_keeps_its_digits_far_in_a_tail(log_mean):
         return  # past the largest count, the skewness that the Hessian needs is below rounding
     second = reference.jacobian(lambda x: rows(x)[1:3], x)
     assert_allclose(rows(x)[3:], [second[0, :, 0], second[0, :, 1], second[1, :, 1]], atol=1e-7)
+
+
+@pytest.mark.usefixtures("_each_instruction_set")
+@pytest.mark.parametrize(("mean", "nu"), [(0.05, 1), (5, 0.6), (3, 6), (300, 0.01), (1e6, 2)])
+def test_the_table_behind_draws_inverts_the_mean(mean, nu):
+    spread = np.random.default_rng(0).normal(size=(2, 20_000))
+    log_mean, nus = np.log(mean) + 0.3 * spread[0], nu * np.exp(0.4 * spread[1])
+    log_lam = _zfun.tabulated_log_rate(log_mean, nus)
+    held = ~np.isnan(log_lam)
+    assert held.mean() > (0.8 if nu < 5 else 0)
+    assert_allclose(special.cumulants(log_lam[held], nus[held]).mean, np.exp(log_mean[held]), 1e-12)

@@ -17,6 +17,7 @@ from .._util import row_blocks
 
 BLOCK_ROWS = 2**17
 BLOCK_CELLS = 2**21
+LEAST_BLOCK_ROWS = 10_000  # fewer would not repay the kernel's table
 
 Self = TypeVar("Self", bound="Likelihood")
 
@@ -94,10 +95,12 @@ class Likelihood:
 
     def blocks(self: Self) -> Iterator[Self]:
         """The rows in pieces, so that memory stays a small multiple of the design."""
-        size = min(BLOCK_ROWS, BLOCK_CELLS // self.size, BLOCK_ROWS * 4 // len(self.terms) ** 2)
-        if self.n_rows <= max(size, 4096):
+        # A jet's entries grow with the square of the predictors, and its temporaries faster.
+        size = min(BLOCK_ROWS, BLOCK_CELLS // self.size, BLOCK_ROWS * 8 // len(self.terms) ** 3)
+        size = max(size, LEAST_BLOCK_ROWS)
+        if self.n_rows <= size:
             return iter([self])
-        return (self.take(rows) for rows in row_blocks(self.n_rows, max(size, 4096)))
+        return (self.take(rows) for rows in row_blocks(self.n_rows, size))
 
     def predictors(self, coefficients: Array, derivatives: bool = False) -> dict[str, Jet]:
         return {

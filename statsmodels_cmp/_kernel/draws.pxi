@@ -16,12 +16,13 @@ cdef struct Envelope:
 
 cdef inline double tail_distance(double descent, double curvature) noexcept nogil:
     # Starting a tail where the weight has fallen by about exp(-0.6) wastes least.
-    return larger(floor(distance_to_fall(larger(descent, 0.0), curvature, 0.6) + 0.5), 1.0)
+    return larger(whole_part(distance_to_fall(larger(descent, 0.0), curvature, 0.6) + 0.5), 1.0)
 
 
 cdef inline Tail tail_from(const Law* law, double start, double descent) noexcept nogil:
     cdef double log_height = log_weight(law, start)
-    return Tail(start, log_height, descent, exp(log_height) / -expm1(-descent))
+    cdef double fall = 1 - exp(-descent) if descent > 0.05 else -expm1(-descent)
+    return Tail(start, log_height, descent, exp(log_height) / fall)
 
 
 cdef Envelope envelope_of(const Law* law) noexcept nogil:
@@ -61,12 +62,12 @@ cdef double draw_offset(const Law* law, const Envelope* envelope, Stream* source
     while True:
         place = total * uniform(source)
         if place < envelope.flat:
-            d, log_bound = envelope.left.start + 1 + floor(place), 0.0
+            d, log_bound = envelope.left.start + 1 + whole_part(place), 0.0
             if d == law.peak:
                 return d
         else:
             tail = &envelope.left if place < envelope.flat + envelope.left.mass else &envelope.right
-            steps = floor(-log(1 - uniform(source)) / tail.descent)
+            steps = whole_part(-log(1 - uniform(source)) / tail.descent)
             d = tail.start - steps if tail == &envelope.left else tail.start + steps
             if steps == 0:
                 return d

@@ -21,6 +21,7 @@ cdef struct Job:
     bint by_mean
     bint derivatives
     Table* table
+    Rates* rates
     const uint64_t* seeds
     double* out
 
@@ -58,7 +59,7 @@ cdef Job new_job(centre, mean, nu, lower, upper) except *:
     """Point at the arrays, which the caller keeps alive."""
     cdef Job job
     job.n, job.by_mean, job.derivatives, job.table = 1, mean is not None, False, NULL
-    job.first, job.last = 0.0, INFINITY
+    job.first, job.last, job.rates = 0.0, INFINITY, NULL
     job.centre = column_of(centre, &job.n)
     job.mean = column_of(mean, &job.n) if job.by_mean else job.centre
     job.nu = column_of(nu, &job.n)

@@ -90,6 +90,11 @@ cdef inline double larger(double a, double b) noexcept nogil:
     return a if a > b else b
 
 
+cdef inline double whole_part(double x) noexcept nogil:
+    """floor(x) for x >= 0. Baseline x86-64 has no instruction for floor itself."""
+    return <double><int64_t>x if x < EXACT_INTEGERS else x
+
+
 cdef inline double log_successor(double x) noexcept nogil:
     return LOG_SUCCESSOR[<int>x] if x < FACTORIALS else log(x + 1)
 
@@ -143,7 +148,7 @@ cdef inline double log_weight(const Law* law, double d) noexcept nogil:
 
 
 cdef inline void move_base(Law* law, double base) noexcept nogil:
-    if base < 0.5 * law.base:  # the difference of the two could lose the smaller
+    if base < 0.5 * law.base and law.base >= 64:  # the difference of the two could lose the smaller
         law.tilt -= law.nu * log((base + 1) / (law.base + 1))
     elif base != law.base:
         law.tilt -= law.nu * log_step(law.base, base - law.base)
@@ -156,6 +161,8 @@ cdef inline void centre_on_mode(Law* law) noexcept nogil:
     cdef double base = 0.0
     if fabs(law.tilt) * (law.base + 1) <= 0.4 * law.nu or (law.base == 0 and law.tilt <= 0):
         base = law.base
+    elif law.nu > 0 and law.base < 64:
+        base = whole_part(larger((law.base + 1) * exp(law.tilt / law.nu) - 0.5, 0.0))
     elif law.nu > 0:
         base = law.base + floor((law.base + 1) * expm1(law.tilt / law.nu) + 0.5)
     move_base(law, larger(base, 0.0))

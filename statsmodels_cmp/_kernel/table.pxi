@@ -18,21 +18,54 @@ cdef enum:
 cdef enum Field:
     LOG_MEAN, TILT, ENTROPY, SURPRISE, SLOPE, PRECISION, VAR_T, YYY, YYT, YTT
 
-cdef double CHEBYSHEV_NODES[PANEL_NODES]
-cdef double TO_CHEBYSHEV[PANEL_NODES][PANEL_NODES]
-cdef double TO_POWERS[PANEL_NODES][PANEL_NODES]
+
+# Interpolation at Chebyshev's points. Going through his series keeps the powers accurate.
+cdef struct Interpolation:
+    int size
+    double nodes[PANEL_FIELDS]
+    double to_series[PANEL_FIELDS][PANEL_FIELDS]
+    double series_to_powers[PANEL_FIELDS][PANEL_FIELDS]
+
+cdef Interpolation ACROSS, DOWN
 
 
-cdef void fill_chebyshev_tables():
+cdef void fill_interpolation(Interpolation* rule, int size):
     chebyshev = np.polynomial.chebyshev
-    nodes = chebyshev.chebpts1(PANEL_NODES)
-    analysis = np.linalg.inv(chebyshev.chebvander(nodes, PANEL_NODES - 1))
-    for k in range(PANEL_NODES):
-        CHEBYSHEV_NODES[k] = nodes[k]
+    nodes = chebyshev.chebpts1(size)
+    analysis = np.linalg.inv(chebyshev.chebvander(nodes, size - 1))
+    rule.size = size
+    for k in range(size):
+        rule.nodes[k] = nodes[k]
         powers = chebyshev.cheb2poly([0] * k + [1])
-        for j in range(PANEL_NODES):
-            TO_CHEBYSHEV[k][j] = analysis[k, j]
-            TO_POWERS[j][k] = powers[j] if j <= k else 0.0
+        for j in range(size):
+            rule.to_series[k][j] = analysis[k, j]
+            rule.series_to_powers[j][k] = powers[j] if j <= k else 0.0
+
+
+cdef void to_powers(
+    const Interpolation* rule, double (*values)[PANEL_FIELDS], int fields, double* powers
+) noexcept nogil:
+    """From each field's values at the nodes to its coefficients, PANEL_FIELDS to a power."""
+    cdef double series[PANEL_FIELDS][PANEL_FIELDS]
+    cdef int j, k, f
+    memset(series, 0, sizeof(series))
+    memset(powers, 0, rule.size * PANEL_FIELDS * sizeof(double))
+    for k in range(rule.size):
+        for j in range(rule.size):
+            for f in range(fields):
+                series[k][f] += rule.to_series[k][j] * (values[j][f] - values[0][f])
+    for j in range(rule.size):
+        for k in range(j, rule.size, 2):
+            for f in range(fields):
+                powers[j * PANEL_FIELDS + f] += rule.series_to_powers[j][k] * series[k][f]
+    for f in range(fields):
+        powers[f] += values[0][f]
+
+
+cdef inline double turn_to_mean(const Law* law, const Moments* m) noexcept nogil:
+    """log((base + 1) / mean)"""
+    cdef double mean = mean_of(law, m), gap = ((1 - law.peak) - m.shift) / mean
+    return log1p(gap) if gap > -0.5 else log((law.base + 1) / mean)
 
 
 cdef struct Table:
@@ -61,8 +94,7 @@ cdef bint tabulate_point(const Table* table, double centre, double* fields) noex
     if table.nu > 30 and table.nu * table.nu * m.var_t < 1e-6:
         return False  # near nu's limit its derivatives are smaller than the table's rounding
     fields[<int>LOG_MEAN] = log(shape.mean)
-    turn = ((1 - law.peak) - m.shift) / shape.mean
-    turn = log1p(turn) if turn > -0.5 else log((law.base + 1) / shape.mean)
+    turn = turn_to_mean(&law, &m)
     fields[<int>TILT] = law.tilt + law.nu * turn
     fields[<int>ENTROPY] = entropy_of(&law, &m)
     fields[<int>SURPRISE] = (
@@ -100,27 +132,15 @@ cdef bint passes_check(const Table* table, const double* exact, const double* fi
 cdef bint fit_panel(Table* table, double middle, double radius) noexcept nogil:
     """Fit the next panel, and check it at both ends, where interpolation errs most."""
     cdef double values[PANEL_NODES][PANEL_FIELDS]
-    cdef double series[PANEL_NODES][PANEL_FIELDS]
     cdef double exact[PANEL_FIELDS]
     cdef double fit[PANEL_FIELDS]
     cdef double* powers = table.coefficients[table.n_panels]
     cdef double end
-    cdef int j, k, f
+    cdef int j
     for j in range(PANEL_NODES):
-        if not tabulate_point(table, middle + radius * CHEBYSHEV_NODES[j], values[j]):
+        if not tabulate_point(table, middle + radius * ACROSS.nodes[j], values[j]):
             return False
-    memset(series, 0, sizeof(series))
-    memset(powers, 0, PANEL_SIZE * sizeof(double))
-    for k in range(PANEL_NODES):
-        for j in range(PANEL_NODES):
-            for f in range(N_FIELDS):
-                series[k][f] += TO_CHEBYSHEV[k][j] * (values[j][f] - values[0][f])
-    for j in range(PANEL_NODES):
-        for k in range(j, PANEL_NODES, 2):
-            for f in range(N_FIELDS):
-                powers[j * PANEL_FIELDS + f] += TO_POWERS[j][k] * series[k][f]
-    for f in range(N_FIELDS):
-        powers[f] += values[0][f]
+    to_powers(&ACROSS, values, N_FIELDS, powers)
     for j in range(2):
         end = 2 * j - 1
         loops.interpolate(1, <const double**>&powers, &end, fit)

@@ -28,43 +28,48 @@ class Faults:
 
 
 def find_faults(likelihood: MixtureLikelihood, coefficients: Array) -> Faults:
-    members, weights = likelihood.membership(coefficients), likelihood.row_weights
-    shares = likelihood.by_row(members.posterior) * weights
-    present = [
-        k for k, share in enumerate(shares) if share.sum() >= min(EMPTY, 1e-3 * weights.sum())
-    ]
-    coincident = [
-        (j, k)
-        for j, k in itertools.combinations(present, 2)
-        if np.average(np.abs(members.rows[j].value - members.rows[k].value), weights=weights) < 1e-3
-    ]
-    spurious = [k for k in present if _threads_points(likelihood, coefficients, k, shares[k])]
-    return Faults(spurious, [k for k in range(len(shares)) if k not in present], coincident)
+    tallies = np.sum([_tally(block, coefficients) for block in likelihood.blocks()], axis=0)
+    sizes, gaps, total = tallies[:, 0], tallies[:, 4:], likelihood.row_weights.sum()
+    present = [k for k, size in enumerate(sizes) if size >= min(EMPTY, 1e-3 * total)]
+    return Faults(
+        spurious=[k for k in present if _threads_points(likelihood, k, total, *tallies[k, :4])],
+        empty=[k for k in range(len(sizes)) if k not in present],
+        coincident=[
+            (j, k) for j, k in itertools.combinations(present, 2) if gaps[j, k] < 1e-3 * total
+        ],
+    )
 
 
-def _threads_points(
-    likelihood: MixtureLikelihood, coefficients: Array, k: int, share: Array
-) -> bool:
+def _tally(block: MixtureLikelihood, coefficients: Array) -> Array:
+    """For each component, its observations: in all, above 1, where nu is narrow, and where it is
+    at its limit. Then the summed distance of its log pmf from each component's."""
+    members, weights, rows = block.membership(coefficients), block.row_weights, []
+    for k, share in enumerate(block.by_row(members.posterior) * weights):
+        law = block.family.component(k, block.predictors(coefficients)).core()
+        narrow = at_limit = np.zeros(1, dtype=bool)
+        if isinstance(law, CMP) and (narrow := law.nu > NARROW_NU).any():
+            at_limit = law.moments().var < LIMIT_VARIANCE
+        rows.append([(share * which).sum() for which in (1, block.lower > 1, narrow, at_limit)])
+        rows[-1] += [
+            (weights * np.abs(members.rows[k].value - j.value)).sum() for j in members.rows
+        ]
+    return np.array(rows)
+
+
+def _threads_points(likelihood: MixtureLikelihood, k: int, total: float, *tally: float) -> bool:
     """Whether component k is a narrow line drawn through points that happen to lie on one.
 
     That takes a mean which moves with the rows. A point mass without covariates, or a component
     of zeros and ones, is a proper boundary fit.
     """
-    own = likelihood.family.own(k)
-    eta = likelihood.predictors(coefficients)
-    if len(likelihood.family) == 1 or "nu" not in own or eta[own["main"]].value.size == 1:
+    size, above_one, narrow, at_limit = tally
+    terms = {block: likelihood.terms[name] for block, name in likelihood.family.own(k).items()}
+    moves = any(part is not None for part in terms["main"])
+    if "nu" not in terms or not moves or above_one < 0.5 or narrow < 0.5 * size:
         return False
-    law = likelihood.family.component(k, eta).core()
-    if not isinstance(law, CMP) or share @ (likelihood.lower > 1) < 0.5:
-        return False
-    if np.average(np.broadcast_to(law.nu > NARROW_NU, share.shape), weights=share) < 0.5:
-        return False
-    few = FEW_POINTS * sum(likelihood.terms[name].width for name in own.values())
-    if share.sum() < few:
-        return True
+    few = FEW_POINTS * sum(term.width for term in terms.values())
     # Among many rows a chance line can gather more points, but only as a sliver at nu's limit.
-    at_limit = np.average(law.moments().var < LIMIT_VARIANCE, weights=share) > 0.9
-    return bool(at_limit and share.sum() < 0.1 * likelihood.row_weights.sum())
+    return len(likelihood.family) > 1 and (size < few or 0.9 * size < at_limit < 0.1 * total)
 
 
 def reordered(likelihood: MixtureLikelihood, coefficients: Array, order: Sequence[int]) -> Array:
@@ -87,10 +92,12 @@ def _assignment(likelihood: MixtureLikelihood, costs: Array) -> list[int]:
 
 def ascending(likelihood: MixtureLikelihood, coefficients: Array) -> Array:
     """The same mixture, with its components in the order of their average means."""
-    laws = likelihood.family.law(likelihood.predictors(coefficients)).components
-    means = [(likelihood.row_weights * law.mean()).sum() for law in laws]
+    means = np.zeros(len(likelihood.family))
+    for block in likelihood.blocks():
+        laws = block.family.law(block.predictors(coefficients)).components
+        means += [(block.row_weights * law.mean()).sum() for law in laws]
     ranks = np.argsort(np.argsort(means))
-    order = _assignment(likelihood, -np.outer(np.arange(len(laws)), ranks))
+    order = _assignment(likelihood, -np.outer(np.arange(means.size), ranks))
     return reordered(likelihood, coefficients, order)
 
 

@@ -72,14 +72,14 @@ class Starter:
         matrix = self.likelihood.terms[predictor(0, "main")].matrix
         if matrix is None or self.likelihood.groups is not None:
             return 1.0
-        return times(matrix, rng.normal(size=matrix.shape[1]))
+        return times(matrix, rng.standard_normal((matrix.shape[1],)))
 
     def _split(self, turn: int, rng: np.random.Generator) -> Array:
         """Divide one component of the simpler fit: by level, by spread, or along a slope."""
         posterior, residuals = self.simpler
         way, k = divmod(turn, len(posterior))
         signs = [1.0, np.sign(residuals[k])][way] if way < 2 else self._tilt(rng)
-        scores = residuals[k] * signs
+        scores = np.multiply(residuals[k], signs)
         cut = 0.5 if way < 2 else rng.uniform(0.1, 0.9)
         halves = posterior[k] * _bands(self._ranks(scores, posterior[k]), np.array([cut]))
         return np.vstack([np.delete(posterior, k, axis=0), halves])
@@ -92,7 +92,7 @@ class Starter:
             new = 0.7 * likelihood.by_unit(1.0 * lowest) / likelihood.by_unit(np.ones(lowest.size))
         else:
             ranks = self._ranks(self.residuals * (1 if turn % 2 else -1))
-            new = 0.9 * (ranks >= min(1 - 0.3 * rng.random() ** 2, ranks.max()))
+            new = np.where(ranks >= min(1 - 0.3 * rng.random() ** 2, ranks.max()), 0.9, 0.0)
         return np.vstack([posterior * (1 - new), new])
 
     def _around_centres(self, scores: Array, rng: np.random.Generator) -> Array:

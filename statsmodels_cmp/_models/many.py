@@ -55,7 +55,8 @@ def _fit_all(
     responses: pd.DataFrame,
     fit_options: Mapping[str, Any] | None,
     alpha: float,
-    *repetition: Any,
+    n_jobs: int | None,
+    progress: bool | None,
 ) -> pd.DataFrame:
     if not responses.shape[1]:
         raise ValueError("there are no response columns")
@@ -67,7 +68,7 @@ def _fit_all(
     options["cov_kwds"] = covariance.row_keywords
     template = template._sibling(dataclasses.replace(template._design, kept=None))
     task = functools.partial(_fit_one, template, options, check_alpha(alpha))
-    fits = run_all(task, [column for _, column in responses.items()], *repetition, "responses")
+    fits = run_all(task, [column for _, column in responses.items()], n_jobs, progress, "responses")
     table = pd.DataFrame(np.concatenate([fit["numbers"] for fit in fits]), columns=NUMBERS)
     table.insert(0, "response", np.repeat(responses.columns.to_flat_index(), template.nparams))
     table.insert(1, "term", template.exog_names * len(fits))

@@ -218,3 +218,11 @@ def test_contradictory_constraints(frame):
         smc.mcmp1("y ~ x", frame).fit_constrained("x = 0, x = 1")
     with pytest.raises(ValueError, match="cannot read"):
         smc.mcmp1("y ~ x", frame).fit_constrained("w = 0")
+
+
+def test_expected_hessian_factors_are_glms_weights(frame):
+    results = smc.mcmp1("y ~ x", frame).fit()
+    by_mean, crossed, _ = results.model.hessian_factor(results.params, observed=False)
+    assert_allclose(-by_mean, results.fittedvalues**2 / results.predict(which="var"))
+    assert not crossed.any()
+    assert_allclose(results.model.information(results.params)[0, 0], -by_mean.sum())

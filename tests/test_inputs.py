@@ -118,6 +118,7 @@ def test_bad_values_are_named_with_their_row(case, frame, column, value, cause):
         ({"offset": pd.Series(0.0, np.arange(300) + 1)}, ValueError, "index of offset"),
         ({"terms": "x + z + I(x - 2 * z)"}, ValueError, r"collinear.*I\(x - 2 \* z\).*'x', 'z'"),
         ({"terms": "x + I(0 * z)"}, ValueError, "zero in every row"),
+        ({"terms": "I(x * 1e200)"}, ValueError, "rescale"),
         ({"terms": "count | site"}, ValueError, "does not separate"),
         ({"terms": "x + absent"}, ValueError, "absent"),
         ({"missing": "skip"}, ValueError, "missing must be"),
@@ -221,6 +222,18 @@ def test_new_rows_keep_their_places(frame):
     for row in ({"x": 1.0}, pd.Series({"x": 1.0}), pd.Series([1.0], name="x")):
         assert_allclose(results.predict(row, exposure=2), predicted.iloc[2])
     assert results.predict(new[:0], exposure=2).empty
+    assert results.predict({"x": [None]}, exposure=2).isna().all()
+    with pytest.raises(ValueError, match="'x' must be numeric"):
+        results.predict({"x": ["1"]}, exposure=2)
+
+
+def test_later_edits_of_the_frame_do_not_reach_the_fit(frame):
+    frame = frame.astype({"y": float})
+    results, before = (
+        smc.mcmp1("y ~ x", data, exposure="years").fit() for data in (frame, frame.copy())
+    )
+    frame.loc[:9, ["y", "x", "years"]] = 50.0
+    assert_array_equal(results.resid_pearson, before.resid_pearson)
 
 
 def test_a_missing_block_is_an_error_only_where_it_is_needed(frame):

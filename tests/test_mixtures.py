@@ -144,6 +144,7 @@ def test_the_likelihood_and_posterior_are_those_of_the_definition(frame):
     assert_allclose(results.icl, results.bic + 2 * special.entr(posterior).sum())
     assert_allclose(results.predict(frame, which="weights").c2, second)
     assert_allclose(results.predict(component=2), means[1])
+    assert_allclose(results.get_distribution(component=2).cdf(20), laws[1].cdf(20))
     assert_allclose(results.predict(which="var", component=1), laws[0].var())
     assert_allclose(results.predict(which="prob", component=2)[:, 20], laws[1].pmf(20))
     gradient = reference.jacobian(lambda v: special.expit(v[6] + v[7] * frame.z).mean(), p)

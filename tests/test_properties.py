@@ -140,3 +140,12 @@ def test_pickles_name_only_public_classes(case, frame):
     results = case.fit(frame)
     Recorder(io.BytesIO(pickle.dumps(results))).load()
     assert {module for module in modules if "statsmodels" in module} == {"statsmodels_cmp"}
+
+
+def test_statsmodels_tools_can_rebuild_the_model(case, frame):
+    model = case.model(frame, exposure="years", freq_weights="count")
+    if model._options.get("shared"):
+        model = case.model(frame, exposure="years", shared="nu")
+    rebuilt = type(model)(model.endog, model.exog, **model._get_init_kwds())
+    params = np.linspace(0.5, 0.1, model.nparams)
+    assert_allclose(rebuilt.loglike(params), model.loglike(params))

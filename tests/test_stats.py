@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import reference
 import statsmodels.api as sm
@@ -104,6 +105,8 @@ def test_one_sample_and_its_chi_square():
     values = np.repeat(list(CHILDREN), list(CHILDREN.values()))
     assert_allclose(np.exp(results.params), [2.867067, 1.168283], atol=1e-6)
     assert_allclose(stats.fit_sample(values).bic, results.bic)
+    with pytest.raises(ValueError, match="value_counts"):
+        stats.fit_sample(pd.Series(values, name="children").value_counts())
     expected = 1243 * reference.pmf(np.log(2.867067), 1.168283)
     assert_allclose(
         1243 * results.predict(which="prob")[0, :4], [94.489, 270.907, 345.597, 274.534], 1e-5

@@ -202,4 +202,4 @@ def to_vector(keyword: str, values: Any, n_rows: int | None, index: pd.Index | N
         raise ValueError(f"{label} must be one column, but has shape {vector.shape}")
     if n_rows is not None:
         check_length(vector.size, n_rows, label)
-    return np.ascontiguousarray(vector)
+    return vector.copy()  # later edits of the user's data must not reach the model

@@ -173,6 +173,11 @@ def _triangle(matrix: Array, names: list[Any], keyword: str) -> Array:
     n_rows, width = matrix.shape
     with np.errstate(over="ignore", invalid="ignore"):
         squares = gram(matrix)
+    for j in np.flatnonzero(~((np.diag(squares) > 1e-200) & (np.diag(squares) < 1e200))):
+        if matrix[:, j].any():  # its coefficient's variance would leave the range of doubles
+            raise ValueError(
+                f"column {names[j]!r} of {keyword} is past 1e100 or 1e-100; rescale it"
+            )
     triangle, failed = lapack.dpotrf(squares)
     if failed or not np.all(np.diag(triangle) ** 2 > 1e-6 * np.diag(squares)):
         # The Gram matrix squares the condition number, so doubtful cases need a QR.

@@ -47,6 +47,10 @@ class Columns(Mapping[str, Any]):
     def __len__(self) -> int:
         return self.frame.shape[1]
 
+    def require_numbers(self, name: str) -> None:
+        if self[name].dtype.kind == "O":
+            self.used[name] = pd.Series(to_floats(self[name], f"column {name!r}"), self.frame.index)
+
     def _plain(self, name: str, column: pd.Series) -> pd.Series:
         if self.levels and name in self.levels:
             dtype, values = pd.CategoricalDtype(*self.levels[name]), column.astype(object)
@@ -168,6 +172,9 @@ class Formula:
         """The design matrix, with NaN in the rows that lack a value."""
         if not self.info.factor_infos:
             return np.ones((len(columns.frame), len(self.columns)))
+        for factor, info in self.info.factor_infos.items():
+            if info.type == "numerical" and factor.code in columns.frame.columns:
+                columns.require_numbers(factor.code)
         action = _MissingRows()
         try:
             (built,) = patsy.build_design_matrices([self.info], columns, NA_action=action)

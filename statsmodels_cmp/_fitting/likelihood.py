@@ -93,11 +93,13 @@ class Likelihood:
         weights = np.bincount(place, self.weights).astype(float)
         return self.replace(lower=counts, upper=counts, weights=weights)
 
+    def block_rows(self) -> int:
+        # A jet's entries grow with the square of the predictors, and its temporaries faster.
+        return min(BLOCK_ROWS, BLOCK_CELLS // self.size, BLOCK_ROWS * 8 // len(self.terms) ** 3)
+
     def blocks(self: Self) -> Iterator[Self]:
         """The rows in pieces, so that memory stays a small multiple of the design."""
-        # A jet's entries grow with the square of the predictors, and its temporaries faster.
-        size = min(BLOCK_ROWS, BLOCK_CELLS // self.size, BLOCK_ROWS * 8 // len(self.terms) ** 3)
-        size = max(size, LEAST_BLOCK_ROWS)
+        size = max(self.block_rows(), LEAST_BLOCK_ROWS)
         if self.n_rows <= size:
             return iter([self])
         return (self.take(rows) for rows in row_blocks(self.n_rows, size))

@@ -16,7 +16,7 @@ from .._exceptions import BoundaryWarning
 from .._parallel import run_all, spawn
 from .._typing import Array, Seed
 from .._util import check_alpha, check_choice, check_integer, public, warn
-from .dispersion import maximum_likelihood_fit
+from .checks import maximum_likelihood_fit
 from .resampling import report_failures, simulated, simulation_design, whole_frequencies
 
 

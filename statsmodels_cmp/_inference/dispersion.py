@@ -9,29 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._compat import unwrap
 from .._design.design import Design
 from .._fitting.estimate import Estimate
 from .._fitting.information import expected_information
 from .._typing import Array, Seed
 from .._util import check_choice
+from .checks import maximum_likelihood_fit
 from .outcome import HypothesisTest
 from .resampling import bootstrap_pvalue, simulation_design
 
 NAMES = {"lr": "Likelihood-ratio", "score": "Score", "wald": "Wald"}
-
-
-def maximum_likelihood_fit(results: Any, purpose: str, method: str = "MLE") -> Any:
-    """The unwrapped results, if they are an unrestricted maximum of one of our models."""
-    results = unwrap(results)
-    if not hasattr(results, "_estimate"):
-        raise TypeError(f"{purpose} needs the results of a statsmodels_cmp model")
-    results.model._require_data()
-    if results.method != method or results._estimate.n_free != len(results.params):
-        raise ValueError(f"{purpose} needs a plain maximum-likelihood fit, from fit()")
-    if not results.converged:
-        raise ValueError(f"{purpose} needs a fit that converged")
-    return results
 
 
 def dispersion_positions(model: Any) -> Array:

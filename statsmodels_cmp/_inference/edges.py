@@ -13,7 +13,8 @@ from scipy import stats
 from .._design.design import Design
 from .._families import InflatedFamily
 from .._typing import Seed
-from .dispersion import dispersion_positions, maximum_likelihood_fit, with_fixed_nu
+from .checks import maximum_likelihood_fit
+from .dispersion import dispersion_positions, with_fixed_nu
 from .outcome import HypothesisTest
 from .profile import Profile
 from .resampling import bootstrap_pvalue, simulation_design

@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .._fitting.objective import constrain
 from .._solver.newton import maximize
 from .._util import check_alpha, suggestion, warn
-from .dispersion import maximum_likelihood_fit
+from .checks import maximum_likelihood_fit
 
 
 class Profile:

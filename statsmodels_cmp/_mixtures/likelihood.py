@@ -64,10 +64,13 @@ class MixtureLikelihood(Likelihood):
     def tabulated(self) -> MixtureLikelihood:
         return super().tabulated() if self.groups is None else self
 
+    def block_rows(self) -> int:
+        return min(super().block_rows(), 16_000)  # it also holds every row's score
+
     def blocks(self) -> Iterator[MixtureLikelihood]:
         return super().blocks() if self.groups is None else iter([self])
 
-    def alone(self, k: int, weights: Array) -> Likelihood:
+    def alone(self, k: int, weights: Array | None) -> Likelihood:
         """The likelihood of component k, with these weights on the rows."""
         terms = {block: self.terms[name] for block, name in self.family.own(k).items()}
         return Likelihood(self.family.components[k], terms, self.lower, self.upper, weights)

@@ -162,6 +162,13 @@ class MixtureResults(CMPResults):
         names = self._labels if which in ("posterior", "weights") else None
         return labelled(values, None if exog is None else design.index, names)
 
+    def get_distribution(
+        self, exog: Any = None, transform: bool = True, component: int | None = None, **rows: Any
+    ) -> Any:
+        """Each row's frozen mixture, or one component of it. The arguments are `predict`'s."""
+        k = None if component is None else self.model._component_position(component)
+        return self.model._distribution(self._new_rows(exog, transform, **rows), self.params, k)
+
     def _with_counts(self, design: Design, exog: Any) -> Design:
         model = self.model
         model._require_blocks(design, "the posterior")

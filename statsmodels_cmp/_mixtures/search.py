@@ -11,7 +11,8 @@ import numpy as np
 
 from .._fitting.objective import Coordinates, Objective
 from .._fitting.optimizers import Settings
-from .._fitting.starts import Parts, best_of, starting_points
+from .._fitting.starts import Parts
+from .._fitting.starts import search as search_regression
 from .._parallel import run_all
 from .._solver.newton import Outcome, maximize
 from .._typing import Array
@@ -128,8 +129,9 @@ class Search:
         likelihood = mixture_of(objective)
         climb_from = functools.partial(finish, objective, climb)
         if len(likelihood.family) == 1:
-            alone = likelihood.alone(0, likelihood.row_weights)
-            outcome = best_of([climb(objective, x) for x in starting_points(alone)])
+            outcome = search_regression(
+                objective.on(likelihood.alone(0, likelihood.weights)), climb
+            )
             return choose(coordinates, [Solution(outcome, components.Faults([], [], []))])
 
         nested = [starts.with_twin(likelihood, self._nested(model._smaller()).parts)]

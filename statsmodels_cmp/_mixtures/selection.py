@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._design.design import Design
-from .._inference.dispersion import maximum_likelihood_fit
+from .._inference.checks import maximum_likelihood_fit
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import bootstrap_pvalue
 from .._typing import Seed

@@ -16,10 +16,11 @@ from .._exceptions import BoundaryWarning
 from .._families import Family, TruncatedFamily
 from .._fitting import starts
 from .._fitting.estimate import Estimate, conclude
+from .._fitting.information import expected_information
 from .._fitting.likelihood import Likelihood, Term
 from .._fitting.objective import Constraints, Coordinates, orthonormalize
 from .._fitting.optimizers import Settings
-from .._laws import CMP, Jet, Law
+from .._laws import CMP, Jet, Law, Mixture
 from .._laws.law import check_table_size
 from .._results.covariance import CovarianceOptions
 from .._results.results import CMPResults, CMPResultsWrapper
@@ -120,6 +121,10 @@ class CountModel(DataModel):
         """The exact Hessian of the log-likelihood."""
         return self._derivatives(params)[1]
 
+    def information(self, params: Any) -> Array:
+        """The expected (Fisher) information: minus the mean of the Hessian."""
+        return expected_information(self, self._checked(params))
+
     def score_obs(self, params: Any, **kwargs: Any) -> Array:
         """Each row's weighted score, rows by parameters."""
         slopes = {name: self._weighted(s) for name, s in self._rows(params, True).grad.items()}
@@ -140,7 +145,7 @@ class CountModel(DataModel):
     def hessian_factor(
         self, params: Any, scale: Any = None, observed: bool = True
     ) -> Array | tuple[Array, ...]:
-        """Each row's weighted second derivatives in the linear predictors.
+        """Each row's weighted second derivatives in the linear predictors, or their means.
 
         Returns
         -------
@@ -148,6 +153,13 @@ class CountModel(DataModel):
             With several predictors, the upper triangle row by row.
         """
         hess = self._rows(params, True).hess
+        if not observed:
+            eta = self._layout.predictors(self._design, self._checked(params))
+            law = self._family.law({name: Jet.variable(eta[name], name) for name in eta})
+            lower, upper = self._bounds(self._design)
+            if not isinstance(law, CMP) or upper is not lower:
+                raise ValueError("observed=False needs a plain regression; see information()")
+            hess = law.expected_curvature().hess
         pairs = itertools.combinations_with_replacement(self._layout.slots, 2)
         factors = tuple(self._weighted(hess.get((min(p), max(p)), 0.0)) for p in pairs)
         return factors if len(factors) > 1 else factors[0]
@@ -374,9 +386,12 @@ class CountModel(DataModel):
         )
         return self._distribution(design, self._checked(params))
 
-    def _distribution(self, design: Design, params: Array) -> Any:
+    def _distribution(self, design: Design, params: Array, component: int | None = None) -> Any:
         self._require_blocks(design, "the distribution")
         law, ones = self._law(design, params), np.ones(design.n_rows)
+        if component is not None:
+            assert isinstance(law, Mixture)
+            law = law.components[component]
         if not isinstance(law, CMP):
             return RowDistribution(law)(np.arange(design.n_rows))
         if law.given_mean is None and not np.any(np.abs(law.log_rate()) > 700):

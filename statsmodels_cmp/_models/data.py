@@ -156,6 +156,15 @@ class DataModel(GenericLikelihoodModel):
     def initialize(self) -> None:
         """Nothing to do: the degrees of freedom come from the layout."""
 
+    def _get_init_kwds(self) -> dict[str, Any]:
+        """What statsmodels' tools pass, beside `endog` and `exog`, to build the model again."""
+        design = self._design
+        keywords = {key: values for key, values in design.vectors.items() if key != "endog"}
+        keywords |= {matrix_keyword(k): self._matrix(k) for k in design.blocks if k != "main"}
+        return keywords | {
+            key: value for key, value in self._options.items() if key != "truncation"
+        }
+
     def _null_size(self) -> int:
         return len(self._layout.slots)
 

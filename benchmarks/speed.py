@@ -122,7 +122,7 @@ def rows() -> Iterator[Row]:
 
 
 def report(name: str, target: float, ratios: list[float], seconds: str = "") -> None:
-    figures = [f"{ratio:.2g}{' missed' * (ratio > target)}" for ratio in ratios]
+    figures = [f"{ratio:.3g}{' missed' if ratio > target else ''}" for ratio in ratios]
     print(f"| {name} | {target:g} | {' | '.join(figures)} | {seconds} |", flush=True)
 
 

@@ -27,7 +27,7 @@ cdef extern from "_kernel/vector.h" nogil:
             int, const double*, const double*, const double*, double, double, double, double*
         ) nogil
         void weigh_run(
-            int, int, const double*, const double*, double, double, double, double, double*
+            int, int, const double*, const double*, double, double, double, double, int, double*
         ) nogil
         void interpolate(int, const double**, const double*, double*) nogil
 
@@ -177,6 +177,7 @@ def log_prob(
     cdef Job job = new_job(centre, mean, nu, lower, upper)
     cdef double shared_nu = at(job.nu, 0) if job.n else 0.0
     out = np.empty((6 if derivatives else 1, job.n))
+    job.only_total = not derivatives
     job.derivatives, job.first, job.last = derivatives, first, last
     # Past nu = 1000 the law is a staircase in its centre, and nu magnifies the table's error.
     if not (
@@ -223,7 +224,7 @@ cdef inline Status locate(const Job* job, Py_ssize_t i, Law* law) noexcept nogil
     cdef double centre = at(job.centre, i), nu = at(job.nu, i)
     cdef Moments unused
     if job.by_mean or isnan(centre) or not 0 < nu < INFINITY:
-        return resolve(centre, at(job.mean, i), nu, job.by_mean, law, &unused)
+        return resolve(centre, at(job.mean, i), nu, job.by_mean, True, law, &unused)
     law[0] = law_from_rate(centre, nu)
     return SOLVED
 

@@ -41,6 +41,7 @@ def _pilot_estimate(objective: Objective) -> Array | None:
     size = PILOT_ROWS + 20 * likelihood.size
     if likelihood.n_rows < 4 * size:
         return None
+    size = max(size, likelihood.n_rows // 20)  # which has a pilot of its own, if it is large
     rows = np.sort(np.random.default_rng(0).choice(likelihood.n_rows, size, replace=False))
     pilot = search(objective.on(likelihood.take(rows)), lambda o, x: maximize(o, x, 30, 1e-2))
     # A sample that misses a rare level, or sends it to a boundary, says nothing about it.

@@ -97,7 +97,8 @@ cdef enum Status:
 
 
 cdef inline Status resolve(
-    double centre, double mean, double nu, bint by_mean, Law* law, Moments* moments
+    double centre, double mean, double nu, bint by_mean, bint only_total, Law* law,
+    Moments* moments,
 ) noexcept nogil:
     """The law with log rate `centre`, or with log mean `centre` and mean `mean`."""
     if isnan(centre) or not 0 <= nu < INFINITY:
@@ -112,5 +113,5 @@ cdef inline Status resolve(
         law[0] = law_from_rate(centre, nu)
         if law.base == INFINITY:
             return DIVERGENT
-        summarise(law, 0.0, INFINITY, moments)
+        summarise(law, 0.0, INFINITY, moments, only_total)
     return INVALID if isnan(law.tilt) or isnan(moments.log_sum) else SOLVED

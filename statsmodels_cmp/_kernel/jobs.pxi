@@ -20,6 +20,7 @@ cdef struct Job:
     double last
     bint by_mean
     bint derivatives
+    bint only_total  # no moments are needed
     Table* table
     Rates* rates
     const uint64_t* seeds
@@ -59,7 +60,7 @@ cdef Job new_job(centre, mean, nu, lower, upper) except *:
     """Point at the arrays, which the caller keeps alive."""
     cdef Job job
     job.n, job.by_mean, job.derivatives, job.table = 1, mean is not None, False, NULL
-    job.first, job.last, job.rates = 0.0, INFINITY, NULL
+    job.first, job.last, job.rates, job.only_total = 0.0, INFINITY, NULL, False
     job.centre = column_of(centre, &job.n)
     job.mean = column_of(mean, &job.n) if job.by_mean else job.centre
     job.nu = column_of(nu, &job.n)
@@ -89,4 +90,6 @@ cdef inline void solve_row(const Job* job, Py_ssize_t i, Solved* last) noexcept 
     cdef double centre = at(job.centre, i), mean = at(job.mean, i), nu = at(job.nu, i)
     if centre != last.centre or nu != last.nu or mean != last.mean:
         last.centre, last.mean, last.nu = centre, mean, nu
-        last.status = resolve(centre, mean, nu, job.by_mean, &last.law, &last.moments)
+        last.status = resolve(
+            centre, mean, nu, job.by_mean, job.only_total, &last.law, &last.moments
+        )

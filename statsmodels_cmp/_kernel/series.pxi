@@ -256,14 +256,16 @@ cdef inline void put_node(Nodes* nodes, const Law* law, double d, double rule) n
     nodes.count += 1
 
 
-cdef void add_terms(Nodes* nodes, const Law* law, double first, double last) noexcept nogil:
+cdef void add_terms(
+    Nodes* nodes, const Law* law, double first, double last, bint only_total
+) noexcept nogil:
     """Every term of a short window but the peak."""
     cdef int i
     if law.base + last < FACTORIALS:
         i = <int>law.base
         loops.weigh_run(
             <int>first, <int>last, &LOG_FACTORIAL[i], &LOG_FACTORIAL_LOW[i], LOG_SUCCESSOR[i],
-            law.peak, law.tilt, law.nu, nodes.sums,
+            law.peak, law.tilt, law.nu, only_total, nodes.sums,
         )
         return
     for i in range(<int>first, <int>last + 1):
@@ -351,8 +353,13 @@ cdef inline void centre_sums(const double* sums, double total, Moments* out) noe
     out.third_ytt = yrr - out.slope * (yyr + out.third_yyt)
 
 
-cdef void summarise(const Law* law, double lower, double upper, Moments* out) noexcept nogil:
-    """The moments of the law on lower..upper, where its peak must be the largest term."""
+cdef void summarise(
+    const Law* law, double lower, double upper, Moments* out, bint only_total=False
+) noexcept nogil:
+    """The moments of the law on lower..upper, where its peak must be the largest term.
+
+    With `only_total`, all but `log_sum` may be left unset.
+    """
     cdef Nodes nodes
     cdef double first = law.peak - reach_left(law), last = law.peak + reach_right(law)
     cdef bint meets_first = first <= lower - law.base, meets_last = last >= upper - law.base
@@ -371,9 +378,10 @@ cdef void summarise(const Law* law, double lower, double upper, Moments* out) no
     elif last - first > MOST_TERMS:
         scale = add_wide(&nodes, law, first, last, meets_first, meets_last)
     else:
-        add_terms(&nodes, law, first, last)
+        add_terms(&nodes, law, first, last, only_total)
         out.log_sum = log1p(nodes.sums[0]) if nodes.sums[0] < 0.5 else log(1 + nodes.sums[0])
-        centre_sums(nodes.sums, 1 + nodes.sums[0], out)
+        if not only_total:
+            centre_sums(nodes.sums, 1 + nodes.sums[0], out)
         return
     out.log_sum = log(scale * nodes.sums[0])
     centre_sums(nodes.sums, nodes.sums[0], out)

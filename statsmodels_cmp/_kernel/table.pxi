@@ -86,7 +86,7 @@ cdef bint tabulate_point(const Table* table, double centre, double* fields) noex
     cdef Moments m
     cdef Shape shape
     cdef double turn
-    if resolve(centre, exp(centre), table.nu, table.by_mean, &law, &m) != SOLVED:
+    if resolve(centre, exp(centre), table.nu, table.by_mean, False, &law, &m) != SOLVED:
         return False
     shape = shape_of(&law, &m, table.by_mean)
     if not 1e-20 < shape.mean < 1e20:

@@ -99,9 +99,9 @@ ALWAYS_INLINE void add_node(double lanes[N_SUMS][LANES], int l, double w, double
     lanes[9][l] += wzr * r;
 }
 
-ALWAYS_INLINE void fold_lanes(double lanes[N_SUMS][LANES], double *__restrict sums)
+ALWAYS_INLINE void fold_lanes(double lanes[N_SUMS][LANES], int count, double *__restrict sums)
 {
-    for (int s = 0; s < N_SUMS; s++) {
+    for (int s = 0; s < count; s++) {
         const double *x = lanes[s];
         sums[s] += ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
     }
@@ -119,14 +119,15 @@ ALWAYS_INLINE void weigh_body(int n, const double *__restrict d, const double *_
             double z = d[i + l] - peak, r = excess[i + l];
             add_node(lanes, l, rule[i + l] * vector_exp(z * tilt - nu * r), z, r);
         }
-    fold_lanes(lanes, sums);
+    fold_lanes(lanes, N_SUMS, sums);
 }
 
 /* The same sums over the integers d = first..last but the peak. `high` and `low` point at the
  * base's entry in the two-part table of log x!, which must run LANES entries past `last`. */
 ALWAYS_INLINE void weigh_run_body(int first, int last, const double *__restrict high,
                                   const double *__restrict low, double log_a, double peak,
-                                  double tilt, double nu, double *__restrict sums)
+                                  double tilt, double nu, int only_total,
+                                  double *__restrict sums)
 {
     static const double lane_offsets[LANES] = {0, 1, 2, 3, 4, 5, 6, 7};
     double lanes[N_SUMS][LANES] = {{0.0}};
@@ -139,10 +140,14 @@ ALWAYS_INLINE void weigh_run_body(int first, int last, const double *__restrict 
             r = d == 1.0 ? 0.0 : r;
             double w = vector_exp(z * tilt - nu * r);
             w = z == 0.0 ? 0.0 : w;
-            add_node(lanes, l, d > end ? 0.0 : w, z, r);
+            w = d > end ? 0.0 : w;
+            if (only_total)
+                lanes[0][l] += w;
+            else
+                add_node(lanes, l, w, z, r);
         }
     }
-    fold_lanes(lanes, sums);
+    fold_lanes(lanes, only_total ? 1 : N_SUMS, sums);
 }
 
 /* For each of n rows, the PANEL_FIELDS polynomials of its panel at its t. */
@@ -166,7 +171,7 @@ typedef struct {
     void (*weigh)(int, const double *, const double *, const double *, double, double, double,
                   double *);
     void (*weigh_run)(int, int, const double *, const double *, double, double, double, double,
-                      double *);
+                      int, double *);
     void (*interpolate)(int, const double *const *, const double *, double *);
 } Loops;
 
@@ -178,8 +183,9 @@ typedef struct {
     { weigh_body(n, d, r, q, peak, tilt, nu, sums); }                                            \
     target static void weigh_run_##name(int first, int last, const double *high,                 \
                                         const double *low, double log_a, double peak,            \
-                                        double tilt, double nu, double *sums)                    \
-    { weigh_run_body(first, last, high, low, log_a, peak, tilt, nu, sums); }                     \
+                                        double tilt, double nu, int only_total, double *sums)    \
+    { if (only_total) weigh_run_body(first, last, high, low, log_a, peak, tilt, nu, 1, sums);    \
+      else weigh_run_body(first, last, high, low, log_a, peak, tilt, nu, 0, sums); }             \
     target static void interpolate_##name(int n, const double *const *p, const double *t,        \
                                           double *out)                                           \
     { interpolate_body(n, p, t, out); }                                                          \

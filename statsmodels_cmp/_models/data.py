@@ -159,7 +159,7 @@ class DataModel(GenericLikelihoodModel):
     def _get_init_kwds(self) -> dict[str, Any]:
         """What statsmodels' tools pass, beside `endog` and `exog`, to build the model again."""
         design = self._design
-        keywords = {key: values for key, values in design.vectors.items() if key != "endog"}
+        keywords: dict[str, Any] = {k: v for k, v in design.vectors.items() if k != "endog"}
         keywords |= {matrix_keyword(k): self._matrix(k) for k in design.blocks if k != "main"}
         return keywords | {
             key: value for key, value in self._options.items() if key != "truncation"

@@ -19,12 +19,12 @@ FORMS = {m.family: m for m in (MCMP1Regression, CMPRegression, ACMPRegression, M
 
 def frequency_table(values: Any, freq_weights: Any = None) -> tuple[Array, Array]:
     """The distinct counts that occur, in order, and their frequencies."""
-    if isinstance(values, pd.Series) and values.name == "count" and values.index.name is not None:
-        if freq_weights is None and values.index.dtype.kind in "iuf":
-            raise ValueError(
-                "this Series looks like value_counts(); pass its .to_dict() for a frequency "
-                "table, or its .to_numpy() for values"
-            )
+    counted = isinstance(values, pd.Series) and values.name == "count" and values.index.name
+    if counted and freq_weights is None and values.index.dtype.kind in "iuf":
+        raise ValueError(
+            "this Series looks like value_counts(); pass its .to_dict() for a frequency table, "
+            "or its .to_numpy() for values"
+        )
     if isinstance(values, Mapping):
         if freq_weights is not None:
             raise ValueError("a dict of frequencies needs no freq_weights")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
 
+from .._linalg import solve_definite
 from .._typing import Array
 from .problem import Point, Problem
 
@@ -82,7 +82,7 @@ def _return_to_ridge(problem: Problem, stiff: Array, point: Point, gain: float) 
         if not point.is_finite:
             break
         gradient = point.gradient @ stiff
-        _, step, failed = lapack.dposv(-stiff.T @ point.hessian @ stiff, gradient)
+        step, failed = solve_definite(-stiff.T @ point.hessian @ stiff, gradient)
         if failed or gradient @ step < 0.01 * gain:
             break
         nearer = problem.point(point.x + stiff @ step)

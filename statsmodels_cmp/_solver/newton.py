@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
+from .._linalg import solve_definite
 from .._typing import Array
 from .line_search import escape, line_search
 from .problem import Point, Problem
@@ -109,7 +109,7 @@ def _direction(
         gradient, information = gradient @ within, within.T @ information @ within
     if not gradient.size:
         return Direction(point.x, 0.0, None)
-    _, step, failed = lapack.dposv(information, gradient)
+    step, failed = solve_definite(information, gradient)
     step = step if within is None else within @ step
     if not failed and _lengths(problem, step[:, None])[0] <= radius:
         return Direction(step, float(point.gradient @ step), None)

@@ -21,7 +21,7 @@ def expected_information(model: Any, params: Array) -> Array:
     with np.errstate(all="ignore"):
         for block in likelihood.tabulated().blocks():
             _add_expected_hessian(block, params[expansion], total)
-    gather = np.eye(len(params))[expansion]
+    gather = model._layout.gather
     return -gather.T @ total @ gather
 
 

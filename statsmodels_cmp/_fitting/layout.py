@@ -52,6 +52,11 @@ class Layout:
         """The parameter behind each coefficient, predictor after predictor."""
         return np.concatenate([slot.positions for slot in self.slots.values()])
 
+    @property
+    def gather(self) -> Array:
+        """Coefficients by parameters: it sums derivatives over a shared parameter's uses."""
+        return np.eye(self.size)[self.expansion]
+
     def predictors(self, design: Design, params: Array) -> dict[str, Array]:
         """Each linear predictor: a vector over rows, or one value. NaN without its block."""
         values = {}

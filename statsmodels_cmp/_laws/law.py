@@ -38,13 +38,6 @@ class Moments(NamedTuple):
             self.fourth + d * (4 * self.third + d * (6 * self.var + d**2)),
         ]
 
-    @classmethod
-    def from_raw(cls, point: Array, raw: list[Array]) -> Moments:
-        """The inverse of `about`."""
-        d, var = raw[0], raw[1] - raw[0] ** 2
-        third = raw[2] - d * (3 * var + d**2)
-        return cls(point + d, var, third, raw[3] - d * (4 * third + d * (6 * var + d**2)))
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Law(ABC):

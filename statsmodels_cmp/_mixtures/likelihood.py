@@ -105,6 +105,7 @@ class MixtureLikelihood(Likelihood):
                 block._add_missing_information(members, hessian)
         return value, gradient, hessian
 
+    @cached_property
     def _mix_matrix(self) -> Array | None:
         matrix = self.terms[predictor(1, "mix")].matrix
         return None if matrix is None else matrix[self.first_rows]
@@ -114,7 +115,7 @@ class MixtureLikelihood(Likelihood):
             self.accumulate(jet, share * self.row_weights, gradient, hessian)
         prior, weights = members.prior, self.unit_weights
         for k in range(1, len(prior)):
-            matrix, at = self._mix_matrix(), self.slices[predictor(k, "mix")]
+            matrix, at = self._mix_matrix, self.slices[predictor(k, "mix")]
             gradient[at] += cross(matrix, weights * (members.posterior[k] - prior[k]), None)
             for j in range(1, len(prior)):
                 spread = prior[k] * (_others(prior, k) if j == k else -prior[j])
@@ -130,7 +131,7 @@ class MixtureLikelihood(Likelihood):
             positions.append(np.arange(self.size)[self.slices[name]])
             scores.append(self.by_unit((slope[None] if matrix is None else matrix.T * slope).T).T)
         if k:
-            matrix = self._mix_matrix()
+            matrix = self._mix_matrix
             positions.append(np.arange(self.size)[self.slices[predictor(k, "mix")]])
             scores.append(np.ones_like(scores[0][:1]) if matrix is None else matrix.T)
         return np.concatenate(positions), np.concatenate(scores).T
@@ -154,7 +155,7 @@ class MixtureLikelihood(Likelihood):
             positions, given_k = self._component_scores(k, jet)
             scores[:, positions] += members.posterior[k, :, None] * given_k
             if k:
-                matrix = self._mix_matrix()
+                matrix = self._mix_matrix
                 share = members.prior[k, :, None]
                 scores[:, self.slices[predictor(k, "mix")]] -= share * (
                     1 if matrix is None else matrix

@@ -239,7 +239,7 @@ class FiniteMixture(CountModel):
         likelihood, expansion = self._likelihood_of(self._design), self._layout.expansion
         with np.errstate(all="ignore"):
             scores = likelihood.unit_scores(self._checked(params)[expansion])
-        return likelihood.unit_weights[:, None] * scores @ np.eye(self.nparams)[expansion]
+        return likelihood.unit_weights[:, None] * scores @ self._layout.gather
 
     def _rows(self, params: Any, derivatives: bool) -> Jet:
         if self.groups is not None:

@@ -110,7 +110,7 @@ class CountModel(DataModel):
         expansion = self._layout.expansion
         with np.errstate(all="ignore"):
             _, gradient, hessian = self._likelihood().derivatives(self._checked(params)[expansion])
-        gather = np.eye(self._layout.size)[expansion]
+        gather = self._layout.gather
         return gradient @ gather, gather.T @ hessian @ gather
 
     def score(self, params: Any) -> Array:

@@ -2,6 +2,12 @@
 
 from . import datasets, distributions, graphics, special, stats
 from ._exceptions import BoundaryWarning
+from ._gam.model import CMPGAM
+from ._gam.results import GAMResults, GAMResultsWrapper
+from ._gee.model import CMPGEE
+from ._gee.results import GEEResults, GEEResultsWrapper
+from ._mixed.model import CMPMixedModel
+from ._mixed.results import MixedResults, MixedResultsWrapper
 from ._mixtures.model import FiniteMixture
 from ._mixtures.results import MixtureResults, MixtureResultsWrapper
 from ._models.many import fit_many
@@ -14,18 +20,27 @@ from ._results.results import CMPResults, CMPResultsWrapper
 __version__ = "0.1.0"
 
 __all__ = [
+    "CMPGAM",
+    "CMPGEE",
     "ZICMP",
     "ZISCMP",
     "ACMPRegression",
     "BoundaryWarning",
+    "CMPMixedModel",
     "CMPRegression",
     "CMPResults",
     "CMPResultsWrapper",
     "CensoredCMP",
     "FiniteMixture",
+    "GAMResults",
+    "GAMResultsWrapper",
+    "GEEResults",
+    "GEEResultsWrapper",
     "HurdleCMP",
     "MCMP1Regression",
     "MCMP2Regression",
+    "MixedResults",
+    "MixedResultsWrapper",
     "MixtureResults",
     "MixtureResultsWrapper",
     "QuasiCMP",

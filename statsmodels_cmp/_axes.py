@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 
 from ._typing import Array
+from ._util import optional
 
 MOST_BINS = 60
 
 
 def pyplot() -> Any:
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install 'statsmodels-cmp[plot]'") from error
-    return pyplot
+    return optional("matplotlib.pyplot", "plot", "plots")
 
 
 def axes(ax: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import importlib
 import numbers
 import sys
 import warnings
@@ -34,6 +35,17 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith(("statsmodels", "functools")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def optional(module: str, extra: str, purpose: str) -> Any:
+    """Import a package that only an extra installs."""
+    try:
+        importlib.import_module(module.partition(".")[0])
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} need {module.partition('.')[0]}: pip install 'statsmodels-cmp[{extra}]'"
+        ) from error
 
 
 def generator(rng: Seed) -> np.random.Generator:

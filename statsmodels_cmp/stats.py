@@ -1,5 +1,6 @@
 """Tests and comparisons of fitted count models, and estimation from one sample."""
 
+from ._bayes.criteria import dic
 from ._inference.bootstrap import BootstrapResults
 from ._inference.comparison import compare, compare_lr, test_vuong
 from ._inference.diagnostic import Diagnostic
@@ -25,6 +26,7 @@ __all__ = [
     "com_poissonness",
     "compare",
     "compare_lr",
+    "dic",
     "fit_sample",
     "scoring_rules",
     "test_boundary",

@@ -168,6 +168,7 @@ ROW_RULES: dict[str, tuple[Rule, ...]] = {
     "freq_weights": (FINITE, NOT_NEGATIVE),
     "var_weights": (FINITE, NOT_NEGATIVE),
     "groups": (),
+    "time": (FINITE,),
     "left": (WHOLE,),
     "right": (WHOLE, NOT_NEGATIVE),
     "endog_upper": (WHOLE, NOT_NEGATIVE),
@@ -180,20 +181,18 @@ def describe(keyword: str, values: Any) -> str:
     return keyword if name is None or name == keyword else f"{keyword} {name!r}"
 
 
-def to_vector(keyword: str, values: Any, n_rows: int | None, index: pd.Index | None) -> Array:
-    """One float for each row. Group labels become their codes."""
+def _column(keyword: str, values: Any, index: pd.Index | None) -> tuple[Any, str]:
+    """The values in the order of `index`, and what messages call them."""
     if isinstance(values, str):
         raise TypeError(f"{keyword}={values!r} names a column, which needs a formula and a frame")
     values = to_pandas(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     label = describe(keyword, values)
-    values = align(values, index, label)
-    if keyword == "groups":
-        codes = pd.factorize(values if isinstance(values, pd.Series) else pd.Series(values))[0]
-        vector = np.where(codes < 0, np.nan, codes)
-    else:
-        vector = to_floats(values, label)
+    return align(values, index, label), label
+
+
+def _one_for_each_row(vector: Array, label: str, n_rows: int | None) -> Array:
     if vector.ndim == 2 and vector.shape[1] == 1:
         vector = vector[:, 0]
     if vector.ndim == 0 and n_rows is not None:
@@ -202,4 +201,21 @@ def to_vector(keyword: str, values: Any, n_rows: int | None, index: pd.Index | N
         raise ValueError(f"{label} must be one column, but has shape {vector.shape}")
     if n_rows is not None:
         check_length(vector.size, n_rows, label)
-    return vector.copy()  # later edits of the user's data must not reach the model
+    return vector
+
+
+def to_vector(keyword: str, values: Any, n_rows: int | None, index: pd.Index | None) -> Array:
+    """One float for each row. It is a copy, so later edits of the user's data do not reach it."""
+    values, label = _column(keyword, values, index)
+    return _one_for_each_row(to_floats(values, label), label, n_rows).copy()
+
+
+def to_groups(values: Any, n_rows: int, index: pd.Index | None) -> tuple[Array, pd.Index]:
+    """Each row's position among the sorted labels (NaN without one), and those labels."""
+    values, label = _column("groups", values, index)
+    if not isinstance(values, pd.Series):
+        cells = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+        values = pd.Series(_one_for_each_row(cells, label, n_rows)).infer_objects()
+    check_length(len(values), n_rows, label)
+    codes, labels = pd.factorize(values, sort=True)
+    return np.where(codes < 0, np.nan, codes), pd.Index(labels.tolist(), tupleize_cols=False)

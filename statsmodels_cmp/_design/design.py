@@ -18,6 +18,7 @@ from .._typing import Array, Rows
 from .._util import row_blocks
 from . import columns
 from .formula import Formula
+from .groups import Groups
 
 
 class MissingValueError(MissingDataError, ValueError):
@@ -56,6 +57,7 @@ class Design:
 
     `index` labels the rows where the input was pandas. `kept` marks which of the rows given
     survived the check for missing values. `sources` names the frame's column behind a vector.
+    The vector "groups" holds positions in `group_labels`.
     """
 
     n_rows: int
@@ -65,6 +67,7 @@ class Design:
     endog_name: Any = "y"
     kept: Array | None = None
     sources: dict[str, str] = dataclasses.field(default_factory=dict)
+    group_labels: pd.Index | None = None
 
     def __post_init__(self) -> None:
         self._triangles: dict[str, Array] = {}
@@ -103,6 +106,11 @@ class Design:
     def active(self) -> Rows:
         """The rows with some weight."""
         return slice(None) if self.weights is None or self.weights.all() else self.weights > 0
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        keys = self.vectors.get("groups")
+        return None if keys is None else Groups(keys)
 
     def offset(self, block: str) -> Array | None:
         offset = self.vectors.get(offset_keyword(block))
@@ -240,12 +248,15 @@ def read_block(key: str, values: Any, design: Design) -> Block:
 
 def read_vectors(design: Design, vectors: Mapping[str, Any]) -> None:
     for keyword, values in vectors.items():
-        if values is not None:
-            design.vectors[keyword] = columns.to_vector(
-                keyword, values, design.n_rows, design.index
-            )
-            if isinstance(name := getattr(values, "name", None), str):
-                design.sources[keyword] = name
+        if values is None:
+            continue
+        if keyword == "groups":
+            vector, design.group_labels = columns.to_groups(values, design.n_rows, design.index)
+        else:
+            vector = columns.to_vector(keyword, values, design.n_rows, design.index)
+        design.vectors[keyword] = vector
+        if isinstance(name := getattr(values, "name", None), str):
+            design.sources[keyword] = name
 
 
 def _label(design: Design, keyword: str) -> str:
@@ -305,7 +316,7 @@ def checked(design: Design, dropped: Array | None) -> Design:
 def check_values(design: Design) -> None:
     labels = design.row_labels
     for keyword, values in design.vectors.items():
-        for rule in columns.COUNTS if keyword == "endog" else columns.ROW_RULES[keyword]:
+        for rule in columns.COUNTS if keyword == "endog" else columns.ROW_RULES.get(keyword, ()):
             rule.check(values, _label(design, keyword), labels)
     for label, values in _suspect_columns(design):
         columns.FINITE.check(values, label, labels)

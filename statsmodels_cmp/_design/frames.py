@@ -132,7 +132,7 @@ class FormulaReader:
 def _joined(design: Design, given: Design) -> Design:
     design.blocks = {key: design.blocks.get(key, block) for key, block in given.blocks.items()}
     design.vectors |= given.vectors
-    design.sources = given.sources
+    design.sources, design.group_labels = given.sources, given.group_labels
     return design
 
 

@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._util import reject_unknown, warn
 from . import columns
+from .columns import ROW_RULES
 from .design import Block, Design, check_values, matrix_keyword, offset_keyword, read_vectors
 from .frames import look_up
 
@@ -22,7 +23,7 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
     `keywords` may give the other matrices, the offsets and the exposure. A block that has no
     values for the new rows is left out, since some predictions do not need it.
     """
-    offsets = ["exposure", *(offset_keyword(key) for key in fitted.blocks if key != "mix")]
+    offsets = [k for k in ("exposure", *map(offset_keyword, fitted.blocks)) if k in ROW_RULES]
     others = [matrix_keyword(key) for key in fitted.blocks if key != "main"]
     reject_unknown(keywords, offsets + others, "predict")
     given = {keyword: values for keyword, values in keywords.items() if values is not None}
@@ -69,6 +70,21 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
                 f"taken as {neutral}; pass {keyword}= (or {keyword}={neutral}) to predict",
                 ValueWarning,
             )
+    return design
+
+
+def with_columns(design: Design, fitted: Design, exog: Any, **given: Any) -> Design:
+    """New rows with further vectors, which may name columns of `exog`, as the fit's groups did."""
+    if exog is not None and design.index is not None and fitted.blocks["main"].formula:
+        frame = _as_frame(columns.to_pandas(exog), fitted)
+        for key, values in given.items():
+            if values is None and fitted.sources.get(key) in frame.columns:
+                values = fitted.sources[key]
+            given[key] = look_up(key, values, frame)
+    if any(values is not None for values in given.values()):
+        design = dataclasses.replace(design, vectors={**design.vectors}, sources={})
+        read_vectors(design, given)
+        check_values(design)
     return design
 
 

@@ -76,11 +76,11 @@ def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Esti
             "llf_history": [value for _, value in outcome.history],
         }
     if flat.size:
-        estimate.edges = _edges(coordinates, layout, point.x, flat, estimate.unbounded)
+        estimate.edges = boundary_edges(coordinates, layout, point.x, flat, estimate.unbounded)
     return estimate
 
 
-def _edges(
+def boundary_edges(
     coordinates: Coordinates, layout: Layout, x: Array, flat: Array, unbounded: Array
 ) -> list[tuple[str, int]]:
     objective = coordinates.objective

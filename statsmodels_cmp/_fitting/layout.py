@@ -15,10 +15,16 @@ from .._typing import Array
 
 @dataclasses.dataclass(frozen=True)
 class Slot:
-    """A linear predictor: the block that it reads, and the position of each coefficient."""
+    """A linear predictor: the block that it reads, and the position of each coefficient.
+
+    With fewer coefficients than the block has columns, it reads the leading ones.
+    """
 
     block: str
     positions: Array
+
+    def matrix(self, design: Design) -> Array:
+        return design.blocks[self.block].dense(design.n_rows)[:, : self.positions.size]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,10 +70,9 @@ class Layout:
             if slot.block not in design.blocks:
                 values[predictor] = np.full(1, np.nan)
                 continue
-            matrix, offset = design.blocks[slot.block].matrix, design.offset(slot.block)
-            eta = (
-                params[slot.positions] if matrix is None else times(matrix, params[slot.positions])
-            )
+            eta, offset = params[slot.positions], design.offset(slot.block)
+            if design.blocks[slot.block].matrix is not None:
+                eta = times(slot.matrix(design), eta)
             values[predictor] = eta if offset is None else eta + offset
         return values
 
@@ -81,7 +86,6 @@ class Layout:
         for predictor, slope in slopes.items():
             slot = self.slots[predictor]
             if slot.block in design.blocks:
-                matrix = design.blocks[slot.block].dense(design.n_rows)
-                matrix = np.expand_dims(matrix, tuple(range(1, len(shape))))
+                matrix = np.expand_dims(slot.matrix(design), tuple(range(1, len(shape))))
                 result[..., slot.positions] += np.asarray(slope)[..., None] * matrix
         return result

@@ -35,6 +35,11 @@ class Term(NamedTuple):
     def take(self, rows: Rows) -> Term:
         return Term(*(None if part is None else part[rows] for part in self))
 
+    def leading(self, width: int) -> Term:
+        if self.matrix is None or width == self.width:
+            return self
+        return Term(self.matrix[:, :width], self.offset)
+
     def at(self, coefficients: Array) -> Array:
         eta = np.array(coefficients) if self.matrix is None else times(self.matrix, coefficients)
         return eta if self.offset is None else eta + self.offset
@@ -73,6 +78,11 @@ class Likelihood:
 
     def replace(self: Self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
+
+    def extended(self, kind: type[Self], **more: Any) -> Self:
+        """The same rows and terms, as a likelihood of another kind."""
+        fields = dataclasses.fields(Likelihood)
+        return kind(**{field.name: getattr(self, field.name) for field in fields}, **more)
 
     def take(self: Self, rows: Rows) -> Self:
         lower = self.lower[rows]
@@ -125,6 +135,10 @@ class Likelihood:
             value += block.total(rows.value)
             block.accumulate(rows, block.weights, gradient, hessian)
         return value, gradient, hessian
+
+    def gradient(self, coefficients: Array) -> tuple[float, Array]:
+        """The value and the gradient. A likelihood whose Hessian is dear leaves it out."""
+        return self.derivatives(coefficients)[:2]
 
     def total(self, values: Array) -> float:
         return float((values if self.weights is None else values * self.weights).sum())

@@ -24,11 +24,15 @@ Constraints = tuple[Array, Array]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Objective:
-    """The likelihood's coefficients are origin + basis @ x; a basis of None is the identity."""
+    """The likelihood's coefficients are origin + basis @ x; a basis of None is the identity.
+
+    A `penalty` (A, b) takes |A @ coefficients - b|^2 / 2 from the value.
+    """
 
     likelihood: Likelihood
     basis: Array | None = None
     origin: Array | float = 0.0
+    penalty: tuple[Array, Array] | None = None
 
     def coefficients(self, x: Array) -> Array:
         return x if self.basis is None else self.origin + self.basis @ x
@@ -40,13 +44,32 @@ class Objective:
         return dataclasses.replace(self, likelihood=likelihood)
 
     def value(self, x: Array) -> float:
-        return self.likelihood.value(self.coefficients(x))
+        coefficients = self.coefficients(x)
+        return self.likelihood.value(coefficients) - self._penalty_at(coefficients)[0]
+
+    def gradient(self, x: Array) -> tuple[float, Array]:
+        coefficients = self.coefficients(x)
+        return self._in_x(coefficients, *self.likelihood.gradient(coefficients))
 
     def point(self, x: Array) -> Point:
-        value, gradient, hessian = self.likelihood.derivatives(self.coefficients(x))
+        coefficients = self.coefficients(x)
+        value, gradient, hessian = self.likelihood.derivatives(coefficients)
+        if self.penalty is not None:
+            hessian = hessian - self.penalty[0].T @ self.penalty[0]
         if self.basis is not None:
-            gradient, hessian = gradient @ self.basis, self.basis.T @ hessian @ self.basis
-        return Point(x, value, gradient, hessian)
+            hessian = self.basis.T @ hessian @ self.basis
+        return Point(x, *self._in_x(coefficients, value, gradient), hessian)
+
+    def _in_x(self, coefficients: Array, value: float, gradient: Array) -> tuple[float, Array]:
+        cost, slope = self._penalty_at(coefficients)
+        gradient = gradient - slope
+        return value - cost, gradient if self.basis is None else gradient @ self.basis
+
+    def _penalty_at(self, coefficients: Array) -> tuple[float, Array | float]:
+        if self.penalty is None:
+            return 0.0, 0.0
+        gaps = self.penalty[0] @ coefficients - self.penalty[1]
+        return float(gaps @ gaps) / 2, gaps @ self.penalty[0]
 
     @cached_property
     def curved(self) -> bool:
@@ -100,9 +123,12 @@ def orthonormalize(
     terms: dict[str, Term] = {}
     lift = np.zeros((likelihood.size, layout.size))
     for name, slot in layout.slots.items():
-        lift[likelihood.slices[name], slot.positions] = design.triangle(slot.block)
+        width = slot.positions.size
+        lift[likelihood.slices[name], slot.positions] = design.triangle(slot.block)[:width, :width]
         terms[slot.block] = Term(design.orthonormal(slot.block), likelihood.terms[name].offset)
-    scaled_terms = {name: terms[slot.block] for name, slot in layout.slots.items()}
+    scaled_terms = {
+        name: terms[slot.block].leading(slot.positions.size) for name, slot in layout.slots.items()
+    }
     likelihood = likelihood.replace(terms=scaled_terms).tabulated()
     basis = None
     if likelihood.size > layout.size or np.any(np.tril(lift, -1)):
@@ -133,5 +159,5 @@ def constrain(free: Coordinates, matrix: Array, values: Array) -> Coordinates:
         if np.count_nonzero(row) == 1:
             base[row != 0] = value / row.sum()
     basis = plane if old.basis is None else old.basis @ plane
-    objective = Objective(old.likelihood, basis, old.coefficients(shift))
+    objective = dataclasses.replace(old, basis=basis, origin=old.coefficients(shift))
     return Coordinates(objective, base, to_params, plane.T @ free.from_params)

@@ -31,6 +31,9 @@ UNUSED_KEYWORDS = (
 )  # fmt: skip
 
 
+Climb = Callable[[Objective, Array], Outcome]
+
+
 @dataclasses.dataclass
 class Settings:
     method: str = "newton"
@@ -49,7 +52,7 @@ class Settings:
         if "bounds" in self.extra or "constraints" in self.extra:
             raise ValueError("fit takes no bounds or constraints; use fit_constrained")
 
-    def climber(self, coordinates: Coordinates) -> Callable[[Objective, Array], Outcome]:
+    def climber(self, coordinates: Coordinates) -> Climb:
         """A function that maximises from a start, and always ends with Newton's test."""
         report = functools.partial(self._report, coordinates.base, coordinates.to_params)
         return functools.partial(self._climb, report)

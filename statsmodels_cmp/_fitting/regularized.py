@@ -16,7 +16,7 @@ from .objective import Coordinates, Objective
 
 
 def penalty_weights(layout: Layout, alpha: Any) -> Array:
-    """One weight for each parameter. A single number leaves the dispersion alone."""
+    """One weight for each parameter. A single number leaves the dispersion and variances alone."""
     alpha = np.asarray(alpha, dtype=float)
     if not np.all((alpha >= 0) & (alpha < np.inf)):
         raise ValueError(f"alpha must be finite and non-negative, not {alpha}")
@@ -25,7 +25,7 @@ def penalty_weights(layout: Layout, alpha: Any) -> Array:
     weights = np.zeros(layout.size)
     if alpha.ndim == 0:
         for slot in layout.slots.values():
-            weights[slot.positions] = alpha * (slot.block != "nu")
+            weights[slot.positions] = alpha * (slot.block in ("main", "infl", "mix"))
     elif "main" in layout.slots and alpha.shape == layout.slots["main"].positions.shape:
         weights[layout.slots["main"].positions] = alpha
     else:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._families import LINKS, CountFamily, InflatedFamily
@@ -12,6 +10,7 @@ from .._solver.newton import Outcome, maximize
 from .._typing import Array
 from .likelihood import Likelihood
 from .objective import Objective
+from .optimizers import Climb
 
 Parts = dict[str, Array]
 PILOT_ROWS = 4000
@@ -26,7 +25,7 @@ def best_of(outcomes: list[Outcome]) -> Outcome:
     return next((outcome for outcome in tied if outcome.converged), tied[0])
 
 
-def search(objective: Objective, climb: Callable[[Objective, Array], Outcome]) -> Outcome:
+def search(objective: Objective, climb: Climb) -> Outcome:
     """Climb from each default start, and keep the best."""
     pilot = _pilot_estimate(objective)
     if pilot is not None and (outcome := climb(objective, pilot)).point.is_finite:

@@ -74,9 +74,7 @@ def summed_by_parameter(
     total = np.zeros((*shape, layout.size))
     for name, values in by_predictor.items():
         slot = layout.slots[name]
-        total[..., slot.positions] += (values.T * weights) @ design.blocks[slot.block].dense(
-            design.n_rows
-        )
+        total[..., slot.positions] += (values.T * weights) @ slot.matrix(design)
     return total
 
 

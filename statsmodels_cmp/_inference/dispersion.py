@@ -87,7 +87,7 @@ def _resampled(model: Any, method: str, alternative: str, extra: Design, design:
 
 def test_equidispersion(
     results: Any,
-    method: str = "lr",
+    method: str | None = None,
     alternative: str = "two-sided",
     *,
     n_boot: int | None = None,
@@ -101,9 +101,10 @@ def test_equidispersion(
     ----------
     results : CMPResults
         A fit in which nu is estimated.
-    method : {"lr", "score", "wald"}
+    method : {"lr", "score", "wald"}, optional
         Likelihood ratio; Rao's score with the expected information; or Wald's test of log nu,
-        the only one that uses the fit's own (perhaps robust) covariance.
+        the only one that uses the fit's own (perhaps robust) covariance. The default is
+        ``"lr"``, and ``"wald"`` for a GEE, an additive model or a quasi-likelihood fit.
     alternative : {"two-sided", "over", "under"}
         ``"over"`` is overdispersion, nu < 1. One-sided tests need a constant nu.
     n_boot : int, optional
@@ -117,9 +118,12 @@ def test_equidispersion(
         The statistic is chi-square if two-sided. Otherwise it is the signed root, which is
         positive for underdispersion.
     """
-    check_choice("method", method, NAMES)
+    estimator = getattr(getattr(results, "model", None), "_method", "MLE")
+    method = check_choice("method", method or ("lr" if estimator == "MLE" else "wald"), NAMES)
     check_choice("alternative", alternative, ("two-sided", "over", "under"))
-    results = maximum_likelihood_fit(results, "test_equidispersion")
+    results = maximum_likelihood_fit(
+        results, "test_equidispersion", estimator if method == "wald" and n_boot is None else "MLE"
+    )
     model, at = results.model, dispersion_positions(results.model)
     if "main" not in model._layout.slots and method == "score":
         raise ValueError("the score test is not available for mixtures; use method='lr'")

@@ -19,8 +19,6 @@ from .outcome import HypothesisTest
 from .profile import Profile
 from .resampling import bootstrap_pvalue, simulation_design
 
-MIXED = "half a point mass at 0, half chi-square with 1 df"
-
 
 def _ratio(full: Any, null: Any) -> float:
     """Zero where both fits reach the same supremum, and NaN where one failed."""
@@ -28,8 +26,12 @@ def _ratio(full: Any, null: Any) -> float:
     return 0.0 if ratio < 1e-6 else ratio
 
 
-def _mixed_pvalue(ratio: float) -> float:
-    return 0.5 * float(stats.chi2.sf(ratio, 1)) if ratio > 0 else 1.0
+def _mixed_pvalue(ratio: float, df: int = 1) -> tuple[float, str]:
+    """Under the null law of a test of `df` parameters, one of which lies on an edge."""
+    fewer = stats.chi2.sf(ratio, df - 1) if df > 1 else 0.0
+    name = f"half chi-square with {df - 1} df" if df > 1 else "half a point mass at 0"
+    pvalue = float(fewer + stats.chi2.sf(ratio, df)) / 2 if ratio > 0 else 1.0
+    return pvalue, f"{name}, half chi-square with {df} df"
 
 
 def _resampled_ratio(
@@ -39,7 +41,7 @@ def _resampled_ratio(
     return _ratio(model._sibling(design)._estimate(), null_of(model, design)._estimate())
 
 
-def _test(
+def edge_test(
     results: Any,
     null_of: Callable[[Any, Design], Any],
     description: str,
@@ -51,7 +53,7 @@ def _test(
     estimate = null._estimate()
     if np.isnan(ratio := _ratio(results._estimate, estimate)):
         raise ValueError("the model of the null hypothesis did not converge")
-    pvalue, law = _mixed_pvalue(ratio), MIXED
+    pvalue, law = _mixed_pvalue(ratio, model.nparams - null.nparams)
     if n_boot is not None:
         task = functools.partial(
             _resampled_ratio, model._without_data(), null_of, simulation_design(model)
@@ -61,7 +63,7 @@ def _test(
 
 
 def _without_inflation(model: Any, design: Design) -> Any:
-    blocks = {key: block for key, block in design.blocks.items() if key != "infl"}
+    blocks = {key: block for key, block in design.blocks.items() if "infl" not in key}
     return model._sibling(dataclasses.replace(design, blocks=blocks))
 
 
@@ -93,10 +95,11 @@ def test_zero_inflation(
     family = results.model._family
     if not isinstance(family, InflatedFamily) or family.hurdle:
         raise ValueError("test_zero_inflation needs a zero-inflated fit, such as smc.zicmp's")
-    if n_boot is None and results.model._design.blocks["infl"].matrix is not None:
+    blocks = results.model._design.blocks
+    if n_boot is None and (blocks["infl"].matrix is not None or "re_infl" in blocks):
         raise ValueError("with covariates in the zero part the null law is not known; pass n_boot")
     description = "Likelihood-ratio test of no zero inflation"
-    return _test(results, _without_inflation, description, n_boot, rng, n_jobs, progress)
+    return edge_test(results, _without_inflation, description, n_boot, rng, n_jobs, progress)
 
 
 def _geometric(model: Any, design: Design) -> Any:
@@ -132,7 +135,7 @@ def test_boundary(
     if at.size > 1 or results.model._design.blocks["nu"].matrix is not None:
         raise ValueError("test_boundary needs a single, constant nu")
     if nu == 0:
-        return _test(results, _geometric, description, n_boot, rng, n_jobs, progress)
+        return edge_test(results, _geometric, description, n_boot, rng, n_jobs, progress)
     if nu != np.inf or n_boot is not None:
         raise ValueError("nu must be 0 or inf, and the bootstrap is for nu=0 alone")
     # Follow the profile up. It levels off if the limit can give the data, and soars if not.
@@ -143,7 +146,8 @@ def test_boundary(
             if ratio > 1e4 or abs(ratio - before) < 1e-6:
                 break
     ratio = np.inf if ratio > 1e4 else ratio * (ratio > 1e-6)
-    return HypothesisTest(ratio, _mixed_pvalue(ratio), None, MIXED, description)
+    pvalue, law = _mixed_pvalue(ratio)
+    return HypothesisTest(ratio, pvalue, None, law, description)
 
 
 test_zero_inflation.__test__ = test_boundary.__test__ = False  # type: ignore[attr-defined]

@@ -28,7 +28,7 @@ class Fitted:
     upper: Array
     frequencies: Array
     name: str
-    n_params: int
+    n_params: float
 
     @property
     def size(self) -> int:
@@ -82,7 +82,7 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
     if hasattr(results, "_estimate") and model is not None:
         if exog is None and endog is None and not rows:
             model._require_data()
-            design = model._design.take(model._design.active)
+            design = results._design.take(model._design.active)
         else:
             design = results._new_rows(exog, True, **rows)
             model._require_blocks(design, "the law")
@@ -91,7 +91,7 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
                 ~np.isnan(design.endog + model._law(design, results.params).log_pmf(ONE))
             )
         law, (lower, upper) = model._law(design, results.params), model._bounds(design)
-        name, size = str(design.endog_name), results._estimate.n_free
+        name, size = str(design.endog_name), results._n_params
         return Fitted(law, design.endog, lower, upper, design.frequencies, name, size)
     if getattr(model, "endog", None) is None or model is None:
         raise TypeError(f"expected the results of a count model, not {type(results).__name__}")

@@ -25,10 +25,10 @@ def hat_diagonal(columns: Array) -> Array:
 
 def mean_slopes(results: Any) -> dict[str, Array]:
     """The derivative of each fitted row's mean in each predictor that moves it."""
-    model, design = results.model, results.model._design
+    model, design = results.model, results._design
     model._require_data()
     eta = model._layout.predictors(design, results.params)
-    steps = delta.natural_steps(model, design, eta, model._family.mean_predictors)
+    steps = delta.natural_steps(model, design, eta, model._mean_predictors)
     return delta.slopes(model._quantity(design, "mean"), eta, steps)
 
 
@@ -45,7 +45,7 @@ def get_hat_matrix_diag(results: Any, observed: bool = True, kind: str = "glm") 
         for the plain regressions, and is unstable where a count is close to its mean.
     """
     check_choice("kind", kind, ("glm", "sellers-shmueli"))
-    slopes, model, design = mean_slopes(results), results.model, results.model._design
+    slopes, model, design = mean_slopes(results), results.model, results._design
     slopes = {name: s for name, s in slopes.items() if model._layout.slots[name].block != "nu"}
     var = np.maximum(results.predict(which="var"), 1e-300)
     columns = model._layout.by_parameter(design, slopes)
@@ -70,7 +70,7 @@ class Influence(MLEInfluence):
 
     def __init__(self, results: Any) -> None:
         if "groups" in results.model._design.vectors:
-            raise ValueError("the influence of a row is not defined in a mixture with groups")
+            raise ValueError("the influence of a row is not defined in a model with groups")
         if results.model._method != "MLE":
             raise ValueError("influence measures need a likelihood model")
         super().__init__(results, hat_matrix_diag=get_hat_matrix_diag(results))

@@ -52,11 +52,11 @@ class Variable:
 def find_variables(model: Any, design: Design) -> list[Variable]:
     """The covariates that can move the mean. Equal columns of two blocks are one covariate."""
     found: list[Variable] = []
-    keys = dict.fromkeys(model._layout.slots[name].block for name in model._family.mean_predictors)
+    keys = dict.fromkeys(model._layout.slots[name].block for name in model._mean_predictors)
     for key in keys:
         block = design.blocks[key]
         for j, (name, values) in enumerate(zip(block.columns, block.dense(1).T, strict=True)):
-            if values.min() == values.max():
+            if values.min() == values.max() or (key, name) in model._basis_columns:
                 continue
             same = (v for v in found if key not in v.columns and np.array_equal(v.values, values))
             if (twin := next(same, None)) is not None:
@@ -119,7 +119,7 @@ class _Effects:
     def __init__(self, results: Any, design: Design, method: str) -> None:
         model = results.model
         self.layout, self.params, self.design = model._layout, results.params, design
-        self.names, self.per_log_x = model._family.mean_predictors, method.endswith("ex")
+        self.names, self.per_log_x = model._mean_predictors, method.endswith("ex")
         self.shares = design.frequencies / design.frequencies.sum()
         mean = model._quantity(design, "mean")
         self.outcome = (lambda eta: np.log(mean(eta))) if method.startswith("ey") else mean
@@ -137,7 +137,11 @@ class _Effects:
 
     def _coefficients(self, variable: Variable) -> dict[str, int]:
         slots = {name: self.layout.slots[name] for name in self.names}
-        held = {name: slot for name, slot in slots.items() if slot.block in variable.columns}
+        held = {
+            name: slot
+            for name, slot in slots.items()
+            if variable.columns.get(slot.block, np.inf) < slot.positions.size
+        }
         return {name: slot.positions[variable.columns[slot.block]] for name, slot in held.items()}
 
     def derivative(self, variable: Variable, with_gradient: bool) -> tuple[Array, Array | None]:

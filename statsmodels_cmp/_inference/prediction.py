@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import roots_hermitenorm
 
 from .._design.design import Design
-from .._laws import Jet, Mixture
+from .._laws import Jet, Law, Mixture
 from .._typing import Array
 from .._util import check_alpha, check_choice, public, real_array, row_blocks
 from . import delta
@@ -45,15 +45,15 @@ class Prediction:
             slopes = delta.slopes(function, eta, self._steps(part, eta))
             values.append(function(eta))
             if shares is None:
-                variances.append(self._variance(layout.by_parameter(part, slopes)))
+                variances.append(self._row_variances(part, slopes))
             else:
                 values[-1] = shares[rows] @ values[-1]
-                total += delta.summed_by_parameter(layout, part, slopes, shares[rows])  # type: ignore[assignment]
+                total += self._summed(part, slopes, shares[rows])  # type: ignore[assignment]
         if shares is None:
             self.predicted, self.var_pred = np.concatenate(values), np.concatenate(variances)
         else:
             self.predicted = np.atleast_1d(np.sum(values, axis=0))
-            self.var_pred = self._variance(np.atleast_2d(total))
+            self.var_pred = self._variance_of_sum(np.atleast_2d(total))
         if np.isnan(self.predicted).any():
             results.model._require_blocks(design, f"which={which!r}")
         self.se = np.sqrt(self.var_pred)
@@ -65,8 +65,17 @@ class Prediction:
 
     def _steps(self, design: Design, eta: delta.Predictors) -> dict[str, Array]:
         model = self._results.model
-        names = model._family.mean_predictors if self._which == "mean" else tuple(eta)
+        names = model._mean_predictors if self._which == "mean" else tuple(eta)
         return delta.natural_steps(model, design, eta, names, self._which.startswith("prob"))
+
+    def _row_variances(self, design: Design, slopes: dict[str, Array]) -> Array:
+        return self._variance(self._results.model._layout.by_parameter(design, slopes))
+
+    def _summed(self, design: Design, slopes: dict[str, Array], shares: Array) -> Array:
+        return delta.summed_by_parameter(self._results.model._layout, design, slopes, shares)
+
+    def _variance_of_sum(self, gradient: Array) -> Array:
+        return self._variance(gradient)
 
     def _variance(self, gradient: Array) -> Array:
         variance = np.abs(((gradient @ self._results._covariance) * gradient).sum(axis=-1))
@@ -136,7 +145,7 @@ class Prediction:
                 bounds[rows] = np.column_stack([law.quantile(tail), law.quantile(tail, upper=True)])
         return bounds
 
-    def _predictive(self, design: Design) -> Mixture:
+    def _predictive(self, design: Design) -> Law:
         """Gauss-Hermite nodes along the direction in which the estimate moves each row's mean."""
         results, model = self._results, self._results.model
         eta, (nodes, weights) = (
@@ -150,9 +159,7 @@ class Prediction:
                 gradient @ results._covariance / np.sqrt(self._variance(gradient))[:, None]
             )
             moves = {
-                name: (
-                    design.blocks[slot.block].dense(design.n_rows) * shift[:, slot.positions]
-                ).sum(1)
+                name: (slot.matrix(design) * shift[:, slot.positions]).sum(axis=1)
                 for name, slot in model._layout.slots.items()
             }
             laws = [model._family.law({n: Jet(eta[n] + z * moves[n]) for n in eta}) for z in nodes]
@@ -210,7 +217,7 @@ def get_prediction(
     if average:
         shares = design.frequencies / design.frequencies.sum()
         shares = shares * (1.0 if agg_weights is None else real_array(agg_weights))
-    prediction = Prediction(
+    prediction = results._prediction_class(
         results,
         design,
         which,

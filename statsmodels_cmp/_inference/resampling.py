@@ -43,6 +43,8 @@ def one_row_each(design: Design, purpose: str) -> Design:
 def simulation_design(model: Any) -> Design:
     """The rows on which new responses are drawn."""
     model._require_data()
+    if model._method == "GEE":
+        raise ValueError("a GEE does not say how to simulate correlated counts")
     for keyword in ("var_weights", "endog_upper"):
         if keyword in model._design.vectors:
             raise ValueError(f"a model with {keyword} does not say how to simulate new data")

@@ -24,6 +24,8 @@ def all_terms(model: Any) -> dict[str, Term]:
     """Each term, named as its parameters are: "g", "lognu_g", "c2_g"."""
     terms, names = {}, model._layout.names
     for slot in model._layout.slots.values():
+        if slot.block.startswith("re"):  # a variance has no Wald test
+            continue
         block = model._design.blocks[slot.block]
         own = (
             block.formula.terms()

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, Rows
-from .jet import Jet, log1mexp, take_rows
-from .law import Law, Moments
+from .jet import Jet, take_rows
+from .law import Law, Moments, log_between
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,14 +28,7 @@ class Frozen(Law):
         frozen = self.distribution
         if lower is upper:
             return Jet(frozen.logpmf(lower))
-        with np.errstate(all="ignore"):
-            # The difference of the two tails on the side where they are small.
-            before, through = frozen.logcdf(np.ceil(lower) - 1), frozen.logcdf(upper)
-            onward, beyond = frozen.logsf(np.ceil(lower) - 1), frozen.logsf(upper)
-            larger = np.minimum(through, onward)
-            smaller = np.where(through < onward, before, beyond)
-            gap = log1mexp(np.minimum(smaller - larger, 0))
-        return Jet(np.where(larger == -np.inf, -np.inf, larger + gap))
+        return Jet(log_between(frozen.logcdf, frozen.logsf, lower, upper))
 
     def mean(self) -> Array:
         return np.atleast_1d(self.distribution.mean())

@@ -37,6 +37,15 @@ def log1mexp(x: Array) -> Array:
         return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
+def normalised(logs: Array) -> tuple[Array, Array]:
+    """The log of the sum of exp(logs) down the first axis, and each term's share of it."""
+    peak = logs.max(axis=0)
+    peak[peak == -np.inf] = 0.0
+    shares = np.exp(logs - peak)
+    total = shares.sum(axis=0)
+    return peak + np.log(total), shares / total
+
+
 class Jet:
     """A vector `value`, with `grad` by predictor and `hess` by sorted pair of predictors.
 
@@ -103,6 +112,9 @@ class Jet:
             {name: function(entry) for name, entry in self.grad.items()},
             {pair: function(entry) for pair, entry in self.hess.items()},
         )
+
+    def second(self, a: str, b: str) -> Any:
+        return self.hess.get((min(a, b), max(a, b)), 0.0)
 
     def take(self, rows: Rows) -> Jet:
         return self.map(lambda entry: take_rows(entry, rows))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ ZERO = np.zeros(1)
 ONE = np.ones(1)
 INFINITY = np.full(1, np.inf)
 MAX_TABLE_CELLS = 10**9
+Tail = Callable[[Array], Array]
 
 
 class Moments(NamedTuple):
@@ -181,6 +182,16 @@ class Law(ABC):
     def moments_within(self, lower: Array, upper: Array) -> Moments:
         """The moments given lower <= Y <= upper."""
         raise NotImplementedError(f"{type(self).__name__} cannot be truncated")
+
+
+def log_between(log_cdf: Tail, log_sf: Tail, lower: Array, upper: Array) -> Array:
+    """log P(lower <= Y <= upper): the difference of two tails, on the side where they are small."""
+    with np.errstate(all="ignore"):
+        before, through = log_cdf(np.ceil(lower) - 1), log_cdf(upper)
+        onward, beyond = log_sf(np.ceil(lower) - 1), log_sf(upper)
+        larger, smaller = np.minimum(through, onward), np.where(through < onward, before, beyond)
+        gap = log1mexp(np.minimum(smaller - larger, 0))
+        return np.where(larger == -np.inf, -np.inf, larger + gap)
 
 
 def check_table_size(n_rows: float, n_counts: float) -> None:

@@ -9,10 +9,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from .._design.groups import Groups
 from .._fitting.likelihood import Likelihood
 from .._laws import Jet
+from .._laws.jet import normalised
 from .._linalg import cross
 from .._typing import Array, Rows
 from .family import MixtureFamily, predictor
@@ -29,7 +30,7 @@ class Membership(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class MixtureLikelihood(Likelihood):
-    """`groups` numbers the units from zero. Within a group, weights repeat rows.
+    """`groups` has a key for each row's unit. Within a group, weights repeat rows.
 
     With `complete`, the Hessian is that of EM's complete-data likelihood, so that a Newton step
     is an EM step (Lange 1995).
@@ -40,26 +41,25 @@ class MixtureLikelihood(Likelihood):
     complete: bool = False
 
     @cached_property
-    def _summation(self) -> sparse.csr_matrix:
-        return sparse.csr_matrix((self.row_weights, (self.groups, np.arange(self.n_rows))))
+    def units(self) -> Groups | None:
+        return None if self.groups is None else Groups(self.groups, self.weights)
 
-    @cached_property
+    @property
     def first_rows(self) -> Rows:
-        return slice(None) if self.groups is None else np.unique(self.groups, return_index=True)[1]
+        return slice(None) if self.units is None else self.units.first_rows
 
     @property
     def unit_weights(self) -> Array:
-        return self.row_weights if self.groups is None else np.ones(self._summation.shape[0])
+        return self.row_weights if self.units is None else np.ones(len(self.units))
 
     def by_unit(self, values: Array) -> Array:
-        return values if self.groups is None else self._summation @ values
+        return values if self.units is None else self.units.sum(values)
 
     def by_row(self, values: Array) -> Array:
-        return values if self.groups is None else values[..., self.groups]
+        return values if self.units is None else values[..., self.units.codes]
 
     def take(self, rows: Rows) -> MixtureLikelihood:
-        groups = None if self.groups is None else unit_codes(self.groups[rows])
-        return super().take(rows).replace(groups=groups)
+        return super().take(rows).replace(groups=None if self.groups is None else self.groups[rows])
 
     def tabulated(self) -> MixtureLikelihood:
         return super().tabulated() if self.groups is None else self
@@ -84,9 +84,9 @@ class MixtureLikelihood(Likelihood):
         log_prior[1:] = odds or 0.0
         if log_prior.shape[1] > 1:
             log_prior = log_prior[:, self.first_rows]
-        log_total, prior = _normalised(log_prior)
+        log_total, prior = normalised(log_prior)
         joint = np.array([self.by_unit(jet.value) for jet in rows]) + (log_prior - log_total)
-        log_likelihood, posterior = _normalised(joint)
+        log_likelihood, posterior = normalised(joint)
         return Membership(log_likelihood, prior, posterior, rows)
 
     def value(self, coefficients: Array) -> float:
@@ -161,18 +161,6 @@ class MixtureLikelihood(Likelihood):
                     1 if matrix is None else matrix
                 )
         return scores
-
-
-def unit_codes(groups: Array) -> Array:
-    return np.unique(groups, return_inverse=True)[1]
-
-
-def _normalised(logs: Array) -> tuple[Array, Array]:
-    peak = logs.max(axis=0)
-    peak[peak == -np.inf] = 0.0
-    shares = np.exp(logs - peak)
-    total = shares.sum(axis=0)
-    return peak + np.log(total), shares / total
 
 
 def _others(shares: Array, k: int) -> Array:

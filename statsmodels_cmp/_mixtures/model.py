@@ -19,14 +19,14 @@ from .._fitting.optimizers import Settings
 from .._laws import Jet, Law, Mixture
 from .._models import quantities
 from .._models.base import CountModel
-from .._models.data import parameter_names
+from .._models.data import DataModel, parameter_names
 from .._models.docs import documented
 from .._results.covariance import CovarianceOptions
 from .._typing import Array, Seed
 from .._util import check_integer, generator, public, suggestion
 from . import components, search
 from .family import MixtureFamily
-from .likelihood import MixtureLikelihood, unit_codes
+from .likelihood import MixtureLikelihood
 from .messages import mixture_message
 from .results import MixtureResults, MixtureResultsWrapper
 from .selection import selection_table
@@ -70,7 +70,7 @@ class FiniteMixture(CountModel):
     _family: MixtureFamily
 
     exog_mix = property(lambda self: self._matrix("mix"), doc="The covariates of the weights.")
-    groups = property(lambda self: self._vector("groups"), doc="Each row's group code, or None.")
+    groups = property(DataModel._group_of_each_row)
 
     def __init__(
         self,
@@ -177,8 +177,7 @@ class FiniteMixture(CountModel):
         ) & set(own[1]):
             raise ValueError("terms cannot be shared between families whose scales differ")
         self._check_support(family.components[0])
-        if "groups" in design.vectors:
-            self._check_constant_in_groups(design)
+        self._check_constant_in_groups(design)
         units = self._unit_frequencies()
         if max(units.sum(), np.count_nonzero(units)) < len(family):
             kind = "groups" if "groups" in design.vectors else "observations"
@@ -187,9 +186,8 @@ class FiniteMixture(CountModel):
     @staticmethod
     def _check_constant_in_groups(design: Design) -> None:
         block = design.blocks["mix"]
-        if block.matrix is not None:
-            _, first, codes = np.unique(design.vectors["groups"], True, True)
-            rows, where = np.nonzero(np.abs(block.matrix - block.matrix[first[codes]]) > 0)
+        if block.matrix is not None and design.groups is not None:
+            rows, where = np.nonzero(design.groups.varies(np.nan_to_num(block.matrix)))
             if rows.size:
                 raise ValueError(
                     f"the weights' covariate {block.columns[where[0]]!r} must be constant within "
@@ -197,39 +195,25 @@ class FiniteMixture(CountModel):
                 )
 
     def _likelihood_of(self, design: Design) -> MixtureLikelihood:
-        plain, groups = super()._likelihood_of(design), design.vectors.get("groups")
-        fields = {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
-        return MixtureLikelihood(**fields, groups=None if groups is None else unit_codes(groups))
+        plain = super()._likelihood_of(design)
+        return plain.extended(MixtureLikelihood, groups=design.vectors.get("groups"))
 
     def _units(self) -> tuple[Design, Array]:
         """One row for each unit that has a component of its own, and the units' frequencies."""
         design, frequencies = self._design, self._unit_frequencies()
         if design.blocks["mix"].matrix is None:
             return design.take(slice(1)), np.ones(1)
-        if self.groups is not None:
-            design = design.take(np.unique(self.groups, return_index=True)[1])
+        if design.groups is not None:
+            design = design.take(design.groups.first_rows)
         return design, frequencies
 
     def _average_weights(self, params: Array) -> Array:
         design, frequencies = self._units()
         return frequencies @ self._predict(design, params, "weights", None) / frequencies.sum()
 
-    def _unit_labels(self, codes: Array) -> Array:
-        if self.groups is None:
-            return codes
-        _, first, units = np.unique(self.groups, True, True)
-        if np.any(codes != codes[first[units]]):
-            raise ValueError("each of the mixture's groups must lie within one cluster")
-        return codes[first]
-
-    def _unit_frequencies(self) -> Array:
-        if self.groups is None:
-            return self._design.frequencies
-        return 1.0 * (np.bincount(unit_codes(self.groups), self._design.frequencies) > 0)
-
     def loglikeobs(self, params: Any) -> Array:
         """The weighted log-likelihood of each row or, with `groups`, of each group."""
-        if self.groups is None:
+        if self._design.groups is None:
             return super().loglikeobs(params)
         return self._membership(self._design, self._checked(params))[1].log_likelihood
 
@@ -241,22 +225,16 @@ class FiniteMixture(CountModel):
             scores = likelihood.unit_scores(self._checked(params)[expansion])
         return likelihood.unit_weights[:, None] * scores @ self._layout.gather
 
-    def _rows(self, params: Any, derivatives: bool) -> Jet:
-        if self.groups is not None:
-            raise NotImplementedError("with groups the likelihood is not a sum over rows")
-        return super()._rows(params, derivatives)
-
     def _membership(self, design: Design, params: Array) -> tuple[MixtureLikelihood, Any]:
         likelihood = self._likelihood_of(design)
         with np.errstate(all="ignore"):
             return likelihood, likelihood.membership(params[self._layout.expansion])
 
     def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
-        if "groups" not in design.vectors:
+        if design.groups is None:
             return super()._draw(law, design, rng)
         assert isinstance(law, Mixture)
-        codes = unit_codes(design.vectors["groups"])
-        return law.draw_given(rng.random(codes.max() + 1)[codes], rng)
+        return law.draw_given(rng.random(len(design.groups))[design.groups.codes], rng)
 
     def _component_position(self, component: int) -> int:
         if check_integer("component", component) > len(self._family):
@@ -298,9 +276,7 @@ class FiniteMixture(CountModel):
         if "nu" not in design.blocks and nu is None and family != "poisson":
             constant = design.blocks["main"].constant()
             design = dataclasses.replace(design, blocks=design.blocks | {"nu": constant})
-        variant = self._sibling(design, n_components=count, family=family, nu=nu)
-        variant._subset, variant.data.frame = self._subset, getattr(self.data, "frame", None)
-        return variant
+        return self._on_same_rows(design, n_components=count, family=family, nu=nu)
 
     def _poisson_version(self) -> FiniteMixture | None:
         cores = [part.core for part in self._family.components]
@@ -368,6 +344,12 @@ class FiniteMixture(CountModel):
             matched = components.matched(search.mixture_of(objective), found, wanted)
             outcome.point = objective.point(objective.nearest(matched))
         return conclude(coordinates, self._layout, outcome)
+
+    def _relabelled(self, draws: Array) -> Array:
+        likelihood, expansion = self._likelihood_of(self._design), self._layout.expansion
+        ordered = np.empty_like(draws)
+        ordered[:, expansion] = [components.ascending(likelihood, p[expansion]) for p in draws]
+        return ordered
 
     def _boundary_message(self, estimate: Estimate) -> str:
         return mixture_message(self._family, self._layout, estimate)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,10 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr, expit, logit
 
-from .._design import columns
-from .._design.design import Design, check_values, read_vectors
-from .._design.frames import look_up
-from .._design.new_rows import with_counts
+from .._design.design import Design
+from .._design.new_rows import with_columns, with_counts
 from .._inference.delta import averaged_gradient
 from .._results import summary
 from .._results.core import remembered
@@ -108,17 +105,8 @@ class MixtureResults(CMPResults):
 
     def _new_rows(self, exog: Any, transform: bool, **rows: Any) -> Design:
         given = {key: rows.pop(key, None) for key in ("endog", "groups")}
-        design, fitted = super()._new_rows(exog, transform, **rows), self.model._design
-        frame = columns.to_pandas(exog)
-        if isinstance(frame, pd.DataFrame):
-            if given["groups"] is None and fitted.sources.get("groups") in frame.columns:
-                given["groups"] = fitted.sources["groups"]
-            given = {key: look_up(key, values, frame) for key, values in given.items()}
-        if any(values is not None for values in given.values()):
-            design = dataclasses.replace(design, vectors={**design.vectors}, sources={})
-            read_vectors(design, given)
-            check_values(design)
-        return design
+        design = super()._new_rows(exog, transform, **rows)
+        return with_columns(design, self.model._design, exog, **given)
 
     def predict(
         self,

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._bayes import sampling
 from .._design.columns import Rule
 from .._design.design import Design, matrix_keyword
+from .._design.groups import Groups
 from .._design.new_rows import new_rows
 from .._exceptions import BoundaryWarning
 from .._families import Family, TruncatedFamily
@@ -18,12 +20,13 @@ from .._fitting import starts
 from .._fitting.estimate import Estimate, conclude
 from .._fitting.information import expected_information
 from .._fitting.likelihood import Likelihood, Term
-from .._fitting.objective import Constraints, Coordinates, orthonormalize
-from .._fitting.optimizers import Settings
+from .._fitting.objective import Constraints, Coordinates, Objective, orthonormalize
+from .._fitting.optimizers import Climb, Settings
 from .._laws import CMP, Jet, Law, Mixture
 from .._laws.law import check_table_size
 from .._results.covariance import CovarianceOptions
 from .._results.results import CMPResults, CMPResultsWrapper
+from .._solver.newton import Outcome
 from .._typing import Array
 from .._util import real_array, warn
 from ..distributions import cmp, mcmp1
@@ -37,6 +40,7 @@ class CountModel(DataModel):
     """A model whose log-likelihood is a sum over rows of a family's log-probabilities."""
 
     _method = "MLE"
+    _basis_columns: frozenset[tuple[str, Any]] = frozenset()  # (block, name); not covariates
     _results_class: type[CMPResults] = CMPResults
     _wrapper_class: type[CMPResultsWrapper] = CMPResultsWrapper
 
@@ -54,7 +58,10 @@ class CountModel(DataModel):
 
     def _likelihood_of(self, design: Design) -> Likelihood:
         blocks = {key: Term(b.matrix, design.offset(key)) for key, b in design.blocks.items()}
-        terms = {name: blocks[slot.block] for name, slot in self._layout.slots.items()}
+        terms = {
+            name: blocks[slot.block].leading(slot.positions.size)
+            for name, slot in self._layout.slots.items()
+        }
         return Likelihood(self._family, terms, *self._bounds(design), design.weights)
 
     def _check_support(self, family: Family) -> None:
@@ -76,9 +83,16 @@ class CountModel(DataModel):
         return params
 
     def _rows(self, params: Any, derivatives: bool) -> Jet:
+        if self._unit_groups is not None:
+            raise NotImplementedError("with groups the likelihood is not a sum over rows")
         coefficients = self._checked(params)[self._layout.expansion]
         with np.errstate(all="ignore"):
             return self._likelihood(self._design).rows(coefficients, derivatives)
+
+    @property
+    def _unit_groups(self) -> Groups | None:
+        """The groups, if the likelihood has a term for each and not for each row."""
+        return self._design.groups
 
     def _weighted(self, values: Any) -> Array:
         weights = self._design.weights
@@ -88,10 +102,16 @@ class CountModel(DataModel):
 
     def _unit_labels(self, codes: Array) -> Array:
         """From labels of rows to labels of the independent units that `score_obs` lists."""
-        return codes
+        groups = self._unit_groups
+        if groups is None:
+            return codes
+        if groups.varies(codes).any():
+            raise ValueError("each of the model's groups must lie within one cluster")
+        return codes[groups.first_rows]
 
     def _unit_frequencies(self) -> Array:
-        return self._design.frequencies
+        groups, frequencies = self._unit_groups, self._design.frequencies
+        return frequencies if groups is None else 1.0 * (np.bincount(groups.codes, frequencies) > 0)
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood at `params`, with all its constants."""
@@ -152,16 +172,16 @@ class CountModel(DataModel):
         ndarray or tuple of ndarray
             With several predictors, the upper triangle row by row.
         """
-        hess = self._rows(params, True).hess
+        rows = self._rows(params, True)
         if not observed:
             eta = self._layout.predictors(self._design, self._checked(params))
             law = self._family.law({name: Jet.variable(eta[name], name) for name in eta})
             lower, upper = self._bounds(self._design)
             if not isinstance(law, CMP) or upper is not lower:
                 raise ValueError("observed=False needs a plain regression; see information()")
-            hess = law.expected_curvature().hess
+            rows = law.expected_curvature()
         pairs = itertools.combinations_with_replacement(self._layout.slots, 2)
-        factors = tuple(self._weighted(hess.get((min(p), max(p)), 0.0)) for p in pairs)
+        factors = tuple(self._weighted(rows.second(*pair)) for pair in pairs)
         return factors if len(factors) > 1 else factors[0]
 
     def fit(
@@ -251,6 +271,19 @@ class CountModel(DataModel):
     def _average_weights(self, params: Array) -> Array | None:
         return None
 
+    def _signs(self, params: Array) -> Array:
+        """Factors of 1 or -1 that leave the model as it is, and give its usual parameters."""
+        return np.ones(params.size)
+
+    def _relabelled(self, draws: Array) -> Array:
+        """Each row of parameters, in the form that a fit would report."""
+        return np.array([params * self._signs(params) for params in draws])
+
+    def _derived_draws(self, draws: Array) -> dict[str, Array]:
+        """Further named quantities for the posterior, from rows of parameters."""
+        return {}
+
+    sample = sampling.sample
     fit_constrained = restricted.fit_constrained
     fit_regularized = restricted.fit_regularized
 
@@ -290,8 +323,11 @@ class CountModel(DataModel):
                 spent = outcomes[0].iterations == settings.maxiter
                 if spent or (estimate.converged and not estimate.edges):
                     return estimate
-            outcomes.insert(0, starts.search(objective, climb))
+            outcomes.insert(0, self._climb_from_starts(objective, climb))
             return conclude(coordinates, self._layout, starts.best_of(outcomes))
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        return starts.search(objective, climb)
 
     def _results(
         self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
@@ -332,6 +368,10 @@ class CountModel(DataModel):
         predictors = self._layout.predictors(design, params)
         with np.errstate(all="ignore"):
             return self._family.law({name: Jet(eta) for name, eta in predictors.items()})
+
+    @property
+    def _mean_predictors(self) -> tuple[str, ...]:
+        return self._family.mean_predictors
 
     def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
         return law.draw(design.n_rows, rng)

@@ -23,6 +23,7 @@ from .._typing import Array
 from .._util import check_choice
 
 PREFIXES = {"main": "", "infl": "inflate_", "nu": "lognu_", "mix": "mix_"}
+BLOCKS = (*PREFIXES, "re", "re_infl", "smooth")
 
 
 @dataclasses.dataclass
@@ -43,6 +44,7 @@ class DataModel(GenericLikelihoodModel):
     _family: Family
     _layout: Layout
     _options: dict[str, Any]
+    _given: set[str]  # the blocks that have covariates or a formula; once read, all of them
     _subset: tuple[Array, int] | None  # the rows that `subset` chose, and out of how many
 
     def _make_family(self) -> Family:
@@ -75,14 +77,15 @@ class DataModel(GenericLikelihoodModel):
         )
         matrices = {
             key: options.pop(matrix_keyword(key))
-            for key in PREFIXES
+            for key in BLOCKS
             if matrix_keyword(key) in options
         }
         vectors = {key: options.pop(key) for key in columns.ROW_RULES if key in options}
         check_choice("missing", missing, ("none", "drop", "raise"))
-        self._options = options
-        self._family = self._make_family()
         formulas = endog.reader.formulas if isinstance(endog, FormulaInput) else {}
+        self._options = options
+        self._given = {*formulas, *(key for key in matrices if matrices[key] is not None)}
+        self._family = self._make_family()
         self._check_blocks(matrices, vectors, formulas)
         matrices = {key: matrices[key] for key in self._block_keys()}
         frame = positions = None
@@ -109,7 +112,7 @@ class DataModel(GenericLikelihoodModel):
     def _check_blocks(
         self, matrices: Mapping[str, Any], vectors: Mapping[str, Any], formulas: Mapping[str, str]
     ) -> None:
-        for key in PREFIXES:
+        for key in BLOCKS:
             uses = {
                 f"{key}_formula": formulas.get(key),
                 matrix_keyword(key): matrices.get(key),
@@ -128,6 +131,7 @@ class DataModel(GenericLikelihoodModel):
         self, design: Design, options: dict[str, Any], k_constant: int, frame: pd.DataFrame | None
     ) -> None:
         self._design, self._options, self._subset = design, options, None
+        self._given = set(design.blocks)
         self._family = self._make_family()
         self._layout = self._make_layout()
         main, n_rows = design.blocks["main"], design.n_rows
@@ -174,6 +178,12 @@ class DataModel(GenericLikelihoodModel):
         model._adopt(design, self._options | options, self.k_constant, None)
         return model
 
+    def _on_same_rows(self, design: Design, **options: Any) -> Any:
+        """A sibling that still knows the frame, and which of the user's rows were fitted."""
+        model = self._sibling(design, **options)
+        model._subset, model.data.frame = self._subset, getattr(self.data, "frame", None)
+        return model
+
     def _null_model(self) -> Any:
         """The model with a constant for each predictor, and the same offsets."""
         blocks = {key: block.constant() for key, block in self._design.blocks.items()}
@@ -189,6 +199,11 @@ class DataModel(GenericLikelihoodModel):
     def _matrix(self, key: str) -> Array | None:
         block = self._design.blocks.get(key) if self._design.n_rows else None
         return None if block is None else block.dense(self._design.n_rows)
+
+    def _group_of_each_row(self) -> Array | None:
+        """The label of each row's group, or None."""
+        codes, labels = self._vector("groups"), self._design.group_labels
+        return None if codes is None or labels is None else labels.to_numpy()[codes.astype(int)]
 
     offset = property(lambda self: self._vector("offset"), doc="The offset, or None.")
     offset_nu = property(lambda self: self._vector("offset_nu"), doc="The offset of log nu.")
@@ -235,23 +250,17 @@ class DataModel(GenericLikelihoodModel):
         *args, **kwargs
             The constructor's arguments, with ``missing="drop"`` by default. Those with one value
             for each row may name a column. Also ``eval_env``, as in statsmodels, and
-            ``nu_formula``, ``infl_formula`` and ``mix_formula`` for the model's other parts.
+            a formula in place of any other matrix: ``nu_formula`` for ``exog_nu``, and so on.
 
         Notes
         -----
         Formulas are evaluated as Python code, so they must come from a trusted source.
         """
         formulas = {"main": formula}
-        for key in ("infl", "nu", "mix"):
+        for key in BLOCKS[1:-1]:
             if (text := kwargs.pop(f"{key}_formula", None)) is not None:
                 formulas[key] = text
-        scope = kwargs.pop("eval_env", None)
-        if isinstance(scope, Mapping):
-            scope = patsy.EvalEnvironment([scope])
-        elif isinstance(scope, numbers.Integral) and scope == -1:
-            scope = patsy.EvalEnvironment([{}])
-        else:
-            scope = patsy.EvalEnvironment.capture(scope or 0, reference=1)
+        scope = caller_scope(kwargs.pop("eval_env", None))
         reader = FormulaReader(formulas, scope, () if drop_cols is None else list(drop_cols))
         kwargs.setdefault("missing", "drop")
         return cls(FormulaInput(reader, columns.to_frame(data), subset), None, *args, **kwargs)
@@ -279,6 +288,15 @@ class DataModel(GenericLikelihoodModel):
         model.nobs, model.df_resid = self.nobs, self.df_resid
         model._largest_count = self._largest_count
         return model
+
+
+def caller_scope(eval_env: Any) -> patsy.EvalEnvironment:
+    """statsmodels' `eval_env`, as seen by the caller of the function that asks."""
+    if isinstance(eval_env, Mapping):
+        return patsy.EvalEnvironment([eval_env])
+    if isinstance(eval_env, numbers.Integral) and eval_env == -1:
+        return patsy.EvalEnvironment([{}])
+    return patsy.EvalEnvironment.capture(eval_env or 0, reference=2)
 
 
 def parameter_names(family: Family, block: str, names: list[Any], prefix: str = "") -> list[Any]:

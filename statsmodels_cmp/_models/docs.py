@@ -39,6 +39,9 @@ var_weights : array_like, optional
 family : {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin"}
     The count law, and so the meaning of the main predictor. With ``"negbin"`` the dispersion
     predictor is log alpha.""",
+    "zero_part": """\
+zero_part : {"inflated", "hurdle"}, optional
+    Add extra zeros, or a hurdle. Covariates for the zero part alone imply ``"inflated"``.""",
     "zeros": """\
 exog_infl : array_like, optional
     The covariates of the zero part; a constant by default.

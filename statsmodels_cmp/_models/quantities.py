@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._families import Family, InflatedFamily
+from .._families import Family
 from .._laws import CMP, Jet
 from .._laws.jet import take_rows
 from .._laws.law import ZERO, check_table_size
@@ -37,7 +37,7 @@ def _cmp_core(law: Any, which: str) -> CMP:
 
 def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) -> Quantity:
     """A function from predictors to a vector over rows or, for "prob", a table."""
-    inapplicable = () if isinstance(family, InflatedFamily) else ("prob-main",)
+    inapplicable = () if "infl" in family.predictors else ("prob-main",)
     check_choice(
         "which", which, [*(key for key in OF_LAW if key not in inapplicable), "linear", "prob"]
     )

@@ -85,7 +85,7 @@ def fit_regularized(
         The scale of `alpha`. With ``"l1"`` the penalty is set against the log-likelihood, as in
         Poisson; with ``"elastic_net"`` against its average over observations, as in GLM.
     alpha : float or array_like
-        One number applies to every parameter but the dispersion's: as in statsmodels, also to
+        One number applies to every coefficient but the dispersion's: as in statsmodels, also to
         the intercept. An array has a weight for each parameter, or for each of the main block.
     L1_wt : float
         From 0 (ridge) to 1 (lasso).
@@ -115,7 +115,7 @@ def fit_regularized(
     weights = weights * (model._design.total_frequency if method == "elastic_net" else 1)
     if start_params is not None:
         start = model._start(start_params)
-    elif "main" in layout.slots and likelihood.family.core.nu != 0:
+    elif "main" in layout.slots and model._design.groups is None and model._family.core.nu != 0:
         start = regularized.flat_start(likelihood, layout)
     else:
         start = model._estimate().params

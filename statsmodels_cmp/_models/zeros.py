@@ -5,12 +5,18 @@ from __future__ import annotations
 from typing import Any
 
 from .._design.columns import Rule
+from .._design.design import Design
 from .._families import CountFamily, Family, InflatedFamily, SumFamily
 from .._util import check_choice, check_integer, public
 from .base import CountModel
 from .docs import documented
 
 LARGEST_SUM = 2000  # the convolution's cost grows with the square of the largest count
+
+
+def require_some_counts(design: Design) -> None:
+    if not design.endog[design.active].any():
+        raise ValueError("a hurdle model needs some counts above zero, but all are zero")
 
 
 class ZeroPartModel(CountModel):
@@ -20,7 +26,7 @@ class ZeroPartModel(CountModel):
     @property
     def k_inflate(self) -> int:
         """The number of parameters in the zero part."""
-        return len(self._design.blocks["infl"].columns)
+        return len(self._design.blocks["infl"].columns) if "infl" in self._given else 0
 
     def _inflated(self, count: Family) -> Family:
         """The null model of the test for inflation has no block for it, and so no inflation."""
@@ -120,8 +126,7 @@ class HurdleCMP(ZeroPartModel):
         return InflatedFamily(self._count_family(), self._options["inflation"], hurdle=True)
 
     def _check_design(self) -> None:
-        if not self._design.endog[self._design.active].any():
-            raise ValueError("a hurdle model needs some counts above zero, but all are zero")
+        require_some_counts(self._design)
 
 
 @public()

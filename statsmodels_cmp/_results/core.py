@@ -15,6 +15,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .. import _storage
 from .._compat import start_cache
+from .._design.design import Design
 from .._fitting.estimate import Estimate
 from .._fitting.information import expected_covariance
 from .._typing import Array
@@ -112,12 +113,22 @@ class CoreResults(CountResults):
             "warnflag": int(not estimate.converged),
         }
         self.k_constant = model.k_constant
-        self.df_model = model.df_model - (model.nparams - estimate.n_free)
-        self.df_resid = float(facts["wnobs"] - estimate.n_free)
+        self.df_model = model.df_model - (model.nparams - self._n_params)
+        self.df_resid = float(facts["wnobs"] - self._n_params)
         blank = estimate.unbounded | facts.get("trimmed", False)
         blank = blank | blank[:, None]
         self.normalized_cov_params = np.where(blank, np.nan, estimate.covariance)
         self.cov_params_default = np.where(blank, np.nan, facts["covariance"])
+
+    @property
+    def _design(self) -> Design:
+        """The fitted rows, as fitted values and residuals see them."""
+        return self.model._design
+
+    @property
+    def _n_params(self) -> float:
+        """What the criteria and the degrees of freedom count."""
+        return self._estimate.n_free
 
     @property
     def constraints(self) -> Any:
@@ -161,7 +172,7 @@ class CoreResults(CountResults):
             Added to the number of parameters in the first two.
         """
         crit = check_choice("crit", crit.lower(), ("aic", "bic", "tic", "gbic"))
-        size = self._estimate.n_free + dk_params
+        size = self._n_params + dk_params
         if crit in ("aic", "bic"):
             return -2 * self.llf + size * (2 if crit == "aic" else np.log(self.wnobs))
         ratio = self.im_ratio

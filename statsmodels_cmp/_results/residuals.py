@@ -17,10 +17,10 @@ from .core import CoreResults, per_row, remembered
 
 class ResidualResults(CoreResults):
     def _fitted(self, which: str) -> Array:
-        return self.model._predict(self.model._design, self.params, which, None)
+        return self.model._predict(self._design, self.params, which, None)
 
     def _total(self, values: Array) -> float:
-        design = self.model._design
+        design = self._design
         return float(design.frequencies[design.active] @ values[design.active])
 
     @per_row
@@ -54,7 +54,7 @@ class ResidualResults(CoreResults):
     @per_row
     def _deviances(self) -> Array:
         self._require_one_regression("the deviance")
-        model, design = self.model, self.model._design
+        model, design = self.model, self._design
         eta, (lower, upper) = model._layout.predictors(design, self.params), model._bounds(design)
         with np.errstate(all="ignore"):
             best = deviance.saturated_log_likelihood(model._family, eta, lower, upper)
@@ -73,7 +73,7 @@ class ResidualResults(CoreResults):
     @per_row
     def resid_deviance(self) -> Array:
         """The signed roots of each row's share of the deviance."""
-        lower, upper = self.model._bounds(self.model._design)
+        lower, upper = self.model._bounds(self._design)
         side = np.where(
             upper == np.inf, 1, np.where((lower == 0) & (upper > 0), -1, self.resid_response)
         )
@@ -107,7 +107,7 @@ class ResidualResults(CoreResults):
     @per_row
     def resid_anscombe_unscaled(self) -> Array:
         """Anscombe's residuals, for the CMP's variance function. Plain regressions only."""
-        law = self.model._law(self.model._design, self.params)
+        law = self.model._law(self._design, self.params)
         if not isinstance(law, CMP):
             raise AttributeError("Anscombe residuals need a variance that follows from the mean")
         with np.errstate(all="ignore"):
@@ -131,7 +131,7 @@ class ResidualResults(CoreResults):
             A seed for the uniform draws within each count's step of the cdf.
         """
         self.model._require_data()
-        design, source = self.model._design, generator(rng)
+        design, source = self._design, generator(rng)
         law, (lower, upper) = self.model._law(design, self.params), self.model._bounds(design)
         values = quantile_residuals(law, lower, upper, source.random(design.n_rows))
         return values if design.index is None else pd.Series(values, design.index)

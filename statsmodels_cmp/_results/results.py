@@ -47,6 +47,8 @@ class CMPResults(ResidualResults):
         The mean of each row, as in GLM.
     """
 
+    _prediction_class = prediction.Prediction
+
     def _new_rows(self, exog: Any, transform: bool, **rows: Any) -> Design:
         return new_rows(self.model._design, exog, transform, rows)
 
@@ -162,6 +164,9 @@ class CMPResults(ResidualResults):
                 for name, eta in layout.predictors(self.model._design, self.params).items()
                 if layout.slots[name].block == "nu" and eta.size > 1
             }
+
+    def _header(self) -> tuple[summary.Lines, summary.Lines]:
+        return summary.likelihood_header(self)
 
     def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
         return [summary.coefficient_table(self, range(len(names)), names, alpha)]

@@ -15,6 +15,9 @@ from statsmodels.iolib.tableformatting import fmt_params
 
 from .._families import SCALES, CountFamily, Family, InflatedFamily, SumFamily, TruncatedFamily
 from .._tables import Summary, Summary2, Table
+from .._typing import Array
+
+Lines = dict[str, Any]
 
 
 def scale_note(family: Family) -> str:
@@ -87,7 +90,7 @@ def number_table(frame: pd.DataFrame, title: str | None = None) -> Table:
 
 
 def coefficient_table(
-    results: Any, positions: Sequence[int], names: Sequence[str], alpha: float
+    results: Any, positions: Sequence[int] | Array, names: Sequence[str], alpha: float
 ) -> SimpleTable:
     at = np.asarray(positions, dtype=int)
     values = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
@@ -102,30 +105,37 @@ def coefficient_table(
     return table
 
 
+def likelihood_header(results: Any) -> tuple[Lines, Lines]:
+    """What stands above the coefficients, beneath the lines that every model has."""
+    return {"AIC": f"{results.aic:.2f}"}, {
+        "Df Residuals": f"{results.df_resid:.12g}",
+        "Df Model": f"{results.df_model:g}",
+        "Pseudo R-squ.": f"{results.prsquared:#6.4g}",
+        "Log-Likelihood": f"{results.llf:#8.5g}",
+        "LL-Null": f"{results.llnull:#8.5g}",
+        "LLR p-value": f"{results.llr_pvalue:#6.4g}",
+        "BIC": f"{results.bic:.2f}",
+    }
+
+
 def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: float) -> Summary:
     model = results.model
     if xname is not None and len(xname) != len(results.params):
         raise ValueError(f"xname must have {len(results.params)} names, one for each parameter")
-    left = [
-        ("Dep. Variable:", [yname or model.endog_names]),
-        ("Model:", [type(model).__name__]),
-        ("Method:", [results.method]),
-        ("Date:", None),
-        ("Time:", None),
-        ("converged:", [str(results.converged)]),
-        ("Covariance Type:", [results.cov_type]),
-        ("AIC:", [f"{results.aic:.2f}"]),
-    ]
-    right = [
-        ("No. Observations:", [f"{results.wnobs:.12g}"]),
-        ("Df Residuals:", [f"{results.df_resid:.12g}"]),
-        ("Df Model:", [f"{results.df_model:g}"]),
-        ("Pseudo R-squ.:", [f"{results.prsquared:#6.4g}"]),
-        ("Log-Likelihood:", [f"{results.llf:#8.5g}"]),
-        ("LL-Null:", [f"{results.llnull:#8.5g}"]),
-        ("LLR p-value:", [f"{results.llr_pvalue:#6.4g}"]),
-        ("BIC:", [f"{results.bic:.2f}"]),
-    ]
+    common = {
+        "Dep. Variable": yname or model.endog_names,
+        "Model": type(model).__name__,
+        "Method": results.method,
+        "Date": None,
+        "Time": None,
+        "converged": str(results.converged),
+        "Covariance Type": results.cov_type,
+    }
+    own_left, own_right = results._header()
+    left, right = (
+        [(f"{name}:", None if text is None else [text]) for name, text in lines.items()]
+        for lines in (common | own_left, {"No. Observations": f"{results.wnobs:.12g}"} | own_right)
+    )
     printed = Summary()
     printed.add_table_2cols(
         results, gleft=left, gright=right, yname=yname, xname=xname, title=title or _title(model)
@@ -152,4 +162,5 @@ def summary2(
 
 
 def _title(model: Any) -> str:
-    return f"{type(model).__name__.removesuffix('Regression')} Regression Results"
+    name = type(model).__name__.removesuffix("Regression").replace("MixedModel", " Mixed")
+    return f"{name} Regression Results"

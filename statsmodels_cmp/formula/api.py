@@ -14,6 +14,9 @@ hurdle = _package.HurdleCMP.from_formula
 truncated = _package.TruncatedCMP.from_formula
 censored = _package.CensoredCMP.from_formula
 quasi = _package.QuasiCMP.from_formula
+mixed = _package.CMPMixedModel.from_formula
+gee = _package.CMPGEE.from_formula
+gam = _package.CMPGAM.from_formula
 mixture = _package.FiniteMixture.from_formula
 
 __all__ = [
@@ -21,9 +24,12 @@ __all__ = [
     "censored",
     "cmp",
     "fit_many",
+    "gam",
+    "gee",
     "hurdle",
     "mcmp1",
     "mcmp2",
+    "mixed",
     "mixture",
     "quasi",
     "truncated",

@@ -1,0 +1,168 @@
+"""`model.sample`: chains, and what ArviZ needs beside them."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._inference.resampling import one_row_each
+from .._parallel import run_all, spawn
+from .._results.summary import dispersion_label
+from .._typing import Array, Seed
+from .._util import check_integer, optional, warn
+from . import samplers
+from .posterior import Posterior, build_posterior
+from .priors import read_priors
+
+LARGEST_RHAT = 1.01  # Vehtari et al. (2021)
+MAX_POINTWISE_CELLS = 2 * 10**8
+
+
+def _chain(
+    posterior: Posterior, observations: Any, settings: tuple[int, int, float], seed: Any
+) -> dict[str, dict[str, Array]]:
+    """The groups of an InferenceData. `observations` is a model with a row for each, or None."""
+    rng, model = np.random.default_rng(seed), posterior.model
+    points, statistics = samplers.nuts(posterior, *settings, rng)
+    draws = model._relabelled(np.array([posterior.params(y) for y in points]))
+    groups = {"posterior": _variables(model, draws), "sample_stats": statistics}
+    if observations is None:
+        likelihood, expansion = model._likelihood().tabulated(), model._layout.expansion
+        statistics["deviance"] = -2 * np.array([likelihood.value(p[expansion]) for p in draws])
+        return groups
+    design, name = observations._design, str(model._design.endog_name)
+    pointwise = np.array([observations.loglikeobs(params) for params in draws])
+    counts = [observations._draw(observations._law(design, p), design, rng) for p in draws]
+    statistics["deviance"] = -2 * pointwise.sum(axis=1)
+    return groups | {
+        "log_likelihood": {name: pointwise},
+        "posterior_predictive": {name: np.array(counts)},
+    }
+
+
+def _variables(model: Any, draws: Array) -> dict[str, Array]:
+    """The parameters first, and then what is easier to read: nu, and the effects' spread."""
+    layout, design = model._layout, model._design
+    names = [f"{name}_" if name in ("chain", "draw") else str(name) for name in layout.names]
+    variables, derived = dict(zip(names, draws.T, strict=True)), model._derived_draws(draws)
+    for slot in layout.slots.values():
+        if slot.block == "nu" and design.blocks["nu"].matrix is None:
+            derived[dispersion_label(names[slot.positions[0]])] = np.exp(
+                draws[:, slot.positions[0]]
+            )
+    return variables | {name: values for name, values in derived.items() if name not in variables}
+
+
+def _warn_of_trouble(arviz: Any, data: Any) -> None:
+    if count := int(data.sample_stats["diverging"].sum()):
+        warn(
+            f"{count} draws ended in a divergence, so the posterior may be biased; raise "
+            "target_accept, or give tighter priors",
+            ConvergenceWarning,
+        )
+    rhats = {}
+    for name, variable in data.posterior.items():
+        draws = variable.to_numpy()
+        halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
+        with np.errstate(all="ignore"):
+            rhats[name] = float(arviz.rhat(draws if len(draws) > 1 else halves))
+    if poor := {name: round(rhat, 3) for name, rhat in rhats.items() if not rhat <= LARGEST_RHAT}:
+        warn(
+            f"R-hat is above {LARGEST_RHAT} for {poor}, so the chains have not mixed; raise draws "
+            "and tune, or simplify the model",
+            ConvergenceWarning,
+        )
+
+
+def sample(
+    model: Any,
+    draws: int = 1000,
+    *,
+    tune: int = 400,
+    chains: int = 4,
+    priors: Any = None,
+    target_accept: float = 0.85,
+    pointwise: bool = True,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Draw from the posterior, with nutpie's No-U-Turn sampler. It needs the extra ``bayes``.
+
+    Parameters
+    ----------
+    draws, tune, chains : int
+        The draws kept and the warm-up draws of each chain, and the number of chains.
+    priors : dict or frozen scipy distribution, optional
+        Laws in place of the weakly informative defaults. A key is a parameter's name; a block,
+        such as ``"exog"`` or ``"exog_nu"``; ``"nu"``, for a law on nu itself; or ``"cov_re"``,
+        for an inverse Wishart. One law alone serves for every parameter.
+    target_accept : float
+        Raise it, toward 1, against divergences.
+    pointwise : bool
+        Keep the log-likelihood and a predictive draw of every observation at every draw. In a
+        model with groups the log-likelihood is by group, and the draws have new groups.
+    rng, n_jobs, progress : optional
+        A seed, joblib's workers for the chains, and whether to show a progress bar. The numbers
+        do not depend on `n_jobs`.
+
+    Returns
+    -------
+    arviz.InferenceData
+        With a variable for each parameter. See also `statsmodels_cmp.stats.dic`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        On divergences, or an R-hat above 1.01.
+    """
+    arviz = optional("arviz", "bayes", samplers.PURPOSE)
+    if model._method in ("GEE", "QL"):
+        raise ValueError(f"{type(model).__name__} has no likelihood, so no posterior")
+    if not 0 < target_accept < 1:
+        raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept!r}")
+    settings = check_integer("draws", draws, 8), check_integer("tune", tune, 20), target_accept
+    seeds, observations = spawn(rng, check_integer("chains", chains)), None
+    model._require_data()
+    if pointwise:
+        if model._design.total_frequency * draws * chains > MAX_POINTWISE_CELLS:
+            raise ValueError(
+                f"observations times draws is past the limit of {MAX_POINTWISE_CELLS:,}; pass "
+                "pointwise=False, or ask for fewer draws"
+            )
+        design = one_row_each(model._design, "pointwise=True")
+        observations = model._sibling(dataclasses.replace(design, index=None))
+    posterior = build_posterior(model, read_priors(model, priors))
+    task = functools.partial(_chain, posterior, observations, settings)
+    found = run_all(task, seeds, n_jobs, progress, "chains")
+    groups = {
+        group: {name: np.stack([chain[group][name] for chain in found]) for name in variables}
+        for group, variables in found[0].items()
+    }
+    data = _inference_data(arviz, model, observations, groups)
+    means = pd.DataFrame({k: v.ravel() for k, v in groups["posterior"].items()}).mean().to_numpy()
+    data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(means[: model.nparams])
+    _warn_of_trouble(arviz, data)
+    return data
+
+
+def _inference_data(arviz: Any, model: Any, observations: Any, groups: dict[str, Any]) -> Any:
+    name, xarray = str(model._design.endog_name), optional("xarray", "bayes", samplers.PURPOSE)
+    chains, draws = groups["sample_stats"]["deviance"].shape
+    sets, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
+    for group, variables in groups.items():
+        unit = "group" if group == "log_likelihood" and model._unit_groups else "observation"
+        arrays = {key: ((*coords, unit)[: v.ndim], v) for key, v in variables.items()}
+        sets[group] = xarray.Dataset(arrays, coords)
+    if observations is not None:
+        counts = observations._design.endog.astype(np.int64)
+        sets["observed_data"] = xarray.Dataset({name: ("observation", counts)})
+        if units := observations._unit_groups:
+            labels = model._design.group_labels[units.keys.astype(int)]
+            sets["log_likelihood"].coords["group"] = labels.to_numpy()
+    return arviz.InferenceData(**sets)

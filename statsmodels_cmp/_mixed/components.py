@@ -1,0 +1,63 @@
+"""Standard deviations, variances and correlations of the random effects."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+
+
+def spreads(names: list[str], covariances: Array) -> dict[str, Array]:
+    """The standard deviations and then the correlations, of matrices on the last two axes."""
+    sds = [np.sqrt(covariances[..., k, k]) for k in range(len(names))]
+    return {f"sd_{name}": sd for name, sd in zip(names, sds, strict=True)} | {
+        f"corr_{names[i]}_{names[j]}": np.clip(covariances[..., i, j] / (sds[i] * sds[j]), -1, 1)
+        for i, j in itertools.combinations(range(len(names)), 2)
+    }
+
+
+def variance_components(results: Any, alpha: float = 0.05) -> pd.DataFrame:
+    """The spread of the random effects, with delta-method errors.
+
+    The intervals are built on the log scale, and on Fisher's for a correlation. For a standard
+    deviation near zero, `profile_conf_int` is better.
+
+    Parameters
+    ----------
+    alpha : float
+        The intervals have level ``1 - alpha``.
+
+    Returns
+    -------
+    DataFrame
+        ``estimate``, ``se``, ``ci_lower`` and ``ci_upper``, in rows ``sd_<effect>``,
+        ``corr_<effect>_<effect>`` and ``var_<effect>``. At a boundary only the estimate is known.
+    """
+    names, factor = results._effects, results.model._factor
+    root, critical = factor.matrix(results.params), results._critical_value(alpha)
+    moves = np.array([factor.matrix(step) for step in np.eye(results.params.size)]) @ root.T
+    covariance, slopes = root @ root.T, moves + moves.swapaxes(1, 2)
+
+    rows, sides = {}, np.array([-critical, critical])
+    with np.errstate(all="ignore"):
+        values = spreads(names, covariance) | {
+            f"var_{n}": covariance[k, k] for k, n in enumerate(names)
+        }
+        of_log_var = np.einsum("pkk->kp", slopes) / np.diag(covariance)[:, None]
+        gradients = [*(of_log_var / 2)]
+        for i, j in itertools.combinations(range(len(names)), 2):
+            change = slopes[:, i, j] - covariance[i, j] * (of_log_var[i] + of_log_var[j]) / 2
+            gradients.append(change / np.sqrt(covariance[i, i] * covariance[j, j]))
+        for (name, value), gradient in zip(values.items(), [*gradients, *of_log_var], strict=True):
+            error = np.sqrt(np.abs(gradient @ results._covariance @ gradient)) or np.nan
+            if not name.startswith("corr_"):
+                rows[name] = [value, value * error, *value * np.exp(sides * error)]
+            else:
+                error = error if abs(value) < 1 - 1e-10 else np.nan
+                ends = np.tanh(np.arctanh(value) + sides * error / (1 - value**2))
+                rows[name] = [value, error, *ends]
+    return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "se", "ci_lower", "ci_upper"])

@@ -1,0 +1,292 @@
+"""The mixed model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._design.design import Design
+from .._families import Family
+from .._fitting.estimate import Estimate
+from .._fitting.layout import Layout
+from .._fitting.likelihood import Likelihood
+from .._fitting.objective import Constraints, Objective
+from .._fitting.optimizers import Climb, Settings
+from .._laws import Jet, Law
+from .._models import boundaries, quantities
+from .._models.clustered import ClusteredModel
+from .._models.data import parameter_names
+from .._models.docs import documented
+from .._solver.newton import Outcome
+from .._typing import Array
+from .._util import check_integer, public, warn
+from . import starts
+from .components import spreads
+from .effects import BLOCK_OF, Factor, effect_columns, loading_slots, loadings_in
+from .likelihood import MixedLikelihood
+from .marginal import Marginal, MarginalFamily, given_effects
+from .results import MixedResults, MixedResultsWrapper
+
+# By the number of effects: the default nodes in each dimension, then those that refine it.
+RULES = {
+    1: (11, 17, 27, 45, 75, 125),
+    2: (7, 11, 17, 27, 45),
+    3: (5, 7, 11, 15),
+    4: (5, 7),
+    5: (3, 5),
+}
+MANY_EFFECTS = (1, 2)
+MAX_NODES = 20_000
+MAX_EFFECTS = 12
+
+
+@public()
+@documented
+class CMPMixedModel(ClusteredModel):
+    """A CMP regression with normal random effects for one grouping factor.
+
+    The arguments begin as those of statsmodels' ``MixedLM``. The last parameters describe the
+    effects: ``sd_<groups>`` for a single one, and otherwise the ``chol_`` entries of the upper
+    triangle U whose product U U' is their covariance.
+
+    Parameters
+    ----------
+    {data}
+    groups : array_like
+        Each row's label, in any order.
+    exog_re : array_like, optional
+        The covariates whose coefficients vary by group, all correlated; by default a constant.
+    {zero_part}
+    {zeros}
+    exog_re_infl : array_like, optional
+        The same as `exog_re`, for the zero part: ``re_infl_formula="~ 1"`` gives it a random
+        intercept, correlated with the other effects.
+    family : {"mcmp1", "cmp", "acmp", "poisson", "negbin"}
+        The law of a count given its group's effects.
+    {dispersion}
+    freq_weights : array_like, optional
+        How many times each row was observed within its group.
+    n_quad : int, optional
+        The nodes for ``loglike``, ``sample`` and every fit; see `fit`.
+    """
+
+    _results_class = MixedResults
+    _wrapper_class = MixedResultsWrapper
+
+    exog_re = property(lambda self: self._matrix("re"), doc="The random effects' covariates.")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        groups: Any = None,
+        exog_re: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        missing: str = "none",
+        family: str = "mcmp1",
+        zero_part: str | None = None,
+        exog_infl: Any = None,
+        offset_infl: Any = None,
+        inflation: str = "logit",
+        exog_re_infl: Any = None,
+        exog_nu: Any = None,
+        offset_nu: Any = None,
+        nu: float | None = None,
+        freq_weights: Any = None,
+        n_quad: int | None = None,
+        hasconst: bool | None = None,
+        check_rank: bool = True,
+    ) -> None:
+        self._read(locals())
+
+    def _make_family(self) -> Family:
+        family = super()._make_family()
+        core = family.core
+        if not core.is_poisson and (core.name == "mcmp2" or (core.name, core.nu) == ("cmp", 0)):
+            raise ValueError(
+                f"a normal effect can take family {core.name!r} out of its domain; use 'mcmp1'"
+            )
+        if "re_infl" in self._given and "infl" not in family.predictors:
+            raise ValueError("random effects in the zero part need zero_part= or infl_formula=")
+        return family
+
+    def _block_keys(self) -> tuple[str, ...]:
+        return (*self._family.predictors, "re", *({"re_infl"} & self._given))
+
+    def _make_layout(self) -> Layout:
+        family, blocks = self._family, self._design.blocks
+        fixed = [(k, k, parameter_names(family, k, blocks[k].columns)) for k in family.predictors]
+        return Layout.build(fixed + loading_slots(self._design))
+
+    def _null_size(self) -> int:
+        size = sum(key in self._design.blocks for key in BLOCK_OF.values())
+        return len(self._family.predictors) + size * (size + 1) // 2
+
+    @property
+    def _factor(self) -> Factor:
+        return Factor.of(self._layout)
+
+    @property
+    def _rules(self) -> tuple[int, ...]:
+        given = self._options["n_quad"]
+        return RULES.get(len(self._factor), MANY_EFFECTS) if given is None else (given,)
+
+    def _check_design(self) -> None:
+        super()._check_design()
+        if len(self._factor) > MAX_EFFECTS:
+            raise ValueError(
+                f"{len(self._factor)} random effects are past the limit of {MAX_EFFECTS}"
+            )
+        self._check_rule()
+
+    def _check_rule(self) -> None:
+        n_quad, size = check_integer("n_quad", self._rules[0]), len(self._factor)
+        if n_quad > 200 or n_quad**size > MAX_NODES:
+            raise ValueError(
+                f"n_quad={n_quad} with {size} random effects is past the limits of 200 nodes in a "
+                f"dimension and {MAX_NODES:,} in all"
+            )
+
+    def _with_rule(self, n_quad: int) -> CMPMixedModel:
+        model = self._on_same_rows(self._design, n_quad=n_quad)
+        model._check_rule()
+        return model
+
+    def _likelihood_of(self, design: Design) -> Likelihood:
+        plain = super()._likelihood_of(design)
+        if not self._factor:
+            return plain
+        groups = design.vectors["groups"]
+        return plain.extended(MixedLikelihood, groups=groups, n_quad=self._rules[0])
+
+    def _by_group(self, method: Callable[[Any, Array], Array], params: Any) -> Array:
+        """A value for each group. One whose rows have no weight gets zero."""
+        with np.errstate(all="ignore"):
+            values = method(self._likelihood(), self._checked(params))
+        present = self._unit_frequencies() > 0
+        result = np.zeros((present.size, *values.shape[1:]))
+        result[present] = values
+        return result
+
+    def loglikeobs(self, params: Any) -> Array:
+        """The log-likelihood of each group, in the sorted order of the labels."""
+        return self._by_group(MixedLikelihood.unit_values, params)
+
+    def score_obs(self, params: Any, **kwargs: Any) -> Array:
+        """The score of each group, groups by parameters."""
+        return self._by_group(MixedLikelihood.unit_scores, params)
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        search = starts.search if self._factor else super()._climb_from_starts
+        return search(objective, climb)
+
+    def _maximum(
+        self, start_params: Any, settings: Settings | None, constraints: Constraints | None
+    ) -> Estimate:
+        estimate = super()._maximum(start_params, settings, constraints)
+        signs = self._factor.signs(estimate.params)
+        if constraints is not None:
+            matrix, values = constraints
+            if not np.allclose(matrix @ (signs * estimate.params), values):
+                signs = np.abs(signs)
+        return self._factor.settled(estimate, signs) if estimate.converged else estimate
+
+    def _signs(self, params: Array) -> Array:
+        return self._factor.signs(params)
+
+    def _derived_draws(self, draws: Array) -> dict[str, Array]:
+        roots = np.array([self._factor.matrix(params) for params in draws])
+        return spreads(list(effect_columns(self._design)), roots @ roots.swapaxes(1, 2))
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int | None = None,
+        full_output: bool = True,
+        disp: bool = False,
+        callback: Callable[[Array], object] | None = None,
+        *,
+        n_quad: int | None = None,
+        **kwargs: Any,
+    ) -> MixedResultsWrapper:
+        """Fit by maximum likelihood, with adaptive Gauss-Hermite quadrature.
+
+        Parameters
+        ----------
+        start_params, method, maxiter, full_output, disp, callback, **kwargs
+            As in `MCMP1Regression.fit`, which also lists the covariance options.
+        n_quad : int, optional
+            The nodes for each random effect; 1 is Laplace's approximation. By default they are
+            raised until a finer rule moves the log-likelihood by under 1e-4 for each 100 groups
+            (1e-3 with two effects, and 1e-2 with more).
+
+        Returns
+        -------
+        MixedResults
+            Its ``model`` has the rule that was used.
+
+        Warns
+        -----
+        BoundaryWarning
+            If a variance is zero, or another parameter is at the edge of its space.
+        ConvergenceWarning
+            If the fit is not a maximum, or the finest default rule is still not accurate.
+        """
+        model = self if n_quad is None else self._with_rule(n_quad)
+        settings, covariance, warns = model._fit_options(method, maxiter, callback, kwargs)
+        estimate, gap = model._estimate(start_params, settings), 0.0
+        tolerance = 10.0 ** (min(len(self._factor), 3) - 5) * max(1, self._group_sizes()[0] / 100)
+        for rule in model._rules[1:]:
+            finer = self._with_rule(rule)
+            gap = abs(finer.loglike(estimate.params) - estimate.llf)
+            if not gap > tolerance:
+                break
+            model, estimate = finer, finer._estimate(estimate.params, settings)
+        if gap > 10 * tolerance and warns:
+            warn(
+                f"the last rise in n_quad, to {model._rules[0]}, still moved the log-likelihood by "
+                f"{gap:.2g}; pass a larger n_quad, or use fewer random effects",
+                ConvergenceWarning,
+            )
+        return model._report(estimate, settings, covariance, disp, warns)
+
+    def _boundary_message(self, estimate: Estimate) -> str:
+        clauses = boundaries.causes(self._family, set(estimate.edges))
+        if any(side == 0 for _, side in estimate.edges):
+            clauses.append(
+                "the variance is 0, so the groups differ no more than by chance; a plain "
+                "regression fits as well"
+                if len(self._factor) == 1
+                else "the effects' covariance is singular (a variance of 0, or a perfect "
+                "correlation); drop a random effect"
+            )
+        return boundaries.compose(self._layout, estimate, clauses)
+
+    @property
+    def _mean_predictors(self) -> tuple[str, ...]:
+        return (*self._family.mean_predictors, *loadings_in(self._layout.slots))
+
+    def _law(self, design: Design, params: Array) -> Law:
+        eta = given_effects(self._layout.predictors(design, params), design.vectors.get("modes"))
+        with np.errstate(all="ignore"):
+            return MarginalFamily(self._family).law({name: Jet(eta[name]) for name in eta})
+
+    def _quantity(self, design: Design, which: str, y_values: Any = None) -> quantities.Quantity:
+        of_the_centre = which in ("linear", "nu", "log_lam")
+        family = self._family if of_the_centre else MarginalFamily(self._family)
+        counts = self._counts(design, which, y_values)
+        function = quantities.quantity(family, which, design.n_rows, counts)
+        return lambda eta: function(given_effects(eta, design.vectors.get("modes")))
+
+    def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
+        if design.groups is None or not isinstance(law, Marginal):
+            return super()._draw(law, design, rng)
+        alone = np.isnan(design.vectors["groups"])
+        codes = design.groups.codes + alone * np.cumsum(alone)
+        return law.draw_in_groups(codes, rng)

@@ -1,0 +1,70 @@
+"""Where the search for a mixed model's maximum begins."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._fitting import starts
+from .._fitting.likelihood import Term
+from .._fitting.objective import Objective
+from .._fitting.optimizers import Climb
+from .._solver.newton import Outcome, maximize
+from .._typing import Array
+from .effects import loadings_in
+from .likelihood import MixedLikelihood
+
+
+def _level_of_the_others(likelihood: MixedLikelihood) -> Array:
+    """For each row, how far its group's other rows lie above a Poisson fit; standardised."""
+    plain, groups, counts = likelihood.without_effects(), likelihood.units, likelihood.lower
+    mean = np.exp(plain.terms["main"].at(starts.rough_fit(plain, plain.row_weights)["main"]))
+    observed, expected = (
+        groups.sum(values)[groups.codes] - np.minimum(groups.weights, 1) * values
+        for values in np.broadcast_arrays(counts, mean)
+    )
+    level = np.log((np.maximum(observed, 0) + 1) / (np.maximum(expected, 0) + 1))
+    return (level - level.mean()) / (level.std() + 1e-3)
+
+
+def _with_loadings(likelihood: MixedLikelihood, parts: starts.Parts, spread: float) -> Array:
+    """Uncorrelated effects: the first of this size, and the others smaller."""
+    last = {k: name for name, (_, k) in loadings_in(likelihood.terms).items()}
+    parts = {name: np.zeros(term.width) for name, term in likelihood.terms.items()} | parts
+    for k, name in last.items():
+        parts[name][-1] = spread if k == 0 else 0.5 if name.startswith("infl") else spread / 2
+    return likelihood.join(parts)
+
+
+def starting_points(likelihood: MixedLikelihood) -> list[Array]:
+    """A plain regression with the groups' levels as a covariate: its coefficient is a start for
+    the standard deviation, and nu is not misled by the spread between the groups."""
+    plain = likelihood.without_effects()
+    matrix, offset = plain.terms["main"]
+    columns = [
+        np.ones(plain.n_rows) if matrix is None else matrix,
+        _level_of_the_others(likelihood),
+    ]
+    plain = plain.replace(terms=plain.terms | {"main": Term(np.column_stack(columns), offset)})
+    found = [plain.split(start) for start in starts.starting_points(plain)]
+    return [
+        _with_loadings(
+            likelihood, parts | {"main": parts["main"][:-1]}, max(parts["main"][-1], 0.1)
+        )
+        for parts in found
+    ]
+
+
+def search(objective: Objective, climb: Climb) -> Outcome:
+    """Get near with a small rule, finish with the model's own, and compare with no effects."""
+    likelihood = objective.likelihood
+    assert isinstance(likelihood, MixedLikelihood)
+    small = likelihood.replace(n_quad=5, hessian_tolerance=0.3)
+    pilot = objective.on(small) if small.n_nodes <= max(likelihood.n_nodes, 25) else objective
+    rough = [maximize(pilot, pilot.nearest(x), 40, 1e-3) for x in starting_points(likelihood)]
+    outcomes = [climb(objective, starts.best_of(rough).point.x)]
+    plain = likelihood.without_effects()
+    flat = starts.search(Objective(plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
+    if not (outcomes[0].converged and outcomes[0].point.value > flat.value):
+        start = _with_loadings(likelihood, plain.split(flat.x), 0.05)
+        outcomes.append(climb(objective, objective.nearest(start)))
+    return starts.best_of(outcomes)

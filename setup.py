@@ -23,7 +23,7 @@ class BuildKernel(build_ext):
 
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
-        compile_args = ["/O2"] if msvc else list(GNU_FLAGS)
+        compile_args = ["/O2"] if msvc else GNU_FLAGS + ["-O1"] * checked
         link_args = []
         if os.environ.get("STATSMODELS_CMP_OPENMP") != "0":
             if msvc:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod.cov_struct import Exchangeable
 
 import statsmodels_cmp.formula.api as smc
 
@@ -17,7 +18,7 @@ def make_frame(n=300, seed=0):
     mean = years * np.exp(1.5 + 0.3 * x + 0.2 * (g == "b"))
     y = rng.negative_binomial(12, 12 / (12 + mean))
     upper = rng.random(n) < 1 / (1 + np.exp(-0.5 * z))
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "y": y,
             "zeros": y * (rng.random(n) > 1 / (1 + np.exp(1 - 0.7 * z))),
@@ -32,6 +33,16 @@ def make_frame(n=300, seed=0):
             "count": rng.integers(0, 4, n),
         }
     )
+    frame["clinic"] = frame.site // 2
+    level, slope = rng.normal(0, 0.3, (n, 2))[frame.clinic].T
+    clustered = rng.negative_binomial(20, 20 / (20 + mean * np.exp(level)))
+    return frame.assign(
+        clustered=clustered,
+        clustered_zeros=clustered * (frame.zeros > 0),
+        sloped=rng.negative_binomial(20, 20 / (20 + mean * np.exp(level + slope * x))),
+        wavy=rng.negative_binomial(12, 12 / (12 + mean * np.exp(0.5 * np.sin(2 * z**2 / 3)))),
+        wave=z**2 / 3,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,11 +52,30 @@ class Case:
     response: str = "y"
     options: dict = dataclasses.field(default_factory=dict)
 
+    more_terms: str = ""
+
+    @property
+    def kind(self):
+        return self.name.partition("-")[0]
+
+    @property
+    def maximises(self):
+        """Whether the estimate is a plain maximum of the likelihood."""
+        return self.kind not in ("gee", "quasi", "gam")
+
+    @property
+    def covariances(self):
+        """The robust covariances that the model offers."""
+        clustered = {"cov_type": "cluster", "cov_kwds": {"groups": "clinic"}}
+        own = {"gee": [{"cov_type": "bias_reduced"}], "quasi": [{"cov_type": "HC0"}]}
+        return own.get(self.kind, [{"cov_type": "HC0"}, clustered])
+
     def __str__(self):
         return self.name
 
     def model(self, data, terms="x + g", **options):
-        return self.constructor(f"{self.response} ~ {terms}", data, **(self.options | options))
+        formula = f"{self.response} ~ {terms}{self.more_terms}"
+        return self.constructor(formula, data, **(self.options | options))
 
     def fit(self, data, terms="x + g", **options):
         return self.fitted(self.model(data, terms, **options))
@@ -78,4 +108,22 @@ CASES = [
     Case("mixture", smc.mixture, "mixed", {"mix_formula": "~ z"}),
     Case("mixture-shared", smc.mixture, "mixed", {"shared": ["x", "nu"], "lower": 0, "upper": 400}),
     Case("mixture-of-kinds", smc.mixture, "mixed", {"family": ["negbin", "cmp"]}),
+    Case("mixed", smc.mixed, "clustered", {"groups": "clinic", "nu_formula": "~ z"}),
+    Case("mixed-slopes", smc.mixed, "sloped", {"groups": "clinic", "re_formula": "~ x"}),
+    Case("mixed-hurdle", smc.mixed, "clustered_zeros", {"groups": "clinic", "zero_part": "hurdle"}),
+    Case("gee", smc.gee, "clustered", {"groups": "clinic", "cov_struct": Exchangeable()}),
+    Case(
+        "gee-zeros",
+        smc.gee,
+        "clustered_zeros",
+        {"groups": "clinic", "cov_struct": Exchangeable(), "infl_formula": "~ z"},
+    ),
+    Case(
+        "gam",
+        smc.gam,
+        "wavy",
+        {"nu_formula": "~ s(wave, df=5)", "alpha": 0.1, "alpha_nu": 3},
+        " + s(wave, df=6)",
+    ),
+    Case("quasi", smc.quasi, options={"moments": "exact"}),
 ]

@@ -26,6 +26,11 @@ def case(request):
     return request.param
 
 
+@pytest.fixture(params=[case for case in CASES if case.maximises], ids=str)
+def ml_case(request):
+    return request.param
+
+
 @pytest.fixture
 def airfreight():
     return datasets.airfreight.load_pandas().data

@@ -25,15 +25,15 @@ def data(name):
     return pd.read_csv(path(f"data/{name}.csv"))
 
 
-def peer_models(*kinds):
-    """For each ungrouped model of these kinds, the list of the peers' fits, as test cases."""
+def peer_models(*kinds, grouped=False):
+    """For each model of these kinds, the list of the peers' fits, as test cases."""
     file = FOLDER / "reference/peer_fits.json"
     if not file.exists():
         return [pytest.param(None, marks=pytest.mark.skip(reason=ABSENT))]
     keys = ("dataset", "subset", "model", "formula", "formula_nu", "formula_zero", "offset")
     models = {}
     for fit in json.loads(file.read_text())["fits"]:
-        if fit["model"] in kinds and not fit["group"]:
+        if fit["model"] in kinds and bool(fit["group"]) == grouped:
             form = fit["parameterisation"].split(",")[0]
             size = fit["n_params"] if "mixture" in fit["model"] else None
             models.setdefault((form, size, *(fit[key] for key in keys)), []).append(fit)

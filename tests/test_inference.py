@@ -22,12 +22,14 @@ def predict_at(results, params, data, **options):
 
 
 def delta_errors(results, function):
-    gradient = reference.jacobian(function, results.params, 1e-3)
+    gradient = reference.jacobian(function, results.params, 2e-4)
     return np.sqrt(np.einsum("...i,ij,...j->...", gradient, results.cov_params(), gradient))
 
 
 def test_errors_of_predictions_and_margins(case, frame):
-    results, new = case.fit(frame, "x + z", exposure="years"), frame[:4]
+    results = case.fit(frame, "x + z", exposure="years")
+    frame = frame.drop(columns="clinic")  # so that a mixed model's predictions are marginal
+    new = frame[:4]
     for options in ({}, {"which": "var"}, {"which": "prob", "y_values": [1, 6]}):
         errors = delta_errors(results, lambda p, o=options: predict_at(results, p, new, **o))
         assert_allclose(results.get_prediction(new, **options).se, errors, rtol=1e-6)
@@ -42,9 +44,10 @@ def test_errors_of_predictions_and_margins(case, frame):
     assert_allclose(effects.margeff_se[1], delta_errors(results, effect_of_z), rtol=1e-5)
 
 
-def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
-    model = case.model(frame, "x + g")
-    results, slope = case.fitted(model), next(n for n in model.exog_names if n.endswith("x"))
+def test_constrained_fits_and_profiles_agree(ml_case, frame):
+    model = ml_case.model(frame, "x + g")
+    results = ml_case.fitted(model)
+    model, slope = results.model, next(n for n in model.exog_names if n.endswith("x"))
     value = results.params[slope] + 0.5 * results.bse[slope]
     held = model.fit_constrained({slope: value}, results.params)
     assert (held.params[slope], held.bse[slope], held.df_resid) == (value, 0, results.df_resid + 1)
@@ -54,11 +57,21 @@ def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
     assert low < results.params[slope] < high
     assert_allclose(2 * (results.llf - at_limit.llf), stats.chi2.isf(0.05, 1), rtol=1e-5)
 
-    influence = results.get_influence()
-    row = int(np.argsort(influence.cooks_distance[0])[-20])
-    change = results.params - case.model(frame.drop(index=row), "x + g").fit(results.params).params
-    assert_allclose(influence.dfbetas[row], change / results.bse, atol=0.035)
-    assert results.wald_test_terms().table.df_constraint.sum() == len(results.params)
+
+def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
+    results = case.fit(frame)
+    if case.maximises and case.kind != "mixed":
+        influence = results.get_influence()
+        row = int(np.argsort(influence.cooks_distance[0])[-20])
+        change = results.params - case.model(frame.drop(index=row)).fit(results.params).params
+        assert_allclose(influence.dfbetas[row], change / results.bse, atol=0.035)
+    else:
+        with pytest.raises(ValueError, match="influence"):
+            results.get_influence()
+    assert results.wald_test_terms().table.df_constraint.sum() == sum(
+        not any(word in name for word in ("sd_", "chol_", "wave_s"))
+        for name in results.params.index
+    )
     factor = next(name for name in results.wald_test_terms().table.index if name.endswith("g"))
     assert_allclose(
         results.t_test_pairwise(factor).result_frame.coef.iloc[0], results.params[f"{factor}[T.b]"]
@@ -68,10 +81,10 @@ def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
     assert 0.78 < frame[case.response].between(lower, upper).mean() < 0.97
 
 
-def test_the_lasso_meets_its_optimality_conditions(case, frame):
-    model = case.model(frame, "x + z + g")
+def test_the_lasso_meets_its_optimality_conditions(ml_case, frame):
+    model = ml_case.model(frame, "x + z + g")
     weights = np.array([4.0 * name.endswith(("z", "]")) for name in model.exog_names])
-    results = model.fit_regularized(case.fitted(model).params, alpha=weights, L1_wt=0.8)
+    results = model.fit_regularized(ml_case.fitted(model).params, alpha=weights, L1_wt=0.8)
     pull = model.score(results.params) - 0.2 * weights * results.params
     assert results.converged
     assert_allclose(
@@ -106,17 +119,24 @@ def test_deviance_is_the_gap_to_each_rows_own_best_fit(case, frame):
     if case.name.startswith("mixture"):
         assert not hasattr(results, "deviance")
         return
-    model, params = results.model, results.params.copy()
+    model, fitted = results.model, results.params
+    if case.kind == "mixed":  # it is that of a regression with the effects as an offset
+        offset = results.predict(which="linear") - results.predict(which="linear", effects="zero")
+        plain = smc.hurdle if "zero_part" in case.options else smc.mcmp1
+        options = {"nu_formula": case.options.get("nu_formula"), "offset": offset}
+        model = plain(model.formula, frame, **options)
+        fitted = fitted[model.exog_names]
+    params = fitted.copy()
     params[[name for name in params.index if name == "inflate_Intercept"]] = -40
     direction = 1.0 * (params.index == "Intercept")
     for row in np.flatnonzero(frame[case.response].isin([3, 7]))[:2]:
         best = optimize.minimize_scalar(
             lambda t, i=row: -model.loglikeobs(params + t * direction)[i], (-0.1, 0.1)
         )
-        gap = -best.fun - model.loglikeobs(results.params)[row]
+        gap = -best.fun - model.loglikeobs(fitted)[row]
         assert_allclose(results.resid_deviance[row] ** 2, 2 * gap, atol=1e-7)
     assert_allclose(results.deviance, (results.resid_deviance**2).sum())
-    assert results.null_deviance > results.deviance
+    assert case.kind == "mixed" or results.null_deviance > results.deviance
 
 
 def test_expected_information_is_the_variance_of_the_score(frame):

@@ -201,8 +201,8 @@ def test_groups_share_a_component(panel):
 
     def joint(p):
         logs = [stats.poisson.logpmf(panel.y, np.exp(a + b * panel.x)) for a, b in (p[:2], p[2:4])]
-        odds = p[4] + p[5] * panel.groupby("subject", sort=False).z.first()
-        sums = pd.DataFrame(np.transpose(logs), panel.subject).groupby("subject", sort=False).sum()
+        odds = p[4] + p[5] * panel.groupby("subject").z.first()
+        sums = pd.DataFrame(np.transpose(logs), panel.subject).groupby("subject").sum()
         return sums + np.c_[special.log_expit(-odds), special.log_expit(odds)]
 
     def by_group(p):

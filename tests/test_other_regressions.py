@@ -42,7 +42,8 @@ def test_quasi_likelihood_on_airfreight(airfreight, equations, params):
     assert_allclose(results.params, params, atol=1e-4)
     assert f"{equations} quasi-likelihood" in str(results.summary())
     with pytest.raises(ValueError, match="maximum-likelihood"):
-        results.test_equidispersion()
+        results.test_equidispersion("lr")
+    assert_allclose(results.test_equidispersion().statistic, results.tvalues.iloc[-1] ** 2)
 
 
 @pytest.mark.parametrize("equations", ["joint", "marginal"])

@@ -24,12 +24,18 @@ def test_derivatives_match_differences(case, frame):
     )
     assert_allclose(model.score(params), model.score_obs(params).sum(axis=0), atol=1e-8)
     assert_allclose(model.hessian(params), reference.jacobian(model.score, params), 1e-6, 1e-5)
-    assert_allclose(model.score(results.params), 0, atol=1e-5)
-    assert_allclose(
-        results.cov_params(), np.linalg.inv(-model.hessian(results.params)), 1e-6, 1e-12
-    )
     with pytest.raises(TypeError, match="complex"):
         model.loglike(params + 1e-20j)
+
+
+def test_the_covariance_is_the_inverse_curvature_at_the_maximum(ml_case, frame):
+    # A mixed model's is a quadrature of the Hessian, which is the quadrature's only in the limit.
+    rule = {"n_quad": 25} if ml_case.kind == "mixed" else {}
+    results = ml_case.fit(frame, exposure="years", freq_weights="count", **rule)
+    assert_allclose(results.model.score(results.params), 0, atol=1e-5)
+    expected = np.linalg.inv(-results.model.hessian(results.params))
+    scale = np.outer(results.bse, results.bse)
+    assert_allclose(results.cov_params() / scale, expected / scale, atol=1e-6)
 
 
 def test_weights_are_repeated_rows(case, frame):
@@ -37,8 +43,10 @@ def test_weights_are_repeated_rows(case, frame):
     repeated = case.fit(frame.loc[frame.index.repeat(frame["count"])])
     for name in ("params", "bse", "llf", "aic", "bic", "df_resid", "llnull", "pearson_chi2"):
         assert_allclose(getattr(weighted, name), getattr(repeated, name), rtol=1e-6, err_msg=name)
-    for options in ({"cov_type": "HC0"}, {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}):
-        errors = [fit.model.fit(fit.params, **options).bse for fit in (weighted, repeated)]
+    for options in case.covariances:
+        errors = [
+            fit.model.fit(start_params=fit.params, **options).bse for fit in (weighted, repeated)
+        ]
         assert_allclose(*errors, rtol=1e-6)
 
 
@@ -90,15 +98,19 @@ def test_fit_is_silent_and_repeatable(case, frame, capsys):
     first, second = case.fitted(model), case.fitted(model)
     assert capsys.readouterr() == ("", "")
     assert_array_equal(first.params, second.params)
-    assert first.df_resid == second.df_resid == 300 - len(first.params)
-    assert_allclose(first.aic, 2 * len(first.params) - 2 * first.llf)
-    assert_allclose(first.bic, np.log(300) * len(first.params) - 2 * first.llf)
+    size = first.edf.sum() if case.kind == "gam" else len(first.params)
+    assert first.df_resid == second.df_resid == pytest.approx(300 - size, abs=1e-12)
+    assert_allclose(first.aic, 2 * size - 2 * first.llf)
+    assert_allclose(first.bic, np.log(300) * size - 2 * first.llf)
 
 
 def test_summaries_name_every_parameter(case, frame):
     results = case.fit(frame)
-    for text in map(str, (results.summary(), results.summary2(), summary_col([results]))):
+    for text in map(str, (results.summary2(), summary_col([results]))):
         assert all(name in text for name in results.params.index)
+    # Spline coefficients and Cholesky entries give way to the tables derived from them.
+    shown = [name for name in results.params.index if "chol_" not in name and "wave_s" not in name]
+    assert all(name in str(results.summary()) for name in shown)
     assert "Coefficients are on the scale" in str(results.summary())
 
 
@@ -109,7 +121,7 @@ def test_saved_results_predict_as_before(case, frame, tmp_path, remove_data):
 
     terms = "x + center(years) + cube(x) + C(g, Sum)"
     results = case.fitted(
-        case.model(frame, terms, exposure="years", eval_env={"cube": cube}), cov_type="HC0"
+        case.model(frame, terms, exposure="years", eval_env={"cube": cube}), **case.covariances[0]
     )
     new = frame.head(5).copy()
     before = results.predict(new, which="var"), results.bse, results.llnull
@@ -146,6 +158,10 @@ def test_statsmodels_tools_can_rebuild_the_model(case, frame):
     model = case.model(frame, exposure="years", freq_weights="count")
     if model._options.get("shared"):
         model = case.model(frame, exposure="years", shared="nu")
+    if case.kind == "gam":
+        with pytest.raises(NotImplementedError, match="spline bases"):
+            model._get_init_kwds()
+        return
     rebuilt = type(model)(model.endog, model.exog, **model._get_init_kwds())
     params = np.linspace(0.5, 0.1, model.nparams)
     assert_allclose(rebuilt.loglike(params), model.loglike(params))

@@ -5,10 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._util import warn
 
 
 def dic(data: Any) -> pd.Series:
-    """The deviance information criterion (Spiegelhalter et al. 2002); smaller is better.
+    """The deviance information criterion; smaller is better.
 
     Parameters
     ----------
@@ -19,11 +22,23 @@ def dic(data: Any) -> pd.Series:
     -------
     Series
         ``dic``; ``mean_deviance``; and ``p_d``, the effective number of parameters, which is the
-        mean deviance less the deviance at the posterior mean of the parameters.
+        mean deviance less the deviance at the posterior mean of the parameters. The means of
+        nu and the like are taken on their own scales, not on their logs'.
+
+    Warns
+    -----
+    ValueWarning
+        If ``p_d`` is negative.
     """
     statistics = getattr(data, "sample_stats", None)
     if statistics is None or "deviance_at_mean" not in statistics.attrs:
         raise TypeError("dic needs what a model's sample() returned")
     mean = float(statistics["deviance"].mean())
     effective = mean - statistics.attrs["deviance_at_mean"]
+    if not effective > 0:
+        warn(
+            f"p_d is {effective:.3g}, so the posterior mean is not typical of the posterior and "
+            "DIC means little; use arviz.loo",
+            ValueWarning,
+        )
     return pd.Series({"dic": mean + effective, "mean_deviance": mean, "p_d": effective})

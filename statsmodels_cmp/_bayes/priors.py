@@ -138,7 +138,9 @@ def _replace(prior: Prior, key: str, law: Any, positions: Array, on_log: bool) -
         prior.set_normal(positions, law.mean(), np.eye(positions.size) / law.std())
         return
     if on_log:
-        low, middle, high = np.log(np.maximum([low, middle, high], [[1e-4], [1e-3], [1e-2]]))
+        low, middle, high = (np.log(np.maximum(q, 1e-300)) for q in (low, middle, high))
+        low = np.maximum(low, high - 10)  # a vague gamma law has most of its mass near 0
+        middle = np.maximum(middle, low)
     prior.set_normal(positions, middle, np.eye(positions.size) * 2 / (high - low))
     prior.others.append((positions, functools.partial(_independent, law, on_log)))
 

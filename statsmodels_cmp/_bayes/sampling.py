@@ -7,7 +7,6 @@ import functools
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._inference.resampling import one_row_each
@@ -19,7 +18,7 @@ from . import samplers
 from .posterior import Posterior, build_posterior
 from .priors import read_priors
 
-LARGEST_RHAT = 1.01  # Vehtari et al. (2021)
+LARGEST_RHAT = 1.01  # as ArviZ advises
 MAX_POINTWISE_CELLS = 2 * 10**8
 
 
@@ -145,8 +144,8 @@ def sample(
         for group, variables in found[0].items()
     }
     data = _inference_data(arviz, model, observations, groups)
-    means = pd.DataFrame({k: v.ravel() for k, v in groups["posterior"].items()}).mean().to_numpy()
-    data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(means[: model.nparams])
+    params = np.column_stack([v.ravel() for v in groups["posterior"].values()])[:, : model.nparams]
+    data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(model._posterior_mean(params))
     _warn_of_trouble(arviz, data)
     return data
 

@@ -17,12 +17,16 @@ def expected_information(model: Any, params: Array) -> Array:
     likelihood, expansion = model._likelihood(), model._layout.expansion
     if likelihood.upper is not likelihood.lower or "groups" in model._design.vectors:
         raise ValueError("the expected information needs exact counts in independent rows")
+    gather = model._layout.gather
+    return -gather.T @ expected_hessian(likelihood, params[expansion]) @ gather
+
+
+def expected_hessian(likelihood: Likelihood, coefficients: Array) -> Array:
     total = np.zeros((likelihood.size, likelihood.size))
     with np.errstate(all="ignore"):
         for block in likelihood.tabulated().blocks():
-            _add_expected_hessian(block, params[expansion], total)
-    gather = model._layout.gather
-    return -gather.T @ total @ gather
+            _add_expected_hessian(block, coefficients, total)
+    return total
 
 
 def expected_covariance(model: Any, estimate: Estimate) -> Array:

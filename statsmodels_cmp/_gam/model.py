@@ -89,6 +89,9 @@ class CMPGAM(CountModel):
     def _block_keys(self) -> tuple[str, ...]:
         return (*self._family.predictors, "smooth")
 
+    def _get_init_kwds(self) -> dict[str, Any]:
+        raise NotImplementedError("exog holds the spline bases, so it cannot build the model again")
+
     def _add_smooths(self, requests: list[terms.Request], alphas: dict[str, Any]) -> None:
         design, subset, smooths = self._design, self._subset, []
         variables = list(dict.fromkeys(request.variable for request in requests))

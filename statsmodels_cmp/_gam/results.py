@@ -74,7 +74,7 @@ class GAMResults(CMPResults):
         return found
 
     def test_significance(self, smooth_index: int | str) -> HypothesisTest:
-        """Wood's (2013) Wald test that a smooth is constant, at a whole-number rank.
+        """Wood's (2012) Wald test that a smooth is constant, at a whole-number rank.
 
         Parameters
         ----------

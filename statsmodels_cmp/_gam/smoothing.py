@@ -6,17 +6,20 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from .._design.design import Block, Design
 from .._fitting import starts
+from .._fitting.information import expected_hessian
 from .._fitting.layout import Layout
 from .._fitting.likelihood import Likelihood, Term
 from .._fitting.objective import Coordinates, Objective
 from .._solver.newton import maximize
+from .._solver.problem import Function
 from .._typing import Array
 from .smooths import Smooth
 
+LONGEST_STEP = 5.0  # in the log of a weight
 SPAN = 1e7  # a weight this far past the information leaves a smooth free, or straight
 
 
@@ -90,8 +93,8 @@ class Smoothing:
     def choose(self, given: Array) -> tuple[Array, bool]:
         """Fill in the weights that are NaN; and whether they settled.
 
-        Each round maximises the restricted likelihood of the quadratic model at the last fit. At
-        the end the weights meet Wood and Fasiolo's (2017) condition for any smooth likelihood.
+        Each round maximises the restricted likelihood of the quadratic model at the last fit. So
+        the weights maximise Laplace's approximation to it, with the expected information held still.
         """
         open_, objective = np.isnan(given), self.unpenalised.objective
         alpha, size = np.minimum(given, 1e200), objective.likelihood.row_weights.sum()
@@ -101,19 +104,25 @@ class Smoothing:
         middle = np.log(size) - np.nanmedian(logs, axis=1)
         alpha[open_] = np.exp(middle)
         outcome = starts.search(self.coordinates(alpha).objective, maximize)
-        for count in range(60):
+        damping, last = np.ones(middle.size), np.zeros(middle.size)
+        for _ in range(100):
             if not outcome.point.is_finite:
                 break
             x, _, gradient, hessian = objective.point(outcome.point.x)
+            # The observed information of log nu is often indefinite, and then misleads.
+            if objective.likelihood.family.core.name != "negbin":
+                hessian = expected_hessian(objective.likelihood, x)
             values, vectors = np.linalg.eigh(-hessian)
-            information = (vectors * np.maximum(values, 1e-8)) @ vectors.T
+            information = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T
             chosen = self._best_weights(
                 information, information @ x + gradient, alpha, open_, middle, logs
             )
-            alpha[open_] *= (chosen / alpha[open_]) ** (1 if count < 8 else 4 / count)
+            step = np.clip(np.log(chosen / alpha[open_]), -LONGEST_STEP, LONGEST_STEP)
+            damping = np.where(step * last < 0, damping / 2, np.minimum(1.3 * damping, 1))
+            alpha[open_], last = alpha[open_] * np.exp(damping * step), step
             outcome = maximize(self.coordinates(alpha).objective, x)
             moved = outcome.point.x - x
-            if moved @ information @ moved < 1e-7:
+            if moved @ information @ moved < 1e-10:
                 return alpha, True
         return alpha, False
 
@@ -129,7 +138,8 @@ class Smoothing:
         diagonals, ranks = self.diagonals[open_], np.isfinite(logs).sum(axis=1)
         fixed = 2 * np.minimum(alpha[~open_] @ self.diagonals[~open_], 1e30)
 
-        def loss(log_alpha: Array) -> tuple[float, Array]:
+        def restricted(wanted: Array) -> tuple[float, Array, Array]:
+            log_alpha = np.clip(wanted, lowest, highest)
             weights = 2 * np.exp(log_alpha)
             precision = information + np.diag(fixed + weights @ diagonals)
             scale = 1 / np.sqrt(np.diag(precision))
@@ -139,8 +149,11 @@ class Smoothing:
             gap = x - anchor
             misfit = gap @ information @ gap - 2 * pull @ gap + (fixed + weights @ diagonals) @ x**2
             log_det = np.log(np.maximum(values, 1e-14)).sum() - 2 * np.log(scale).sum()
-            slope = weights * (diagonals @ (x**2 + (root**2).sum(axis=1))) - ranks
-            return misfit + log_det - ranks @ log_alpha, slope
+            covariance, scaled = root @ root.T, weights[:, None] * diagonals
+            sizes, inside = scaled @ (x**2 + np.diag(covariance)), log_alpha == wanted
+            bend = scaled @ (covariance * (2 * np.outer(x, x) + covariance)) @ scaled.T
+            hessian = (bend - np.diag(sizes)) * np.outer(inside, inside)
+            return ranks @ log_alpha - misfit - log_det, (ranks - sizes) * inside, hessian
 
         # The misfit is measured from the last fit, so that it does not cancel.
         anchor = np.linalg.solve(
@@ -148,18 +161,12 @@ class Smoothing:
         )
         pull = target - information @ anchor
         level = np.log(np.array([np.diag(information)[d > 0].max() for d in diagonals]) + 1)
-        bounds = np.column_stack(
-            [
-                level - np.nanmax(logs, axis=1) - np.log(SPAN),
-                level - np.nanmin(logs, axis=1) + np.log(SPAN),
-            ]
-        )
+        lowest = level - np.nanmax(logs, axis=1) - np.log(SPAN)
+        highest = level - np.nanmin(logs, axis=1) + np.log(SPAN)
         # From a flat end of the range a local search never returns, so begin in the middle too.
-        options = {"ftol": 1e-14, "gtol": 1e-7}
-        found = [
-            optimize.minimize(
-                loss, np.clip(start, *bounds.T), jac=True, bounds=bounds, options=options
-            )
+        near, afresh = (
+            maximize(Function(restricted), np.clip(start, lowest, highest)).point
             for start in (np.log(alpha[open_]), middle)
-        ]
-        return np.exp(found[int(found[1].fun < found[0].fun - 1e-3)].x)
+        )
+        best = afresh if afresh.value > near.value + 1e-3 else near
+        return np.exp(np.clip(best.x, lowest, highest))

@@ -88,6 +88,13 @@ class Truncated(Law):
     def support(self) -> tuple[Array, Array]:
         return self.first * ONE, self.last * ONE
 
+    def mean(self) -> Array:
+        if (self.first, self.last) == (1, np.inf):
+            mass = -np.expm1(self.count.log_pmf(ZERO))
+            if not np.any(mass < 1e-40):
+                return self.count.mean() / mass
+        return self.moments().mean
+
     def moments(self) -> Moments:
         return self.count.moments_within(*self.support())
 

@@ -103,7 +103,7 @@ class MixedLikelihood(Likelihood):
         return sum(value for value, _ in parts), np.sum([slope for _, slope in parts], axis=0)
 
     def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
-        """The Hessian is Louis's (1982) where the rule resolves it, and else the gradient's
+        """The Hessian is Louis's where the rule resolves it, and else the gradient's
         central difference."""
         value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
         flaws = np.zeros(2)
@@ -113,7 +113,7 @@ class MixedLikelihood(Likelihood):
             block._add_hessian(integral, hessian)
             flaws += integral.hessian_error()
         if self.n_quad < 3 or flaws[0] > self.hessian_tolerance * flaws[1] + 1e-9:
-            hessian = self._differenced_hessian(coefficients)
+            hessian = self.differenced_hessian(coefficients)
         return value, gradient, hessian
 
     def _totals(self, integral: Integral) -> tuple[float, Array]:
@@ -141,7 +141,7 @@ class MixedLikelihood(Likelihood):
         scores = (scores * np.sqrt(integral.posterior)).reshape(self.size, -1)
         hessian += scores @ scores.T
 
-    def _differenced_hessian(self, coefficients: Array) -> Array:
+    def differenced_hessian(self, coefficients: Array) -> Array:
         columns = (
             np.ones(1) if term.matrix is None else np.sqrt((term.matrix**2).mean(axis=0))
             for term in self.terms.values()

@@ -181,6 +181,18 @@ class CMPMixedModel(ClusteredModel):
         """The score of each group, groups by parameters."""
         return self._by_group(MixedLikelihood.unit_scores, params)
 
+    def hessian(self, params: Any) -> Array:
+        """The central difference of the exact gradient of the quadrature."""
+        likelihood = self._likelihood()
+        assert isinstance(likelihood, MixedLikelihood)
+        with np.errstate(all="ignore"):
+            return likelihood.differenced_hessian(self._checked(params))
+
+    def score(self, params: Any) -> Array:
+        """The gradient of the quadrature, in which the nodes move with the parameters."""
+        with np.errstate(all="ignore"):
+            return self._likelihood().gradient(self._checked(params))[1]
+
     def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
         search = starts.search if self._factor else super()._climb_from_starts
         return search(objective, climb)

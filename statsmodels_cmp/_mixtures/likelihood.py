@@ -33,7 +33,7 @@ class MixtureLikelihood(Likelihood):
     """`groups` has a key for each row's unit. Within a group, weights repeat rows.
 
     With `complete`, the Hessian is that of EM's complete-data likelihood, so that a Newton step
-    is an EM step (Lange 1995).
+    is an EM step.
     """
 
     family: MixtureFamily
@@ -137,7 +137,7 @@ class MixtureLikelihood(Likelihood):
         return np.concatenate(positions), np.concatenate(scores).T
 
     def _add_missing_information(self, members: Membership, hessian: Array) -> None:
-        """The posterior covariance of the complete-data score (Louis 1982)."""
+        """The posterior covariance of the complete-data score (Louis's formula)."""
         posterior, weights = members.posterior, self.unit_weights
         parts = [self._component_scores(k, jet) for k, jet in enumerate(members.rows)]
         for j, k in itertools.combinations_with_replacement(range(len(parts)), 2):

@@ -10,7 +10,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._bayes import sampling
-from .._design.columns import Rule
+from .._design.columns import Rule, constant_column
 from .._design.design import Design, matrix_keyword
 from .._design.groups import Groups
 from .._design.new_rows import new_rows
@@ -282,6 +282,16 @@ class CountModel(DataModel):
     def _derived_draws(self, draws: Array) -> dict[str, Array]:
         """Further named quantities for the posterior, from rows of parameters."""
         return {}
+
+    def _posterior_mean(self, draws: Array) -> Array:
+        """With the mean of a typical row's nu, in which the rate form's ridge is straight."""
+        mean, slots = draws.mean(axis=0), self._layout.slots.values()
+        for slot in {tuple(s.positions): s for s in slots if s.block == "nu"}.values():
+            matrix = slot.matrix(self._design)
+            if (j := constant_column(matrix)) is not None:
+                logs = draws[:, slot.positions] @ matrix.mean(axis=0)
+                mean[slot.positions[j]] += np.log(np.exp(logs - logs.mean()).mean()) / matrix[0, j]
+        return mean
 
     sample = sampling.sample
     fit_constrained = restricted.fit_constrained

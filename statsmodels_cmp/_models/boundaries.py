@@ -50,8 +50,8 @@ def compose(layout: Layout, estimate: Estimate, clauses: list[str]) -> str:
         return ""
     return (
         f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} at a boundary: "
-        f"{'. Also, '.join(clauses) or 'the likelihood is flat there'}. The log-likelihood is the "
-        "supremum; these standard errors are NaN, and the others are valid."
+        f"{'. Also, '.join(clauses) or 'the likelihood is flat there'}. The fit is the limit "
+        "there; these standard errors are NaN, and the others are valid."
     )
 
 
@@ -62,6 +62,8 @@ def boundary_message(family: Family, layout: Layout, estimate: Estimate) -> str:
 def convergence_advice(family: Family, method: str) -> str:
     if method == "QL":
         return "the likelihood's maximum may be at a boundary; try moments='exact', or smc.cmp"
+    if method == "PMLE":
+        return "the smoothing may not have settled; give alpha, or use fewer or smaller smooths"
     if family.core.name == "mcmp2":
         return "MCMP2 exists only above (1 - nu) / (2 nu), which may bind here; try 'mcmp1'"
     return "raise maxiter, drop start_params, or simplify the model"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -45,3 +47,21 @@ class Problem(Protocol):
 
     def reach(self, step: Array, limit: float) -> float:
         """The largest change that `step` makes in any row, or any bound of it below `limit`."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Function:
+    """A problem with no ridge, from a function that gives its value, gradient and Hessian."""
+
+    derivatives: Callable[[Array], tuple[float, Array, Array]]
+    stiff = None
+    curved = False
+
+    def value(self, x: Array) -> float:
+        return self.derivatives(x)[0]
+
+    def point(self, x: Array) -> Point:
+        return Point(x, *self.derivatives(x))
+
+    def reach(self, step: Array, limit: float) -> float:
+        return float(np.abs(step).max())

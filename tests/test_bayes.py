@@ -109,7 +109,7 @@ def test_an_inverse_wishart_prior(frame):
     prior = read_priors(model, {"cov_re": law})
 
     def entries(u):
-        return np.array([u[0] ** 2 + u[1] ** 2, u[1] * u[2], u[2] ** 2])
+        return np.array([u[0] ** 2, u[0] * u[1], u[1] ** 2 + u[2] ** 2])
 
     def expected(u):
         jacobian = np.linalg.slogdet(reference.jacobian(entries, u))[1]

@@ -139,7 +139,7 @@ def test_correlated_effects_in_both_parts_against_a_grid(frame):
     params = np.array([1.4, 0.3, -1.0, -0.2, 0.5, 0.3, 0.8])
     grid = np.linspace(-7, 7, 141)
     weights = np.outer(*[stats.norm.pdf(grid) * 0.1] * 2)
-    main, zero = 0.5 * grid[:, None] + 0.3 * grid, special.expit(-1 + 0.8 * grid)
+    main, zero = 0.5 * grid, special.expit(-1 + 0.3 * grid + 0.8 * grid[:, None])
     y, x = (frame[name].to_numpy()[:, None, None] for name in ("clustered_zeros", "x"))
     rows = zero * (y == 0) + (1 - zero) * mcmp1.pmf(y, np.exp(1.4 + 0.3 * x + main), np.exp(-0.2))
     by_clinic = (rows.reshape(4, 10, 141, 141).prod(axis=1) * weights).sum(axis=(1, 2))
@@ -179,6 +179,23 @@ def test_no_variance_is_the_plain_regression(frame):
     assert "variance is 0" in str(results.summary()).replace("\n", " ")
 
 
+def test_slopes_that_do_not_vary_are_a_quick_boundary_fit(frame):
+    with pytest.warns(BoundaryWarning, match="chol_z is.*singular"):
+        results = smc.mixed("clustered ~ z", frame, groups="clinic", re_formula="~ z").fit()
+    assert results.mle_retvals["iterations"] < 10
+    assert results.llf >= smc.mixed("clustered ~ z", frame, groups="clinic").fit().llf
+    assert results.bse.drop("chol_z").notna().all()
+
+
+def test_margins_move_the_random_slopes_too(frame):
+    results = smc.mixed("sloped ~ x", frame, groups="clinic", re_formula="~ x").fit()
+    (_, between), (_, within) = results.cov_re.to_numpy()
+    slopes = results.params["x"] + between + within * frame.x
+    assert_allclose(
+        results.get_margeff().margeff, np.mean(slopes * results.predict(effects="marginal"))
+    )
+
+
 def test_the_boundary_test_halves_the_pvalue(frame):
     frame["clustered"] = frame.sloped
     options = {"groups": "clinic"}
@@ -198,7 +215,7 @@ def test_the_boundary_test_halves_the_pvalue(frame):
     assert intercept.test_random_effects(n_boot=4, rng=0).pvalue == 0.2
 
     def components(params):
-        root = np.array([params[-3:-1], [0, params[-1]]])
+        root = np.array([[params[-3], 0], params[-2:]])
         (a, c), (_, b) = root @ root.T
         return np.array([a**0.5, b**0.5, c / (a * b) ** 0.5, a, b])
 

@@ -51,9 +51,12 @@ def test_weights_are_repeated_rows(case, frame):
 
 
 def test_offset_is_log_exposure_and_scale_is_immaterial(case, frame):
-    results = case.fit(frame, exposure="years")
-    assert_allclose(case.fit(frame, offset=np.log(frame.years)).params, results.params, 1e-7)
-    moved = case.fit(frame.assign(x=1e7 + 1e3 * frame.x), exposure="years")
+    # Shifting a random slope's covariate turns the quadrature's axes, and so changes its error.
+    rule = {"n_quad": 13} if case.name == "mixed-slopes" else {}
+    results = case.fit(frame, exposure="years", **rule)
+    by_offset = case.fit(frame, offset=np.log(frame.years), **rule)
+    assert_allclose(by_offset.params, results.params, 1e-7)
+    moved = case.fit(frame.assign(x=1e7 + 1e3 * frame.x), exposure="years", **rule)
     assert_allclose(moved.llf, results.llf, rtol=1e-10)
     assert_allclose(moved.fittedvalues, results.fittedvalues, rtol=1e-6)
 

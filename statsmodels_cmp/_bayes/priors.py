@@ -109,10 +109,10 @@ def _independent(law: Any, on_log: bool, values: Array) -> Array:
 
 
 def _of_covariance(law: Any, size: int, values: Array) -> Array:
-    """The density of the upper triangle U, by columns, where U U' follows `law`."""
+    """The density of the lower triangle L, by columns, where L L' follows `law`."""
     factors = np.zeros((len(values), size, size))
-    factors[:, np.tril_indices(size)[1], np.tril_indices(size)[0]] = values
-    jacobian = np.log(np.abs(np.einsum("nkk->nk", factors))) @ np.arange(1, size + 1)
+    factors[:, np.triu_indices(size)[1], np.triu_indices(size)[0]] = values
+    jacobian = np.log(np.abs(np.einsum("nkk->nk", factors))) @ np.arange(size, 0, -1)
     try:
         return law.logpdf(np.moveaxis(factors @ factors.swapaxes(1, 2), 0, -1)) + jacobian
     except np.linalg.LinAlgError:

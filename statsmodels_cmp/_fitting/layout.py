@@ -17,14 +17,14 @@ from .._typing import Array
 class Slot:
     """A linear predictor: the block that it reads, and the position of each coefficient.
 
-    With fewer coefficients than the block has columns, it reads the leading ones.
+    With fewer coefficients than the block has columns, it reads the last ones.
     """
 
     block: str
     positions: Array
 
     def matrix(self, design: Design) -> Array:
-        return design.blocks[self.block].dense(design.n_rows)[:, : self.positions.size]
+        return design.blocks[self.block].dense(design.n_rows)[:, -self.positions.size :]
 
 
 @dataclasses.dataclass(frozen=True)

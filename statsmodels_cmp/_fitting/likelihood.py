@@ -35,10 +35,10 @@ class Term(NamedTuple):
     def take(self, rows: Rows) -> Term:
         return Term(*(None if part is None else part[rows] for part in self))
 
-    def leading(self, width: int) -> Term:
+    def trailing(self, width: int) -> Term:
         if self.matrix is None or width == self.width:
             return self
-        return Term(self.matrix[:, :width], self.offset)
+        return Term(self.matrix[:, -width:], self.offset)
 
     def at(self, coefficients: Array) -> Array:
         eta = np.array(coefficients) if self.matrix is None else times(self.matrix, coefficients)

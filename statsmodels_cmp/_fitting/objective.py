@@ -75,6 +75,10 @@ class Objective:
     def curved(self) -> bool:
         return bool(self.likelihood.family.ridge_predictors)
 
+    @property
+    def dear_hessian(self) -> bool:
+        return type(self.likelihood).gradient is not Likelihood.gradient
+
     @cached_property
     def stiff(self) -> Array | None:
         slices = self.likelihood.slices
@@ -120,16 +124,16 @@ def orthonormalize(
     likelihood: Likelihood, design: Design, layout: Layout, constraints: Constraints | None = None
 ) -> Coordinates:
     """Solver coordinates for a likelihood whose terms are the design's own blocks."""
-    terms: dict[str, Term] = {}
+    terms, whole = {}, {}  # type: ignore[var-annotated]
     lift = np.zeros((likelihood.size, layout.size))
     for name, slot in layout.slots.items():
-        width = slot.positions.size
-        lift[likelihood.slices[name], slot.positions] = design.triangle(slot.block)[:width, :width]
-        terms[slot.block] = Term(design.orthonormal(slot.block), likelihood.terms[name].offset)
-    scaled_terms = {
-        name: terms[slot.block].leading(slot.positions.size) for name, slot in layout.slots.items()
-    }
-    likelihood = likelihood.replace(terms=scaled_terms).tabulated()
+        triangle, offset = design.triangle(slot.block), likelihood.terms[name].offset
+        terms[name] = whole.setdefault(slot.block, Term(design.orthonormal(slot.block), offset))
+        if slot.positions.size < len(triangle):
+            turn, triangle = np.linalg.qr(triangle[:, -slot.positions.size :])
+            terms[name] = Term(terms[name].matrix @ turn, offset)
+        lift[likelihood.slices[name], slot.positions] = triangle
+    likelihood = likelihood.replace(terms=terms).tabulated()
     basis = None
     if likelihood.size > layout.size or np.any(np.tril(lift, -1)):
         basis, lift = np.linalg.qr(lift)

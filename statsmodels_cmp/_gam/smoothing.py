@@ -94,7 +94,7 @@ class Smoothing:
         """Fill in the weights that are NaN; and whether they settled.
 
         Each round maximises the restricted likelihood of the quadratic model at the last fit. So
-        the weights maximise Laplace's approximation to it, with the expected information held still.
+        the weights maximise Laplace's approximation to it, the expected information held still.
         """
         open_, objective = np.isnan(given), self.unpenalised.objective
         alpha, size = np.minimum(given, 1e200), objective.likelihood.row_weights.sum()

@@ -136,13 +136,16 @@ class _Effects:
         return {name: delta.slopes(slope, self.eta, self.steps) for name, slope in first.items()}
 
     def _coefficients(self, variable: Variable) -> dict[str, int]:
-        slots = {name: self.layout.slots[name] for name in self.names}
-        held = {
-            name: slot
-            for name, slot in slots.items()
-            if variable.columns.get(slot.block, np.inf) < slot.positions.size
-        }
-        return {name: slot.positions[variable.columns[slot.block]] for name, slot in held.items()}
+        found = {}
+        for name in self.names:
+            slot = self.layout.slots[name]
+            if slot.block in variable.columns:
+                from_end = variable.columns[slot.block] - len(
+                    self.design.blocks[slot.block].columns
+                )
+                if -from_end <= slot.positions.size:
+                    found[name] = slot.positions[from_end]
+        return found
 
     def derivative(self, variable: Variable, with_gradient: bool) -> tuple[Array, Array | None]:
         positions = self._coefficients(variable)

@@ -1,8 +1,8 @@
 """The parameters of the random effects.
 
-A group's effects are U z, where z is standard normal and U is upper triangular. So a row's
+A group's effects are L z, where z is standard normal and L is lower triangular. So a row's
 predictor moves by a z, and each entry of the row vector a, a loading, is a linear predictor of
-one column of U. A variance of zero is then an ordinary point, about which the likelihood is even.
+one column of L. A variance of zero is then an ordinary point, about which the likelihood is even.
 """
 
 from __future__ import annotations
@@ -53,12 +53,12 @@ def effect_columns(design: Design) -> dict[str, tuple[str, int]]:
 
 
 def loading_slots(design: Design) -> list[tuple[str, str, list[Any]]]:
-    """The columns of U, as `Layout.build` takes them."""
+    """The columns of L, as `Layout.build` takes them."""
     effects, slots = effect_columns(design), []
     names, stem = list(effects), "sd" if len(effects) == 1 else "chol"
     for k, column in enumerate(names):
         for predictor, key in BLOCK_OF.items():
-            rows = [row for row in names[: k + 1] if effects[row][0] == predictor]
+            rows = [row for row in names[k:] if effects[row][0] == predictor]
             entries = [
                 f"{stem}_{row}" if row == column else f"{stem}_{row}_{column}" for row in rows
             ]
@@ -69,7 +69,7 @@ def loading_slots(design: Design) -> list[tuple[str, str, list[Any]]]:
 
 @dataclasses.dataclass(frozen=True)
 class Factor:
-    """For each column of U, the positions of its entries among the parameters."""
+    """For each column of L, the positions of its entries among the parameters."""
 
     columns: list[Array]
 
@@ -90,14 +90,14 @@ class Factor:
     def matrix(self, params: Array) -> Array:
         factor = np.zeros((len(self), len(self)))
         for k, positions in enumerate(self.columns):
-            factor[: k + 1, k] = params[positions]
+            factor[k:, k] = params[positions]
         return factor
 
     def signs(self, params: Array) -> Array:
         """The factors on the parameters that give the same model a positive diagonal."""
         signs = np.ones(params.size)
         for positions in self.columns:
-            signs[positions] = -1.0 if params[positions[-1]] < 0 else 1.0
+            signs[positions] = -1.0 if params[positions[0]] < 0 else 1.0
         return signs
 
     def settled(self, estimate: Estimate, signs: Array) -> Estimate:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -41,6 +42,7 @@ RULES = {
 MANY_EFFECTS = (1, 2)
 MAX_NODES = 20_000
 MAX_EFFECTS = 12
+MAX_ITERATIONS = 40  # smooth cases need under 20; at a huge nu the rule has corners
 
 
 @public()
@@ -49,8 +51,8 @@ class CMPMixedModel(ClusteredModel):
     """A CMP regression with normal random effects for one grouping factor.
 
     The arguments begin as those of statsmodels' ``MixedLM``. The last parameters describe the
-    effects: ``sd_<groups>`` for a single one, and otherwise the ``chol_`` entries of the upper
-    triangle U whose product U U' is their covariance.
+    effects: ``sd_<groups>`` for a single one, and otherwise the ``chol_`` entries of the lower
+    triangle L whose product L L' is their covariance.
 
     Parameters
     ----------
@@ -200,6 +202,9 @@ class CMPMixedModel(ClusteredModel):
     def _maximum(
         self, start_params: Any, settings: Settings | None, constraints: Constraints | None
     ) -> Estimate:
+        settings = settings or Settings()
+        if settings.maxiter is None and self._factor:
+            settings = dataclasses.replace(settings, maxiter=MAX_ITERATIONS)
         estimate = super()._maximum(start_params, settings, constraints)
         signs = self._factor.signs(estimate.params)
         if constraints is not None:
@@ -232,7 +237,8 @@ class CMPMixedModel(ClusteredModel):
         Parameters
         ----------
         start_params, method, maxiter, full_output, disp, callback, **kwargs
-            As in `MCMP1Regression.fit`, which also lists the covariance options.
+            As in `MCMP1Regression.fit`, which also lists the covariance options. Here `maxiter`
+            is 40 by default.
         n_quad : int, optional
             The nodes for each random effect; 1 is Laplace's approximation. By default they are
             raised until a finer rule moves the log-likelihood by under 1e-4 for each 100 groups
@@ -259,8 +265,10 @@ class CMPMixedModel(ClusteredModel):
             gap = abs(finer.loglike(estimate.params) - estimate.llf)
             if not gap > tolerance:
                 break
-            model, estimate = finer, finer._estimate(estimate.params, settings)
-        if gap > 10 * tolerance and warns:
+            coarse, model, estimate = estimate, finer, finer._estimate(estimate.params, settings)
+            if not (coarse.converged or estimate.converged):
+                break
+        if gap > 10 * tolerance and warns and estimate.converged:
             warn(
                 f"the last rise in n_quad, to {model._rules[0]}, still moved the log-likelihood by "
                 f"{gap:.2g}; pass a larger n_quad, or use fewer random effects",

@@ -149,7 +149,7 @@ class MixedResults(CMPResults):
         limits = profile.profile_conf_int(self, alpha, params)
         known = self.model._layout.names
         names = known if params is None else [params] if isinstance(params, str) else list(params)
-        diagonal = [known[positions[-1]] for positions in self.model._factor.columns]
+        diagonal = [known[positions[0]] for positions in self.model._factor.columns]
         return np.maximum(limits, [[0 if name in diagonal else -np.inf] * 2 for name in names])
 
     def test_random_effects(

@@ -28,10 +28,10 @@ def _level_of_the_others(likelihood: MixedLikelihood) -> Array:
 
 def _with_loadings(likelihood: MixedLikelihood, parts: starts.Parts, spread: float) -> Array:
     """Uncorrelated effects: the first of this size, and the others smaller."""
-    last = {k: name for name, (_, k) in loadings_in(likelihood.terms).items()}
+    first = {k: name for name, (_, k) in reversed(loadings_in(likelihood.terms).items())}
     parts = {name: np.zeros(term.width) for name, term in likelihood.terms.items()} | parts
-    for k, name in last.items():
-        parts[name][-1] = spread if k == 0 else 0.5 if name.startswith("infl") else spread / 2
+    for k, name in first.items():
+        parts[name][0] = spread if k == 0 else 0.5 if name.startswith("infl") else spread / 2
     return likelihood.join(parts)
 
 

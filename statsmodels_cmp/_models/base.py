@@ -59,7 +59,7 @@ class CountModel(DataModel):
     def _likelihood_of(self, design: Design) -> Likelihood:
         blocks = {key: Term(b.matrix, design.offset(key)) for key, b in design.blocks.items()}
         terms = {
-            name: blocks[slot.block].leading(slot.positions.size)
+            name: blocks[slot.block].trailing(slot.positions.size)
             for name, slot in self._layout.slots.items()
         }
         return Likelihood(self._family, terms, *self._bounds(design), design.weights)

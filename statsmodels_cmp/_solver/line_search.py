@@ -40,7 +40,7 @@ def _shorten(problem: Problem, point: Point, step: Array, far: Point) -> tuple[P
     """
     slope = float(point.gradient @ step)
     near, low, high, last_width = point, 0.0, 1.0, np.inf
-    best, best_fraction = None, 0.0
+    best, best_fraction, sketches = None, 0.0, problem.dear_hessian and not problem.curved
     for _ in range(60):
         width, rise, fall = high - low, near.gradient @ step, far.gradient @ step
         if width * slope < 0.01 * point.noise:
@@ -51,7 +51,11 @@ def _shorten(problem: Problem, point: Point, step: Array, far: Point) -> tuple[P
         ):
             meeting = 0.25 if best is None else 0.5
         fraction, last_width = low + meeting * width, width
-        trial = _trial(problem, point, fraction * step)
+        if sketches:
+            x = point.x + fraction * step
+            trial = Point(x, *problem.gradient(x), point.hessian)
+        else:
+            trial = _trial(problem, point, fraction * step)
         improves = trial.is_finite and trial.value >= point.value + 1e-4 * fraction * slope
         if improves and (best is None or trial.value >= best.value):
             best, best_fraction = trial, fraction
@@ -61,6 +65,8 @@ def _shorten(problem: Problem, point: Point, step: Array, far: Point) -> tuple[P
             near, low = trial, fraction
         else:
             far, high = trial, fraction
+    if sketches and best is not None and not (best := problem.point(best.x)).is_finite:
+        return None, 0.0
     return best, best_fraction
 
 

@@ -18,6 +18,7 @@ from .problem import Point, Problem
 TOLERANCE = 1e-9
 ROUGH_TOLERANCE = 1e-6  # where rounding hides any further gain from a line search
 MAX_ITERATIONS = 200
+MOST_CRAWLS = 5  # successive tiny steps, as at a corner where no decrement falls
 FIRST_RADIUS = 3.0  # a step of this size in a predictor does not leap onto a plateau
 
 
@@ -52,11 +53,11 @@ def maximize(
         history = [(point.x, point.value)]
         if not point.is_finite:
             return Outcome(point, False, np.inf, history)
-        radius, fraction, polished = FIRST_RADIUS, 1.0, False
+        radius, fraction, polished, crawls = FIRST_RADIUS, 1.0, False, 0
         while True:
             step, decrement, ascent = _direction(problem, point, radius)
             converged, better = decrement <= tol, None
-            if len(history) > maxiter:
+            if len(history) > maxiter or crawls == MOST_CRAWLS:
                 break
             if not converged:
                 # After a short step, find the ridge again before letting it narrow.
@@ -75,6 +76,7 @@ def maximize(
                 polished, better = True, _polish(problem, point, step)
             if better is None:
                 break
+            crawls = (crawls + 1) * (fraction < 1e-3 and better.value < point.value + 1e-7)
             point = better
             history.append((point.x, point.value))
             if callback is not None:

@@ -41,7 +41,13 @@ class Problem(Protocol):
     def curved(self) -> bool:
         """Whether the ridge bends, so that stiff steps are long and need correcting."""
 
+    @property
+    def dear_hessian(self) -> bool:
+        """Whether `gradient` is so much quicker than `point` that a search should use it."""
+
     def value(self, x: Array) -> float: ...
+
+    def gradient(self, x: Array) -> tuple[float, Array]: ...
 
     def point(self, x: Array) -> Point: ...
 
@@ -55,10 +61,13 @@ class Function:
 
     derivatives: Callable[[Array], tuple[float, Array, Array]]
     stiff = None
-    curved = False
+    curved = dear_hessian = False
 
     def value(self, x: Array) -> float:
         return self.derivatives(x)[0]
+
+    def gradient(self, x: Array) -> tuple[float, Array]:
+        return self.derivatives(x)[:2]
 
     def point(self, x: Array) -> Point:
         return Point(x, *self.derivatives(x))

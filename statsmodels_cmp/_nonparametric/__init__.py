@@ -1,0 +1,1 @@
+"""Mixtures whose mixing distribution is left free."""

@@ -15,6 +15,8 @@ from ._models.quasi import QuasiCMP
 from ._models.ranges import CensoredCMP, TruncatedCMP
 from ._models.regression import ACMPRegression, CMPRegression, MCMP1Regression, MCMP2Regression
 from ._models.zeros import ZICMP, ZISCMP, HurdleCMP
+from ._nonparametric.model import NonparametricMixture
+from ._nonparametric.results import NonparametricResults
 from ._results.results import CMPResults, CMPResultsWrapper
 
 __version__ = "0.1.0"
@@ -43,6 +45,8 @@ __all__ = [
     "MixedResultsWrapper",
     "MixtureResults",
     "MixtureResultsWrapper",
+    "NonparametricMixture",
+    "NonparametricResults",
     "QuasiCMP",
     "TruncatedCMP",
     "datasets",

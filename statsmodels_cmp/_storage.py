@@ -6,6 +6,7 @@ import os
 import pickle
 import secrets
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -49,3 +50,28 @@ def load(source: Any) -> Any:
             return pickle.load(file)
     except (EOFError, pickle.UnpicklingError) as error:
         raise ValueError(f"{source} is truncated, or is not a saved result: {error}") from error
+
+
+class Storable:
+    """`save` and `load`, for results that pickle themselves as a stamped state."""
+
+    remove_data: Callable[[], None]
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save to a path or an open binary file.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            If saving fails, an earlier file at that path stays whole.
+        remove_data : bool
+            Call `remove_data` first, which makes the file small.
+        """
+        if remove_data:
+            self.remove_data()
+        save(self, fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Load saved results. Loading a pickle runs code, so trust the file's source."""
+        return load(fname)

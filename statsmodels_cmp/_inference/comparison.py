@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._compat import unwrap
 from .._util import check_choice
 from .fitted import Fitted, fitted_laws
 from .outcome import HypothesisTest
@@ -92,7 +91,7 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
         ``n_params``, ``llf``, ``statistic``, ``df`` and ``pvalue``.
     """
     for name, fit in _named(fits).items():
-        if hasattr(unwrap(fit), "_estimate") and fit.method != "MLE":
+        if type(fit).__module__.startswith("statsmodels_cmp") and fit.method != "MLE":
             raise ValueError(f"{name!r} is not a maximum-likelihood fit")
     table = compare(*fits).sort_values("n_params", kind="stable")[["n_params", "llf"]]
     statistic, df = 2 * table.llf.diff(), table.n_params.diff()

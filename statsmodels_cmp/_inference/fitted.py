@@ -29,6 +29,7 @@ class Fitted:
     frequencies: Array
     name: str
     n_params: float
+    n_constants: float  # the parameters that would remain without covariates
 
     @property
     def size(self) -> int:
@@ -54,7 +55,9 @@ class Fitted:
         lower = self.lower[rows]
         upper = lower if self.upper is self.lower else self.upper[rows]
         law, ones = self.law.take(rows), np.ones(rows.size)
-        return Fitted(law, self.counts[rows], lower, upper, ones, self.name, self.n_params)
+        return dataclasses.replace(
+            self, law=law, counts=self.counts[rows], lower=lower, upper=upper, frequencies=ones
+        )
 
     def observed(self, edges: Array) -> Array:
         """The frequency of each bin edges[i] <= y < edges[i + 1]."""
@@ -79,6 +82,8 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
     """The laws of the fitted rows or, for our results, of new rows with their counts."""
     results = unwrap(results)
     model = getattr(results, "model", None)
+    if hasattr(results, "_fitted_laws"):
+        return results._fitted_laws(exog, endog, **rows)
     if hasattr(results, "_estimate") and model is not None:
         if exog is None and endog is None and not rows:
             model._require_data()
@@ -92,7 +97,8 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
             )
         law, (lower, upper) = model._law(design, results.params), model._bounds(design)
         name, size = str(design.endog_name), results._n_params
-        return Fitted(law, design.endog, lower, upper, design.frequencies, name, size)
+        constants = min(model._null_size(), size)
+        return Fitted(law, design.endog, lower, upper, design.frequencies, name, size, constants)
     if getattr(model, "endog", None) is None or model is None:
         raise TypeError(f"expected the results of a count model, not {type(results).__name__}")
     if exog is not None or endog is not None or rows:
@@ -102,7 +108,9 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
     if not isinstance(model, discrete.DiscreteModel):  # which store weights, and ignore them
         frequencies = frequencies * getattr(model, "freq_weights", 1.0)
     name, size = str(model.endog_names), np.size(results.params)
-    return Fitted(_statsmodels_law(results), counts, counts, counts, frequencies, name, size)
+    law = _statsmodels_law(results)
+    constants = 1 + getattr(model, "k_extra", 0) + hasattr(model, "k_inflate")
+    return Fitted(law, counts, counts, counts, frequencies, name, size, constants)
 
 
 def _statsmodels_law(results: Any) -> Law:

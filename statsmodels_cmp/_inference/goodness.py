@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._compat import unwrap
 from .._typing import Array
 from .fitted import fitted_laws
 from .outcome import HypothesisTest
@@ -45,7 +44,8 @@ def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5)
     -------
     HypothesisTest
     """
-    fitted, model = fitted_laws(results), unwrap(results).model
+    fitted = fitted_laws(results)
+    constants = fitted.n_constants
     fitted.require_exact_counts("the chi-square test")
     if bin_edges is None:
         steps = np.linspace(fitted.counts.min(), fitted.counts.max() + 1, 200)
@@ -55,10 +55,6 @@ def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5)
         edges = np.r_[0, np.asarray(bin_edges, dtype=float)[1:], np.inf]
         if not np.all(np.diff(edges) > 0) or np.any(edges != np.floor(edges)):
             raise ValueError("bin_edges must be whole numbers that increase")
-    if hasattr(model, "_null_size"):
-        constants = min(model._null_size(), fitted.n_params)
-    else:
-        constants = 1 + getattr(model, "k_extra", 0) + hasattr(model, "k_inflate")
     df, expected = edges.size - 2 - constants, fitted.expected(edges)
     if df < 1 or not np.all(expected > 0):
         raise ValueError(

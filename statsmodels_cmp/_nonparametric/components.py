@@ -10,7 +10,7 @@ import dataclasses
 from typing import Protocol
 
 import numpy as np
-from scipy.special import gammaln, xlog1py
+from scipy.special import gammaln, i0e, xlog1py
 
 from .. import _zfun
 from .._laws import CMP, Law, Truncated
@@ -26,8 +26,11 @@ class Atoms(Protocol):
 
     places: Array
 
-    def log_pmf(self, counts: Array) -> Array:
-        """Atoms by counts."""
+    def pmf(self, counts: Array) -> Array:
+        """Atoms by counts, which ascend."""
+
+    def expect(self, counts: Array, values: Array) -> Array:
+        """pmf(counts) @ values."""
 
     def overlap(self, other: Atoms) -> Array:
         """These atoms by the other ones."""
@@ -73,6 +76,9 @@ class CMPComponents:
         return (np.ceil(unit * np.sqrt(counts)) / unit) ** 2
 
 
+POISSON = CMPComponents(1.0, 0.0)
+
+
 class CMPAtoms:
     """A CMP pmf is a Poisson pmf to the power nu, rescaled. So the product of two is a third."""
 
@@ -98,10 +104,24 @@ class CMPAtoms:
     def _log_cells(self, which: Array, counts: Array) -> Array:
         return self.log_scale[which] + self._log_power(self.log_centre[which], counts)
 
-    def log_pmf(self, counts: Array) -> Array:
-        size = self.places.size
-        cells = self._log_cells(np.repeat(np.arange(size), counts.size), np.tile(counts, size))
-        return cells.reshape(size, counts.size)
+    def _band(self, counts: Array) -> tuple[Array, Array, Array]:
+        """The cells of the table that are above about exp(-70): atoms, counts and probabilities."""
+        middle, nu = np.sqrt(np.maximum(self.places, self.family.lower)), self.family.nu
+        reach = np.sqrt(70 / nu) + 1
+        first = np.searchsorted(counts, np.maximum(middle - reach, 0) ** 2)
+        widths = np.searchsorted(counts, (middle + reach) ** 2) - first
+        i = np.repeat(np.arange(middle.size), widths)
+        j = np.arange(i.size) - (np.cumsum(widths) - widths - first)[i]
+        return i, j, np.exp(self._log_cells(i, counts[j]))
+
+    def pmf(self, counts: Array) -> Array:
+        table, (i, j, cells) = np.zeros((self.places.size, counts.size)), self._band(counts)
+        table[i, j] = cells
+        return table
+
+    def expect(self, counts: Array, values: Array) -> Array:
+        i, j, cells = self._band(counts)
+        return np.bincount(i, cells * values[j], self.places.size)
 
     def overlap(self, other: Atoms) -> Array:
         assert isinstance(other, CMPAtoms)
@@ -109,7 +129,10 @@ class CMPAtoms:
         # Further apart, the overlap is below exp(-50).
         i, j = np.nonzero(np.abs(roots) < np.sqrt(50 / self.family.nu + 50 + self.family.lower))
         table = np.zeros(roots.shape)
-        if i.size:
+        if self.family == POISSON:
+            product = np.exp((self.log_centre[i] + other.log_centre[j]) / 2)
+            table[i, j] = i0e(2 * product) * np.exp(-(roots[i, j] ** 2))
+        elif i.size:
             middle = (self.log_centre[i] + other.log_centre[j]) / 2
             mode, height = self._peak(middle, 2 * self.family.nu)
             table[i, j] = np.exp(self._log_cells(i, mode) + other._log_cells(j, mode) - height)
@@ -150,11 +173,13 @@ class BetaAtoms:
         self.family, self.places, self.sizes = family, places, places - family.lower
         self.sums = power_sums(self.sizes, family.k - 1, 2 * family.k - 2)
 
-    def log_pmf(self, counts: Array) -> Array:
+    def pmf(self, counts: Array) -> Array:
         passed = (counts - self.family.lower) / self.sizes[:, None]
         inside = passed < 1
-        heights = (self.family.k - 1) * np.log1p(-passed * inside) - np.log(self.sums[:, :1])
-        return np.where(inside, heights, -np.inf)
+        return np.exp((self.family.k - 1) * np.log1p(-passed * inside)) * inside / self.sums[:, :1]
+
+    def expect(self, counts: Array, values: Array) -> Array:
+        return self.pmf(counts) @ values
 
     def overlap(self, other: Atoms) -> Array:
         """Expand the longer pmf in powers of the shorter: the coefficients are binomial."""

@@ -34,7 +34,7 @@ class Criterion(ABC):
 
     @cached_property
     def table(self) -> Array:
-        return np.exp(self.atoms.log_pmf(self.counts))
+        return self.atoms.pmf(self.counts)
 
     @cached_property
     def pmf(self) -> Array:
@@ -88,7 +88,7 @@ class LeastSquares(Criterion):
 
     def _slopes(self, atoms: Atoms) -> Array:
         overlaps = self.overlaps if atoms is self.atoms else atoms.overlap(self.atoms)
-        return 2 * (overlaps @ self.weights - np.exp(atoms.log_pmf(self.counts)) @ self.shares)
+        return 2 * (overlaps @ self.weights - atoms.expect(self.counts, self.shares))
 
 
 class Likelihood(Criterion):
@@ -104,7 +104,7 @@ class Likelihood(Criterion):
         return -ratios @ self.shares, (ratios * self.shares) @ ratios.T
 
     def _slopes(self, atoms: Atoms) -> Array:
-        return -np.exp(atoms.log_pmf(self.counts)) @ (self.shares / self.pmf)
+        return -atoms.expect(self.counts, self.shares / self.pmf)
 
 
 CRITERIA: dict[str, type[Criterion]] = {"ls": LeastSquares, "ml": Likelihood}

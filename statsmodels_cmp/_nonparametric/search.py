@@ -19,6 +19,7 @@ ROUGH_TOLERANCE = 1e-8
 MAX_ITERATIONS = 200
 MAX_ATOMS = 2000
 LEAST_WEIGHT = 1e-12  # of the rarest count's share
+SPECK = 1e-7  # of the same
 ZOOM = np.linspace(0, 1, 17)
 
 
@@ -159,6 +160,20 @@ def _merged(solution: Solution, grid: Array) -> Solution:
     return solution
 
 
+def _pruned(solution: Solution, grid: Array) -> Solution:
+    """Drop the specks of weight that rounding leaves, if the certificate then still holds."""
+    state = solution.state
+    keep = state.weights > SPECK * state.shares.min()
+    if keep.all():
+        return solution
+    state = state.moved(state.places[keep], state.weights[keep] / state.weights[keep].sum())
+    state = _reweighed(_reweighed(state, np.empty(0)), np.empty(0))
+    certificate = min(float(local_minima(state, grid)[1].min()), 0.0)
+    if certificate >= min(solution.certificate, -5 * TOLERANCE * state.scale):
+        return Solution(state, certificate, solution.history)
+    return solution
+
+
 def solve(
     method: str,
     family: Components,
@@ -167,7 +182,7 @@ def solve(
     start: Criterion | None = None,
     maxiter: int = MAX_ITERATIONS,
 ) -> Solution:
-    """Fit a frequency table. A `start` must make every count possible, and its pairs stay."""
+    """Fit a frequency table. A `start` must make every count possible, and is left untidy."""
     counts, shares = counts[frequencies > 0], frequencies[frequencies > 0] / frequencies.sum()
     if start is None:
         places, nearest = np.unique(family.cover(counts), return_inverse=True)
@@ -176,6 +191,9 @@ def solve(
         places, weights = start.places, start.weights
     with np.errstate(divide="ignore", under="ignore"):
         grid = family.grid(counts)
-        solution = _descend(CRITERIA[method](family, counts, shares, places, weights), grid, maxiter)
-        joins = start is None and solution.converged and not family.whole
-        return _merged(solution, grid) if joins else solution
+        solution = _descend(
+            CRITERIA[method](family, counts, shares, places, weights), grid, maxiter
+        )
+        if start is not None or not solution.converged:
+            return solution
+        return _pruned(solution if family.whole else _merged(solution, grid), grid)

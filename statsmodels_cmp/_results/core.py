@@ -50,7 +50,7 @@ def remembered(function: Callable[[Any], Any]) -> Any:
     return property(read)
 
 
-class CoreResults(CountResults):
+class CoreResults(_storage.Storable, CountResults):
     method: str
     cov_kwds: dict[str, Any]
     mle_retvals: dict[str, Any]
@@ -296,25 +296,6 @@ class CoreResults(CountResults):
         self._facts["cov_kwds"] = self.cov_kwds
         self.model, self._row_values = self.model._without_data(), {}
         self.__dict__.pop("res_null", None)
-
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Save to a path or an open binary file.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            If saving fails, an earlier file at that path stays whole.
-        remove_data : bool
-            Call `remove_data` first, which makes the file small.
-        """
-        if remove_data:
-            self.remove_data()
-        _storage.save(self, fname)
-
-    @classmethod
-    def load(cls, fname: Any) -> Any:
-        """Load saved results. Loading a pickle runs code, so trust the file's source."""
-        return _storage.load(fname)
 
     def __getstate__(self) -> dict[str, Any]:
         return _storage.stamped(

@@ -211,7 +211,7 @@ class CMPResults(ResidualResults):
 
 
 @public()
-class CMPResultsWrapper(CountResultsWrapper):
+class CMPResultsWrapper(_storage.Storable, CountResultsWrapper):
     """Puts the labels of pandas data on `CMPResults`. This is what ``fit`` returns."""
 
     _wrap_attrs: ClassVar[dict[str, str]] = {
@@ -220,17 +220,6 @@ class CMPResultsWrapper(CountResultsWrapper):
         **dict.fromkeys(("resid_deviance", "resid_working", "resid_anscombe"), "rows"),
         "normalized_cov_params": "cov",
     }
-
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """See `CMPResults.save`."""
-        if remove_data:
-            self.remove_data()
-        _storage.save(self, fname)
-
-    @classmethod
-    def load(cls, fname: Any) -> Any:
-        """See `CMPResults.load`."""
-        return _storage.load(fname)
 
     def __getattribute__(self, name: str) -> Any:
         if (

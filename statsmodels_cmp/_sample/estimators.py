@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.design import from_arrays
+from .._design.design import Design, from_arrays
 from .._models.regression import ACMPRegression, CMPRegression, MCMP1Regression, MCMP2Regression
 from .._typing import Array
 from .._util import check_choice, public
@@ -17,8 +17,8 @@ from .._util import check_choice, public
 FORMS = {m.family: m for m in (MCMP1Regression, CMPRegression, ACMPRegression, MCMP2Regression)}
 
 
-def frequency_table(values: Any, freq_weights: Any = None) -> tuple[Array, Array]:
-    """The distinct counts that occur, in order, and their frequencies."""
+def read_sample(values: Any, freq_weights: Any = None, missing: str = "raise") -> Design:
+    """Counts without covariates, or a dict from each count to its frequency."""
     counted = isinstance(values, pd.Series) and values.name == "count" and values.index.name
     if counted and freq_weights is None and values.index.dtype.kind in "iuf":
         raise ValueError(
@@ -29,7 +29,15 @@ def frequency_table(values: Any, freq_weights: Any = None) -> tuple[Array, Array
         if freq_weights is not None:
             raise ValueError("a dict of frequencies needs no freq_weights")
         values, freq_weights = list(values), list(values.values())
-    design = from_arrays(values, {"main": None}, {"freq_weights": freq_weights}, "raise")
+    return from_arrays(values, {"main": None}, {"freq_weights": freq_weights}, missing)
+
+
+def frequency_table(values: Any, freq_weights: Any = None) -> tuple[Array, Array]:
+    return tabulate(read_sample(values, freq_weights))
+
+
+def tabulate(design: Design) -> tuple[Array, Array]:
+    """The distinct counts that occur, in order, and their frequencies."""
     counts, place = np.unique(design.endog, return_inverse=True)
     frequencies = np.bincount(place, design.frequencies)
     return counts[frequencies > 0], frequencies[frequencies > 0]

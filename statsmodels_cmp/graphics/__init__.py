@@ -10,6 +10,7 @@ from ._diagnostics import (
     plot_variance,
 )
 from ._mixtures import plot_classes, plot_components, plot_criteria
+from ._nonparametric import plot_cross_validation, plot_gradient, plot_mixing
 from ._sample import plot_com_poissonness
 
 __all__ = [
@@ -17,8 +18,11 @@ __all__ = [
     "plot_com_poissonness",
     "plot_components",
     "plot_criteria",
+    "plot_cross_validation",
     "plot_diagnostics",
+    "plot_gradient",
     "plot_influence",
+    "plot_mixing",
     "plot_pit",
     "plot_qq",
     "plot_residuals",

@@ -27,24 +27,29 @@ def _mixture(results: Any) -> Any:
     return unwrap(results)
 
 
-def plot_components(results: Any, max_count: int | None = None, ax: Any = None) -> Any:
+def plot_components(
+    results: Any, max_count: int | None = None, ax: Any = None, band: pd.DataFrame | None = None
+) -> Any:
     """The histogram of the counts, under the fitted mixture and its weighted components.
 
     Parameters
     ----------
-    results : MixtureResults
+    results : results of a mixture of any kind
         With covariates, the curves are averages over the rows.
     max_count : int, optional
         The largest count to show.
     ax : matplotlib Axes, optional
+    band : DataFrame, optional
+        From `NonparametricResults.bootstrap_band`, to shade.
 
     Returns
     -------
     matplotlib Figure
     """
-    fitted = fitted_laws(_mixture(results))
+    fitted = fitted_laws(results)
     law, total = fitted.law, fitted.frequencies.sum()
-    assert isinstance(law, Mixture)
+    if not isinstance(law, Mixture):
+        raise TypeError("this plot needs the results of a mixture, such as a FiniteMixture")
     edges = count_bins(fitted.counts, fitted.frequencies, law.support()[0].min(), max_count)
     middles, ax = (edges[:-1] + edges[1:] - 1) / 2, axes(ax)
     width = 0.9 * (edges[1] - edges[0])
@@ -52,7 +57,11 @@ def plot_components(results: Any, max_count: int | None = None, ax: Any = None) 
     pairs = zip(law.components, law.weights(), strict=True)
     curves = [fitted.expected(edges, part, share) / total for part, share in pairs]
     for k, curve in enumerate(curves):
-        ax.plot(middles, curve, ".-", color=f"C{k}", label=f"component {k + 1}")
+        label = f"component {k + 1}" if len(curves) <= 10 else None
+        ax.plot(middles, curve, ".-", color=f"C{k}", label=label)
+    if band is not None:
+        shown = band[(band.index >= edges[0]) & (band.index < edges[-1])] * (edges[1] - edges[0])
+        ax.fill_between(shown.index, shown.ci_lower, shown.ci_upper, alpha=0.3, label="band")
     ax.plot(middles, sum(curves), "k--", linewidth=1.2, label="mixture")
     return finish(ax, "Fitted components", fitted.name, "proportion")
 

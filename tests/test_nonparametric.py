@@ -185,8 +185,9 @@ def test_band_storage_and_shared_tools(tmp_path):
     counts = pd.Series(sample({"family": "poisson"}), name="n").rename(lambda i: f"r{i}")
     fit = NonparametricMixture(counts, BETA, [2, 3]).fit()
     band = fit.bootstrap_band(60, rng=0)
-    binomial = 2 * 1.96 * np.sqrt(band.predicted[0] * (1 - band.predicted[0]) / 300)
-    assert 0.5 * binomial < band.ci_upper[0] - band.ci_lower[0] < 1.3 * binomial
+    fresh = np.random.default_rng(1).negative_binomial(1.5, 0.3, (60, 300))
+    spread = np.std([NonparametricMixture(y, BETA, fit.k).fit().predict([0]) for y in fresh])
+    assert_allclose(band.ci_upper[0] - band.ci_lower[0], 2 * 1.96 * spread, rtol=0.35)
     assert fit.posterior.index.equals(counts.index)
     assert cmp_stats.compare(fit, cmp_stats.fit_sample(counts)).llf.iloc[0] == fit.llf
     assert_allclose(cmp_stats.scoring_rules(fit).logarithmic, -fit.llf / 300)

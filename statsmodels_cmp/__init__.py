@@ -6,10 +6,13 @@ from ._gam.model import CMPGAM
 from ._gam.results import GAMResults, GAMResultsWrapper
 from ._gee.model import CMPGEE
 from ._gee.results import GEEResults, GEEResultsWrapper
+from ._link.model import MixtureLink
+from ._link.results import MixtureLinkResults, MixtureLinkResultsWrapper
 from ._mixed.model import CMPMixedModel
 from ._mixed.results import MixedResults, MixedResultsWrapper
 from ._mixtures.model import FiniteMixture
 from ._mixtures.results import MixtureResults, MixtureResultsWrapper
+from ._models.binomial import BinomialRegression
 from ._models.many import fit_many
 from ._models.quasi import QuasiCMP
 from ._models.ranges import CensoredCMP, TruncatedCMP
@@ -27,6 +30,7 @@ __all__ = [
     "ZICMP",
     "ZISCMP",
     "ACMPRegression",
+    "BinomialRegression",
     "BoundaryWarning",
     "CMPMixedModel",
     "CMPRegression",
@@ -43,6 +47,9 @@ __all__ = [
     "MCMP2Regression",
     "MixedResults",
     "MixedResultsWrapper",
+    "MixtureLink",
+    "MixtureLinkResults",
+    "MixtureLinkResultsWrapper",
     "MixtureResults",
     "MixtureResultsWrapper",
     "NonparametricMixture",

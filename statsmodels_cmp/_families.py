@@ -13,9 +13,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit, log_ndtr, logit, ndtri
+from scipy.special import logit, ndtri
 
 from ._laws import CMP, Jet, Law, NegativeBinomial, Poisson, Sum, Truncated, ZeroInflated
+from ._laws.continuous import log_normal_cdf
+from ._laws.jet import log_sigmoid
 from ._laws.law import ONE
 from ._typing import Array
 from ._util import check_choice, check_integer
@@ -36,6 +38,21 @@ SCALES = {
 
 
 class Family(ABC):
+    @property
+    def main_link(self) -> str:
+        """How the main predictor stands to the mean: "log", "logit" or "identity"."""
+        return "log"
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        """The row vectors, such as "trials", that `law` reads beside its predictors."""
+        return ()
+
+    @property
+    def form(self) -> str:
+        """The name of the count family beneath, if there is one."""
+        return self.core.name
+
     @property
     @abstractmethod
     def predictors(self) -> tuple[str, ...]:
@@ -61,6 +78,33 @@ class Family(ABC):
     def ridge_predictors(self) -> tuple[str, ...]:
         """The predictors that must move with nu to hold the mean still, so form a curved ridge."""
         return () if self.core.models_mean else ("main",)
+
+
+class OwnFamily(Family):
+    """A family that is not one count regression with alterations, and so describes itself."""
+
+    @property
+    def core(self) -> CountFamily:
+        raise TypeError("this needs a model that is built on one count regression")
+
+    def with_core(self, core: CountFamily) -> Family:
+        return self.core
+
+    @property
+    def form(self) -> str:
+        return ""
+
+    @property
+    def ridge_predictors(self) -> tuple[str, ...]:
+        return ()
+
+    @abstractmethod
+    def notes(self) -> list[str]:
+        """What the summary says of the parameters."""
+
+    @abstractmethod
+    def edges(self) -> dict[tuple[str, int], str]:
+        """For a predictor that runs to one side, the cause and the remedy."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,20 +185,11 @@ def log_rate(name: str, main: Jet, log_nu: Jet) -> Jet:
 
 
 def _logit(eta: Jet) -> tuple[Jet, Jet]:
-    def log_cdf(x: Jet) -> Jet:
-        v = x.value
-        return x.apply(log_expit(v), lambda: (expit(-v), -expit(v) * expit(-v)))
-
-    return log_cdf(eta), log_cdf(-eta)
+    return log_sigmoid(eta), log_sigmoid(-eta)
 
 
 def _probit(eta: Jet) -> tuple[Jet, Jet]:
-    def log_cdf(x: Jet) -> Jet:
-        value = log_ndtr(x.value)
-        hazard = np.exp(-0.5 * (x.value**2 + np.log(2 * np.pi)) - value)
-        return x.apply(value, lambda: (hazard, -hazard * (x.value + hazard)))
-
-    return log_cdf(eta), log_cdf(-eta)
+    return log_normal_cdf(eta), log_normal_cdf(-eta)
 
 
 def _cloglog(eta: Jet) -> tuple[Jet, Jet]:

@@ -42,6 +42,7 @@ def make_frame(n=300, seed=0):
         sloped=rng.negative_binomial(20, 20 / (20 + mean * np.exp(level + slope * x))),
         wavy=rng.negative_binomial(12, 12 / (12 + mean * np.exp(0.5 * np.sin(2 * z**2 / 3)))),
         wave=z**2 / 3,
+        spread=rng.poisson(mean * rng.beta(3, 3, n) / np.where(rng.random(n) < 0.25, 0.25, 0.75)),
     )
 
 
@@ -81,7 +82,7 @@ class Case:
         return self.fitted(self.model(data, terms, **options))
 
     def fitted(self, model, **options):
-        quick = {"n_starts": 2} if self.name.startswith("mixture") else {}
+        quick = {"n_starts": 2} if self.name.startswith(("mixture", "link")) else {}
         return model.fit(**quick, **options)
 
 
@@ -108,6 +109,7 @@ CASES = [
     Case("mixture", smc.mixture, "mixed", {"mix_formula": "~ z"}),
     Case("mixture-shared", smc.mixture, "mixed", {"shared": ["x", "nu"], "lower": 0, "upper": 400}),
     Case("mixture-of-kinds", smc.mixture, "mixed", {"family": ["negbin", "cmp"]}),
+    Case("link", smc.mixture_link, "spread", {"family": "poisson"}),
     Case("mixed", smc.mixed, "clustered", {"groups": "clinic", "nu_formula": "~ z"}),
     Case("mixed-slopes", smc.mixed, "sloped", {"groups": "clinic", "re_formula": "~ x"}),
     Case("mixed-hurdle", smc.mixed, "clustered_zeros", {"groups": "clinic", "zero_part": "hurdle"}),

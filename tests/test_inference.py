@@ -116,7 +116,7 @@ def test_refitting_the_selected_columns(frame):
 
 def test_deviance_is_the_gap_to_each_rows_own_best_fit(case, frame):
     results = case.fit(frame)
-    if case.name.startswith("mixture"):
+    if case.kind in ("mixture", "link"):
         assert not hasattr(results, "deviance")
         return
     model, fitted = results.model, results.params

@@ -48,11 +48,20 @@ class Posterior:
                     return value + height, gradient @ self.root
         return -np.inf, np.zeros(y.size)
 
+    def log_height(self, y: Array) -> float:
+        """The log density without its gradient."""
+        with np.errstate(all="ignore"):
+            x = self._x(y)[0]
+            params = self.coordinates.params(x)
+            height = self.prior.log_density(self.model._signs(params) * params)[0]
+            height += self.coordinates.objective.value(x) if np.isfinite(height) else 0.0
+        return height if np.isfinite(height) else -np.inf
+
     def scattered(self, rng: np.random.Generator) -> Array:
         """A start that is dispersed about the mode, and has some density."""
         for scale in np.repeat([1.0, 0.3, 0.03], 10):
             y = scale * rng.standard_normal(self.mode.size)
-            if np.isfinite(self.log_density(y)[0]):
+            if np.isfinite(self.log_height(y)):
                 return y
         raise ValueError("the priors give no density to the parameters that fit the data")
 
@@ -72,7 +81,7 @@ def _with_prior(coordinates: Coordinates, prior: Prior) -> Any:
 def _bend(model: Any, coordinates: Coordinates, covariance: Array) -> tuple[Array, Array]:
     """The log rate is linear in nu along the likelihood's ridge, so curved in log nu."""
     slots, none = model._layout.slots, np.zeros(len(covariance))
-    if model._family.core.name != "cmp" or "nu" not in slots:
+    if model._family.form != "cmp" or "nu" not in slots:
         return none, none
     of_log_nu = (
         model._design.blocks["nu"].dense(1).mean(axis=0)
@@ -88,7 +97,7 @@ def build_posterior(model: Any, prior: Prior) -> Posterior:
     objective = _with_prior(coordinates, prior)
     with np.errstate(all="ignore"):
         outcomes = [maximize(objective, coordinates.x(estimate.params))]
-        if (estimate.edges or not outcomes[0].converged) and "main" in model._layout.slots:
+        if (estimate.edges or not outcomes[0].converged) and model._climbs_alone:
             outcomes.append(model._climb_from_starts(objective, maximize))
         point = starts.best_of(outcomes).point
     if not point.is_finite:

@@ -8,10 +8,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import log_softmax, logit
 
 from .._design.columns import constant_column
-from .._design.design import matrix_keyword
-from .._results.summary import dispersion_label
+from .._design.design import CONSTANT, matrix_keyword
+from .._fitting.constants import Constant, natural_constants
 from .._typing import Array
 from .._util import suggestion
 
@@ -64,9 +65,11 @@ def default_prior(model: Any) -> Prior:
     """Independent normals, scaled to the covariates. An intercept's is at their averages."""
     design, layout, weights = model._design, model._layout, model._design.frequencies
     prior = Prior(np.zeros((layout.size, layout.size)), np.zeros(layout.size))
-    in_rate_form = model._family.core.name == "cmp" and not model._family.core.is_poisson
-    for slot in layout.slots.values():
+    in_rate_form = model._family.form == "cmp" and not model._family.core.is_poisson
+    for name, slot in layout.slots.items():
         matrix, (level, change) = slot.matrix(design), SCALES.get(slot.block, OTHER_SCALES)
+        centre, unit = _typical(model, name)
+        level, change = unit * level, unit * change
         if in_rate_form and slot.block in ("main", "re"):
             level, change = RATE_FACTOR * level, RATE_FACTOR * change
         constant = None if slot.block.startswith("re") else constant_column(matrix)
@@ -78,34 +81,53 @@ def default_prior(model: Any) -> Prior:
         )
         if constant is not None:
             prior.rows[slot.positions[constant], slot.positions] = means / level
-            prior.targets[slot.positions[constant]] = _typical(model, slot.block) / level
+            prior.targets[slot.positions[constant]] = centre / level
     return prior
 
 
-def _typical(model: Any, block: str) -> float:
-    """The centre of an intercept's prior: for the main predictor, the log of the average rate."""
-    design, offset = model._design, model._design.offset(block)
-    centre = np.log(np.average(design.endog, weights=design.frequencies) + 0.1) * (block == "main")
-    return centre - (0.0 if offset is None else np.average(offset, weights=design.frequencies))
+def _typical(model: Any, predictor: str) -> tuple[float, float]:
+    """The centre of an intercept's prior, and the unit of the predictor."""
+    design, link = model._design, model._family.main_link
+    block, weights = model._layout.slots[predictor].block, design.frequencies
+    offset, mean = design.offset(block), np.average(design.endog, weights=weights)
+    shift = 0.0 if offset is None else np.average(offset, weights=weights)
+    if link == "identity" and predictor in ("main", "logsigma", "logkappa"):
+        spread = np.sqrt(np.average((design.endog - mean) ** 2, weights=weights))
+        return (mean - shift, spread) if block == "main" else (np.log(spread), 1.0)
+    if block != "main":
+        return -shift, 1.0
+    if link == "logit":
+        trials = np.average(design.vectors["trials"], weights=weights)
+        return logit((mean + 0.1) / (trials + 0.2)) - shift, 1.0
+    return np.log(mean + 0.1) - shift, 1.0
 
 
-def _targets(model: Any) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The positions that each key stands for: as they are, and as logs of what it names."""
-    layout, plain, logs = model._layout, {}, {}  # type: ignore[var-annotated]
+def _targets(model: Any) -> tuple[dict[str, Array], dict[str, Constant]]:
+    """The positions that each key stands for, and the keys that name a constant's own scale."""
+    layout, known, scales = model._layout, {}, {}  # type: ignore[var-annotated]
     for slot in layout.slots.values():
-        plain.setdefault(matrix_keyword(slot.block), []).extend(slot.positions)
-        if slot.block == "nu" and model._design.blocks["nu"].matrix is None:
-            label = dispersion_label(layout.names[slot.positions[0]])
-            for key in {label, label.rpartition("_")[2]}:
-                logs.setdefault(key, []).extend(slot.positions)
-    plain |= {name: [j] for j, name in enumerate(layout.names)}
-    return {k: np.unique(v) for k, v in plain.items()}, {
-        k: np.unique(v) for k, v in logs.items() if k not in plain
-    }
+        if slot.block != CONSTANT:
+            known.setdefault(matrix_keyword(slot.block), []).extend(slot.positions)
+    for j, constant in natural_constants(model).items():
+        for key in {constant.label, constant.label.rpartition("_")[2]} - set(layout.names):
+            known.setdefault(key, []).append(j)
+            scales[key] = constant
+    odds = [slot for name, slot in layout.slots.items() if name.endswith("_mix")]
+    if odds and model._design.blocks[odds[0].block].matrix is None:
+        known["weights"] = [slot.positions[0] for slot in odds]
+    known |= {name: [j] for j, name in enumerate(layout.names)}
+    return {key: np.unique(positions) for key, positions in known.items()}, scales
 
 
-def _independent(law: Any, on_log: bool, values: Array) -> Array:
-    return (law.logpdf(np.exp(values)) + values if on_log else law.logpdf(values)).sum(axis=1)
+def _independent(law: Any, scale: Constant | None, values: Array) -> Array:
+    if scale is None:
+        return law.logpdf(values).sum(axis=1)
+    return (law.logpdf(scale.inverse(values)) + scale.log_slope(values)).sum(axis=1)
+
+
+def _of_weights(concentration: float, odds: Array) -> Array:
+    """The density of the log odds, where the weights are symmetric Dirichlet."""
+    return concentration * log_softmax(np.pad(odds, [(0, 0), (1, 0)]), axis=1).sum(axis=1)
 
 
 def _of_covariance(law: Any, size: int, values: Array) -> Array:
@@ -119,8 +141,16 @@ def _of_covariance(law: Any, size: int, values: Array) -> Array:
         return np.full(len(values), -np.inf)
 
 
-def _replace(prior: Prior, key: str, law: Any, positions: Array, on_log: bool) -> None:
-    if type(law).__name__ == "multivariate_normal_frozen" and not on_log:
+def _replace(prior: Prior, key: str, law: Any, positions: Array, scale: Constant | None) -> None:
+    if type(law).__name__ == "dirichlet_frozen" and key == "weights":
+        if law.alpha.size != positions.size + 1 or np.ptp(law.alpha):
+            raise ValueError("the Dirichlet prior needs one value, repeated for each component")
+        prior.set_normal(positions, 0.0, np.eye(positions.size) * np.sqrt(law.alpha[0] / 3))
+        prior.others.append((positions, functools.partial(_of_weights, law.alpha[0])))
+        return
+    if key == "weights":
+        raise TypeError(f"the prior of 'weights' must be a frozen dirichlet, not {law!r}")
+    if type(law).__name__ == "multivariate_normal_frozen" and not scale:
         if law.dim != positions.size:
             raise ValueError(f"the prior of {key!r} must have {positions.size} dimensions")
         prior.set_normal(positions, law.mean, np.linalg.inv(np.linalg.cholesky(law.cov)))
@@ -130,27 +160,27 @@ def _replace(prior: Prior, key: str, law: Any, positions: Array, on_log: bool) -
             f"the prior of {key!r} must be a frozen continuous scipy distribution, such as "
             f"stats.norm(0, 1), not {law!r}"
         )
-    floor = np.fmax(law.cdf(0), 0) if on_log else 0.0  # nu is positive whatever the law
-    low, middle, high = (law.ppf(floor + (1 - floor) * q) for q in (0.1587, 0.5, 0.8413))
+    # A constant keeps to its range whatever the law.
+    floor, ceiling = (law.cdf(scale.inverse(e)) for e in (-np.inf, np.inf)) if scale else (0, 1)
+    low, middle, high = (law.ppf(floor + (ceiling - floor) * q) for q in (0.1587, 0.5, 0.8413))
     if np.size(middle) not in (1, positions.size) or not np.all(low < high):
         raise ValueError(f"the prior of {key!r} has invalid parameters, or too many of them")
-    if law.dist.name == "norm" and not on_log:
+    if law.dist.name == "norm" and not scale:
         prior.set_normal(positions, law.mean(), np.eye(positions.size) / law.std())
         return
-    if on_log:
-        low, middle, high = (np.log(np.maximum(q, 1e-300)) for q in (low, middle, high))
+    if scale:
+        low, middle, high = (scale.link(np.maximum(q, 1e-300)) for q in (low, middle, high))
         low = np.maximum(low, high - 10)  # a vague gamma law has most of its mass near 0
         middle = np.maximum(middle, low)
     prior.set_normal(positions, middle, np.eye(positions.size) * 2 / (high - low))
-    prior.others.append((positions, functools.partial(_independent, law, on_log)))
+    prior.others.append((positions, functools.partial(_independent, law, scale)))
 
 
 def read_priors(model: Any, priors: Any) -> Prior:
     """The default prior, with the user's laws in place of its parts."""
-    prior, (plain, logs), taken = default_prior(model), _targets(model), {}  # type: ignore[var-annotated]
+    prior, (known, scales), taken = default_prior(model), _targets(model), {}  # type: ignore[var-annotated]
     if priors is not None and not isinstance(priors, Mapping):
-        plain["all"], priors = np.arange(model.nparams), {"all": priors}
-    known = plain | logs
+        known["all"], priors = np.arange(model.nparams), {"all": priors}
     if factor := getattr(model, "_factor", None):
         known["cov_re"] = factor.positions
     for key, law in (priors or {}).items():
@@ -164,9 +194,13 @@ def read_priors(model: Any, priors: Any) -> Prior:
                     f"{model._layout.names[j]} has two priors, {taken[j]!r} and {key!r}"
                 )
         if key != "cov_re":
-            _replace(prior, key, law, known[key], key in logs)
+            _replace(prior, key, law, known[key], scales.get(key))
         elif "wishart" in type(law).__name__ and factor and law.dim == len(factor):
             prior.others.append((known[key], functools.partial(_of_covariance, law, law.dim)))
         else:
             raise TypeError("the prior of 'cov_re' must be an invwishart or wishart of its size")
+    for key, law in model._usual_priors().items():
+        positions = np.setdiff1d(known.get(key, []), list(taken)).astype(int)
+        if positions.size and (key != "weights" or positions.size == known[key].size):
+            _replace(prior, key, law, positions, scales.get(key))
     return prior

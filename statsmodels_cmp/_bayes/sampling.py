@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._fitting.constants import natural_constants
 from .._inference.resampling import one_row_each
 from .._parallel import run_all, spawn
-from .._results.summary import dispersion_label
 from .._typing import Array, Seed
 from .._util import check_integer, optional, warn
-from . import samplers
+from . import predictive, samplers
 from .posterior import Posterior, build_posterior
 from .priors import read_priors
 
@@ -27,7 +27,8 @@ def _chain(
 ) -> dict[str, dict[str, Array]]:
     """The groups of an InferenceData. `observations` is a model with a row for each, or None."""
     rng, model = np.random.default_rng(seed), posterior.model
-    points, statistics = samplers.nuts(posterior, *settings, rng)
+    sampler = samplers.nuts if model._is_smooth else samplers.ensemble
+    points, statistics = sampler(posterior, *settings, rng)
     draws = model._relabelled(np.array([posterior.params(y) for y in points]))
     groups = {"posterior": _variables(model, draws), "sample_stats": statistics}
     if observations is None:
@@ -46,19 +47,17 @@ def _chain(
 
 def _variables(model: Any, draws: Array) -> dict[str, Array]:
     """The parameters first, and then what is easier to read: nu, and the effects' spread."""
-    layout, design = model._layout, model._design
-    names = [f"{name}_" if name in ("chain", "draw") else str(name) for name in layout.names]
-    variables, derived = dict(zip(names, draws.T, strict=True)), model._derived_draws(draws)
-    for slot in layout.slots.values():
-        if slot.block == "nu" and design.blocks["nu"].matrix is None:
-            derived[dispersion_label(names[slot.positions[0]])] = np.exp(
-                draws[:, slot.positions[0]]
-            )
+    variables, derived = (
+        dict(zip(predictive.variable_names(model), draws.T, strict=True)),
+        model._derived_draws(draws),
+    )
+    for j, constant in natural_constants(model).items():
+        derived[constant.label] = constant.inverse(draws[:, j])
     return variables | {name: values for name, values in derived.items() if name not in variables}
 
 
 def _warn_of_trouble(arviz: Any, data: Any) -> None:
-    if count := int(data.sample_stats["diverging"].sum()):
+    if count := int(np.sum(data.sample_stats.get("diverging", 0))):
         warn(
             f"{count} draws ended in a divergence, so the posterior may be biased; raise "
             "target_accept, or give tighter priors",
@@ -93,14 +92,17 @@ def sample(
 ) -> Any:
     """Draw from the posterior, with nutpie's No-U-Turn sampler. It needs the extra ``bayes``.
 
+    Where the likelihood jumps, each chain is an ensemble of emcee's walkers instead.
+
     Parameters
     ----------
     draws, tune, chains : int
         The draws kept and the warm-up draws of each chain, and the number of chains.
     priors : dict or frozen scipy distribution, optional
         Laws in place of the weakly informative defaults. A key is a parameter's name; a block,
-        such as ``"exog"`` or ``"exog_nu"``; ``"nu"``, for a law on nu itself; or ``"cov_re"``,
-        for an inverse Wishart. One law alone serves for every parameter.
+        such as ``"exog"`` or ``"exog_nu"``; ``"nu"``, ``"kappa"`` and so on, for a law on that
+        constant itself; ``"weights"``, for a Dirichlet; or ``"cov_re"``, for an inverse Wishart.
+        One law alone serves for every parameter.
     target_accept : float
         Raise it, toward 1, against divergences.
     pointwise : bool
@@ -159,7 +161,9 @@ def _inference_data(arviz: Any, model: Any, observations: Any, groups: dict[str,
         arrays = {key: ((*coords, unit)[: v.ndim], v) for key, v in variables.items()}
         sets[group] = xarray.Dataset(arrays, coords)
     if observations is not None:
-        counts = observations._design.endog.astype(np.int64)
+        counts = observations._design.endog.astype(
+            np.int64 if model._response == "counts" else float
+        )
         sets["observed_data"] = xarray.Dataset({name: ("observation", counts)})
         if units := observations._unit_groups:
             labels = model._design.group_labels[units.keys.astype(int)]

@@ -158,6 +158,7 @@ POSITIVE = Rule("positive", lambda values: values <= 0)
 WHOLE = Rule("integer counts (not fractional)", lambda values: np.floor(values) < values)
 WITHIN_LIMIT = Rule(f"at most {MAX_COUNT:.0e}, the limit for counts", lambda v: v > MAX_COUNT)
 COUNTS = (FINITE, NOT_NEGATIVE, WHOLE, WITHIN_LIMIT)
+RESPONSES = {"counts": COUNTS, "reals": (FINITE,)}
 
 # Each keyword that takes one value for each row.
 ROW_RULES: dict[str, tuple[Rule, ...]] = {
@@ -167,6 +168,7 @@ ROW_RULES: dict[str, tuple[Rule, ...]] = {
     "offset_infl": (FINITE,),
     "freq_weights": (FINITE, NOT_NEGATIVE),
     "var_weights": (FINITE, NOT_NEGATIVE),
+    "trials": (FINITE, POSITIVE, WHOLE, Rule("at most 1e9, the limit", lambda v: v > 1e9)),
     "groups": (),
     "time": (FINITE,),
     "left": (WHOLE,),

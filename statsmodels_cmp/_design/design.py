@@ -25,6 +25,9 @@ class MissingValueError(MissingDataError, ValueError):
     """What statsmodels raises for a missing value, and a ValueError like all bad input."""
 
 
+CONSTANT = "constant"  # the block of the predictors that take no covariates
+
+
 def matrix_keyword(block: str) -> str:
     return "exog" if block == "main" else f"exog_{block}"
 
@@ -57,7 +60,7 @@ class Design:
 
     `index` labels the rows where the input was pandas. `kept` marks which of the rows given
     survived the check for missing values. `sources` names the frame's column behind a vector.
-    The vector "groups" holds positions in `group_labels`.
+    The vector "groups" holds positions in `group_labels`. `response` is a key of RESPONSES.
     """
 
     n_rows: int
@@ -68,6 +71,7 @@ class Design:
     kept: Array | None = None
     sources: dict[str, str] = dataclasses.field(default_factory=dict)
     group_labels: pd.Index | None = None
+    response: str = "counts"
 
     def __post_init__(self) -> None:
         self._triangles: dict[str, Array] = {}
@@ -215,7 +219,11 @@ def make_block(matrix: Array, names: list[Any], formula: Formula | None = None) 
 
 
 def from_arrays(
-    endog: Any, matrices: Mapping[str, Any], vectors: Mapping[str, Any], missing: str
+    endog: Any,
+    matrices: Mapping[str, Any],
+    vectors: Mapping[str, Any],
+    missing: str,
+    response: str = "counts",
 ) -> Design:
     """Read arrays of any kind. A matrix that is None stands for a constant."""
     endog = columns.to_pandas(endog)
@@ -229,6 +237,7 @@ def from_arrays(
     if hasattr(endog, "design_info") and not labelled:
         name = endog.design_info.column_names[0]
     design = Design(counts.size, {}, {"endog": counts}, index, "y" if name is None else name)
+    design.response = response
     for key, values in matrices.items():
         absent = values is None
         design.blocks[key] = Block(None, ["const"]) if absent else read_block(key, values, design)
@@ -314,9 +323,12 @@ def checked(design: Design, dropped: Array | None) -> Design:
 
 
 def check_values(design: Design) -> None:
-    labels = design.row_labels
+    labels, rules = (
+        design.row_labels,
+        columns.ROW_RULES | {"endog": columns.RESPONSES[design.response]},
+    )
     for keyword, values in design.vectors.items():
-        for rule in columns.COUNTS if keyword == "endog" else columns.ROW_RULES.get(keyword, ()):
+        for rule in rules.get(keyword, ()):
             rule.check(values, _label(design, keyword), labels)
     for label, values in _suspect_columns(design):
         columns.FINITE.check(values, label, labels)

@@ -133,6 +133,7 @@ def _joined(design: Design, given: Design) -> Design:
     design.blocks = {key: design.blocks.get(key, block) for key, block in given.blocks.items()}
     design.vectors |= given.vectors
     design.sources, design.group_labels = given.sources, given.group_labels
+    design.response = given.response
     return design
 
 
@@ -143,6 +144,7 @@ def from_frame(
     matrices: Mapping[str, Any],
     vectors: Mapping[str, Any],
     missing: str,
+    response: str,
 ) -> tuple[Design, pd.DataFrame, Array | None]:
     """The design, the frame after `subset`, and the positions that `subset` chose."""
     named = {keyword for keyword, values in vectors.items() if isinstance(values, str)}
@@ -159,7 +161,7 @@ def from_frame(
         frame = frame.iloc[positions]
     if not len(frame):
         raise ValueError("no rows are left to fit: the data are empty")
-    given = Design(len(frame), {}, {}, frame.index)
+    given = Design(len(frame), {}, {}, frame.index, response=response)
     for key in matrices:
         absent = arguments[key] is None
         given.blocks[key] = (

@@ -13,7 +13,15 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._util import reject_unknown, warn
 from . import columns
 from .columns import ROW_RULES
-from .design import Block, Design, check_values, matrix_keyword, offset_keyword, read_vectors
+from .design import (
+    CONSTANT,
+    Block,
+    Design,
+    check_values,
+    matrix_keyword,
+    offset_keyword,
+    read_vectors,
+)
 from .frames import look_up
 
 
@@ -24,7 +32,8 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
     values for the new rows is left out, since some predictions do not need it.
     """
     offsets = [k for k in ("exposure", *map(offset_keyword, fitted.blocks)) if k in ROW_RULES]
-    others = [matrix_keyword(key) for key in fitted.blocks if key != "main"]
+    offsets += [key for key in ("trials",) if key in fitted.vectors]
+    others = [matrix_keyword(key) for key in fitted.blocks if key not in ("main", CONSTANT)]
     reject_unknown(keywords, offsets + others, "predict")
     given = {keyword: values for keyword, values in keywords.items() if values is not None}
     exog, frame = columns.to_pandas(exog), None
@@ -60,10 +69,11 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
             columns.check_length(len(design.blocks[key].dense(0)), design.n_rows, keyword)
         elif key not in design.blocks and block.matrix is None:
             design.blocks[key] = block
+    design.response = fitted.response
     read_vectors(design, {keyword: given.get(keyword) for keyword in offsets})
     check_values(design)
     for keyword in offsets:
-        if keyword in fitted.vectors and keyword not in design.vectors:
+        if keyword in fitted.vectors and keyword not in (*design.vectors, "trials"):
             neutral = int(keyword == "exposure")
             warn(
                 f"the model was fitted with {keyword}, but the new rows have none, so it is "

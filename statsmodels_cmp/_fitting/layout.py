@@ -29,10 +29,14 @@ class Slot:
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """A parameter that stands in several slots is shared among their predictors."""
+    """A parameter that stands in several slots is shared among their predictors.
+
+    The `known` row vectors of the design stand beside the predictors, with no parameters.
+    """
 
     names: list[Any]
     slots: dict[str, Slot]
+    known: tuple[str, ...] = ()
 
     @classmethod
     def build(
@@ -65,7 +69,7 @@ class Layout:
 
     def predictors(self, design: Design, params: Array) -> dict[str, Array]:
         """Each linear predictor: a vector over rows, or one value. NaN without its block."""
-        values = {}
+        values = {name: design.vectors.get(name, np.full(1, np.nan)) for name in self.known}
         for predictor, slot in self.slots.items():
             if slot.block not in design.blocks:
                 values[predictor] = np.full(1, np.nan)

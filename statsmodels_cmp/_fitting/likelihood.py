@@ -58,6 +58,7 @@ class Likelihood:
     lower: Array
     upper: Array
     weights: Array | None
+    known: dict[str, Array] = dataclasses.field(default_factory=dict, kw_only=True)
 
     @property
     def n_rows(self) -> int:
@@ -92,6 +93,7 @@ class Likelihood:
             lower=lower,
             upper=lower if self.upper is self.lower else self.upper[rows],
             weights=None if self.weights is None else self.weights[rows],
+            known={name: values[rows] for name, values in self.known.items()},
         )
 
     def tabulated(self: Self) -> Self:
@@ -99,9 +101,19 @@ class Likelihood:
         varies = any(part is not None for term in self.terms.values() for part in term)
         if varies or self.upper is not self.lower:
             return self
+        if self.known:
+            return self.distinct()
         counts, place = np.unique(self.lower, return_inverse=True)
         weights = np.bincount(place, self.weights).astype(float)
         return self.replace(lower=counts, upper=counts, weights=weights)
+
+    def distinct(self: Self) -> Self:
+        """Each distinct row once, with the weight of all its copies."""
+        parts = [part for term in self.terms.values() for part in term if part is not None]
+        table = np.column_stack([self.lower, self.upper, *parts, *self.known.values()])
+        _, rows, place = np.unique(table, True, True, axis=0)
+        weights = np.bincount(place.ravel(), self.weights).astype(float)
+        return self.take(rows).replace(weights=weights)
 
     def block_rows(self) -> int:
         # A jet's entries grow with the square of the predictors, and its temporaries faster.
@@ -115,7 +127,7 @@ class Likelihood:
         return (self.take(rows) for rows in row_blocks(self.n_rows, size))
 
     def predictors(self, coefficients: Array, derivatives: bool = False) -> dict[str, Jet]:
-        return {
+        return {name: Jet(values) for name, values in self.known.items()} | {
             name: Jet(term.at(coefficients[self.slices[name]]), {name: 1.0} if derivatives else {})
             for name, term in self.terms.items()
         }

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._families import LINKS, CountFamily, InflatedFamily
@@ -13,6 +15,7 @@ from .objective import Objective
 from .optimizers import Climb
 
 Parts = dict[str, Array]
+Starts = Callable[[Likelihood], list[Array]]
 PILOT_ROWS = 4000
 
 
@@ -25,16 +28,16 @@ def best_of(outcomes: list[Outcome]) -> Outcome:
     return next((outcome for outcome in tied if outcome.converged), tied[0])
 
 
-def search(objective: Objective, climb: Climb) -> Outcome:
+def search(objective: Objective, climb: Climb, points: Starts | None = None) -> Outcome:
     """Climb from each default start, and keep the best."""
-    pilot = _pilot_estimate(objective)
+    pilot = _pilot_estimate(objective, points)
     if pilot is not None and (outcome := climb(objective, pilot)).point.is_finite:
         return outcome
-    starts = starting_points(objective.likelihood)
+    starts = (points or starting_points)(objective.likelihood)
     return best_of([climb(objective, objective.nearest(start)) for start in starts])
 
 
-def _pilot_estimate(objective: Objective) -> Array | None:
+def _pilot_estimate(objective: Objective, points: Starts | None) -> Array | None:
     """With many rows, a fit to a sample of them leaves few passes to make over all."""
     likelihood = objective.likelihood
     size = PILOT_ROWS + 20 * likelihood.size
@@ -42,7 +45,9 @@ def _pilot_estimate(objective: Objective) -> Array | None:
         return None
     size = max(size, likelihood.n_rows // 20)  # which has a pilot of its own, if it is large
     rows = np.sort(np.random.default_rng(0).choice(likelihood.n_rows, size, replace=False))
-    pilot = search(objective.on(likelihood.take(rows)), lambda o, x: maximize(o, x, 30, 1e-2))
+    pilot = search(
+        objective.on(likelihood.take(rows)), lambda o, x: maximize(o, x, 30, 1e-2), points
+    )
     # A sample that misses a rare level, or sends it to a boundary, says nothing about it.
     if pilot.converged and np.all(np.linalg.eigvalsh(-pilot.point.hessian) > 0.5):
         return pilot.point.x

@@ -87,5 +87,6 @@ def averaged_gradient(
 ) -> tuple[Array, Array]:
     """The weighted average of a quantity over the rows, and its gradient in the parameters."""
     eta, weights = layout.predictors(design, params), weights / weights.sum()
-    gradient = summed_by_parameter(layout, design, slopes(quantity, eta), weights)
+    by_predictor = {name: slope(quantity, name)(eta) for name in layout.slots}
+    gradient = summed_by_parameter(layout, design, by_predictor, weights)
     return weights @ quantity(eta), gradient

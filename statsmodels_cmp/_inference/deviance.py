@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._design.design import CONSTANT
 from .._families import CountFamily, Family, InflatedFamily, TruncatedFamily
 from .._laws import CMP, Jet
 from .._typing import Array
@@ -16,6 +17,8 @@ def saturated_log_likelihood(
     family: Family, eta: dict[str, Array], lower: Array, upper: Array
 ) -> Array:
     """Each row's supremum over its main predictor and its zero part."""
+    if "trials" in family.known:
+        return _saturated_proportions(family, eta, lower)
     wanted = np.ones(lower.size, dtype=bool)
     if isinstance(family, InflatedFamily):
         wanted = lower > 0
@@ -39,6 +42,15 @@ def saturated_log_likelihood(
             assert isinstance(by_mean, CMP)
             main = by_mean.log_rate()
         saturated[rows] = _climb_each_row(family, others, main, low, high)
+    return saturated
+
+
+def _saturated_proportions(family: Family, eta: dict[str, Array], counts: Array) -> Array:
+    saturated, rows = np.zeros(counts.size), np.flatnonzero((counts > 0) & (counts < eta["trials"]))
+    if rows.size:
+        others, counts = {name: Jet(eta[name]).take(rows) for name in eta}, counts[rows]
+        main = np.log(counts / (others["trials"].value - counts))
+        saturated[rows] = _climb_each_row(family, others, main, counts, counts)
     return saturated
 
 
@@ -72,10 +84,12 @@ def null_fit(results: Any) -> tuple[float, Array]:
         log_nu = model._layout.predictors(design, results.params)["nu"]
         vectors["offset_nu"] = np.array(np.broadcast_to(log_nu, design.n_rows))
     null = model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors))
-    if "nu" in model._layout.slots:
-        held = np.eye(null.nparams)[null._layout.slots["nu"].positions], np.zeros(1)
+    for name, slot in model._layout.slots.items():
+        if slot.block in ("nu", CONSTANT):
+            value = results.params[slot.positions[:1]] * (slot.block == CONSTANT)
+            held = np.eye(null.nparams)[null._layout.slots[name].positions], value
     estimate = null._maximum(None, None, held)
-    return estimate.llf, null.predict(estimate.params)
+    return estimate.llf, null._predict(null._design, estimate.params, "mean", None)
 
 
 def anscombe_residuals(law: CMP, counts: Array) -> Array:

@@ -44,6 +44,8 @@ class Fitted:
             return np.broadcast_to(self.law.moments().var, self.size)
 
     def require_exact_counts(self, purpose: str) -> None:
+        if self.law.continuous:
+            raise ValueError(f"{purpose} needs counts, but the response is continuous")
         if self.upper is not self.lower:
             raise ValueError(f"{purpose} needs exact counts, but some are censored")
 

@@ -89,6 +89,9 @@ def one_typical_row(design: Design, at: str) -> Design:
         for key, values in design.vectors.items()
         if key.startswith(("offset", "exposure"))
     }
+    if "trials" in design.vectors:
+        trials = design.vectors["trials"][:, None]
+        vectors["trials"] = np.rint(_typical(trials, weights, "mean" if at == "zero" else at))
     return Design(1, blocks, vectors)
 
 

@@ -19,8 +19,8 @@ def quantile_residuals(law: Law, lower: Array, upper: Array, uniforms: Array) ->
         part, first, u = law.take(rows), lower[rows], uniforms[rows]
         last = first if upper is lower else take_rows(upper, rows)
         with np.errstate(all="ignore"):
-            step = part.log_prob(first, last).value
-            below = np.logaddexp(part.log_cdf(first - 1), np.log(u) + step)
+            start, step = part.log_step(first, last)
+            below = np.logaddexp(start, np.log(u) + step)
             residuals[rows] = ndtri_exp(below)
             # Near 1 the cdf has lost the digits that the upper tail keeps.
             high = np.flatnonzero(below > -1e-3)
@@ -34,8 +34,8 @@ def quantile_residuals(law: Law, lower: Array, upper: Array, uniforms: Array) ->
 def pit_histogram(fitted: Fitted, bins: int) -> Array:
     """The density of the transform, with each row spread evenly over its step of the cdf."""
     with np.errstate(all="ignore"):
-        start = np.exp(fitted.law.log_cdf(fitted.lower - 1))
-        step = np.maximum(np.exp(fitted.law.log_prob(fitted.lower, fitted.upper).value), 1e-300)
+        start, step = map(np.exp, fitted.law.log_step(fitted.lower, fitted.upper))
+        step = np.maximum(step, 1e-300)
     inner = [
         np.average(np.clip((edge - start) / step, 0, 1), weights=fitted.frequencies)
         for edge in np.arange(1, bins) / bins

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import roots_hermitenorm
+from scipy.special import expit, logit, roots_hermitenorm
 
 from .._design.design import Design
 from .._laws import Jet, Law, Mixture
@@ -14,7 +14,7 @@ from .._typing import Array
 from .._util import check_alpha, check_choice, public, real_array, row_blocks
 from . import delta
 
-POSITIVE = ("mean", "mean-main", "mean-nonzero", "nu")
+POSITIVE = ("mean", "mean-main", "mean-nonzero", "nu", "proportion")
 
 
 @public("statsmodels_cmp.stats")
@@ -65,7 +65,7 @@ class Prediction:
 
     def _steps(self, design: Design, eta: delta.Predictors) -> dict[str, Array]:
         model = self._results.model
-        names = model._mean_predictors if self._which == "mean" else tuple(eta)
+        names = model._mean_predictors if self._which == "mean" else tuple(model._layout.slots)
         return delta.natural_steps(model, design, eta, names, self._which.startswith("prob"))
 
     def _row_variances(self, design: Design, slopes: dict[str, Array]) -> Array:
@@ -103,7 +103,7 @@ class Prediction:
         Parameters
         ----------
         method : {"endpoint", "delta"}
-            ``"endpoint"`` builds the interval of a row's mean, or of nu, on the log scale.
+            ``"endpoint"`` builds the interval of a row's mean, or of nu, on the link's scale.
             All other intervals are symmetric.
         alpha : float
         obs : bool
@@ -114,10 +114,14 @@ class Prediction:
         check_choice("method", method, ("endpoint", "delta"))
         half = np.multiply.outer(self._results._critical_value(alpha) * self.se, [-1, 1])
         centre = self.predicted[..., None]
-        if method == "endpoint" and self._which in POSITIVE and not self._averaged:
-            with np.errstate(all="ignore"):
+        link = self._results.model._family.main_link if self._which != "nu" else "log"
+        if method == "delta" or self._which not in POSITIVE or self._averaged or link == "identity":
+            return centre + half
+        with np.errstate(all="ignore"):
+            if link == "log":
                 return centre * np.exp(half / centre)
-        return centre + half
+            top = 1.0 if self._which == "proportion" else self._design.vectors["trials"][:, None]
+            return top * expit(logit(centre / top) + half / (centre * (1 - centre / top)))
 
     def prediction_interval(self, alpha: float = 0.05, plug_in: bool = False) -> Array:
         """Whole-number bounds that hold a new count with probability at least ``1 - alpha``.
@@ -162,7 +166,10 @@ class Prediction:
                 name: (slot.matrix(design) * shift[:, slot.positions]).sum(axis=1)
                 for name, slot in model._layout.slots.items()
             }
-            laws = [model._family.law({n: Jet(eta[n] + z * moves[n]) for n in eta}) for z in nodes]
+            laws = [
+                model._family.law({n: Jet(eta[n] + z * moves.get(n, 0)) for n in eta})
+                for z in nodes
+            ]
         return Mixture(tuple(laws), tuple(map(Jet.constant, np.log(weights / weights.sum()))))
 
     def summary_frame(self, alpha: float = 0.05, obs: bool = False) -> pd.DataFrame:

@@ -106,6 +106,10 @@ class Mixture(Law):
     components: tuple[Law, ...]
     log_weights: tuple[Jet, ...]
 
+    @property
+    def continuous(self) -> bool:  # type: ignore[override]
+        return self.components[0].continuous
+
     def log_joint(self, lower: Array, upper: Array) -> list[Jet]:
         """The log-probability of each component together with the event."""
         return [
@@ -142,7 +146,7 @@ class Mixture(Law):
         if np.isnan(edges).any():
             raise ValueError("cannot draw: a mixing weight is missing")
         chosen = (uniforms >= edges[:-1]).sum(axis=0)
-        draws = np.empty(uniforms.size, dtype=np.int64)
+        draws = np.empty(uniforms.size, dtype=float if self.continuous else np.int64)
         for k, law in enumerate(self.components):
             rows = np.flatnonzero(chosen == k)
             if rows.size:

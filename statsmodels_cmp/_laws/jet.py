@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, log_expit
 
 from .._typing import Array, Rows
 
@@ -113,6 +114,16 @@ class Jet:
             {pair: function(entry) for pair, entry in self.hess.items()},
         )
 
+    def through(self, inputs: Mapping[str, Jet]) -> Jet:
+        """Where this jet's variables are themselves the named jets: the chain rule."""
+        place = {name: j for j, name in enumerate(inputs)}
+        second = {
+            (min(place[a], place[b]), max(place[a], place[b])): entry
+            for (a, b), entry in self.hess.items()
+        }
+        first = [self.grad.get(name, 0.0) for name in inputs]
+        return Jet.chain(self.value, list(inputs.values()), first, second)
+
     def second(self, a: str, b: str) -> Any:
         return self.hess.get((min(a, b), max(a, b)), 0.0)
 
@@ -139,6 +150,10 @@ class Jet:
             return self.map(lambda entry: entry * other)
         product = self.value * other.value
         return Jet.chain(product, [self, other], [other.value, self.value], {(0, 1): 1.0})
+
+    def __truediv__(self, other: Jet) -> Jet:
+        inverse = 1 / other.value
+        return self * other.apply(inverse, lambda: (-(inverse**2), 2 * inverse**3))
 
     def clip(self, low: float, high: float) -> Jet:
         held = np.minimum(np.maximum(self.value, low), high)
@@ -177,6 +192,40 @@ def log_sum_exp(jets: Sequence[Jet]) -> Jet:
     for jet in jets[1:]:
         total = total.logaddexp(jet)
     return total
+
+
+def log_sigmoid(x: Jet) -> Jet:
+    v = x.value
+    return x.apply(log_expit(v), lambda: (expit(-v), -expit(v) * expit(-v)))
+
+
+def log_softmax(odds: Sequence[Jet]) -> tuple[Jet, ...]:
+    """The log shares of several categories, from their log odds against a first one."""
+    logs = [Jet.constant(0.0), *odds]
+    total = log_sum_exp(logs)
+    return tuple(part - total for part in logs)
+
+
+def concatenate(jets: Sequence[Jet]) -> Jet:
+    """Successive blocks of rows. Every entry is a whole vector."""
+
+    def join(entries: list[dict[Any, Any]]) -> dict[Any, Any]:
+        keys = dict.fromkeys(key for part in entries for key in part)
+        pairs = list(zip(entries, jets, strict=True))
+        return {
+            key: np.concatenate([part.get(key, np.zeros(jet.value.size)) for part, jet in pairs])
+            for key in keys
+        }
+
+    value = np.concatenate([jet.value for jet in jets])
+    return Jet(value, join([jet.grad for jet in jets]), join([jet.hess for jet in jets]))
+
+
+def replaced(whole: Jet, rows: Array, part: Jet) -> Jet:
+    """`whole`, with `part` in these rows."""
+    order = np.arange(whole.value.size)
+    order[rows] = order.size + np.arange(rows.size)
+    return concatenate([whole, part]).map(lambda entry: entry[order])
 
 
 def choose(condition: Array, yes: Jet, no: Jet) -> Jet:

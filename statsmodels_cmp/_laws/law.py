@@ -44,6 +44,8 @@ class Moments(NamedTuple):
 class Law(ABC):
     """A count law for each row. Each field is a vector over rows, or has one shared entry."""
 
+    continuous = False
+
     @abstractmethod
     def log_prob(self, lower: Array, upper: Array) -> Jet:
         """log P(lower <= Y <= upper). One array as both bounds asks for the pmf."""
@@ -71,6 +73,13 @@ class Law(ABC):
 
         return type(self)(*(select(getattr(self, f.name)) for f in dataclasses.fields(self)))
 
+    def log_step(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The logs of the cdf just below a range, and of its rise over the range."""
+        if not self.continuous:
+            return self.log_cdf(lower - 1), self.log_prob(lower, upper).value
+        rise = np.full(lower.size, -np.inf) if lower is upper else self.log_prob(lower, upper).value
+        return self.log_cdf(lower), rise
+
     def log_pmf(self, counts: Array) -> Array:
         return self.log_prob(counts, counts).value
 
@@ -84,9 +93,11 @@ class Law(ABC):
         """Sum the smaller side, so that both sides keep their relative accuracy."""
 
         def side(law: Law, at: Array, above: bool) -> Array:
-            return (law.log_prob(at + 1, INFINITY) if above else law.log_prob(ZERO, at)).value
+            if above:
+                return law.log_prob(at + (not self.continuous), INFINITY).value
+            return law.log_prob(np.minimum(law.support()[0], 0), at).value
 
-        counts = np.floor(counts)
+        counts = counts if self.continuous else np.floor(counts)
         result = np.array(side(self, counts, upper))
         rows = np.flatnonzero(result > -0.1)
         if rows.size:
@@ -117,6 +128,8 @@ class Law(ABC):
 
     def quantile(self, q: Array, upper: bool = False) -> Array:
         """The least count whose cdf reaches q or, if `upper`, whose sf is at most q."""
+        if self.continuous:
+            return self._real_quantile(q, upper)
         with np.errstate(all="ignore"):
             mean, var, third, _ = self.moments()
             z = -ndtri(q) if upper else ndtri(q)
@@ -150,6 +163,23 @@ class Law(ABC):
             trial[rows] = np.where(reached, np.maximum(down, middle), np.minimum(up, middle))
             rows = rows[(low < trial[rows]) & (trial[rows] < high)]
         return enough
+
+    def _real_quantile(self, q: Array, upper: bool) -> Array:
+        """Bisection over the doubles themselves, whose bits are in the order of their sizes."""
+
+        def value(bits: Array) -> Array:
+            return np.copysign(np.abs(bits).view(float), bits)
+
+        with np.errstate(all="ignore"):
+            tail = self._log_tail(ONE, upper)
+            low, high, target, _ = np.broadcast_arrays(*self.support(), np.log(q), tail)
+            low, high = (np.abs(e).view(np.int64) * np.where(e < 0, -1, 1) for e in (low, high))
+            for _ in range(64):
+                middle = (low >> 1) + (high >> 1) + ((low | high) & 1)
+                tail = self._log_tail(value(middle), upper)
+                reached = tail <= target if upper else tail >= target
+                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return np.where(np.isnan(tail) | np.isnan(q), np.nan, value(high))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Exact draws as int64: one for each row, or `size` from a single law."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
-from scipy.special import betainc, betaincc, digamma, gammaln, zeta
+from scipy.special import betainc, betaincc
 
 from .. import _zfun
 from .._typing import Array
+from .gamma import stirling_errors
 from .jet import Jet
 from .law import Moments, as_draws
 from .summed import SummedLaw
@@ -34,7 +35,7 @@ class NegativeBinomial(SummedLaw):
         near = np.abs(step) < 0.01
         log_ratio = np.where(near, np.log1p(near * step), np.log((size + counts) / total))
         excess = np.where(near, _log1pmx(near * step), log_ratio - step)
-        at_size, at_sum = _stirling_errors(size), _stirling_errors(size + counts)
+        at_size, at_sum = stirling_errors(size), stirling_errors(size + counts)
         # log P(y) at mean y, less the deviance between that mean and mu.
         saturated = _zfun.poisson_log_pmf(np.log(np.maximum(counts, 1)), counts, counts)
         saturated = saturated - 0.5 * np.log1p(counts / size) + (at_sum[0] - at_size[0])
@@ -87,21 +88,3 @@ class NegativeBinomial(SummedLaw):
 def _log1pmx(x: Array) -> Array:
     """log(1 + x) - x for |x| < 0.01."""
     return x * x * np.polyval([(-1) ** (k + 1) / k for k in range(9, 1, -1)], x)
-
-
-def _stirling_errors(x: Array) -> list[Array]:
-    """log Gamma(x) minus Stirling's formula, and two derivatives."""
-    z = 1 / np.maximum(x, 30.0)
-    z2 = z * z
-    errors = [
-        z * (1 / 12 - z2 * (1 / 360 - z2 * (1 / 1260 - z2 / 1680))),
-        -z2 * (1 / 12 - z2 * (1 / 120 - z2 * (1 / 252 - z2 / 240))),
-        z * z2 * (1 / 6 - z2 * (1 / 30 - z2 * (1 / 42 - z2 / 30))),
-    ]
-    small = x < 30
-    if small.any():
-        u, place = np.unique(x[small], return_inverse=True)
-        errors[0][small] = (gammaln(u) - (u - 0.5) * np.log(u) + u - np.log(2 * np.pi) / 2)[place]
-        errors[1][small] = (digamma(u) - np.log(u) + 0.5 / u)[place]
-        errors[2][small] = (zeta(2, u) - 1 / u - 0.5 / u**2)[place]
-    return errors

@@ -9,26 +9,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._typing import Array
-from .jet import Jet, choose
-from .law import Law, Moments, check_table_size
-
-CELLS_PER_BLOCK = 2**18
+from .jet import Jet, choose, concatenate
+from .law import Law, Moments
+from .ragged import Cells, cell_blocks
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SummedLaw(Law):
-    """A law with a decaying tail, whose ranges are sums of its pmf."""
+    """A law with a finite support or a decaying tail, whose ranges are sums of its pmf."""
 
     @abstractmethod
     def log_point(self, counts: Array) -> Jet:
-        """The log pmf at whole, non-negative counts."""
+        """The log pmf at whole numbers within the support."""
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
+        first, last = self.support()
         if lower is upper:
-            valid = (lower >= 0) & (lower == np.floor(lower)) & (lower < np.inf)
-            return self.log_point(np.where(valid, lower, 0.0)).only_where(valid)
+            valid = (lower >= first) & (lower <= last) & (lower == np.floor(lower))
+            valid &= np.isfinite(lower)
+            return self.log_point(np.where(valid, lower, np.maximum(first, 0))).only_where(valid)
         lower, upper, _ = np.broadcast_arrays(
-            np.maximum(np.ceil(lower), 0), np.floor(upper), self.mean()
+            np.maximum(np.ceil(lower), first), np.minimum(np.floor(upper), last), self.mean()
         )
         endless = (upper == np.inf) & (lower < np.inf)
         head = self._log_sum(np.where(endless, 0, lower), np.where(endless, lower - 1, upper))
@@ -48,50 +49,30 @@ class SummedLaw(Law):
             span[short] *= 2
         return start + span
 
-    def _cells(self, lower: Array, upper: Array) -> Iterator[tuple[Array, Array, Array, Jet]]:
-        """Blocks of (row of each cell, first cell of each row, counts, log pmf)."""
+    def _cells(self, lower: Array, upper: Array) -> Iterator[tuple[Cells, Array, Jet]]:
+        """Blocks of cells, with their counts and their log pmf."""
         filled = (lower <= upper) & (lower < np.inf)
-        widths = np.where(filled, upper - np.where(filled, lower, 0) + 1, 1)
-        check_table_size(widths.size, widths.mean())
-        widths = widths.astype(np.int64)
-        block_of_row = np.cumsum(widths) // CELLS_PER_BLOCK
-        for rows in np.split(np.arange(widths.size), np.flatnonzero(np.diff(block_of_row)) + 1):
-            starts = np.cumsum(widths[rows]) - widths[rows]
-            local = np.repeat(np.arange(rows.size), widths[rows])
-            owners = rows[local]
-            counts = np.where(filled, lower, 0)[owners] + (np.arange(local.size) - starts[local])
-            points = self.take(owners).log_point(counts).only_where(filled[owners])
-            yield local, starts, counts, points
+        lower = np.where(filled, lower, 0)
+        for cells in cell_blocks(np.where(filled, upper - lower + 1, 1)):
+            counts = lower[cells.owners] + cells.places
+            points = self.take(cells.owners).log_point(counts)
+            yield cells, counts, points.only_where(filled[cells.owners])
 
     def _log_sum(self, lower: Array, upper: Array) -> Jet:
-        blocks = [
-            _log_sum_by_row(points, local, starts)
-            for local, starts, _, points in self._cells(lower, upper)
-        ]
-        return Jet(
-            np.concatenate([block.value for block in blocks]),
-            {name: np.concatenate([b.grad[name] for b in blocks]) for name in blocks[0].grad},
-            {pair: np.concatenate([b.hess[pair] for b in blocks]) for pair in blocks[0].hess},
-        )
+        return concatenate([cells.log_sum(logs) for cells, _, logs in self._cells(lower, upper)])
 
     def moments_within(self, lower: Array, upper: Array) -> Moments:
         lower, upper, mean = np.broadcast_arrays(lower, upper, self.mean())
         endless = upper == np.inf
         if endless.any():
             upper = np.where(endless, self._tail_end(lower, endless & np.isfinite(mean)), upper)
+        return self._summed_moments(lower, upper)
+
+    def _summed_moments(self, lower: Array, upper: Array) -> Moments:
         blocks = []
-        for local, starts, counts, points in self._cells(lower, upper):
-            shares = np.exp(points.value - _log_sum_by_row(points, local, starts).value[local])
-            means = np.add.reduceat(shares * counts, starts)
-            gaps = counts - means[local]
-            blocks.append([means, *(np.add.reduceat(shares * gaps**k, starts) for k in (2, 3, 4))])
+        for cells, counts, points in self._cells(lower, upper):
+            shares = np.exp(points.value - cells.log_sum(points).value[cells.local])
+            means = cells.sum(shares * counts)
+            gaps = counts - means[cells.local]
+            blocks.append([means, *(cells.sum(shares * gaps**k) for k in (2, 3, 4))])
         return Moments(*np.concatenate(blocks, axis=1))
-
-
-def _log_sum_by_row(points: Jet, local: Array, starts: Array) -> Jet:
-    peak = np.maximum.reduceat(points.value, starts)
-    peak[peak == -np.inf] = 0.0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        total = (points + -peak[local]).exp().map(lambda cells: np.add.reduceat(cells, starts))
-        empty = total.value == 0
-        return choose(empty, Jet.constant(-np.inf), total.log() + peak)

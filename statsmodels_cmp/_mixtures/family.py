@@ -6,7 +6,7 @@ import dataclasses
 
 from .._families import CountFamily, Family, Predictors
 from .._laws import Jet, Law, Mixture
-from .._laws.jet import log_sum_exp
+from .._laws.jet import log_softmax
 
 
 def label(k: int) -> str:
@@ -57,9 +57,7 @@ class MixtureFamily(Family):
         return self.components[k].law({block: eta[name] for block, name in self.own(k).items()})
 
     def log_weights(self, eta: Predictors) -> tuple[Jet, ...]:
-        odds = [Jet.constant(0.0), *(eta[predictor(k, "mix")] for k in range(1, len(self)))]
-        total = log_sum_exp(odds)
-        return tuple(part - total for part in odds)
+        return log_softmax([eta[predictor(k, "mix")] for k in range(1, len(self))])
 
     def law(self, eta: Predictors) -> Mixture:
         laws = tuple(self.component(k, eta) for k in range(len(self)))

@@ -3,40 +3,36 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._design import columns
 from .._design.design import Design
 from .._families import SCALES, CountFamily, Family, truncated
 from .._fitting.estimate import Estimate, conclude
 from .._fitting.layout import Layout
-from .._fitting.objective import Constraints
 from .._fitting.optimizers import Settings
-from .._laws import Jet, Law, Mixture
+from .._laws import Law, Mixture
 from .._models import quantities
-from .._models.base import CountModel
 from .._models.data import DataModel, parameter_names
 from .._models.docs import documented
-from .._results.covariance import CovarianceOptions
-from .._typing import Array, Seed
-from .._util import check_integer, generator, public, suggestion
+from .._typing import Array
+from .._util import check_integer, public, suggestion
 from . import components, search
+from .base import MixtureModel
 from .family import MixtureFamily
 from .likelihood import MixtureLikelihood
 from .messages import mixture_message
 from .results import MixtureResults, MixtureResultsWrapper
-from .selection import selection_table
 
 MAX_COMPONENTS = 50
 
 
 @public()
 @documented
-class FiniteMixture(CountModel):
+class FiniteMixture(MixtureModel):
     """A finite mixture of count regressions; with a constant `exog`, of distributions.
 
     Parameters are named ``c1_x``, ``c1_lognu_Intercept``, ``c2_mix_Intercept`` and so on.
@@ -67,6 +63,8 @@ class FiniteMixture(CountModel):
 
     _results_class = MixtureResults
     _wrapper_class = MixtureResultsWrapper
+    _search_class = search.Search
+    _finish = staticmethod(search.finish)
     _family: MixtureFamily
 
     exog_mix = property(lambda self: self._matrix("mix"), doc="The covariates of the weights.")
@@ -198,19 +196,6 @@ class FiniteMixture(CountModel):
         plain = super()._likelihood_of(design)
         return plain.extended(MixtureLikelihood, groups=design.vectors.get("groups"))
 
-    def _units(self) -> tuple[Design, Array]:
-        """One row for each unit that has a component of its own, and the units' frequencies."""
-        design, frequencies = self._design, self._unit_frequencies()
-        if design.blocks["mix"].matrix is None:
-            return design.take(slice(1)), np.ones(1)
-        if design.groups is not None:
-            design = design.take(design.groups.first_rows)
-        return design, frequencies
-
-    def _average_weights(self, params: Array) -> Array:
-        design, frequencies = self._units()
-        return frequencies @ self._predict(design, params, "weights", None) / frequencies.sum()
-
     def loglikeobs(self, params: Any) -> Array:
         """The weighted log-likelihood of each row or, with `groups`, of each group."""
         if self._design.groups is None:
@@ -230,16 +215,15 @@ class FiniteMixture(CountModel):
         with np.errstate(all="ignore"):
             return likelihood, likelihood.membership(params[self._layout.expansion])
 
+    def _memberships(self, design: Design, params: Array) -> tuple[Array, Array]:
+        likelihood, members = self._membership(design, params)
+        return likelihood.by_row(members.posterior), members.posterior
+
     def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
         if design.groups is None:
             return super()._draw(law, design, rng)
         assert isinstance(law, Mixture)
         return law.draw_given(rng.random(len(design.groups))[design.groups.codes], rng)
-
-    def _component_position(self, component: int) -> int:
-        if check_integer("component", component) > len(self._family):
-            raise ValueError(f"component must be from 1 to {len(self._family)}, not {component}")
-        return component - 1
 
     def _quantity(
         self, design: Design, which: str, y_values: Any = None, component: int | None = None
@@ -247,14 +231,7 @@ class FiniteMixture(CountModel):
         family = self._family
         k = 0 if component is None else self._component_position(component)
         if which == "weights":
-
-            def weights(eta: Mapping[str, Array]) -> Array:
-                with np.errstate(invalid="ignore"):
-                    logs = family.log_weights({name: Jet(value) for name, value in eta.items()})
-                table = np.exp(np.stack([np.broadcast_to(w.value, design.n_rows) for w in logs], 1))
-                return table if component is None else table[:, k]
-
-            return weights
+            return self._weights_quantity(design, component)
         if component is None and (len(family) > 1 or which not in ("linear", "nu", "log_lam")):
             if which in ("linear", "nu", "log_lam", "mean-main"):
                 raise ValueError(f"which={which!r} belongs to one component; pass component=")
@@ -284,56 +261,6 @@ class FiniteMixture(CountModel):
             return None
         return self._variant(len(cores), "poisson")
 
-    def _search(
-        self,
-        settings: Settings | None = None,
-        n_starts: int | None = None,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | None = False,
-    ) -> search.Search:
-        if n_starts is not None:
-            check_integer("n_starts", n_starts)
-        entropy = 0 if rng is None else int(generator(rng).integers(2**63))
-        return search.Search(settings or Settings(), n_starts, entropy, n_jobs, progress)
-
-    def _estimate(
-        self,
-        start_params: Any = None,
-        settings: Settings | None = None,
-        constraints: Constraints | None = None,
-        plan: search.Search | None = None,
-    ) -> Estimate:
-        settings = settings or Settings()
-        plan = plan or self._search(settings)
-        with np.errstate(all="ignore"):
-            if start_params is None and constraints is None:
-                return self._conclude(plan.run(self))
-            if start_params is None:
-                start_params = self._estimate(plan=plan).params
-            coordinates = self._coordinates(constraints)
-            objective, climb = coordinates.objective, settings.climber(coordinates)
-            start = coordinates.x(self._start(start_params))
-            # Constraints name components, so they keep the labels of the start.
-            solution = search.finish(objective, climb, start, reorder=constraints is None)
-            return self._conclude(search.choose(coordinates, [solution]))
-
-    def _conclude(self, found: search.Found) -> Estimate:
-        estimate = conclude(found.coordinates, self._layout, found.chosen.outcome)
-        estimate.details["faults"] = dataclasses.asdict(found.chosen.faults)
-        estimate.details["solutions"] = [
-            {
-                "llf": solution.llf,
-                "chosen": solution is found.chosen,
-                "converged": solution.outcome.converged,
-                "spurious": bool(solution.faults.spurious),
-                "hits": solution.hits,
-                "params": found.coordinates.params(solution.outcome.point.x),
-            }
-            for solution in found.solutions
-        ]
-        return estimate
-
     def _refit(self, params: Array) -> Estimate:
         coordinates = self._coordinates()
         objective, climb = coordinates.objective, Settings().climber(coordinates)
@@ -353,92 +280,3 @@ class FiniteMixture(CountModel):
 
     def _boundary_message(self, estimate: Estimate) -> str:
         return mixture_message(self._family, self._layout, estimate)
-
-    def fit(
-        self,
-        start_params: Any = None,
-        method: str = "newton",
-        maxiter: int | None = None,
-        full_output: bool = True,
-        disp: bool = False,
-        callback: Callable[[Array], object] | None = None,
-        *,
-        n_starts: int | None = None,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        **kwargs: Any,
-    ) -> MixtureResultsWrapper:
-        """Find the best proper maximum: short EM runs from many starts, then Newton's method.
-
-        Parameters
-        ----------
-        start_params : array_like, optional
-            Climb from here alone, with no search.
-        method, maxiter, full_output, disp, callback, **kwargs
-            As in `MCMP1Regression.fit`, which also lists the covariance options.
-        n_starts : int, optional
-            The number of short EM runs; by default 10 for each component. The Poisson mixture
-            and the mixture with one component fewer are fitted first, and are starts as well.
-        rng : int or Generator, optional
-            Draws other starts. Without it the fit is the same every time.
-        n_jobs : int, optional
-            joblib's workers. The result does not depend on them.
-        progress : bool, optional
-            Show a progress bar. By default it appears in a terminal or notebook on long work.
-
-        Returns
-        -------
-        MixtureResults
-
-        Warns
-        -----
-        BoundaryWarning
-            If a component is empty, coincides with another, is spurious or is at a boundary.
-        """
-        settings, covariance, warn = self._fit_options(method, maxiter, callback, kwargs)
-        plan = self._search(settings, n_starts, rng, n_jobs, progress)
-        estimate = self._estimate(start_params, settings, plan=plan)
-        return self._report(estimate, settings, covariance, disp, warn)
-
-    def select(
-        self,
-        n_components: Iterable[int] = range(1, 5),
-        family: str | Sequence[str] | None = None,
-        *,
-        n_starts: int | None = None,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """Fit these data with several numbers of components and families, and compare the fits.
-
-        Parameters
-        ----------
-        n_components : iterable of int
-            The numbers to try.
-        family : str or list of str, optional
-            The families to try, each for all components. By default the model's own.
-        n_starts, rng, n_jobs, progress : optional
-            As in `fit`.
-
-        Returns
-        -------
-        DataFrame
-            Indexed by family and number of components, with ``llf``, ``n_params``, ``aic``,
-            ``bic``, ``icl``, ``converged``, a ``note`` in place of each fit's warnings, and the
-            fit itself in ``results``.
-        """
-        if family is None and not isinstance(self._options["family"], str):
-            raise ValueError("this model mixes families; name the families to try with family=")
-        family = family or self._options["family"]
-        counts = [n_components] if isinstance(n_components, int) else list(n_components)
-        names = [family] if isinstance(family, str) else list(family)
-        models = {(name, k): self._variant(k, name) for name in names for k in counts}
-        plan, fits = self._search(None, n_starts, rng, n_jobs, progress), {}
-        for key, model in models.items():
-            results = MixtureResults(
-                model, model._estimate(plan=plan), "newton", CovarianceOptions(model)
-            )
-            fits[key] = MixtureResultsWrapper(results)
-        return selection_table(fits)

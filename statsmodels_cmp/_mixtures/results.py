@@ -21,27 +21,8 @@ from .family import label, predictor
 from .selection import test_components
 
 
-@public()
-class MixtureResults(CMPResults):
-    """A fitted finite mixture. It has the interface of `CMPResults`, and these as well.
-
-    Attributes
-    ----------
-    weights, weights_bse : Series or ndarray
-        Each component's prior probability, averaged over the data, and its standard error.
-    posterior : DataFrame or ndarray
-        Rows by components: the probability that the row came from each.
-    classes : Series or ndarray
-        Each row's likeliest component, counted from 1.
-    entropy : float
-        The entropy of the posteriors, summed over rows or groups; 0 for a certain classification.
-    icl : float
-        The integrated completed likelihood criterion, ``bic + 2 * entropy``.
-    solutions : DataFrame
-        Every distinct maximum that the search found.
-    """
-
-    test_components = test_components
+class ComponentResults(CMPResults):
+    """What the results of every `MixtureModel` offer."""
 
     @property
     def _labels(self) -> list[str]:
@@ -83,13 +64,15 @@ class MixtureResults(CMPResults):
         return labelled(self.predict(which="class"), design.index) if design.n_rows else None
 
     def _posterior(self, design: Design) -> Array:
-        likelihood, members = self.model._membership(design, self.params)
-        return likelihood.by_row(members.posterior).T
+        return self.model._memberships(design, self.params)[0].T
+
+    def _require_one_regression(self, name: str) -> None:
+        raise AttributeError(f"{name} is not defined for a mixture, which has no saturated fit")
 
     @remembered
     def entropy(self) -> float:
-        _, members = self.model._membership(self.model._design, self.params)
-        return float(np.nansum(entr(members.posterior), axis=0) @ self.model._unit_frequencies())
+        _, posterior = self.model._memberships(self.model._design, self.params)
+        return float(np.nansum(entr(posterior), axis=0) @ self.model._unit_frequencies())
 
     @property
     def icl(self) -> float:
@@ -166,6 +149,39 @@ class MixtureResults(CMPResults):
             model._check_constant_in_groups(design)
         return with_counts(design, model._design, exog, None)
 
+    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
+        (dispersions,) = super()._derived_tables(alpha)
+        weights, errors = np.asarray(self.weights), np.asarray(self.weights_bse)
+        with np.errstate(all="ignore"):
+            half = self._critical_value(alpha) * errors / (weights * (1 - weights))
+            values = [weights, errors, expit(logit(weights) - half), expit(logit(weights) + half)]
+        names = [f"{name}_weight" for name in self._labels]
+        table = pd.DataFrame(np.transpose(values), names, dispersions.columns)
+        return [pd.concat([table, dispersions]) if len(dispersions) else table]
+
+
+@public()
+class MixtureResults(ComponentResults):
+    """A fitted finite mixture. It has the interface of `CMPResults`, and these as well.
+
+    Attributes
+    ----------
+    weights, weights_bse : Series or ndarray
+        Each component's prior probability, averaged over the data, and its standard error.
+    posterior : DataFrame or ndarray
+        Rows by components: the probability that the row came from each.
+    classes : Series or ndarray
+        Each row's likeliest component, counted from 1.
+    entropy : float
+        The entropy of the posteriors, summed over rows or groups; 0 for a certain classification.
+    icl : float
+        The integrated completed likelihood criterion, ``bic + 2 * entropy``.
+    solutions : DataFrame
+        Every distinct maximum that the search found.
+    """
+
+    test_components = test_components
+
     def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
         family, slots = self.model._family, self.model._layout.slots
         uses = np.bincount(self.model._layout.expansion)
@@ -185,16 +201,6 @@ class MixtureResults(CMPResults):
                 tables.append(summary.coefficient_table(self, positions, names, alpha))
                 tables[-1].title = title
         return tables
-
-    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
-        (dispersions,) = super()._derived_tables(alpha)
-        weights, errors = np.asarray(self.weights), np.asarray(self.weights_bse)
-        with np.errstate(all="ignore"):
-            half = self._critical_value(alpha) * errors / (weights * (1 - weights))
-            values = [weights, errors, expit(logit(weights) - half), expit(logit(weights) + half)]
-        names = [f"{name}_weight" for name in self._labels]
-        table = pd.DataFrame(np.transpose(values), names, dispersions.columns)
-        return [pd.concat([table, dispersions]) if len(dispersions) else table]
 
     def _notes(self) -> list[str]:
         parts = self.model._family.components

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._bayes import sampling
+from .._bayes import predictive, sampling
 from .._design.columns import Rule, constant_column
 from .._design.design import Design, matrix_keyword
 from .._design.groups import Groups
@@ -17,6 +17,7 @@ from .._design.new_rows import new_rows
 from .._exceptions import BoundaryWarning
 from .._families import Family, TruncatedFamily
 from .._fitting import starts
+from .._fitting.constants import natural_constants
 from .._fitting.estimate import Estimate, conclude
 from .._fitting.information import expected_information
 from .._fitting.likelihood import Likelihood, Term
@@ -30,7 +31,7 @@ from .._solver.newton import Outcome
 from .._typing import Array
 from .._util import real_array, warn
 from ..distributions import cmp, mcmp1
-from ..distributions._scipy import RowDistribution
+from ..distributions._scipy import row_distribution
 from . import quantities, restricted
 from .boundaries import boundary_message, convergence_advice
 from .data import DataModel
@@ -40,6 +41,8 @@ class CountModel(DataModel):
     """A model whose log-likelihood is a sum over rows of a family's log-probabilities."""
 
     _method = "MLE"
+    _climbs_alone = True  # whether `_climb_from_starts` is the whole search
+    _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
     _basis_columns: frozenset[tuple[str, Any]] = frozenset()  # (block, name); not covariates
     _results_class: type[CMPResults] = CMPResults
     _wrapper_class: type[CMPResultsWrapper] = CMPResultsWrapper
@@ -62,16 +65,21 @@ class CountModel(DataModel):
             name: blocks[slot.block].trailing(slot.positions.size)
             for name, slot in self._layout.slots.items()
         }
-        return Likelihood(self._family, terms, *self._bounds(design), design.weights)
+        known = {name: design.vectors[name] for name in self._layout.known}
+        return Likelihood(self._family, terms, *self._bounds(design), design.weights, known=known)
 
     def _check_support(self, family: Family) -> None:
+        design, response = self._design, f"the response {self._design.endog_name!r}"
+        if "trials" in family.known:
+            rule = Rule("at most its trials", lambda counts: counts > design.vectors["trials"])
+            rule.check(design.endog, response, design.row_labels)
         if isinstance(family, TruncatedFamily):
-            lower, upper, design = family.lower, family.upper, self._design
+            lower, upper = family.lower, family.upper
             rule = Rule(
                 f"within the truncation's range, {lower:g} to {upper:g}",
                 lambda counts: (counts < lower) | (counts > upper),
             )
-            rule.check(design.endog, f"the response {design.endog_name!r}", design.row_labels)
+            rule.check(design.endog, response, design.row_labels)
 
     def _checked(self, params: Any, name: str = "params") -> Array:
         names = self._layout.names
@@ -291,9 +299,17 @@ class CountModel(DataModel):
             if (j := constant_column(matrix)) is not None:
                 logs = draws[:, slot.positions] @ matrix.mean(axis=0)
                 mean[slot.positions[j]] += np.log(np.exp(logs - logs.mean()).mean()) / matrix[0, j]
+        for j, constant in natural_constants(self).items():
+            mean[j] = constant.link(constant.inverse(draws[:, j]).mean())
         return mean
 
+    def _usual_priors(self) -> dict[str, Any]:
+        """Laws that stand in for the weakly informative defaults, keyed as the user's are."""
+        return {}
+
     sample = sampling.sample
+    posterior_predict = predictive.posterior_predict
+    posterior_resid_quantile = predictive.posterior_resid_quantile
     fit_constrained = restricted.fit_constrained
     fit_regularized = restricted.fit_regularized
 
@@ -410,6 +426,9 @@ class CountModel(DataModel):
         for key in self._design.blocks:
             if key not in design.blocks:
                 raise ValueError(f"{purpose} needs {matrix_keyword(key)} for the new rows as well")
+        for key in self._layout.known:
+            if key not in design.vectors:
+                raise ValueError(f"{purpose} needs {key} for the new rows as well")
 
     def predict(
         self,
@@ -443,7 +462,7 @@ class CountModel(DataModel):
             assert isinstance(law, Mixture)
             law = law.components[component]
         if not isinstance(law, CMP):
-            return RowDistribution(law)(np.arange(design.n_rows))
+            return row_distribution(law, np.arange(design.n_rows))
         if law.given_mean is None and not np.any(np.abs(law.log_rate()) > 700):
             return cmp(np.exp(law.log_rate()) * ones, law.nu * ones)
         return mcmp1(law.mean() * ones, law.nu * ones)
@@ -462,7 +481,7 @@ class CountModel(DataModel):
     def _law_at(self, main: Any, params: Any) -> Law:
         if "main" not in self._layout.slots:
             raise NotImplementedError("this model has no single main predictor")
-        if params is None and len(self._layout.slots) > 1:
+        if params is None and len(self._layout.slots) + len(self._layout.known) > 1:
             raise ValueError("pass params as well: the main predictor alone does not fix the law")
         given = (
             {} if params is None else self._layout.predictors(self._design, self._checked(params))

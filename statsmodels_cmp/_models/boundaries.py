@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from .._families import Family, InflatedFamily
+from .._families import Family, InflatedFamily, OwnFamily
 from .._fitting.estimate import Estimate
 from .._fitting.layout import Layout
 
 
 def causes(family: Family, edges: set[tuple[str, int]]) -> list[str]:
     """One clause for each (block, side) in `edges`."""
-    negbin = family.core.name == "negbin"
+    if isinstance(family, OwnFamily):
+        return list(dict.fromkeys(text for edge, text in family.edges().items() if edge in edges))
+    negbin = family.form == "negbin"
     hurdle = isinstance(family, InflatedFamily) and family.hurdle
     words = {
         ("nu", -1): (
@@ -64,6 +66,6 @@ def convergence_advice(family: Family, method: str) -> str:
         return "the likelihood's maximum may be at a boundary; try moments='exact', or smc.cmp"
     if method == "PMLE":
         return "the smoothing may not have settled; give alpha, or use fewer or smaller smooths"
-    if family.core.name == "mcmp2":
+    if family.form == "mcmp2":
         return "MCMP2 exists only above (1 - nu) / (2 nu), which may bind here; try 'mcmp1'"
     return "raise maxiter, drop start_params, or simplify the model"

@@ -14,7 +14,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .._compat import attach_formula
 from .._design import columns
-from .._design.design import Design, from_arrays, matrix_keyword, offset_keyword
+from .._design.design import CONSTANT, Design, from_arrays, matrix_keyword, offset_keyword
 from .._design.frames import FormulaReader, from_frame
 from .._families import Family
 from .._fitting.layout import Layout
@@ -40,6 +40,7 @@ class DataModel(GenericLikelihoodModel):
 
     endog: Any
     exog: Any
+    _response = "counts"
     _design: Design
     _family: Family
     _layout: Layout
@@ -52,13 +53,19 @@ class DataModel(GenericLikelihoodModel):
         raise NotImplementedError
 
     def _block_keys(self) -> tuple[str, ...]:
-        return self._family.predictors
+        return tuple(dict.fromkeys(map(self._block_of, self._family.predictors)))
+
+    def _block_of(self, predictor: str) -> str:
+        """A predictor with no block of its own is one constant, such as "logkappa"."""
+        return predictor if predictor in PREFIXES else CONSTANT
 
     def _make_layout(self) -> Layout:
-        return Layout.build(
-            (key, key, parameter_names(self._family, key, self._design.blocks[key].columns))
-            for key in self._family.predictors
+        family, blocks = self._family, {key: self._block_of(key) for key in self._family.predictors}
+        layout = Layout.build(
+            (key, block, parameter_names(family, key, self._design.blocks[block].columns))
+            for key, block in blocks.items()
         )
+        return dataclasses.replace(layout, known=family.known)
 
     def _check_design(self) -> None:
         """Refuse data that this model cannot have produced."""
@@ -87,14 +94,14 @@ class DataModel(GenericLikelihoodModel):
         self._given = {*formulas, *(key for key in matrices if matrices[key] is not None)}
         self._family = self._make_family()
         self._check_blocks(matrices, vectors, formulas)
-        matrices = {key: matrices[key] for key in self._block_keys()}
+        matrices = {key: matrices.get(key) for key in self._block_keys()}
         frame = positions = None
         if isinstance(endog, FormulaInput):
             design, frame, positions = from_frame(
-                endog.reader, endog.frame, endog.subset, matrices, vectors, missing
+                endog.reader, endog.frame, endog.subset, matrices, vectors, missing, self._response
             )
         else:
-            design = from_arrays(endog, matrices, vectors, missing)
+            design = from_arrays(endog, matrices, vectors, missing, self._response)
         if check_rank:
             for key in design.blocks:
                 design.triangle(key)
@@ -112,6 +119,13 @@ class DataModel(GenericLikelihoodModel):
     def _check_blocks(
         self, matrices: Mapping[str, Any], vectors: Mapping[str, Any], formulas: Mapping[str, str]
     ) -> None:
+        for key in self._family.known:
+            if vectors[key] is None:
+                raise ValueError(f"this family needs {key}=, with a value for each row")
+        if "trials" not in self._family.known and vectors.get("trials") is not None:
+            raise ValueError("trials belongs to the binomial family")
+        if self._family.main_link != "log" and vectors.get("exposure") is not None:
+            raise ValueError("exposure needs a log link; use offset")
         for key in BLOCKS:
             uses = {
                 f"{key}_formula": formulas.get(key),
@@ -164,7 +178,9 @@ class DataModel(GenericLikelihoodModel):
         """What statsmodels' tools pass, beside `endog` and `exog`, to build the model again."""
         design = self._design
         keywords: dict[str, Any] = {k: v for k, v in design.vectors.items() if k != "endog"}
-        keywords |= {matrix_keyword(k): self._matrix(k) for k in design.blocks if k != "main"}
+        keywords |= {
+            matrix_keyword(k): self._matrix(k) for k in design.blocks if k not in ("main", CONSTANT)
+        }
         return keywords | {
             key: value for key, value in self._options.items() if key != "truncation"
         }
@@ -300,5 +316,6 @@ def caller_scope(eval_env: Any) -> patsy.EvalEnvironment:
 
 
 def parameter_names(family: Family, block: str, names: list[Any], prefix: str = "") -> list[Any]:
-    prefix += "lnalpha_" if block == "nu" and family.core.name == "negbin" else PREFIXES[block]
+    negbin = block == "nu" and family.form == "negbin"
+    prefix += "lnalpha_" if negbin else PREFIXES.get(block, f"{block}_")
     return [f"{prefix}{name}" for name in names] if prefix else list(names)

@@ -18,6 +18,7 @@ Quantity = Callable[[Mapping[str, Array]], Array]
 
 OF_LAW: dict[str, Callable[[Any], Array]] = {
     "mean": lambda law: law.mean(),
+    "proportion": lambda law: law.mean() / law.support()[1],
     "var": lambda law: law.moments().var,
     "prob-zero": lambda law: np.exp(law.log_pmf(ZERO)),
     "mean-nonzero": lambda law: law.mean() / -np.expm1(law.log_pmf(ZERO)),
@@ -37,10 +38,13 @@ def _cmp_core(law: Any, which: str) -> CMP:
 
 def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) -> Quantity:
     """A function from predictors to a vector over rows or, for "prob", a table."""
-    inapplicable = () if "infl" in family.predictors else ("prob-main",)
+    inapplicable = [] if "infl" in family.predictors else ["prob-main"]
+    inapplicable += [] if "trials" in family.known else ["proportion"]
     check_choice(
         "which", which, [*(key for key in OF_LAW if key not in inapplicable), "linear", "prob"]
     )
+    if which.startswith(("prob", "mean-nonzero")) and family.main_link == "identity":
+        raise ValueError(f"which={which!r} needs counts; see get_distribution for the density")
     if which != "prob":
         y_values = None
     elif y_values is not None:
@@ -50,6 +54,8 @@ def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) ->
         result = np.empty(n_rows if y_values is None else (n_rows, y_values.size))
         for rows in row_blocks(n_rows, 2**17):
             eta = {name: Jet(take_rows(values, rows)) for name, values in predictors.items()}
+            if which == "proportion" and family.mean_predictors == ("main",):
+                eta["trials"] = Jet.constant(1.0)  # so that new rows need none
             with np.errstate(all="ignore"):
                 if which == "linear":
                     result[rows] = eta["main"].value

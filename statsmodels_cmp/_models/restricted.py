@@ -113,9 +113,10 @@ def fit_regularized(
     likelihood, layout = model._likelihood().tabulated(), model._layout
     weights = regularized.penalty_weights(layout, alpha)
     weights = weights * (model._design.total_frequency if method == "elastic_net" else 1)
+    is_regression = model._family.form and "main" in layout.slots
     if start_params is not None:
         start = model._start(start_params)
-    elif "main" in layout.slots and model._design.groups is None and model._family.core.nu != 0:
+    elif is_regression and model._design.groups is None and model._family.core.nu != 0:
         start = regularized.flat_start(likelihood, layout)
     else:
         start = model._estimate().params

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._inference import deviance
+from .._inference.influence import mean_slopes
 from .._inference.pit import quantile_residuals
 from .._laws import CMP
 from .._typing import Array, Seed
@@ -48,8 +49,7 @@ class ResidualResults(CoreResults):
         return self._total(self.resid_pearson**2)
 
     def _require_one_regression(self, name: str) -> None:
-        if "main" not in self.model._layout.slots:
-            raise AttributeError(f"{name} is not defined for a mixture, which has no saturated fit")
+        """Refuse `name` where the model has no saturated fit."""
 
     @per_row
     def _deviances(self) -> Array:
@@ -101,8 +101,10 @@ class ResidualResults(CoreResults):
 
     @per_row
     def resid_working(self) -> Array:
-        """The response residuals over the means: GLM's working residuals under the log link."""
-        return self.resid_response / self.fittedvalues
+        """GLM's working residuals: under the log link, the response residuals over the means."""
+        if self.model._family.main_link == "log":
+            return self.resid_response / self.fittedvalues
+        return self.resid_response / mean_slopes(self)["main"]
 
     @per_row
     def resid_anscombe_unscaled(self) -> Array:

@@ -77,11 +77,13 @@ class CMPResults(ResidualResults):
             ``"mean"`` (the exact E[Y]), ``"var"``, ``"linear"`` (the main predictor, with its
             offset), ``"prob"`` (a table over `y_values`), ``"nu"``, ``"log_lam"``,
             ``"prob-zero"``, ``"mean-nonzero"`` (given Y > 0), ``"mean-main"`` (before inflation
-            or truncation), or ``"prob-main"`` (one minus the zero part's probability).
+            or truncation), or ``"prob-main"`` (one minus the zero part's probability). With
+            trials, also ``"proportion"``.
         y_values : array_like, optional
             The counts for ``"prob"``; by default 0 to the largest fitted count.
         **rows
-            ``exog_nu``, ``exog_infl``, ``offset_nu`` and ``offset_infl`` for the new rows.
+            ``exog_nu``, ``exog_infl``, ``offset_nu``, ``offset_infl`` and ``trials`` for the
+            new rows.
 
         Returns
         -------
@@ -158,11 +160,12 @@ class CMPResults(ResidualResults):
     def _dispersion_ranges(self) -> dict[str, list[float]]:
         """The least, median and largest value of each dispersion that varies by row."""
         layout = self.model._layout
+        eta = layout.predictors(self.model._design, self.params)
         with np.errstate(over="ignore"):
             return {
-                name: np.exp(np.quantile(eta, [0, 0.5, 1])).tolist()
-                for name, eta in layout.predictors(self.model._design, self.params).items()
-                if layout.slots[name].block == "nu" and eta.size > 1
+                name: np.exp(np.quantile(eta[name], [0, 0.5, 1])).tolist()
+                for name, slot in layout.slots.items()
+                if slot.block == "nu" and eta[name].size > 1
             }
 
     def _header(self) -> tuple[summary.Lines, summary.Lines]:

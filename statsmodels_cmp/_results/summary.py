@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +12,16 @@ from statsmodels.iolib import summary as classic
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_params
 
-from .._families import SCALES, CountFamily, Family, InflatedFamily, SumFamily, TruncatedFamily
+from .._families import (
+    SCALES,
+    CountFamily,
+    Family,
+    InflatedFamily,
+    OwnFamily,
+    SumFamily,
+    TruncatedFamily,
+)
+from .._fitting.constants import named_constant, natural_constants
 from .._tables import Summary, Summary2, Table
 from .._typing import Array
 
@@ -34,6 +42,8 @@ def scale_note(family: Family) -> str:
 
 
 def family_notes(family: Family) -> list[str]:
+    if isinstance(family, OwnFamily):
+        return family.notes()
     notes, core = [scale_note(family)], family.core
     if isinstance(family, InflatedFamily):
         event = "a zero" if family.hurdle else "an extra zero"
@@ -50,29 +60,24 @@ def family_notes(family: Family) -> list[str]:
 
 
 def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
-    """Each constant dispersion on its own scale, with the interval of its log."""
-    rows, layout, names = {}, results.model._layout, results.model._layout.names
-    for predictor, slot in layout.slots.items():
-        if slot.block == "nu" and predictor not in results._dispersion_ranges:
-            (j,) = slot.positions
-            log, error = results.params[j], results.bse[j]
+    """Each constant on its own scale, with the interval of its log or logit."""
+    rows, slots = {}, results.model._layout.slots
+    varying = [slots[predictor].positions[0] for predictor in results._dispersion_ranges]
+    for j, constant in natural_constants(results.model).items():
+        if j not in varying:
+            value, error = results.params[j], results.bse[j]
             half = results._critical_value(alpha) * error
             with np.errstate(over="ignore"):
-                values = [np.exp(log), np.exp(log) * error, np.exp(log - half), np.exp(log + half)]
-            rows[dispersion_label(names[j])] = values
+                middle, *ends = constant.inverse(np.array([value, value - half, value + half]))
+                rows[constant.label] = [middle, np.exp(constant.log_slope(value)) * error, *ends]
     columns = ["estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-
-
-def dispersion_label(parameter: str) -> str:
-    """ "c1_nu" for "c1_lognu_x", and "alpha" for "lnalpha_const"."""
-    return re.sub(r"(?:log(nu)|ln(alpha))_.*", r"\1\2", parameter, count=1)
 
 
 def fit_notes(results: Any) -> list[str]:
     notes, layout = [], results.model._layout
     for predictor, (low, middle, high) in results._dispersion_ranges.items():
-        label = dispersion_label(layout.names[layout.slots[predictor].positions[0]])
+        label = named_constant(layout.names[layout.slots[predictor].positions[0]]).label
         notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
     if results.wnobs != results.nobs:
         notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")

@@ -18,9 +18,12 @@ mixed = _package.CMPMixedModel.from_formula
 gee = _package.CMPGEE.from_formula
 gam = _package.CMPGAM.from_formula
 mixture = _package.FiniteMixture.from_formula
+mixture_link = _package.MixtureLink.from_formula
+binomial = _package.BinomialRegression.from_formula
 
 __all__ = [
     "acmp",
+    "binomial",
     "censored",
     "cmp",
     "fit_many",
@@ -31,6 +34,7 @@ __all__ = [
     "mcmp2",
     "mixed",
     "mixture",
+    "mixture_link",
     "quasi",
     "truncated",
     "zicmp",

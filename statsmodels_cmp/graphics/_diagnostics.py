@@ -243,7 +243,7 @@ def plot_diagnostics(results: Any, rng: Seed = 0, ax: Any = None) -> Any:
     Parameters
     ----------
     results : results
-        With censored counts, the rootogram's panel is left empty.
+        With censored counts or a continuous response, the rootogram's panel is left empty.
     rng : int or Generator, optional
     ax : array of four matplotlib Axes, optional
 
@@ -257,7 +257,7 @@ def plot_diagnostics(results: Any, rng: Seed = 0, ax: Any = None) -> Any:
     )
     if panels.size != 4:
         raise ValueError(f"ax must hold four axes, not {panels.size}")
-    if fitted.upper is fitted.lower:
+    if fitted.upper is fitted.lower and not fitted.law.continuous:
         plot_rootogram(results, ax=panels[0])
     else:
         panels[0].set_axis_off()

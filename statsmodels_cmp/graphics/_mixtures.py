@@ -13,7 +13,7 @@ from .._compat import unwrap
 from .._design.design import Block, Design
 from .._inference.fitted import fitted_laws
 from .._laws import Mixture
-from .._mixtures.results import MixtureResults
+from .._mixtures.results import ComponentResults
 from .._typing import Array
 from .._util import check_choice
 
@@ -21,8 +21,8 @@ CURVE_POINTS = 200
 
 
 def _mixture(results: Any) -> Any:
-    if not isinstance(unwrap(results), MixtureResults):
-        raise TypeError("this plot needs the results of a FiniteMixture")
+    if not isinstance(unwrap(results), ComponentResults):
+        raise TypeError("this plot needs the results of a FiniteMixture or a MixtureLink")
     results.model._require_data()
     return unwrap(results)
 
@@ -50,6 +50,7 @@ def plot_components(
     law, total = fitted.law, fitted.frequencies.sum()
     if not isinstance(law, Mixture):
         raise TypeError("this plot needs the results of a mixture, such as a FiniteMixture")
+    fitted.require_exact_counts("this plot")
     edges = count_bins(fitted.counts, fitted.frequencies, law.support()[0].min(), max_count)
     middles, ax = (edges[:-1] + edges[1:] - 1) / 2, axes(ax)
     width = 0.9 * (edges[1] - edges[0])
@@ -71,7 +72,7 @@ def plot_classes(results: Any, x: str | None = None, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    results : MixtureResults
+    results : MixtureResults or MixtureLinkResults
     x : str, optional
         The numeric covariate for the horizontal axis; by default the first. Along the curves,
         other covariates and the exposure are held at their median or commonest value.
@@ -105,7 +106,8 @@ def plot_classes(results: Any, x: str | None = None, ax: Any = None) -> Any:
         curve = model._predict(design, results.params, "mean", None, component=k)
         ax.plot(grid, curve, color=colour, label=f"component {k}")
     top = model.endog[shown].max() + 1
-    ax.set_ylim(max(ax.get_ylim()[0], -0.05 * top), min(ax.get_ylim()[1], 1.15 * top))
+    if model._response == "counts":
+        ax.set_ylim(max(ax.get_ylim()[0], -0.05 * top), min(ax.get_ylim()[1], 1.15 * top))
     return finish(ax, "Classes and component means", x, model.endog_names)
 
 
@@ -147,7 +149,7 @@ def plot_criteria(
     Parameters
     ----------
     table : DataFrame
-        From `FiniteMixture.select`.
+        From a mixture's ``select``.
     criteria : str or sequence of str
         Any of ``"aic"``, ``"bic"`` and ``"icl"``.
     ax : matplotlib Axes, optional

@@ -1,0 +1,1 @@
+"""Mixture Link regression: one regression for the mean of a mixture."""

@@ -14,11 +14,12 @@ import test_properties
 from catalogue import Case
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
-from scipy.special import roots_jacobi
+from scipy.special import roots_jacobi, softmax
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import BoundaryWarning, graphics
+from statsmodels_cmp._bayes.priors import read_priors
 from statsmodels_cmp.distributions import mixture_link, mixture_link_vertices
 from statsmodels_cmp.stats import dic
 
@@ -238,9 +239,9 @@ def test_the_shared_properties(case, check, trials):
     check(case, trials)
 
 
-@pytest.mark.parametrize("case", OTHERS, ids=str)
+@pytest.mark.parametrize("case", OTHERS[:2] + OTHERS[3:], ids=str)
 def test_the_covariance(case, trials):
-    trials["count"] = 1  # with the frame's own weights, a maximum is on a kink: see below
+    """The binomial link's maximum here is on a kink, and has a test of its own."""
     test_properties.test_the_covariance_is_the_inverse_curvature_at_the_maximum(case, trials)
 
 
@@ -342,18 +343,29 @@ def test_components_and_selection(frame):
         assert len(figure.axes[0].lines) >= 2
 
 
+def test_the_default_priors_are_the_papers(frame):
+    prior = read_priors(smc.mixture_link("y ~ x", frame, family="poisson", n_components=3), None)
+
+    def expected(params):
+        weights, kappa = softmax([0, *params[2:4]]), np.exp(params[4])
+        density = stats.norm.logpdf(params[:2], 0, 1000**0.5).sum() - kappa / 2
+        return density + np.log(weights.prod() * kappa)
+
+    one, other = np.random.default_rng(0).normal(0, 2, (2, 5))
+    rise = prior.log_density(one)[0] - prior.log_density(other)[0]
+    assert_allclose(rise, expected(one) - expected(other))
+
+
 @pytest.mark.filterwarnings("ignore:R-hat")
-@pytest.mark.parametrize("count", [2, 3])
-def test_one_observation_leaves_the_papers_priors(count):
-    """A row without information, under both samplers."""
-    options = {"family": "binomial", "trials": 3, "n_components": count, "freq_weights": 1e-9}
-    model = smc.mixture_link("y ~ 1", {"y": [1]}, **options)
-    data = model.sample(400, tune=100, chains=1, pointwise=False, rng=0)
-    posterior = data.posterior
-    assert ("diverging" in data.sample_stats) == (count == 2)
-    assert_allclose(posterior.kappa.mean(), 2, rtol=0.25)
-    assert_allclose(posterior.c1_weight.mean(), 1 / count**2, rtol=0.2)
-    assert_allclose(posterior.Intercept.std(), np.sqrt(1000), rtol=0.2)
+def test_the_sampler_without_gradients(trials):
+    model = smc.mixture_link("s ~ 1", trials[:8], trials="m", family="binomial", n_components=3)
+    data = model.sample(8, tune=20, chains=1, rng=0)
+    assert "diverging" not in data.sample_stats
+    assert np.all(data.posterior.c1_weight <= data.posterior.c2_weight)
+    plain = smc.binomial("s ~ x", trials, trials="m", family="binomial")
+    plain._is_smooth, fit = False, plain.fit()
+    slopes = plain.sample(600, tune=100, chains=1, pointwise=False, rng=0).posterior.x
+    assert_allclose([slopes.mean(), slopes.std()], [fit.params.x, fit.bse.x], atol=0.15 * fit.bse.x)
 
 
 @pytest.mark.filterwarnings("ignore:R-hat")

@@ -23,7 +23,7 @@ from .jet import Jet, concatenate, log_sigmoid, replaced
 from .law import ZERO, Law, Moments, as_draws
 from .ragged import cell_blocks
 
-FIRST_STEP = 0.16
+FIRST_STEP = 0.1
 AGREEMENT = 1e-7  # between the even and the odd nodes; the error of all is far smaller
 MOST_HALVINGS = 10
 NEGLIGIBLE = 36.0  # below the peak, on the log scale

@@ -106,7 +106,7 @@ class LinkSearch(Search):
         plain_fit = self._nested(model._variant(1, family.plain.name))
         is_normal, parts = isinstance(family.plain, NormalFamily), plain_fit.parts
         limit = [*plain_fit.coefficients, *np.zeros(family.count - 1), -12 if is_normal else 22]
-        firsts = [np.array(limit)]
+        firsts = []
         if "nu" in parts:  # the mixing takes over any overdispersion
             nested = self._nested(model._variant(family.count, "poisson")).parts
             poisson = likelihood.regress("nu", 0.0, likelihood.row_weights)
@@ -120,7 +120,10 @@ class LinkSearch(Search):
         firsts += self._explored(objective, [np.concatenate([*parts.values(), m]) for m in mixings])
         climb_from = functools.partial(finish, objective, climb)
         solutions = run_all(climb_from, firsts, self.n_jobs, self.progress, "starts")
-        return choose(coordinates, solutions, plain_fit.chosen.llf - 1e-5)
+        floor = plain_fit.chosen.llf
+        if not any(s.llf > floor + 1e-4 and not s.faults.spurious for s in solutions):
+            solutions.append(climb_from(np.array(limit)))
+        return choose(coordinates, solutions, floor - 1e-5)
 
     def _explored(self, objective: Objective, firsts: list[Array]) -> list[Array]:
         """With many rows or with kinks, only the best maxima of an easier problem are finished."""

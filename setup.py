@@ -57,7 +57,7 @@ extensions = [
         include_dirs=["statsmodels_cmp"],
         depends=sorted(path.as_posix() for path in Path("statsmodels_cmp/_kernel").iterdir()),
     )
-    for name in ("_zfun", "_products")
+    for name in ("_zfun", "_products", "_series")
 ]
 setup(
     ext_modules=cythonize(

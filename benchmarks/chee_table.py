@@ -47,7 +47,7 @@ def errors(truth: np.ndarray, n: int, estimator: str, samples: int) -> np.ndarra
     return 1e4 * np.array([((fit.predict(GRID) - truth) ** 2).sum() for fit in fits])
 
 
-def main(samples: int = 100, validated: int = 15) -> None:
+def main(samples: int = 100, validated: int = 40) -> None:
     table = pd.read_csv(Path(__file__).with_name("printed") / "chee_table1_simulation.csv")
     for row, (truth, n, estimator) in table[["truth", "n", "estimator"]].iterrows():
         found = errors(TRUTHS[truth], n, estimator, validated if "ddb" in estimator else samples)

@@ -1,6 +1,6 @@
 """Conway-Maxwell-Poisson distributions, regressions and mixtures for statsmodels."""
 
-from . import datasets, distributions, graphics, special, stats
+from . import datasets, distributions, graphics, special, stats, tsa
 from ._exceptions import BoundaryWarning
 from ._gam.model import CMPGAM
 from ._gam.results import GAMResults, GAMResultsWrapper
@@ -62,4 +62,5 @@ __all__ = [
     "graphics",
     "special",
     "stats",
+    "tsa",
 ]

@@ -269,7 +269,7 @@ class SumFamily(WrappingFamily):
     def law(self, eta: Predictors) -> Law:
         summand = self.count.law(eta)
         assert isinstance(summand, CMP)
-        return Sum(summand, self.m)
+        return Sum(summand, self.m * ONE)
 
 
 def truncated(count: Family, lower: Any, upper: Any) -> Family:

@@ -56,6 +56,7 @@ include "_kernel/table.pxi"
 include "_kernel/rates.pxi"
 include "_kernel/draws.pxi"
 include "_kernel/jobs.pxi"
+include "_kernel/feedback.pxi"
 
 
 DESCRIPTION = (

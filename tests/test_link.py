@@ -358,7 +358,7 @@ def test_the_default_priors_are_the_papers(frame):
 
 @pytest.mark.filterwarnings("ignore:R-hat")
 def test_the_sampler_without_gradients(trials):
-    model = smc.mixture_link("s ~ 1", trials[:8], trials="m", family="binomial", n_components=3)
+    model = smc.mixture_link("s ~ 1", trials[:60], trials="m", family="binomial", n_components=3)
     data = model.sample(8, tune=20, chains=1, rng=0)
     assert "diverging" not in data.sample_stats
     assert np.all(data.posterior.c1_weight <= data.posterior.c2_weight)

@@ -158,7 +158,7 @@ POSITIVE = Rule("positive", lambda values: values <= 0)
 WHOLE = Rule("integer counts (not fractional)", lambda values: np.floor(values) < values)
 WITHIN_LIMIT = Rule(f"at most {MAX_COUNT:.0e}, the limit for counts", lambda v: v > MAX_COUNT)
 COUNTS = (FINITE, NOT_NEGATIVE, WHOLE, WITHIN_LIMIT)
-RESPONSES = {"counts": COUNTS, "reals": (FINITE,)}
+RESPONSES = {"counts": COUNTS, "series": COUNTS, "reals": (FINITE,)}  # a series may have gaps
 
 # Each keyword that takes one value for each row.
 ROW_RULES: dict[str, tuple[Rule, ...]] = {
@@ -169,12 +169,16 @@ ROW_RULES: dict[str, tuple[Rule, ...]] = {
     "freq_weights": (FINITE, NOT_NEGATIVE),
     "var_weights": (FINITE, NOT_NEGATIVE),
     "trials": (FINITE, POSITIVE, WHOLE, Rule("at most 1e9, the limit", lambda v: v > 1e9)),
+    "lengths": (FINITE, POSITIVE, Rule("whole numbers of units", WHOLE.broken)),
     "groups": (),
     "time": (FINITE,),
     "left": (WHOLE,),
     "right": (WHOLE, NOT_NEGATIVE),
     "endog_upper": (WHOLE, NOT_NEGATIVE),
 }
+
+
+KNOWN = ("trials", "lengths")  # those that a law reads
 
 
 def describe(keyword: str, values: Any) -> str:

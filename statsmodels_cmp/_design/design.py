@@ -288,22 +288,30 @@ def _suspect_columns(design: Design) -> list[tuple[str, Array]]:
 
 def missing_rows(design: Design, missing: str) -> Array | None:
     """The one mask of rows that lack a value in any block or vector; None if there are none."""
-    vectors = [(_label(design, key), vector) for key, vector in design.vectors.items()]
+    vectors = [
+        (_label(design, key), vector)
+        for key, vector in design.vectors.items()
+        if (key, design.response) != ("endog", "series")
+    ]
     mask = None
     for label, values in vectors + _suspect_columns(design):
         absent = np.isnan(values)
         if absent.any():
             if missing != "drop":
-                raise missing_value_error(label, design.index, absent)
+                raise missing_value_error(label, design, absent)
             mask = absent if mask is None else mask | absent
     return mask
 
 
-def missing_value_error(label: str, index: pd.Index | None, absent: Array) -> ValueError:
-    row = columns.row_label(index, int(np.argmax(absent)))
-    return MissingValueError(
-        f"{label} is missing (NaN) in {row}; pass missing='drop' to leave such rows out"
+def missing_value_error(label: str, design: Design, absent: Array) -> ValueError:
+    position = int(np.argmax(absent))
+    row, advice = (
+        columns.row_label(design.index, position),
+        "pass missing='drop' to leave such rows out",
     )
+    if design.response == "series":
+        row, advice = f"{row} (position {position})", "this model cannot step over it"
+    return MissingValueError(f"{label} is missing (NaN) in {row}; {advice}")
 
 
 def checked(design: Design, dropped: Array | None) -> Design:

@@ -69,9 +69,12 @@ class FormulaReader:
             for key, text in self.formulas.items()
         }
 
+    @property
+    def response_name(self) -> str:
+        return self.parsed["main"].lhs_termlist[0].name()
+
     def evaluate(self, data: Columns) -> Design:
-        frame, main = data.frame, self.parsed["main"]
-        name = main.lhs_termlist[0].name()
+        frame, name = data.frame, self.response_name
         values, outside = response(name, data, self.scope)
         counts = columns.to_vector("the response", values, len(frame), None)
         design = Design(len(frame), {}, {"endog": counts}, frame.index, name)
@@ -105,8 +108,9 @@ class FormulaReader:
                 raise
         if missing != "drop":
             for name, column in data.used.items():
-                if column.hasnans:
-                    raise missing_value_error(f"column {name!r}", frame.index, column.isna())
+                is_series = given.response == "series" and name == self.response_name
+                if column.hasnans and not is_series:
+                    raise missing_value_error(f"column {name!r}", given, column.isna())
             missing_rows(whole or given, missing)
         if whole is None or dropped is None or dropped.all():
             return self._read_complete_rows(frame, data, given)

@@ -32,7 +32,7 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
     values for the new rows is left out, since some predictions do not need it.
     """
     offsets = [k for k in ("exposure", *map(offset_keyword, fitted.blocks)) if k in ROW_RULES]
-    offsets += [key for key in ("trials",) if key in fitted.vectors]
+    offsets += [key for key in columns.KNOWN if key in fitted.vectors]
     others = [matrix_keyword(key) for key in fitted.blocks if key not in ("main", CONSTANT)]
     reject_unknown(keywords, offsets + others, "predict")
     given = {keyword: values for keyword, values in keywords.items() if values is not None}
@@ -73,7 +73,7 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
     read_vectors(design, {keyword: given.get(keyword) for keyword in offsets})
     check_values(design)
     for keyword in offsets:
-        if keyword in fitted.vectors and keyword not in (*design.vectors, "trials"):
+        if keyword in fitted.vectors and keyword not in (*design.vectors, *columns.KNOWN):
             neutral = int(keyword == "exposure")
             warn(
                 f"the model was fitted with {keyword}, but the new rows have none, so it is "

@@ -30,11 +30,15 @@ class ContinuousLaw(Law):
         if lower is upper:
             return self.log_density(lower)
         with np.errstate(all="ignore"):
-            (before, onward), (through, beyond) = self.log_tails(lower), self.log_tails(upper)
-            low = through.value < onward.value  # take the difference where the tails are small
-            larger, smaller = choose(low, through, onward), choose(low, before, beyond)
-            difference = larger + (smaller - larger).clip(-np.inf, 0).complement()
-            return choose(smaller.value == -np.inf, larger, difference)
+            return log_difference(*self.log_tails(lower), *self.log_tails(upper))
+
+
+def log_difference(before: Jet, onward: Jet, through: Jet, beyond: Jet) -> Jet:
+    """The log mass between two points, from their tails on the side where those are small."""
+    low = through.value < onward.value
+    larger, smaller = choose(low, through, onward), choose(low, before, beyond)
+    difference = larger + (smaller - larger).clip(-np.inf, -1e-100).complement()
+    return choose(smaller.value == -np.inf, larger, difference)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

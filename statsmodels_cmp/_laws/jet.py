@@ -207,13 +207,15 @@ def log_softmax(odds: Sequence[Jet]) -> tuple[Jet, ...]:
 
 
 def concatenate(jets: Sequence[Jet]) -> Jet:
-    """Successive blocks of rows. Every entry is a whole vector."""
+    """Successive blocks of rows."""
 
     def join(entries: list[dict[Any, Any]]) -> dict[Any, Any]:
         keys = dict.fromkeys(key for part in entries for key in part)
         pairs = list(zip(entries, jets, strict=True))
         return {
-            key: np.concatenate([part.get(key, np.zeros(jet.value.size)) for part, jet in pairs])
+            key: np.concatenate(
+                [part.get(key, 0.0) * np.ones(jet.value.size) for part, jet in pairs]
+            )
             for key in keys
         }
 

@@ -29,6 +29,24 @@ class Moments(NamedTuple):
     third: Array
     fourth: Array
 
+    @staticmethod
+    def of_table(counts: Array, pmfs: Array) -> Moments:
+        """Of each row of probabilities."""
+        mean = (pmfs * counts).sum(axis=1)
+        return Moments(
+            mean, *((pmfs * (counts - mean[:, None]) ** k).sum(axis=1) for k in (2, 3, 4))
+        )
+
+    def plus(self, other: Moments) -> Moments:
+        """Of the sum of two independent variables."""
+        mean, var, third, fourth = (a + b for a, b in zip(self, other, strict=True))
+        return Moments(mean, var, third, fourth + 6 * self.var * other.var)
+
+    def repeated(self, m: Array) -> Moments:
+        """Of the sum of m independent copies."""
+        mean, var, third, fourth = (m * moment for moment in self)
+        return Moments(mean, var, third, fourth + 3 * (m - 1) * var * self.var)
+
     def about(self, point: Array) -> list[Array]:
         """E[(Y - point)^k] for k = 1 to 4."""
         d = self.mean - point

@@ -41,6 +41,7 @@ class DataModel(GenericLikelihoodModel):
     endog: Any
     exog: Any
     _response = "counts"
+    _title = "Regression Results"
     _design: Design
     _family: Family
     _layout: Layout
@@ -166,7 +167,7 @@ class DataModel(GenericLikelihoodModel):
         self.df_model = float(self.nparams - self._null_size())
         self.df_resid = float(design.total_frequency - self.nparams)
         self.nobs = n_rows
-        self._largest_count = design.endog.max(initial=0)
+        self._largest_count = np.nanmax(design.endog, initial=0)
         self.__dict__.update(options)
         if not n_rows:
             self.endog = self.exog = self.data.endog = self.data.exog = None
@@ -272,14 +273,9 @@ class DataModel(GenericLikelihoodModel):
         -----
         Formulas are evaluated as Python code, so they must come from a trusted source.
         """
-        formulas = {"main": formula}
-        for key in BLOCKS[1:-1]:
-            if (text := kwargs.pop(f"{key}_formula", None)) is not None:
-                formulas[key] = text
         scope = caller_scope(kwargs.pop("eval_env", None))
-        reader = FormulaReader(formulas, scope, () if drop_cols is None else list(drop_cols))
-        kwargs.setdefault("missing", "drop")
-        return cls(FormulaInput(reader, columns.to_frame(data), subset), None, *args, **kwargs)
+        endog = formula_input(formula, data, subset, drop_cols, scope, kwargs)
+        return cls(endog, None, *args, **({"missing": "drop"} | kwargs))
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(
@@ -306,6 +302,18 @@ class DataModel(GenericLikelihoodModel):
         return model
 
 
+def formula_input(
+    formula: str, data: Any, subset: Any, drop_cols: Any, scope: Any, keywords: dict[str, Any]
+) -> FormulaInput:
+    """The other formulas are taken out of `keywords`."""
+    formulas = {"main": formula}
+    for key in BLOCKS[1:-1]:
+        if (text := keywords.pop(f"{key}_formula", None)) is not None:
+            formulas[key] = text
+    reader = FormulaReader(formulas, scope, () if drop_cols is None else list(drop_cols))
+    return FormulaInput(reader, columns.to_frame(data), subset)
+
+
 def caller_scope(eval_env: Any) -> patsy.EvalEnvironment:
     """statsmodels' `eval_env`, as seen by the caller of the function that asks."""
     if isinstance(eval_env, Mapping):
@@ -316,6 +324,8 @@ def caller_scope(eval_env: Any) -> patsy.EvalEnvironment:
 
 
 def parameter_names(family: Family, block: str, names: list[Any], prefix: str = "") -> list[Any]:
+    if block not in BLOCKS and not block.startswith("log"):  # a constant under its own name
+        return [block]
     negbin = block == "nu" and family.form == "negbin"
     prefix += "lnalpha_" if negbin else PREFIXES.get(block, f"{block}_")
     return [f"{prefix}{name}" for name in names] if prefix else list(names)

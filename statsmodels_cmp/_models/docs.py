@@ -39,6 +39,20 @@ var_weights : array_like, optional
 family : {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin"}
     The count law, and so the meaning of the main predictor. With ``"negbin"`` the dispersion
     predictor is log alpha.""",
+    "covariates": """\
+exog : array_like, optional
+    The covariates of the main predictor. No constant is added; None stands for a constant.
+offset, exposure : array_like, optional
+    The offset, and the log of the exposure, are added to the main predictor.""",
+    "form": """\
+family : {"mcmp1", "cmp", "acmp", "mcmp2"}
+    The main predictor is the log of the exact mean, of the rate, or of an approximate centre.""",
+    "fixed_nu": """\
+nu : float, optional
+    Hold nu at this value: 1 is Poisson.""",
+    "panel": """\
+groups : array_like, optional
+    The labels of independent series with the same parameters. Their rows may be interleaved.""",
     "zero_part": """\
 zero_part : {"inflated", "hurdle"}, optional
     Add extra zeros, or a hurdle. Covariates for the zero part alone imply ``"inflated"``.""",

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
-import patsy
+import pandas as pd
 from scipy import stats
-from statsmodels.discrete.discrete_model import CountResults
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 
 from .. import _storage
 from .._compat import start_cache
@@ -19,7 +18,8 @@ from .._design.design import Design
 from .._fitting.estimate import Estimate
 from .._fitting.information import expected_covariance
 from .._typing import Array
-from .._util import check_alpha, check_choice, warn
+from .._util import check_alpha, check_choice
+from . import summary
 from .covariance import NONROBUST, CovarianceOptions, sandwich
 
 
@@ -27,7 +27,7 @@ def per_row(function: Callable[[Any], Any]) -> Any:
     """A cached attribute with a value for each row. It is None once the data are removed."""
 
     @functools.wraps(function)
-    def read(self: CoreResults) -> Any:
+    def read(self: FitResults) -> Any:
         if not self.model._design.n_rows:
             return None
         if function.__name__ not in self._row_values:
@@ -41,7 +41,7 @@ def remembered(function: Callable[[Any], Any]) -> Any:
     """A cached attribute that needs the data, and is kept when they are removed or saved."""
 
     @functools.wraps(function)
-    def read(self: CoreResults) -> Any:
+    def read(self: FitResults) -> Any:
         if function.__name__ not in self._remembered:
             self._remembered[function.__name__] = function(self)
         return self._remembered[function.__name__]
@@ -50,7 +50,13 @@ def remembered(function: Callable[[Any], Any]) -> Any:
     return property(read)
 
 
-class CoreResults(_storage.Storable, CountResults):
+def labelled(values: Array, index: pd.Index | None, columns: Any = None) -> Any:
+    if index is None:
+        return values
+    return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
+
+
+class FitResults(_storage.Storable, LikelihoodModelResults):
     method: str
     cov_kwds: dict[str, Any]
     mle_retvals: dict[str, Any]
@@ -131,13 +137,6 @@ class CoreResults(_storage.Storable, CountResults):
         return self._estimate.n_free
 
     @property
-    def constraints(self) -> Any:
-        """The constraints of `fit_constrained`, with ``coefs`` and ``constants``."""
-        if "_constraints" not in self._facts:
-            raise AttributeError("this fit has no constraints")
-        return patsy.LinearConstraint(list(map(str, self.model._layout.names)), *self._constraints)
-
-    @property
     def fit_history(self) -> dict[str, Any]:
         """The parameters and the log-likelihood at each iteration, and their number."""
         kept = {"params": "allvecs", "llf": "llf_history", "iteration": "iterations"}
@@ -190,63 +189,6 @@ class CoreResults(_storage.Storable, CountResults):
         outer = (scores.T / np.where(frequencies > 0, frequencies, 1)) @ scores
         return self._estimate.covariance @ outer
 
-    @remembered
-    def llnull(self) -> float:
-        """The log-likelihood with a constant for each predictor, and the same offsets."""
-        constant = all(block.matrix is None for block in self.model._design.blocks.values())
-        if constant and self.method == "MLE" and self.df_model == 0 and self.converged:
-            return self.llf
-        estimate = self.model._null_model()._estimate()
-        if not estimate.converged:
-            warn("the null model did not converge, so llnull is a lower bound", ConvergenceWarning)
-        return estimate.llf
-
-    def set_null_options(
-        self, llnull: float | None = None, attach_results: bool = True, **kwargs: Any
-    ) -> None:
-        """Set `llnull`, or fit the null model again.
-
-        Parameters
-        ----------
-        llnull : float, optional
-            The value to use.
-        attach_results : bool
-            Keep the null fit as ``res_null``.
-        **kwargs
-            Passed to the null model's ``fit``.
-        """
-        self.__dict__.pop("res_null", None)
-        if llnull is None:
-            null = self.model._null_model().fit(**kwargs)
-            llnull = null.llf
-            if attach_results:
-                self.res_null = null
-        self._remembered["llnull"] = llnull
-
-    @property
-    def llr(self) -> float:
-        """The likelihood-ratio statistic against the null model."""
-        return 2 * (self.llf - self.llnull)
-
-    @property
-    def llr_pvalue(self) -> float:
-        """The chi-square p-value of `llr`, on ``df_model`` degrees of freedom."""
-        return float(stats.chi2.sf(self.llr, self.df_model))
-
-    @property
-    def prsquared(self) -> float:
-        """McFadden's pseudo-R-squared."""
-        return 1 - self.llf / self.llnull if abs(self.llnull) > 1e-6 else np.nan
-
-    def pseudo_rsquared(self, kind: str = "cs") -> float:
-        """Cox and Snell's (``"cs"``) or McFadden's (``"mcf"``) pseudo-R-squared."""
-        kind = kind.lower()
-        if kind.startswith("mcf"):
-            return self.prsquared
-        if kind.startswith("cox") or kind in ("cs", "lr"):
-            return -np.expm1(-self.llr / self.wnobs)
-        raise ValueError(f"kind must be 'cs' or 'mcf', not {kind!r}")
-
     def cov_params(
         self,
         r_matrix: Any = None,
@@ -281,6 +223,67 @@ class CoreResults(_storage.Storable, CountResults):
             else stats.norm
         )
 
+    def _header(self) -> tuple[summary.Lines, summary.Lines]:
+        return {"AIC": f"{self.aic:.2f}"}, {
+            "Df Residuals": f"{self.df_resid:.12g}",
+            "Parameters": f"{self._n_params:g}",
+            "Log-Likelihood": f"{self.llf:#8.5g}",
+            "BIC": f"{self.bic:.2f}",
+        }
+
+    @remembered
+    def _dispersion_ranges(self) -> dict[str, list[float]]:
+        """The least, median and largest value of each dispersion that varies by row."""
+        layout = self.model._layout
+        eta = layout.predictors(self.model._design, self.params)
+        with np.errstate(over="ignore"):
+            return {
+                name: np.exp(np.quantile(eta[name], [0, 0.5, 1])).tolist()
+                for name, slot in layout.slots.items()
+                if slot.block == "nu" and eta[name].size > 1
+            }
+
+    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
+        return [summary.coefficient_table(self, range(len(names)), names, alpha)]
+
+    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
+        return [summary.dispersion_rows(self, alpha)]
+
+    def _notes(self) -> list[str]:
+        return summary.family_notes(self.model._family) + summary.fit_notes(self)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        yname_list: Any = None,
+    ) -> Any:
+        """The statsmodels summary, with nu itself and the scale of the coefficients.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response, the parameters and the table.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        yname_list
+            Accepted for compatibility.
+        """
+        return summary.summary(self, yname, None if xname is None else list(xname), title, alpha)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> Any:
+        """The same as `summary`, in statsmodels' second style, whose tables are frames."""
+        return summary.summary2(self, yname, xname, title, alpha, float_format)
+
     def remove_data(self) -> None:
         """Drop every array that has a value for each row.
 
@@ -309,3 +312,21 @@ class CoreResults(_storage.Storable, CountResults):
         _storage.check_format(state)
         estimate = Estimate(**state["estimate"])
         self._restore(state["model"], estimate, state["facts"], state["remembered"])
+
+
+class FitResultsWrapper(_storage.Storable, LikelihoodResultsWrapper):
+    """Puts the labels of pandas data on results."""
+
+    _wrap_attrs: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
+        **dict.fromkeys(("fittedvalues", "resid", "resid_response", "resid_pearson"), "rows"),
+        "normalized_cov_params": "cov",
+    }
+
+    def __getattribute__(self, name: str) -> Any:
+        if type(self)._wrap_attrs.get(name) == "rows" and getattr(self._results, name) is None:
+            return None
+        return super().__getattribute__(name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._results,)

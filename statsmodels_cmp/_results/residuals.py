@@ -13,10 +13,11 @@ from .._inference.pit import quantile_residuals
 from .._laws import CMP
 from .._typing import Array, Seed
 from .._util import generator
-from .core import CoreResults, per_row, remembered
+from .core import per_row, remembered
+from .null import RegressionResults
 
 
-class ResidualResults(CoreResults):
+class ResidualResults(RegressionResults):
     def _fitted(self, which: str) -> Array:
         return self.model._predict(self._design, self.params, which, None)
 

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.discrete.discrete_model import CountResultsWrapper
 
-from .. import _storage
 from .._design.design import Design
 from .._design.new_rows import new_rows
 from .._inference import diagnostic, influence, margins, prediction, profile, score, terms
@@ -18,15 +15,9 @@ from .._inference.bootstrap import bootstrap
 from .._inference.dispersion import test_equidispersion
 from .._typing import Array, Seed
 from .._util import check_integer, generator, public
-from . import plots, summary
-from .core import remembered
+from . import plots
+from .core import FitResultsWrapper, labelled
 from .residuals import ResidualResults
-
-
-def labelled(values: Array, index: pd.Index | None, columns: Any = None) -> Any:
-    if index is None:
-        return values
-    return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
 
 
 @public()
@@ -156,84 +147,15 @@ class CMPResults(ResidualResults):
     bootstrap = bootstrap
     test_equidispersion = test_equidispersion
 
-    @remembered
-    def _dispersion_ranges(self) -> dict[str, list[float]]:
-        """The least, median and largest value of each dispersion that varies by row."""
-        layout = self.model._layout
-        eta = layout.predictors(self.model._design, self.params)
-        with np.errstate(over="ignore"):
-            return {
-                name: np.exp(np.quantile(eta[name], [0, 0.5, 1])).tolist()
-                for name, slot in layout.slots.items()
-                if slot.block == "nu" and eta[name].size > 1
-            }
-
-    def _header(self) -> tuple[summary.Lines, summary.Lines]:
-        return summary.likelihood_header(self)
-
-    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
-        return [summary.coefficient_table(self, range(len(names)), names, alpha)]
-
-    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
-        return [summary.dispersion_rows(self, alpha)]
-
-    def _notes(self) -> list[str]:
-        return summary.family_notes(self.model._family) + summary.fit_notes(self)
-
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        yname_list: Any = None,
-    ) -> Any:
-        """The statsmodels summary, with nu itself and the scale of the coefficients.
-
-        Parameters
-        ----------
-        yname, xname, title : optional
-            Other names for the response, the parameters and the table.
-        alpha : float
-            The intervals have level ``1 - alpha``.
-        yname_list
-            Accepted for compatibility.
-        """
-        return summary.summary(self, yname, None if xname is None else list(xname), title, alpha)
-
-    def summary2(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        float_format: str = "%.4f",
-    ) -> Any:
-        """The same as `summary`, in statsmodels' second style, whose tables are frames."""
-        return summary.summary2(self, yname, xname, title, alpha, float_format)
-
 
 @public()
-class CMPResultsWrapper(_storage.Storable, CountResultsWrapper):
+class CMPResultsWrapper(FitResultsWrapper, CountResultsWrapper):
     """Puts the labels of pandas data on `CMPResults`. This is what ``fit`` returns."""
 
     _wrap_attrs: ClassVar[dict[str, str]] = {
-        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
-        **dict.fromkeys(("fittedvalues", "resid", "resid_response", "resid_pearson"), "rows"),
+        **FitResultsWrapper._wrap_attrs,
         **dict.fromkeys(("resid_deviance", "resid_working", "resid_anscombe"), "rows"),
-        "normalized_cov_params": "cov",
     }
-
-    def __getattribute__(self, name: str) -> Any:
-        if (
-            CMPResultsWrapper._wrap_attrs.get(name) == "rows"
-            and getattr(self._results, name) is None
-        ):
-            return None
-        return super().__getattribute__(name)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._results,)
 
 
 wrapper.populate_wrapper(CMPResultsWrapper, CMPResults)

@@ -50,13 +50,16 @@ def family_notes(family: Family) -> list[str]:
         notes.append(f"inflate_ terms are for the {family.link} of the probability of {event}.")
     if isinstance(family, TruncatedFamily):
         notes.append(f"Counts are truncated to {family.lower:g} <= y <= {family.upper:g}.")
+    return notes + dispersion_note(core)
+
+
+def dispersion_note(core: CountFamily) -> list[str]:
     if core.name == "negbin":
-        notes.append("The variance of the count law is mean + alpha * mean^2.")
-    elif core.nu is not None:
-        notes.append(f"nu is fixed at {core.nu:g}.")
-    elif not core.is_poisson:
-        notes.append("nu = 1 is Poisson; a smaller nu is overdispersed, a larger underdispersed.")
-    return notes
+        return ["The variance of the count law is mean + alpha * mean^2."]
+    if core.nu is not None:
+        return [f"nu is fixed at {core.nu:g}."]
+    note = "nu = 1 is Poisson; a smaller nu is overdispersed, a larger underdispersed."
+    return [] if core.is_poisson else [note]
 
 
 def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
@@ -168,4 +171,4 @@ def summary2(
 
 def _title(model: Any) -> str:
     name = type(model).__name__.removesuffix("Regression").replace("MixedModel", " Mixed")
-    return f"{name} Regression Results"
+    return f"{name} {model._title}"

@@ -12,6 +12,7 @@ from ._diagnostics import (
 from ._mixtures import plot_classes, plot_components, plot_criteria
 from ._nonparametric import plot_cross_validation, plot_gradient, plot_mixing
 from ._sample import plot_com_poissonness
+from ._series import plot_forecast, plot_residual_acf
 
 __all__ = [
     "plot_classes",
@@ -20,11 +21,13 @@ __all__ = [
     "plot_criteria",
     "plot_cross_validation",
     "plot_diagnostics",
+    "plot_forecast",
     "plot_gradient",
     "plot_influence",
     "plot_mixing",
     "plot_pit",
     "plot_qq",
+    "plot_residual_acf",
     "plot_residuals",
     "plot_rootogram",
     "plot_variance",

@@ -1,0 +1,86 @@
+"""Models that report their parameters on a natural scale, and fit free ones in their place."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._fitting.estimate import Estimate
+from .._fitting.objective import Constraints
+from .._fitting.optimizers import Settings
+from .._fitting.scales import Scale, jacobian, mapped, pulled_back, values_of
+from .._typing import Array
+from .boundaries import causes, compose
+from .likelihood import LikelihoodModel
+
+FLOOR = 1e-9  # derivatives at an end of a range are taken this far inside it
+
+
+class ScaledModel(LikelihoodModel):
+    """The likelihood and the layout's predictors are in the free parameters."""
+
+    def _scales(self) -> list[Scale]:
+        return []
+
+    def _free(self, params: Any, floor: float = 0.0) -> Array:
+        return values_of(mapped(self._scales(), self._checked(params), floor))
+
+    def _natural(self, free: Array) -> Array:
+        return values_of(mapped(self._scales(), free))
+
+    def _coefficients(self, params: Any) -> Array:
+        return self._free(params)[self._layout.expansion]
+
+    def _derivatives(self, params: Any) -> tuple[Array, Array]:
+        free = mapped(self._scales(), self._checked(params), FLOOR, derivatives=True)
+        return pulled_back(free, *self._derivatives_at(values_of(free)))
+
+    def score_obs(self, params: Any, **kwargs: Any) -> Array:
+        """Each row's weighted score, rows by parameters."""
+        free = mapped(self._scales(), self._checked(params), FLOOR, derivatives=True)
+        return self._free_scores(values_of(free)) @ jacobian(free)
+
+    def _free_scores(self, free: Array) -> Array:
+        return super().score_obs(self._natural(free))
+
+    def _start(self, start_params: Any) -> Array:
+        free = self._free(super()._start(start_params), FLOOR)
+        if outside := [n for n, x in zip(self._layout.names, free, strict=True) if np.isnan(x)]:
+            raise ValueError(f"start_params are outside the range of {outside}")
+        return free
+
+    def _estimate(
+        self,
+        start_params: Any = None,
+        settings: Settings | None = None,
+        constraints: Constraints | None = None,
+    ) -> Estimate:
+        if settings and (callback := settings.callback):
+            settings = dataclasses.replace(settings, callback=lambda x: callback(self._natural(x)))
+        return self._in_natural_terms(self._maximum(start_params, settings, constraints))
+
+    def _in_natural_terms(self, estimate: Estimate) -> Estimate:
+        natural = mapped(self._scales(), estimate.params, derivatives=True)
+        matrix, details = jacobian(natural), estimate.details
+        details = {key: details[key] for key in details if key not in ("score", "Hessian")}
+        history = [self._natural(free) for free in details["allvecs"]]
+        with np.errstate(all="ignore"):
+            return dataclasses.replace(
+                estimate,
+                params=values_of(natural),
+                covariance=matrix @ estimate.covariance @ matrix.T,
+                flat=matrix @ estimate.flat,
+                details=details | {"allvecs": history, "free": estimate.params},
+            )
+
+    def _edge_clauses(self, estimate: Estimate) -> list[str]:
+        scaled = {int(j) for scale in self._scales() for j in scale.positions}
+        at_end = [n for n, _ in estimate.edges if self._layout.slots[n].positions[0] in scaled]
+        clauses = causes(self._family, {edge for edge in estimate.edges if edge[0] not in at_end})
+        return clauses + ["an estimate is at an end of its range, or the data do not fix it, so "
+                          "a simpler model may do"] * bool(at_end)  # fmt: skip
+
+    def _boundary_message(self, estimate: Estimate) -> str:
+        return compose(self._layout, estimate, self._edge_clauses(estimate))

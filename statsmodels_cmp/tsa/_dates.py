@@ -1,0 +1,87 @@
+"""The labels of a series, and of the times that follow it."""
+
+from __future__ import annotations
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._typing import Array
+from .._util import check_integer, warn
+
+
+def as_dates(index: pd.Index | None) -> pd.Index | None:
+    if isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex)):
+        return index
+    if index is not None and len(index) and isinstance(index[0], datetime.date):
+        return pd.DatetimeIndex(index)
+    return None
+
+
+def check_dates(index: pd.Index | None, previous: Array, is_panel: bool) -> None:
+    if (dates := as_dates(index)) is None:
+        return
+    later = np.flatnonzero(previous >= 0)
+    if (wrong := later[~(dates[later] > dates[previous[later]])]).size:
+        raise ValueError(
+            f"the dates must be sorted and distinct, but {dates[wrong[0]]} (position {wrong[0]}) "
+            f"follows {dates[previous[wrong[0]]]}; use sort_index()"
+        )
+    if not is_panel and _spacing(dates) is None:
+        warn(
+            "the dates are not evenly spaced. The rows are taken as successive times, and "
+            "forecasts get no dates; use asfreq() to mark any gaps as missing",
+            ValueWarning,
+        )
+
+
+def _spacing(index: pd.Index) -> Any:
+    if isinstance(index, pd.DatetimeIndex):
+        return index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
+    if isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iu":
+        gaps = np.diff(index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy())
+        return int(gaps[0]) if gaps.size and gaps[0] > 0 and np.all(gaps == gaps[0]) else None
+    return None
+
+
+def calendar(index: pd.Index | None, rows: Array) -> tuple[pd.Index, Any] | None:
+    """The last label of these rows and the spacing of the labels, or else their positions."""
+    if index is None:
+        return None
+    dates = as_dates(index)
+    index = (index if dates is None else dates)[slice(None) if rows.size == len(index) else rows]
+    spacing = _spacing(index)
+    return (pd.Index([rows.size - 1]), 1) if spacing is None else (index[-1:], spacing)
+
+
+def following(kept: tuple[pd.Index, Any] | None, steps: int) -> pd.Index | None:
+    if kept is None:
+        return None
+    last, spacing = kept
+    if isinstance(last, pd.DatetimeIndex):
+        return pd.date_range(last[0], periods=steps + 1, freq=spacing, name=last.name)[1:]
+    offsets = spacing * np.arange(1, steps + 1)
+    if isinstance(last, pd.PeriodIndex):
+        return pd.period_range(last[0], periods=offsets[-1] + 1, name=last.name)[offsets]
+    return pd.Index(last[0] + offsets, name=last.name)
+
+
+def steps_until(kept: tuple[pd.Index, Any] | None, steps: Any) -> int:
+    """`steps` is their number, or the date of the last."""
+    if not isinstance(steps, (str, datetime.date, pd.Period, np.datetime64)):
+        return check_integer("steps", steps)
+    if kept is None or as_dates(kept[0]) is None:
+        raise ValueError(f"the series has no evenly spaced dates, so {steps!r} is not among them")
+    last, spacing = kept
+    if isinstance(last, pd.PeriodIndex):
+        count = (pd.Period(steps, last.freq).ordinal - last[0].ordinal) // spacing
+    else:
+        end = pd.Timestamp(steps)
+        end = end.tz_localize(last.tz) if end.tz is None else end
+        count = len(pd.date_range(last[0], end, freq=spacing)) - 1
+    if count < 1:
+        raise ValueError(f"{steps!r} is not after the end of the series, {last[0]}")
+    return count

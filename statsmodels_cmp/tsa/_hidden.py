@@ -1,0 +1,394 @@
+"""Hidden Markov models."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax
+
+from .. import _series
+from .._design.design import CONSTANT
+from .._families import CountFamily, Family, OwnFamily, Predictors
+from .._fitting.layout import Layout
+from .._fitting.objective import Objective
+from .._fitting.optimizers import Climb
+from .._fitting.scales import Scale, Shares
+from .._fitting.starts import Parts
+from .._laws import Jet, Law, Mixture
+from .._mixtures.family import label, predictor
+from .._models.boundaries import causes
+from .._models.data import parameter_names
+from .._models.docs import documented
+from .._results.core import labelled, per_row
+from .._solver.newton import Outcome
+from .._typing import Array, Seed
+from .._util import check_integer, generator, public
+from ._forecast import Pmf, averaged
+from ._likelihood import Chain, SeriesLikelihood, chain_steps
+from ._markov import walked
+from ._model import Ahead, SeriesModel, State, jets_at
+from ._results import SeriesResults
+
+MOST_STATES = 12
+
+
+@dataclasses.dataclass(frozen=True)
+class HiddenFamily(OwnFamily):
+    """The free parameter behind "p[1->2]" is its log odds against staying."""
+
+    count: CountFamily
+    size: int
+
+    @property
+    def core(self) -> CountFamily:
+        return self.count
+
+    @property
+    def moves(self) -> list[str]:
+        return [f"p[{i + 1}->{j + 1}]" for i, j in itertools.permutations(range(self.size), 2)]
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        own = (predictor(k, name) for k in range(self.size) for name in self.count.predictors)
+        return (*own, *self.moves)
+
+    def state(self, k: int, eta: Predictors) -> Law:
+        return self.count.law({name: eta[predictor(k, name)] for name in self.count.predictors})
+
+    def mixed(self, eta: Predictors, weights: Array) -> Mixture:
+        """`weights` is states by rows."""
+        laws = tuple(self.state(k, eta) for k in range(self.size))
+        return Mixture(laws, tuple(map(Jet, np.log(weights))))
+
+    def law(self, eta: Predictors) -> Law:
+        moves = Moves(self.size, np.array([eta[name].value[0] for name in self.moves]))
+        return self.mixed(eta, moves.stationary[:, None])
+
+    def notes(self) -> list[str]:
+        return ["Coefficients are on the scale of the log mean. States are in the order of means."]
+
+    def edges(self) -> dict[tuple[str, int], str]:
+        return {
+            (predictor(k, name), side): f"in state {k + 1}, {causes(self.count, {(name, side)})[0]}"
+            for k, name, side in itertools.product(range(self.size), self.count.predictors, (-1, 1))
+        }
+
+
+class Moves:
+    """The logs of the transition matrix and of its stationary law, as a part of a chain's table.
+
+    The log odds are the last of `width` coefficients.
+    """
+
+    def __init__(self, size: int, odds: Array, width: int = 0) -> None:
+        self.size, self.width, self.away = size, width, ~np.eye(size, dtype=bool)
+        logs, self.free = np.zeros((size, size)), np.abs(odds) < 28
+        logs[self.away] = np.clip(odds, -28, 28)
+        logs = log_softmax(logs, axis=1)
+        self.matrix = np.exp(logs)
+        # I - matrix, without the cancellation on its diagonal, and on the scale of the ones.
+        rates = self.matrix * self.away
+        self.unit = max(rates.max(), 1e-300)
+        self.inverse = np.linalg.inv((np.diag(rates.sum(axis=1)) - rates) / self.unit + 1)
+        self.stationary = np.maximum(self.inverse.sum(axis=0), 1e-100)
+        self.logs = np.append(logs, np.log(self.stationary))
+
+    @cached_property
+    def _first(self) -> tuple[Array, Array, Array]:
+        """By parameter: the slopes of the log matrix, of the matrix and of the stationary law."""
+        (source, target), eye = np.nonzero(self.away), np.eye(self.size)
+        of_logs = eye[source, :, None] * (eye[target] - self.matrix[self.away, None])[:, None]
+        of_logs *= self.free[:, None, None]
+        of_matrix = of_logs * self.matrix
+        return of_logs, of_matrix, self.stationary @ self._balanced(of_matrix) @ self.inverse
+
+    def _balanced(self, changes: Array) -> Array:
+        """Changes of the matrix, with a diagonal that makes each row's sum exactly zero."""
+        rates = changes * self.away / self.unit
+        return rates - rates.sum(axis=-1, keepdims=True) * np.eye(self.size)
+
+    def slopes(self) -> Array:
+        of_logs, _, of_start = self._first
+        slopes = np.zeros((self.logs.size, self.width))
+        own = np.hstack([of_logs.reshape(len(of_logs), self.size**2), of_start / self.stationary])
+        slopes[:, self.width - len(own) :] = own.T
+        return slopes
+
+    def hessian(self, uses: Array) -> Array:
+        of_logs, of_matrix, of_start = self._first
+        moved, began = uses[: -self.size].reshape(self.matrix.shape), uses[-self.size :]
+        spread = np.einsum("aij,bij->abi", of_matrix, of_logs)
+        bends = of_matrix[:, None] * of_logs - spread[..., None] * self.matrix
+        pull, relative = self.inverse @ (began / self.stationary), of_start / self.stationary
+        crossed = of_start @ (self._balanced(of_matrix) @ pull).T
+        own = self._balanced(bends) @ pull @ self.stationary + crossed + crossed.T
+        own -= spread @ moved.sum(axis=1) + (relative * began) @ relative.T
+        return np.pad(own, (self.width - len(own), 0))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class HiddenLikelihood(SeriesLikelihood):
+    family: HiddenFamily
+
+    @cached_property
+    def _plan(self) -> tuple[Array, Array]:
+        """The rows whose emissions are computed, and the steps."""
+        size, order, rows = self.family.size, self.panel.order, np.flatnonzero(self.scored)
+        place = np.cumsum(self.scored) - 1
+        if self.homogeneous:
+            _, firsts, place[rows] = np.unique(self.lower[rows], True, True)
+            rows = rows[firsts]
+        seen, later = self.scored[order], self.panel.previous[order] >= 0
+        emit = seen * (1 + size**2 + size + place[order])
+        return rows, chain_steps(
+            size, 1 + size**2 * ~later, size * later, 1, emit, seen * rows.size
+        )
+
+    def moves(self, coefficients: Array) -> Moves:
+        size = self.family.size
+        return Moves(size, coefficients[self.size - size * (size - 1) :], self.size)
+
+    def chain(self, coefficients: Array, derivatives: bool = False) -> Chain:
+        (rows, steps), family = self._plan, self.family
+        counts = self.lower[rows]
+        emissions = self.pieces(
+            coefficients,
+            derivatives,
+            [rows],
+            lambda eta: [family.state(k, eta).log_prob(counts, counts) for k in range(family.size)],
+        )
+        return Chain([self.moves(coefficients), *emissions], steps, self.panel.position)
+
+    def ascending(self, coefficients: Array) -> Array:
+        """The same model, with its states in the order of their average means."""
+        family, eta, parts = self.family, self.predictors(coefficients), self.split(coefficients)
+        order = np.argsort([family.state(k, eta).mean().mean() for k in range(family.size)])
+        own = [parts[predictor(k, name)] for k in order for name in family.count.predictors]
+        odds, away = np.zeros((family.size,) * 2), ~np.eye(family.size, dtype=bool)
+        odds[away] = [parts[name][0] for name in family.moves]
+        return np.concatenate([*own, odds[np.ix_(order, order)][away]])
+
+
+@public("statsmodels_cmp.tsa")
+class HiddenMarkovResults(SeriesResults):
+    """A fitted hidden Markov model. It has the interface of `SeriesResults`, and these as well.
+
+    Attributes
+    ----------
+    transition : DataFrame or ndarray
+        The chance of moving from each row's state to each column's.
+    stationary : Series or ndarray
+        The long-run share of each state, which is also the law of the first.
+    filtered, smoothed : DataFrame or ndarray
+        Times by states: their chances given the counts so far, and given all the counts.
+    """
+
+    def _by_state(self, values: Array, index: Any = None) -> Any:
+        names = [label(k) for k in range(self.model._family.size)]
+        has_labels = self._design.index is not None
+        return labelled(values, (names if index is None else index) if has_labels else None, names)
+
+    @property
+    def transition(self) -> Any:
+        return self._by_state(self.model._moves(self._free).matrix)
+
+    @property
+    def stationary(self) -> Any:
+        return self._by_state(self.model._moves(self._free).stationary)
+
+    def _chain(self) -> Chain:
+        with np.errstate(all="ignore"):
+            return self.model._likelihood().chain(self._free)
+
+    @per_row
+    def filtered(self) -> Any:
+        chain = self._chain()
+        return self._by_state(chain.filtered(chain.step_of_row), self._design.index)
+
+    @per_row
+    def smoothed(self) -> Any:
+        chain = self._chain()
+        laws = _series.smooth(table := chain.table, chain.steps, np.zeros((table.size, 1)))[1]
+        return self._by_state(chain.laws(laws, chain.step_of_row), self._design.index)
+
+    def viterbi(self) -> Any:
+        """The likeliest sequence of states, counted from 1."""
+        chain = self._chain()
+        path = _series.viterbi(chain.table, chain.steps)[chain.step_of_row]
+        return labelled(path + 1, self._design.index)
+
+
+@public("statsmodels_cmp.tsa")
+@documented
+class HiddenMarkov(SeriesModel):
+    """CMP counts whose mean and nu follow the state of an unseen, stationary Markov chain.
+
+    The states are in ascending order of their means. Their parameters are named ``c1_const``,
+    ``c1_lognu_const`` and so on, and the chances of moving ``p[1->2]``.
+
+    Parameters
+    ----------
+    endog : array_like
+        The counts, in the order of time. Missing ones are stepped over.
+    n_states : int
+        At most 12.
+    {covariates}
+    {fixed_nu}
+    {panel}
+    """
+
+    _results_class = HiddenMarkovResults
+    _likelihood_class = HiddenLikelihood
+    _family: HiddenFamily
+    _n_starts: int | None = None
+    _entropy = 0
+
+    def __init__(
+        self,
+        endog: Any,
+        n_states: int = 2,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        nu: float | None = None,
+        groups: Any = None,
+    ) -> None:
+        self._read(locals())
+
+    def _make_family(self) -> Family:
+        if (size := check_integer("n_states", self._options["n_states"])) > MOST_STATES:
+            raise ValueError(f"n_states is past the limit of {MOST_STATES}")
+        return HiddenFamily(CountFamily("mcmp1", self._options["nu"]), size)
+
+    def _block_of(self, name: str) -> str:
+        return CONSTANT if name in self._family.moves else name.partition("_")[2]
+
+    def _make_layout(self) -> Layout:
+        family, blocks = self._family, self._design.blocks
+        own = [
+            (
+                predictor(k, key),
+                key,
+                parameter_names(family, key, blocks[key].columns, f"{label(k)}_"),
+            )
+            for k in range(family.size)
+            for key in family.count.predictors
+        ]
+        return Layout.build(own + [(name, CONSTANT, [name]) for name in family.moves])
+
+    def _scales(self) -> list[Scale]:
+        size = self._family.size
+        return list(
+            map(Shares, np.arange(self.nparams - size * (size - 1), self.nparams).reshape(size, -1))
+        )
+
+    def fit(self, *args: Any, n_starts: int | None = None, rng: Seed = None, **kwargs: Any) -> Any:
+        """Fit by maximum likelihood, from several starts.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in `MCMP1Regression.fit`.
+        n_starts : int, optional
+            By default 6 for each state.
+        rng : int or Generator, optional
+            Draws other starts. Without it the fit is the same every time.
+
+        Returns
+        -------
+        HiddenMarkovResults
+        """
+        self._require_data()
+        searcher = self._on_same_rows(self._design)
+        searcher._n_starts = None if n_starts is None else check_integer("n_starts", n_starts)
+        searcher._entropy = 0 if rng is None else int(generator(rng).integers(2**63))
+        results = SeriesModel.fit(searcher, *args, **kwargs)
+        results._results.model = self
+        return results
+
+    def _first_points(self, likelihood: Any) -> list[Array]:
+        """Each state starts at a quantile of the residuals."""
+        size, rng = self._family.size, np.random.default_rng(self._entropy)
+        rough, ones = self._rough_fit(likelihood), np.ones(likelihood.n_rows)
+        level = likelihood.terms["c1_main"].at(rough["main"])
+        gaps = (np.log(likelihood.lower + 0.5) - level)[likelihood.scored]
+        unit = likelihood.replace(terms={"one": likelihood.terms["c1_main"]._replace(offset=None)})
+        unit, points = unit.regress("one", 1.0, ones), []
+        for turn in range(self._n_starts or (6 * size if size > 1 else 1)):
+            places = (np.arange(size) + (rng.random(size) if turn else 0.5)) / size
+            shifts = np.quantile(gaps, np.sort(rng.random(size)) if turn % 3 == 2 else places)
+            parts: list[Array] = []
+            for shift in shifts + 0.1 * np.std(gaps) * np.linspace(-1, 1, size):
+                parts.append(rough["main"] + shift * unit)
+                if "nu" in rough:
+                    parts.append(rough["nu"] + rng.uniform(0, 1.2))
+            odds = rng.uniform(-3.5, 0.5 if turn % 4 == 3 else -1.5, size * (size - 1))
+            points.append(np.concatenate([*parts, odds]))
+        return points
+
+    def _rough_fit(self, likelihood: SeriesLikelihood) -> Parts:
+        terms = {key: likelihood.terms[predictor(0, key)] for key in self._family.count.predictors}
+        return super()._rough_fit(likelihood.replace(terms=terms))
+
+    def _climber(self, settings: Any, coordinates: Any) -> Climb:
+        return functools.partial(_climb_in_order, super()._climber(settings, coordinates))
+
+    def _moves(self, free: Array) -> Moves:
+        return Moves(self._family.size, free[self.nparams - len(self._family.moves) :])
+
+    def _moves_in(self, eta: Ahead) -> Moves:
+        return Moves(self._family.size, np.array([eta[name][0] for name in self._family.moves]))
+
+    def _step_law(self, free: Array) -> Law:
+        likelihood, moves = self._likelihood(), self._moves(free)
+        chain, previous = likelihood.chain(free), likelihood.panel.previous
+        weights = chain.filtered(chain.step_of_row[previous]) @ moves.matrix
+        weights[previous < 0] = moves.stationary
+        return self._family.mixed(
+            jets_at(self._ahead(self._design, free), slice(None)), weights.T.copy()
+        )
+
+    def _endings(self, free: Array) -> list[State]:
+        likelihood = self._likelihood()
+        chain, lasts = likelihood.chain(free), [rows[-1] for rows in likelihood.panel.series()]
+        return [{"weights": weights} for weights in chain.filtered(chain.step_of_row[lasts])]
+
+    def _opening(self, eta: Ahead) -> State:
+        return {"weights": self._moves_in(eta).stationary}
+
+    def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
+        weights, matrix = state["weights"], self._moves_in(eta).matrix
+        for time in range(steps):
+            weights = weights @ matrix
+            law = self._family.mixed(jets_at(eta, slice(time, time + 1)), weights[:, None])
+            yield averaged(law, np.ones(1))
+
+    def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
+        size, matrix, weights = self._family.size, self._moves_in(eta).matrix, state["weights"]
+        firsts = rng.choice(size, shape[0], p=weights / weights.sum())
+        states = walked(
+            lambda _: matrix, firsts, np.zeros(shape, dtype=np.int64), size, rng
+        ).ravel()
+        jets = jets_at(eta, np.tile(np.arange(shape[1]), shape[0]))
+        law = self._family.mixed(jets, 1.0 * (states == np.arange(size)[:, None]))
+        return law.draw(states.size, rng).reshape(shape)
+
+    def _notes(self) -> list[str]:
+        return self._family.notes() + super()._notes()
+
+
+def _climb_in_order(climb: Climb, objective: Objective, start: Array) -> Outcome:
+    outcome, likelihood = climb(objective, start), objective.likelihood
+    assert isinstance(likelihood, HiddenLikelihood)
+    if outcome.point.is_finite and np.any(
+        (x := likelihood.ascending(outcome.point.x)) != outcome.point.x
+    ):
+        outcome.point = objective.point(x)
+    return outcome

@@ -1,0 +1,229 @@
+"""What the models of a series share."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._design.columns import Rule
+from .._design.design import Design, missing_value_error
+from .._fitting import starts
+from .._fitting.estimate import Estimate
+from .._fitting.likelihood import Likelihood
+from .._fitting.objective import Objective
+from .._fitting.optimizers import Climb, Settings
+from .._inference.delta import STEP
+from .._laws import Jet, Law
+from .._laws.jet import take_rows
+from .._models.data import caller_scope, formula_input
+from .._models.scaled import ScaledModel
+from .._results.covariance import CovarianceOptions
+from .._results.summary import dispersion_note
+from .._solver.newton import Outcome, maximize
+from .._typing import Array, Rows
+from . import _dates
+from ._forecast import Pmf
+from ._likelihood import SeriesLikelihood
+from ._results import SeriesResults, SeriesResultsWrapper
+
+State = dict[str, Any]  # all that the future needs of the past, as plain data
+Ahead = Mapping[str, Array]  # the predictors of the times to come
+
+PILOT_RUNS, PILOT_RUN = 8, 500
+
+
+def jets_at(eta: Ahead, times: Rows) -> dict[str, Jet]:
+    return {name: Jet(take_rows(values, times)) for name, values in eta.items()}
+
+
+class SeriesModel(ScaledModel):
+    """A model gives its likelihood, its starts, and its laws one step and many steps ahead."""
+
+    _response = "series"
+    _title = "Results"
+    _results_class = SeriesResults
+    _wrapper_class = SeriesResultsWrapper
+    _likelihood_class: Any
+    _unit_groups = None
+    _steps_over_gaps = True
+    _has_exact_means = False
+    _largest: float = np.inf  # the limit on a count
+    _burn_in = 0  # the steps from `_opening` to the stationary law
+
+    groups = property(ScaledModel._group_of_each_row, doc="Each row's series, or None.")
+
+    def _starts(self, likelihood: Any, rough: starts.Parts) -> list[starts.Parts]:
+        """From the `rough` fit of the log mean and log nu that ignores the order of the rows."""
+        raise NotImplementedError
+
+    def _step_law(self, free: Array) -> Law:
+        """Each row's law, given the rows before it."""
+        raise NotImplementedError
+
+    def _endings(self, free: Array) -> list[State]:
+        """The state after each series."""
+        raise NotImplementedError
+
+    def _opening(self, eta: Ahead) -> State:
+        """The state before a new series."""
+        raise NotImplementedError
+
+    def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
+        raise NotImplementedError
+
+    def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
+        """Draws, as paths by times."""
+        raise NotImplementedError
+
+    def _exact_means(self, eta: Ahead, state: State, steps: int) -> Array | None:
+        """The forecast means, if they need no pmf."""
+        return None
+
+    def _persistence(self, params: Array) -> float:
+        """How much of a shock is left after one step; 1 is the edge of stationarity."""
+        return 0.0
+
+    def _notes(self) -> list[str]:
+        return dispersion_note(self._family.core)
+
+    def _read(self, arguments: Mapping[str, Any]) -> None:
+        fixed = {"exog": None, "hasconst": None, "check_rank": True, "missing": "raise"}
+        super()._read(fixed | dict(arguments))
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, subset: Any = None, drop_cols: Any = None, **kwargs: Any
+    ) -> Any:
+        """Create the model from a formula and a frame, whose rows are successive times.
+
+        The arguments are those of `MCMP1Regression.from_formula`. No row is ever dropped.
+        """
+        if kwargs.pop("missing", "raise") not in ("none", "raise"):
+            raise ValueError("a series cannot drop rows, which would join times that are apart")
+        scope = caller_scope(kwargs.pop("eval_env", None))
+        return cls(formula_input(formula, data, subset, drop_cols, scope, kwargs), **kwargs)
+
+    def _check_design(self) -> None:
+        design, likelihood = self._design, self._likelihood()
+        name, absent = f"the response {design.endog_name!r}", np.isnan(design.endog)
+        if absent.any() and not self._steps_over_gaps:
+            raise missing_value_error(name, design, absent)
+        _dates.check_dates(design.index, likelihood.panel.previous, design.groups is not None)
+        limit = Rule(f"at most {self._largest}, this model's limit", lambda y: y > self._largest)
+        limit.check(design.endog, name, design.row_labels)
+        if (used := int(likelihood.scored.sum())) <= self.nparams:
+            raise ValueError(
+                f"the series is too short for this order: {used} usable counts for "
+                f"{self.nparams} parameters"
+            )
+        if np.ptp(design.endog[~absent]) == 0:
+            raise ValueError(f"{name} is constant, so it has no spread or dependence to fit")
+
+    def _likelihood(self, design: Design | None = None) -> Any:
+        return super()._likelihood(design)
+
+    def _likelihood_of(self, design: Design) -> SeriesLikelihood:
+        groups = design.vectors.get("groups", np.zeros(design.n_rows))
+        return super()._likelihood_of(design).extended(self._likelihood_class, groups=groups)
+
+    def _fit_options(
+        self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
+    ) -> tuple[Settings, CovarianceOptions, bool]:
+        settings, covariance, warns = super()._fit_options(method, maxiter, callback, options)
+        if covariance.kind == "eim" or isinstance(covariance.scale, str):
+            raise ValueError("a series has no expected information or estimated scale")
+        return settings, covariance, warns
+
+    def information(self, params: Any) -> Array:
+        """The observed information: minus the Hessian."""
+        return -self.hessian(params)
+
+    def _free_scores(self, free: Array) -> Array:
+        """By five-point differences, in the solver's well-scaled coordinates."""
+        coordinates = self._coordinates()
+        rows, x = coordinates.objective.likelihood.rows, coordinates.x(free)
+
+        def rise(step: Array) -> Array:
+            return rows(x + step).value - rows(x - step).value
+
+        with np.errstate(all="ignore"):
+            slopes = [8 * rise(step) - rise(2 * step) for step in 0.1 * STEP * np.eye(x.size)]
+        return np.transpose(slopes) / (1.2 * STEP) @ coordinates.from_params
+
+    def _rough_fit(self, likelihood: SeriesLikelihood) -> starts.Parts:
+        terms = {name: likelihood.terms[name] for name in self._family.core.predictors}
+        plain = Likelihood(self._family.core, terms, likelihood.lower, likelihood.lower, None)
+        plain = plain.take(~np.isnan(plain.lower)).tabulated()
+        return starts.rough_fit(plain, plain.row_weights, largest_nu=20)
+
+    def _first_points(self, likelihood: SeriesLikelihood) -> list[Array]:
+        guesses = self._starts(likelihood, self._rough_fit(likelihood))
+        return [likelihood.join(starts.in_own_form(likelihood, parts)) for parts in guesses]
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        likelihood: Any = objective.likelihood
+        if likelihood.n_rows < 3 * PILOT_RUNS * PILOT_RUN:
+            outcome = starts.best_of([climb(objective, x) for x in self._first_points(likelihood)])
+        else:
+            # Runs from all along a long series show which maxima are worth a climb over it all.
+            firsts = np.linspace(0, likelihood.n_rows - PILOT_RUN, PILOT_RUNS).astype(int)
+            pilot = likelihood.take(
+                likelihood.panel.order[firsts[:, None] + np.arange(PILOT_RUN)].ravel()
+            )
+            found = [self._pilot_point(objective.on(pilot), x) for x in self._first_points(pilot)]
+            best = max(found, key=lambda x: np.nan_to_num(objective.value(x), nan=-np.inf))
+            if not (outcome := climb(objective, best)).converged:
+                others = [climb(objective, x) for x in self._first_points(likelihood)]
+                outcome = starts.best_of([outcome, *others])
+        return outcome
+
+    @staticmethod
+    def _pilot_point(pilot: Objective, start: Array) -> Array:
+        """A maximum of the pilot, short of any plateau from which the whole could not return."""
+        return maximize(pilot, start, 25, 0.05).point.x
+
+    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+        used = int(self._likelihood().scored.sum())
+        return super()._report(estimate, *options, nobs=used, wnobs=used, **facts)
+
+    def _boundary_message(self, estimate: Estimate) -> str:
+        message, left = super()._boundary_message(estimate), self._persistence(estimate.params)
+        if 1 - left > np.clip(10 / self.nobs, 1e-3, 0.02):
+            return message
+        return (
+            f"the fit is at the edge of stationarity (its persistence is {left:.4f}), so the "
+            f"standard errors and long forecasts are unreliable; model any trend. {message}"
+        ).strip()
+
+    def _ahead(self, design: Design, free: Array) -> Ahead:
+        self._require_blocks(design, "this")
+        eta = self._layout.predictors(design, free)
+        if any(np.isnan(values).any() for values in eta.values()):
+            raise ValueError("a covariate, offset or exposure is missing at one of the new times")
+        return eta
+
+    def _extended(self, more: Design) -> Any:
+        """The model of the same series with later rows."""
+        design, size = self._design, self._design.n_rows + more.n_rows
+        blocks = {
+            key: block
+            if block.matrix is None
+            else dataclasses.replace(
+                block, matrix=np.vstack([block.matrix, more.blocks[key].dense(more.n_rows)])
+            )
+            for key, block in design.blocks.items()
+        }
+        if lacking := [key for key in design.vectors if key not in more.vectors]:
+            raise ValueError(f"append needs {lacking[0]} for the new rows as well")
+        vectors = {key: np.append(design.vectors[key], more.vectors[key]) for key in design.vectors}
+        index = None if design.index is None else design.index.append(more.index)
+        longer = dataclasses.replace(
+            design, n_rows=size, blocks=blocks, vectors=vectors, index=index
+        )
+        longer.group_labels = more.group_labels
+        model = self._sibling(longer)
+        model._check_design()
+        return model

@@ -1,0 +1,355 @@
+"""The results of a model of a series."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base import wrapper
+
+from .._design import columns
+from .._design.design import Design
+from .._design.new_rows import new_rows, with_columns, with_counts
+from .._inference.dispersion import test_equidispersion
+from .._inference.fitted import Fitted
+from .._inference.pit import quantile_residuals
+from .._laws import Law
+from .._laws.jet import take_rows
+from .._results import summary
+from .._results.core import FitResults, FitResultsWrapper, labelled, per_row, remembered
+from .._typing import Array, Seed
+from .._util import check_choice, check_integer, generator, public
+from ..distributions._scipy import row_distribution
+from . import _dates
+from ._forecast import Forecast
+
+
+@public("statsmodels_cmp.tsa")
+class SeriesResults(FitResults):
+    """A fitted model of a count series, with the interface of statsmodels' ``tsa`` results.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series or ndarray
+    llf, aic, bic : float
+    nobs : int
+        The terms of the likelihood: the counts, less those missing or conditioned on. Criteria
+        compare only between fits with the same terms.
+    fittedvalues, resid, resid_pearson : Series or ndarray
+        From each row's law given the rows before it. A row that is conditioned on gets the
+        series' typical level.
+    """
+
+    test_equidispersion = test_equidispersion
+
+    @property
+    def _free(self) -> Array:
+        """As the solver left them, since the natural ones lose digits at an end of their range."""
+        return self._estimate.details["free"]
+
+    @per_row
+    def _step_law(self) -> Law:
+        with np.errstate(all="ignore"):
+            return self.model._step_law(self._free)
+
+    @per_row
+    def fittedvalues(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self._step_law.mean() * np.ones(self._design.n_rows)
+
+    @per_row
+    def resid(self) -> Array:
+        return self.model.endog - self.fittedvalues
+
+    resid_response = resid
+
+    @per_row
+    def resid_pearson(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self.resid / np.sqrt(self._step_law.moments().var)
+
+    def _scored(self) -> Array:
+        return np.flatnonzero(self.model._likelihood().scored)
+
+    def _fitted_laws(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
+        if exog is not None or endog is not None or rows:
+            raise TypeError("to score later counts, append them and score the longer fit")
+        at, design = self._scored(), self._design
+        counts, size = design.endog[at], self._n_params
+        name, ones = str(design.endog_name), np.ones(at.size)
+        return Fitted(self._step_law.take(at), counts, counts, counts, ones, name, size, size)
+
+    def resid_quantile(self, rng: Seed = None) -> Any:
+        """Randomised quantile residuals: under the model, independent and standard normal.
+
+        A row that is missing or conditioned on has none, and is left out. `rng` is a seed.
+        """
+        fitted, index = self._fitted_laws(None, None), self._design.index
+        uniforms = generator(rng).random(fitted.size)
+        values = quantile_residuals(fitted.law, fitted.lower, fitted.upper, uniforms)
+        return labelled(values, None if index is None else index[self._scored()])
+
+    def get_distribution(self) -> Any:
+        """The frozen scipy distribution of each row, given the rows before it."""
+        self.model._require_data()
+        return row_distribution(self._step_law, np.arange(self._design.n_rows))
+
+    @remembered
+    def _endings(self) -> list[dict[str, Any]]:
+        with np.errstate(all="ignore"):
+            states = self.model._endings(self._free)
+        pairs = zip(states, self.model._likelihood().panel.series(), strict=True)
+        return [s | {"calendar": _dates.calendar(self._design.index, rows)} for s, rows in pairs]
+
+    @remembered
+    def _last_known(self) -> dict[str, float]:
+        return {name: self._design.vectors[name][-1] for name in self.model._layout.known}
+
+    def _ending(self, group: Any) -> dict[str, Any]:
+        labels = self._design.group_labels
+        if labels is None and group is None:
+            return self._endings[0]
+        if labels is None or group not in labels:
+            raise ValueError("group must name one series of a panel, and only a panel has one")
+        return self._endings[labels.get_loc(group)]
+
+    def _new_times(self, steps: int, exog: Any, rows: dict[str, Any]) -> Design:
+        main = self._design.blocks["main"]
+        if exog is None and main.matrix is not None:
+            raise ValueError("the model has covariates, so this needs exog for the new times")
+        if exog is None:
+            exog = pd.DataFrame(index=range(steps)) if main.formula else np.ones((steps, 1))
+            rows = {k: np.asarray(v) if isinstance(v, pd.Series) else v for k, v in rows.items()}
+        design = new_rows(self._design, exog, True, self._last_known | rows)
+        if design.n_rows != steps:
+            raise ValueError(f"exog has {design.n_rows} rows, but there are {steps} new times")
+        return design
+
+    def _future(self, steps: Any, exog: Any, group: Any, rows: dict[str, Any]) -> tuple[Any, ...]:
+        state = self._ending(group)
+        if steps is None:
+            steps = 1 if exog is None else new_rows(self._design, exog, True, rows).n_rows
+        steps = _dates.steps_until(state["calendar"], steps)
+        eta = self.model._ahead(self._new_times(steps, exog, rows), self._free)
+        return eta, state, steps, _dates.following(state["calendar"], steps)
+
+    def get_forecast(
+        self,
+        steps: Any = None,
+        exog: Any = None,
+        *,
+        group: Any = None,
+        n_sim: int = 10_000,
+        rng: Seed = 0,
+        **rows: Any,
+    ) -> Forecast:
+        """The predictive distribution of the times that follow the series.
+
+        Parameters
+        ----------
+        steps : int or date, optional
+            How many times, or the last of them. By default one, or one for each row of `exog`.
+        exog : DataFrame or array_like, optional
+            The covariates of those times.
+        group : optional
+            The label of one series, in a panel.
+        n_sim, rng : optional
+            Beyond one step, `INGARCH` and `GARMA` average over this many simulated paths. The
+            other models are exact.
+        **rows
+            ``exposure``, ``offset``, ``exog_infl`` or ``lengths`` for those times. The
+            default length is the last one fitted.
+
+        Returns
+        -------
+        Forecast
+        """
+        eta, state, steps, index = self._future(steps, exog, group, rows)
+        n_sim, model = check_integer("n_sim", n_sim), self.model
+        with np.errstate(all="ignore"):
+            pmfs = list(model._pmfs(eta, state, steps, n_sim, generator(rng)))
+            return Forecast(pmfs, model._exact_means(eta, state, steps), index)
+
+    def forecast(self, steps: Any = None, exog: Any = None, **options: Any) -> Any:
+        """The means of the times that follow the series. The arguments are `get_forecast`'s."""
+        rows = {k: v for k, v in options.items() if k not in ("group", "n_sim", "rng")}
+        if (exact := self._exact_forecast(steps, exog, options.get("group"), rows)) is not None:
+            return exact
+        return self.get_forecast(steps, exog, **options).predicted_mean
+
+    def _exact_forecast(self, steps: Any, exog: Any, group: Any, rows: dict[str, Any]) -> Any:
+        if not self.model._has_exact_means:
+            return None
+        eta, state, steps, index = self._future(steps, exog, group, rows)
+        return labelled(self.model._exact_means(eta, state, steps), index)
+
+    def predict(self, start: Any = None, end: Any = None, exog: Any = None, **options: Any) -> Any:
+        """The means from `start` to `end`: fitted values within the series, then forecasts.
+
+        Each is a position or a date. The other arguments are those of `get_forecast`.
+        """
+        self.model._require_data()
+        means, size = labelled(self.fittedvalues, self._design.index), self._design.n_rows
+        first, last = self._position(start, 0, 0), self._position(end, size - 1, -1)
+        if last >= size:
+            ahead = self.forecast(last + 1 - size, exog, **options)
+            means = (
+                pd.concat([means, ahead])
+                if isinstance(means, pd.Series)
+                else np.append(means, ahead)
+            )
+        return getattr(means, "iloc", means)[first : last + 1]
+
+    def _position(self, time: Any, default: int, side: int) -> int:
+        if time is None or isinstance(time, (int, np.integer)):
+            return default if time is None else int(time + self._design.n_rows * (time < 0))
+        if (dates := _dates.as_dates(self._design.index)) is not None and time in dates:
+            return int(np.atleast_1d(np.arange(len(dates))[dates.get_loc(time)])[side])
+        return self._design.n_rows - 1 + _dates.steps_until(self._ending(None)["calendar"], time)
+
+    def simulate(
+        self,
+        nsimulations: int | None = None,
+        exog: Any = None,
+        *,
+        anchor: str = "start",
+        repetitions: int | None = None,
+        group: Any = None,
+        rng: Seed = None,
+        **rows: Any,
+    ) -> Any:
+        """Draw a series from the fitted model.
+
+        Parameters
+        ----------
+        nsimulations : int, optional
+            Its length. By default that of `exog` or, from the start, of the fitted series.
+        exog, group, **rows : optional
+            As in `get_forecast`. From the start, the default is the fitted rows.
+        anchor : {"start", "end"}
+            Draw a new series from the stationary law, or go on from the end of the fitted one.
+        repetitions : int, optional
+            Draw this many series, as columns.
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        ndarray, Series or DataFrame of int64
+        """
+        model, count = (
+            self.model,
+            1 if repetitions is None else check_integer("repetitions", repetitions),
+        )
+        with np.errstate(all="ignore"):
+            if check_choice("anchor", anchor, ("start", "end")) == "end":
+                (eta, state, steps, index), spare = self._future(nsimulations, exog, group, rows), 0
+            else:
+                design, spare = self._first_times(nsimulations, exog, group, rows), model._burn_in
+                eta, steps, index = model._ahead(design, self._free), design.n_rows, design.index
+                times = np.maximum(np.arange(-spare, steps), 0)
+                eta = {name: take_rows(values, times) for name, values in eta.items()}
+                state = model._opening(eta)
+            draws = model._paths(eta, state, (count, spare + steps), generator(rng))[:, spare:].T
+        return labelled(draws[:, 0] if repetitions is None else draws, index)
+
+    def _first_times(
+        self, steps: int | None, exog: Any, group: Any, rows: dict[str, Any]
+    ) -> Design:
+        fitted = self._design
+        if exog is not None:
+            design = new_rows(fitted, exog, True, rows)
+            return design if steps is None else self._new_times(steps, exog, rows)
+        if fitted.groups is not None and fitted.n_rows and (steps is None or group is not None):
+            self._ending(group)
+            fitted = fitted.take(fitted.vectors["groups"] == fitted.group_labels.get_loc(group))  # type: ignore[union-attr]
+        if steps is None:
+            self.model._require_data()
+        steps = check_integer("nsimulations", fitted.n_rows if steps is None else steps)
+        if steps <= fitted.n_rows and not rows and (fitted.groups is None or group is not None):
+            return fitted.take(slice(steps))
+        index = None if fitted.index is None else pd.RangeIndex(steps)
+        return dataclasses.replace(self._new_times(steps, None, rows), index=index)
+
+    def append(
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        **rows: Any,
+    ) -> Any:
+        """The results for the series with later counts added.
+
+        Parameters
+        ----------
+        endog : array_like or DataFrame
+            The new counts or, for a model made from a formula, a frame of the new rows.
+        exog, **rows : optional
+            As in `get_forecast`, and ``groups`` for a panel.
+        refit : bool
+            Estimate the parameters again. By default they stay, with their standard errors.
+        fit_kwargs : dict, optional
+            Passed to ``fit``.
+
+        Returns
+        -------
+        SeriesResults
+        """
+        self.model._require_data()
+        model = self.model._extended(self._later_rows(endog, exog, rows))
+        if refit:
+            return model.fit(**(fit_kwargs or {}))
+        likelihood = model._likelihood()
+        with np.errstate(all="ignore"):
+            estimate = dataclasses.replace(self._estimate, llf=likelihood.value(self._free))
+        used, notes = int(likelihood.scored.sum()), self._facts.get("notes", [])
+        notes = notes or [f"The parameters were estimated from the first {self.nobs} terms."]
+        longer = object.__new__(type(self))
+        facts = {"nobs": used, "wnobs": used, "notes": notes, "method": "Fixed"}
+        longer._restore(model, estimate, self._facts | facts, {})
+        return model._wrapper_class(longer)
+
+    def _later_rows(self, endog: Any, exog: Any, rows: dict[str, Any]) -> Design:
+        fitted, endog = self._design, columns.to_pandas(endog)
+        if fitted.blocks["main"].formula and isinstance(endog, (pd.DataFrame, dict)):
+            endog, exog = None, columns.to_frame(endog)
+        given = exog if endog is None else endog
+        index = given.index if isinstance(given, (pd.Series, pd.DataFrame)) else None
+        groups, size = rows.pop("groups", None), len(given) if np.ndim(given) else 1
+        design = self._new_times(size, exog, rows)
+        counts = None if endog is None else columns.to_vector("endog", endog, size, None)
+        design = with_counts(design, fitted, exog, counts)
+        if (known := fitted.group_labels) is not None:
+            groups = np.asarray(groups) if isinstance(groups, pd.Series) else groups
+            design = with_columns(design, fitted, exog, groups=groups)
+            if design.group_labels is None or np.isnan(design.vectors["groups"]).any():
+                raise ValueError("append needs the group of every new row; pass groups=")
+            labels = design.group_labels[design.vectors["groups"].astype(int)]
+            design.group_labels = known.append(labels.unique().difference(known))
+            design.vectors["groups"] = 1.0 * design.group_labels.get_indexer(labels)
+            design.index = (
+                pd.RangeIndex(fitted.n_rows, fitted.n_rows + size) if index is None else index
+            )
+            return design
+        design.index = expected = _dates.following(self._ending(None)["calendar"], size)
+        if (
+            _dates.as_dates(fitted.index) is not None
+            and (dates := _dates.as_dates(index)) is not None
+        ):
+            if _dates.as_dates(expected) is not None and not dates.equals(expected):
+                raise ValueError(f"the new dates must continue the series, from {expected[0]}")  # type: ignore[index]
+            design.index = index
+        return design
+
+    def _notes(self) -> list[str]:
+        return self.model._notes() + summary.fit_notes(self)
+
+
+@public("statsmodels_cmp.tsa")
+class SeriesResultsWrapper(FitResultsWrapper):
+    """Puts the labels of pandas data on `SeriesResults`. This is what ``fit`` returns."""
+
+
+wrapper.populate_wrapper(SeriesResultsWrapper, SeriesResults)

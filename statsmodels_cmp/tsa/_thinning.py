@@ -1,0 +1,382 @@
+"""Counts that are the survivors of an earlier count, plus new arrivals."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._families import CountFamily, Family, Predictors
+from .._fitting.scales import Between, Scale
+from .._fitting.starts import Parts
+from .._laws import CMP, Jet, Law, Sum
+from .._laws.binomial import Binomial
+from .._laws.jet import log_sigmoid
+from .._laws.law import ONE, check_table_size
+from .._laws.sums import Convolution, Share
+from .._laws.table import Table
+from .._models.docs import documented
+from .._results.summary import scale_note
+from .._typing import Array
+from .._util import check_choice, check_integer, public
+from ._forecast import Pmf, averaged, tabulate
+from ._likelihood import Chain, SeriesLikelihood, chain_steps
+from ._markov import LARGEST_STATE, MarkovLikelihood, MarkovModel, Transition, walked
+from ._model import Ahead, SeriesModel, State, jets_at
+
+
+@dataclasses.dataclass(frozen=True)
+class Thinning(Transition):
+    """Binomial thinning or, given `m`, the share of m[0] in m[0] + m[1] CMP summands.
+
+    The arrivals are a sum of `summands` counts.
+    """
+
+    m: tuple[int, int] | None = None
+    summands: int = 1
+
+    conditional = True
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return ("main", *["thinning"] * (self.m is None), *self.count.predictors[1:])
+
+    def _summand(self, eta: Predictors) -> CMP:
+        law = self.count.law(eta)
+        assert isinstance(law, CMP)
+        return law
+
+    def arrivals(self, eta: Predictors) -> Law:
+        law = self.count.law(eta)
+        return law if self.summands == 1 else Sum(self._summand(eta), self.summands * ONE)
+
+    def survivors(self, eta: Predictors, counts: Array) -> Law:
+        if self.m is not None:
+            return Share(self._summand({**eta, "main": Jet.constant(0.0)}).log_nu, counts, self.m)
+        odds = eta["thinning"].clip(-40, 40)
+        return Binomial(log_sigmoid(odds), log_sigmoid(-odds), counts)
+
+    def chance(self, eta: Predictors) -> float:
+        return float(self.survivors(eta, ONE).mean()[0])
+
+    def law(self, eta: Predictors) -> Law:
+        return Convolution(self.survivors(eta, eta["y@1"].value), self.arrivals(eta))
+
+    def most_arrivals(self, eta: Predictors) -> float:
+        """Summands that are all large at once are rarer than one that is very large."""
+        law = self.count.law(eta)
+        (mean, var, *_), top = law.moments(), law.bulk()[1]
+        others = self.summands - 1
+        return float(np.max(top + others * mean + 9 * np.sqrt(others * var)))
+
+    def reach(self, eta: Predictors, steps: int) -> float:
+        (mean, var, *_), top = self.arrivals(eta).moments(), self.most_arrivals(eta)
+        lives = min(steps, 1 / max(1 - self.chance(eta), 1e-9)) - 1
+        return float(np.max(top + lives * mean + 9 * np.sqrt(lives * (mean + var))))
+
+    def kernel(self, eta: Predictors, states: Array, counts: Array) -> Array:
+        return tabulate(self.survivors(eta, states), states.size, counts)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MovingAverageLikelihood(SeriesLikelihood):
+    """The hidden state is the number of arrivals. Each series has an unseen one before it."""
+
+    family: Thinning
+
+    def chain(self, coefficients: Array, derivatives: bool = False) -> Chain:
+        family, panel, width = self.family, self.panel, int(np.nanmax(self.lower)) + 1
+        rows = np.insert(panel.order, panel.starts, panel.order[panel.starts])
+        counts = np.insert(self.lower[panel.order], panel.starts, np.nan)
+        hidden, reach = np.isnan(counts), family.most_arrivals(self.predictors(coefficients))
+        unseen = width + int(reach) if reach < LARGEST_STATE / 2 else width
+        sizes = np.where(hidden, unseen, counts + 1).astype(int)
+        widths = np.array([unseen]) if self.homogeneous else sizes
+        check_table_size(10, widths.sum() + unseen * width)
+        starts, owner = np.cumsum(widths) - widths, np.repeat(np.arange(widths.size), widths)
+        arrived = 1.0 * (np.arange(owner.size) - starts[owner])
+        before, kept = 1.0 * np.array(np.divmod(np.arange(unseen * width), width))
+
+        def of_arrivals(eta: Predictors) -> Jet:
+            logs = family.arrivals(eta).log_prob(arrived, arrived)
+            return logs if reach < LARGEST_STATE / 2 else logs + np.nan
+
+        def of_survivors(eta: Predictors) -> Jet:
+            return family.survivors(eta, before).log_prob(kept, kept)
+
+        pieces = [
+            self.piece(coefficients, derivatives, [np.zeros(kept.size, dtype=int)], of_survivors),
+            self.piece(coefficients, derivatives, [rows[owner]], of_arrivals),
+        ]
+        moves = np.where(hidden, 0, [1 + counts, width + 0 * counts, -1 + 0 * counts])
+        steps = chain_steps(sizes, *moves, 1 + kept.size + starts, 1)
+        real = np.delete(np.arange(rows.size), panel.starts + np.arange(panel.starts.size))
+        return Chain(pieces, steps, panel.by_row(real))
+
+
+def _checked_pair(m: Any) -> tuple[int, int]:
+    if np.shape(m) != (2,):
+        raise ValueError(f"m must be a pair of whole numbers, not {m!r}")
+    return check_integer("m", m[0]), check_integer("m", m[1])
+
+
+class ThinningModel(SeriesModel):
+    _family: Thinning
+    _remembers_arrivals: bool  # rather than the counts
+
+    def _make_family(self) -> Family:
+        options = self._options
+        name = check_choice(
+            "family", options["family"], ("mcmp1", "cmp", "acmp", "mcmp2", "poisson")
+        )
+        if "m" not in options:
+            return Thinning(CountFamily(name, options["nu"]))
+        m = _checked_pair(options["m"])
+        return Thinning(
+            CountFamily(name, options["nu"]), m, sum(m) if self._remembers_arrivals else m[1]
+        )
+
+    def _scales(self) -> list[Scale]:
+        slot = self._layout.slots.get("thinning")
+        return [Between(slot.positions, 0, 1)] if slot else []
+
+    def _starts(self, likelihood: Any, rough: Parts) -> list[Parts]:
+        family, found = self._family, []
+        level = np.broadcast_to(likelihood.terms["main"].at(rough["main"]), likelihood.n_rows)
+        for odds in [-1.0, 1.0] if family.m is None else [0.0]:
+            parts = rough | {"thinning": np.array([odds])}
+            chance = family.chance({name: Jet(values[:1]) for name, values in parts.items()})
+            share = 1 / (1 + chance) if self._remembers_arrivals else 1 - chance
+            target = level + np.log(share / family.summands)
+            found.append(parts | {"main": likelihood.regress("main", target, np.ones(level.size))})
+        return found
+
+    def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
+        (counts,), weights = state["past"], state["weights"]
+        for time in range(steps):
+            jets = jets_at(eta, slice(time, time + 1))
+            new = averaged(self._family.arrivals(jets), ONE)
+            old = averaged(
+                self._family.survivors(jets, counts), weights, np.arange(counts.max() + 1)
+            )
+            yield (total := old.plus(new))
+            carried = new if self._remembers_arrivals else total
+            counts, weights = carried.counts, carried.values
+
+    def _arrivals(self, eta: Ahead, shape: tuple[int, int], rng: Any) -> Array:
+        times = np.tile(np.arange(shape[1]), shape[0])
+        return self._family.arrivals(jets_at(eta, times)).draw(times.size, rng).reshape(shape)
+
+    def _opening(self, eta: Ahead) -> State:
+        new = averaged(self._family.arrivals(jets_at(eta, slice(1))), ONE)
+        return {"past": new.counts[None], "weights": new.values}
+
+    def _notes(self) -> list[str]:
+        family, source = self._family, "arrivals" if self._remembers_arrivals else "count"
+        note = f"Each count is its arrivals, plus the survivors of the last {source}."
+        each = (
+            "the arrivals"
+            if family.m is None
+            else f"each of the arrivals' {family.summands} summands"
+        )
+        return [
+            f"{note} The coefficients describe {each}.",
+            scale_note(family.core),
+            *super()._notes(),
+        ]
+
+
+class Autoregression(ThinningModel, MarkovModel):
+    _likelihood_class = MarkovLikelihood
+    _family: Thinning
+    _remembers_arrivals = False
+    _burn_in = 1000
+
+    def _endings(self, free: Array) -> list[State]:
+        level = np.rint(np.nanmean(self._design.endog))  # for a series with no count at all
+        return [
+            s | {"past": np.where(s["past"] < 0, level, s["past"])} for s in super()._endings(free)
+        ]
+
+    def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
+        (firsts,), arrivals = (
+            self._first_pasts(state, shape[0], rng),
+            self._arrivals(eta, shape, rng),
+        )
+        jets, size = jets_at(eta, slice(1)), max(firsts.max(), arrivals.max())
+        return walked(
+            lambda states: self._family.kernel(jets, states, states), firsts, arrivals, size, rng
+        )
+
+    def _persistence(self, params: Array) -> float:
+        slot = self._layout.slots.get("thinning")
+        return params[slot.positions[0]] if slot else 0.0
+
+
+class MovingAverage(ThinningModel):
+    _likelihood_class = MovingAverageLikelihood
+    _remembers_arrivals = True
+    _largest = 1000
+
+    def _step_law(self, free: Array) -> Law:
+        chain, jets = (
+            self._likelihood().chain(free),
+            jets_at(self._ahead(self._design, free), slice(None)),
+        )
+        arrived = chain.filtered(chain.step_of_row - 1)
+        states = np.arange(1.0 * arrived.shape[1])
+        carried = arrived @ self._family.kernel(jets, states, states)
+        return Convolution(Table.of(carried), self._family.arrivals(jets))
+
+    def _endings(self, free: Array) -> list[State]:
+        likelihood = self._likelihood()
+        chain, lasts = likelihood.chain(free), [rows[-1] for rows in likelihood.panel.series()]
+        pmfs = (Pmf(0, law).trimmed() for law in chain.filtered(chain.step_of_row[lasts]))
+        return [{"past": pmf.counts[None], "weights": pmf.values} for pmf in pmfs]
+
+    def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
+        arrivals, weights = self._arrivals(eta, shape, rng), state["weights"]
+        firsts = rng.choice(state["past"][0], shape[0], p=weights / weights.sum())
+        before = np.column_stack([firsts, arrivals[:, :-1]]).ravel()
+        survivors = self._family.survivors(jets_at(eta, slice(1)), before)
+        return arrivals + survivors.draw(before.size, rng).reshape(shape)
+
+
+class _Binomial(ThinningModel):
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        family: str = "mcmp1",
+        nu: float | None = None,
+        groups: Any = None,
+    ) -> None:
+        self._read(locals())
+
+
+class _Summed(ThinningModel):
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        m: tuple[int, int] = (1, 1),
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        family: str = "mcmp1",
+        nu: float | None = None,
+        groups: Any = None,
+    ) -> None:
+        self._read(locals())
+
+    def select(self, m: Iterable[tuple[int, int]] | None = None) -> pd.DataFrame:
+        """Fit the series with each of several pairs `m`; by default all from 1 to 4.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the pair, best first, with ``llf``, ``converged``, whether the fit is at a
+            ``boundary``, and the fit itself in ``results``.
+        """
+        pairs = list(
+            map(_checked_pair, itertools.product(range(1, 5), repeat=2) if m is None else m)
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            fits = [self._on_same_rows(self._design, m=pair).fit() for pair in pairs]
+        rows = [(fit.llf, fit.converged, bool(fit._estimate.edges)) for fit in fits]
+        table = pd.DataFrame(
+            rows, pd.MultiIndex.from_tuples(pairs), ["llf", "converged", "boundary"]
+        )
+        table["results"] = pd.Series(fits, table.index, dtype=object)
+        return table.sort_values("llf", ascending=False)
+
+
+@public("statsmodels_cmp.tsa")
+@documented
+class INAR(_Binomial, Autoregression):
+    """The first-order integer autoregression, with CMP arrivals.
+
+    Each unit of the last count survives with chance ``thinning``, which is also the correlation
+    at lag 1. The likelihood is conditional on the first count of each series.
+
+    Parameters
+    ----------
+    endog : array_like
+        The counts, at most 5,000, in the order of time. Missing ones are summed over.
+    {covariates}
+    {form}
+    {fixed_nu}
+    {panel}
+    """
+
+    _largest = 5000
+
+
+@public("statsmodels_cmp.tsa")
+@documented
+class INMA(_Binomial, MovingAverage):
+    """The first-order integer moving average, with CMP arrivals and its exact likelihood.
+
+    Each of the last time's arrivals survives with chance ``thinning``.
+
+    Parameters
+    ----------
+    endog : array_like
+        The counts, at most 1,000, in the order of time. Missing ones are summed over.
+    {covariates}
+    {form}
+    {fixed_nu}
+    {panel}
+    """
+
+
+@public("statsmodels_cmp.tsa")
+@documented
+class SCMPAR(_Summed, Autoregression):
+    """The autoregression whose margin is a sum of ``m[0] + m[1]`` CMP counts.
+
+    ``m[0]`` of them survive and ``m[1]`` are new, so the correlation at lag 1 is
+    ``m[0] / sum(m)``. The likelihood is conditional on the first count of each series.
+
+    Parameters
+    ----------
+    endog : array_like
+        The counts, at most 1,000, in the order of time. Missing ones are summed over.
+    {covariates}
+    m : (int, int)
+        To choose it, see `select`.
+    {form}
+    {fixed_nu}
+    {panel}
+    """
+
+    _largest = 1000
+
+
+@public("statsmodels_cmp.tsa")
+@documented
+class SCMPMA(_Summed, MovingAverage):
+    """The moving average whose arrivals are a sum of ``m[0] + m[1]`` CMP counts.
+
+    ``m[0]`` of them survive one step, so the correlation at lag 1 is ``m[0] / (2 m[0] + m[1])``.
+
+    Parameters
+    ----------
+    endog : array_like
+        The counts, at most 1,000, in the order of time. Missing ones are summed over.
+    {covariates}
+    m : (int, int)
+        To choose it, see `select`.
+    {form}
+    {fixed_nu}
+    {panel}
+    """

@@ -11,6 +11,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
+from statsmodels.tsa.stattools import acf
 
 from statsmodels_cmp import BoundaryWarning, graphics, tsa
 from statsmodels_cmp import stats as cmp_stats
@@ -64,7 +65,7 @@ def ahead(name, rows=NEW):
 
 def inside(params):
     """Near the fit, and away from any end of a range."""
-    return params * 0.93 + 0.3 * (params.index == "frailty")
+    return params * 0.93 + 0.3 * params.index.isin(["frailty", "theta"])
 
 
 def check_derivatives(model, params):
@@ -155,8 +156,6 @@ def test_plots():
     assert_allclose(ax.lines[-1].get_ydata(), fit.forecast(3, NEW))
     assert len(ax.collections) == 3
     (ax,) = graphics.plot_residual_acf(fit, 4).axes
-    from statsmodels.tsa.stattools import acf
-
     assert_allclose(ax.lines[0].get_ydata(), acf(fit.resid_quantile(0), nlags=4)[1:])
 
 
@@ -230,7 +229,7 @@ def test_bad_series(name):
         (PAST.assign(y=PAST.y - 0.5), "non-negative"),
     ]:
         with pytest.raises(ValueError, match=message):
-            build(name, data.set_axis(data.index) if len(data) > 2 else data)
+            build(name, data)
     with pytest.warns(ValueWarning, match="not evenly spaced"):
         build(name, PAST.drop(PAST.index[9]))
     if MODELS[name][2]:
@@ -240,7 +239,9 @@ def test_bad_series(name):
 
 @pytest.mark.parametrize("kind", [tsa.INGARCH, tsa.GARMA, tsa.INAR])
 def test_the_edge_of_stationarity_warns(kind):
-    growing = np.cumsum(np.random.default_rng(0).poisson(1.5, 150)) + 5
+    rng = np.random.default_rng(0)
+    growing = rng.poisson(np.exp(2 + 0.025 * np.arange(150)))
+    growing = np.cumsum(rng.poisson(1.5, 150)) if kind is tsa.INAR else growing
     with pytest.warns(BoundaryWarning, match="edge of stationarity"):
         kind(growing).fit()
 

@@ -18,6 +18,8 @@ class Scale(ABC):
 
     positions: Sequence[int] | Array
 
+    has_ends = True
+
     @abstractmethod
     def natural(self, free: list[Jet]) -> list[Jet]: ...
 

@@ -28,6 +28,20 @@ def best_of(outcomes: list[Outcome]) -> Outcome:
     return next((outcome for outcome in tied if outcome.converged), tied[0])
 
 
+def leaders(objective: Objective, points: list[Array], margin: float) -> list[Array]:
+    """Where short climbs end: the distinct ends that are within `margin` of the highest.
+
+    They stop short of any plateau, from which a climb on more data could not return.
+    """
+    ends = [maximize(objective, x, 40, 0.02).point for x in points]
+    ends.sort(key=lambda end: -end.value if end.is_finite else np.inf)
+    kept = ends[:1]
+    for end in ends[1:]:
+        if ends[0].value - margin < end.value < kept[-1].value - 0.02:
+            kept.append(end)
+    return [end.x for end in kept]
+
+
 def search(objective: Objective, climb: Climb, points: Starts | None = None) -> Outcome:
     """Climb from each default start, and keep the best."""
     pilot = _pilot_estimate(objective, points)

@@ -133,7 +133,11 @@ class LikelihoodModel(DataModel):
 
     def _derivatives_at(self, params: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            _, gradient, hessian = self._likelihood().derivatives(params[self._layout.expansion])
+            value, gradient, hessian = self._likelihood().derivatives(
+                params[self._layout.expansion]
+            )
+        if np.isnan(value):
+            gradient[:] = hessian[:] = np.nan
         gather = self._layout.gather
         return gradient @ gather, gather.T @ hessian @ gather
 

@@ -76,7 +76,7 @@ class ScaledModel(LikelihoodModel):
             )
 
     def _edge_clauses(self, estimate: Estimate) -> list[str]:
-        scaled = {int(j) for scale in self._scales() for j in scale.positions}
+        scaled = {int(j) for scale in self._scales() if scale.has_ends for j in scale.positions}
         at_end = [n for n, _ in estimate.edges if self._layout.slots[n].positions[0] in scaled]
         clauses = causes(self._family, {edge for edge in estimate.edges if edge[0] not in at_end})
         return clauses + ["an estimate is at an end of its range, or the data do not fix it, so "

@@ -191,6 +191,8 @@ class INGARCH(CentreModel):
 class Intercept(Scale):
     """A constant outside the autoregression, from the level about which it turns."""
 
+    has_ends = False
+
     def natural(self, free: list[Jet]) -> list[Jet]:
         return [free[0] - free[0] * sum(free[1:], Jet.constant(0.0)), *free[1:]]
 
@@ -242,7 +244,6 @@ class GARMA(CentreModel):
 
     def _scales(self) -> list[Scale]:
         scales, matrix = super()._scales(), self._design.blocks["main"].matrix
-        self._require_data()
         column = 0 if matrix is None else constant_column(matrix)
         return scales if column is None else [*scales, Intercept([column, *scales[0].positions])]
 

@@ -40,7 +40,7 @@ def check_dates(index: pd.Index | None, previous: Array, is_panel: bool) -> None
 
 def _spacing(index: pd.Index) -> Any:
     if isinstance(index, pd.DatetimeIndex):
-        return index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
+        return index.freq or pd.DatetimeIndex(index.copy(), freq="infer").freq
     if isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iu":
         gaps = np.diff(index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy())
         return int(gaps[0]) if gaps.size and gaps[0] > 0 and np.all(gaps == gaps[0]) else None

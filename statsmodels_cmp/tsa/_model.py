@@ -22,7 +22,7 @@ from .._models.data import caller_scope, formula_input
 from .._models.scaled import ScaledModel
 from .._results.covariance import CovarianceOptions
 from .._results.summary import dispersion_note
-from .._solver.newton import Outcome, maximize
+from .._solver.newton import Outcome
 from .._typing import Array, Rows
 from . import _dates
 from ._forecast import Pmf
@@ -165,25 +165,19 @@ class SeriesModel(ScaledModel):
 
     def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
         likelihood: Any = objective.likelihood
-        if likelihood.n_rows < 3 * PILOT_RUNS * PILOT_RUN:
-            outcome = starts.best_of([climb(objective, x) for x in self._first_points(likelihood)])
-        else:
-            # Runs from all along a long series show which maxima are worth a climb over it all.
+        if likelihood.n_rows >= 3 * PILOT_RUNS * PILOT_RUN:
+            # Runs from all along a long series show which maximum is worth a climb over it all.
             firsts = np.linspace(0, likelihood.n_rows - PILOT_RUN, PILOT_RUNS).astype(int)
             pilot = likelihood.take(
                 likelihood.panel.order[firsts[:, None] + np.arange(PILOT_RUN)].ravel()
             )
-            found = [self._pilot_point(objective.on(pilot), x) for x in self._first_points(pilot)]
+            found = starts.leaders(objective.on(pilot), self._first_points(pilot), margin=3)
             best = max(found, key=lambda x: np.nan_to_num(objective.value(x), nan=-np.inf))
-            if not (outcome := climb(objective, best)).converged:
-                others = [climb(objective, x) for x in self._first_points(likelihood)]
-                outcome = starts.best_of([outcome, *others])
-        return outcome
-
-    @staticmethod
-    def _pilot_point(pilot: Objective, start: Array) -> Array:
-        """A maximum of the pilot, short of any plateau from which the whole could not return."""
-        return maximize(pilot, start, 25, 0.05).point.x
+            if (outcome := climb(objective, best)).converged:
+                return outcome
+        points = self._first_points(likelihood)
+        points = points if len(points) <= 3 else starts.leaders(objective, points, margin=1)
+        return starts.best_of([climb(objective, x) for x in points])
 
     def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
         used = int(self._likelihood().scored.sum())
@@ -191,7 +185,7 @@ class SeriesModel(ScaledModel):
 
     def _boundary_message(self, estimate: Estimate) -> str:
         message, left = super()._boundary_message(estimate), self._persistence(estimate.params)
-        if 1 - left > np.clip(10 / self.nobs, 1e-3, 0.02):
+        if 1 - left > np.clip(8 / self.nobs, 1e-3, 0.05):
             return message
         return (
             f"the fit is at the edge of stationarity (its persistence is {left:.4f}), so the "
@@ -203,7 +197,7 @@ class SeriesModel(ScaledModel):
         eta = self._layout.predictors(design, free)
         if any(np.isnan(values).any() for values in eta.values()):
             raise ValueError("a covariate, offset or exposure is missing at one of the new times")
-        return eta
+        return {name: v[:1] if np.all(v == v[0]) else v for name, v in eta.items()}
 
     def _extended(self, more: Design) -> Any:
         """The model of the same series with later rows."""

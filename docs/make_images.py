@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from matplotlib import pyplot as plt
 
 import statsmodels_cmp.formula.api as smc
-from statsmodels_cmp import graphics, tsa
+from statsmodels_cmp import control, graphics, tsa
 
 IMAGES = Path(__file__).with_name("images")
 
@@ -41,3 +41,12 @@ figure, (left, right) = plt.subplots(
 graphics.plot_forecast(results, 10, ax=left)
 graphics.plot_residual_acf(results, ax=right)
 figure.savefig(IMAGES / "forecast.png", dpi=80)
+
+law = control.phase_one(discoveries.loc[:1909])
+charts = [chart.design(200).chart for chart in (control.Shewhart(law), control.EWMA(law, 0.2))]
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(11, 3.6), width_ratios=[3, 2], layout="constrained"
+)
+graphics.plot_chart(charts[1], discoveries.loc[1910:], ax=left)
+graphics.plot_arl(charts, [0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.2, 1.4, 1.6, 1.8, 2], ax=right)
+figure.savefig(IMAGES / "control.png", dpi=80)

@@ -1,6 +1,6 @@
 """Conway-Maxwell-Poisson distributions, regressions and mixtures for statsmodels."""
 
-from . import datasets, distributions, graphics, special, stats, tsa
+from . import control, datasets, distributions, graphics, special, stats, tsa
 from ._exceptions import BoundaryWarning
 from ._gam.model import CMPGAM
 from ._gam.results import GAMResults, GAMResultsWrapper
@@ -56,6 +56,7 @@ __all__ = [
     "NonparametricResults",
     "QuasiCMP",
     "TruncatedCMP",
+    "control",
     "datasets",
     "distributions",
     "fit_many",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,41 @@ from .._typing import Array, Rows
 from .jet import Jet, take_rows
 from .law import ONE, ZERO, Moments
 from .summed import SummedLaw
+
+NEGLIGIBLE = 1e-17
+
+
+class Pmf(NamedTuple):
+    """One law, from the count `first` on."""
+
+    first: int
+    values: Array
+
+    @property
+    def counts(self) -> Array:
+        return self.first + np.arange(self.values.size, dtype=float)
+
+    def trimmed(self, least: float = NEGLIGIBLE) -> Pmf:
+        held = np.flatnonzero(self.values > least)
+        return Pmf(self.first + int(held[0]), self.values[held[0] : held[-1] + 1])
+
+    def plus(self, other: Pmf, least: float = NEGLIGIBLE) -> Pmf:
+        """Of the sum. Only a very wide one gives up its far tails to a Fourier transform."""
+        if self.values.size * other.values.size < 2e9:
+            values = np.convolve(self.values, other.values)
+        else:
+            size = self.values.size + other.values.size - 1
+            one, two = (np.fft.rfft(pmf.values, 1 << size.bit_length()) for pmf in (self, other))
+            values = np.maximum(np.fft.irfft(one * two)[:size], 0)
+            least = max(least, 1e-14 * values.max())
+        return Pmf(self.first + other.first, values).trimmed(least)
+
+    def repeated(self, n: int, least: float = NEGLIGIBLE) -> Pmf:
+        """Of the sum of n copies."""
+        if n == 1:
+            return self
+        half = self.repeated(n // 2, least)
+        return half.plus(half, least).plus(self, least) if n % 2 else half.plus(half, least)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -53,6 +53,24 @@ nu : float, optional
     "panel": """\
 groups : array_like, optional
     The labels of independent series with the same parameters. Their rows may be interleaved.""",
+    "chart_law": """\
+law : frozen discrete distribution or array_like
+    The in-control law of one count, ours or scipy's; or past counts, for `phase_one`.""",
+    "chart_filter": """\
+width : float or (float, float)
+    The distance to the limits, in standard deviations of the statistic. A pair is for the lower
+    and the upper limit, and ``inf`` turns a side off.
+**options
+    ``limits="varying"`` follows the standard deviation from the start, in place of its limit.
+    ``n`` is the size of a subgroup, whose average is charted. ``moments`` and ``strict`` are as
+    in `Shewhart`.""",
+    "chart_sum": """\
+limit : float or (float, float)
+    The sum at which the chart signals, for all sides or for each.
+head_start : float or "half"
+    Where the sum starts: below the limit, or at half of it.
+strict : bool
+    A sum on the limit does not signal.""",
     "zero_part": """\
 zero_part : {"inflated", "hurdle"}, optional
     Add extra zeros, or a hurdle. Covariates for the zero part alone imply ``"inflated"``.""",

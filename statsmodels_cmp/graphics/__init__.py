@@ -1,5 +1,6 @@
 """Plots. Each takes ``ax=`` and returns the figure. They need matplotlib (the ``plot`` extra)."""
 
+from ._charts import plot_arl, plot_chart
 from ._diagnostics import (
     plot_diagnostics,
     plot_influence,
@@ -15,6 +16,8 @@ from ._sample import plot_com_poissonness
 from ._series import plot_forecast, plot_residual_acf
 
 __all__ = [
+    "plot_arl",
+    "plot_chart",
     "plot_classes",
     "plot_com_poissonness",
     "plot_components",

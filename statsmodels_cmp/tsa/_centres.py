@@ -15,10 +15,11 @@ from .._families import CountFamily, Family
 from .._fitting.scales import Scale, mapped, values_of
 from .._fitting.starts import Parts
 from .._laws import CMP, Jet, Law
+from .._laws.table import Pmf
 from .._models.docs import documented
 from .._typing import Array
 from .._util import check_choice, check_integer, public
-from ._forecast import Pmf, averaged, span
+from ._forecast import averaged, span
 from ._model import Ahead, SeriesModel, State
 from ._recursion import Recursion, RecursionLikelihood, filtered
 

@@ -3,34 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._laws import Law, Moments
 from .._laws.law import check_table_size
+from .._laws.table import Pmf
 from .._results.core import labelled
 from .._typing import Array
 from .._util import check_alpha, public, row_blocks
-
-NEGLIGIBLE = 1e-17
-
-
-class Pmf(NamedTuple):
-    first: int
-    values: Array
-
-    @property
-    def counts(self) -> Array:
-        return self.first + np.arange(self.values.size, dtype=float)
-
-    def trimmed(self) -> Pmf:
-        held = np.flatnonzero(self.values > NEGLIGIBLE)
-        return Pmf(self.first + int(held[0]), self.values[held[0] : held[-1] + 1])
-
-    def plus(self, other: Pmf) -> Pmf:
-        return Pmf(self.first + other.first, np.convolve(self.values, other.values)).trimmed()
 
 
 def span(law: Law) -> Array:

@@ -21,6 +21,7 @@ from .._fitting.optimizers import Climb
 from .._fitting.scales import Scale, Shares
 from .._fitting.starts import Parts
 from .._laws import Jet, Law, Mixture
+from .._laws.table import Pmf
 from .._mixtures.family import label, predictor
 from .._models.boundaries import causes
 from .._models.data import parameter_names
@@ -29,7 +30,7 @@ from .._results.core import labelled, per_row
 from .._solver.newton import Outcome
 from .._typing import Array, Seed
 from .._util import check_integer, generator, public
-from ._forecast import Pmf, averaged
+from ._forecast import averaged
 from ._likelihood import Chain, SeriesLikelihood, chain_steps
 from ._markov import walked
 from ._model import Ahead, SeriesModel, State, jets_at

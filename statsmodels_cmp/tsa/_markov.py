@@ -13,9 +13,9 @@ from .. import _series
 from .._families import Predictors, WrappingFamily
 from .._laws import Jet, Law
 from .._laws.law import check_table_size
-from .._laws.table import Table
+from .._laws.table import Pmf, Table
 from .._typing import Array
-from ._forecast import Pmf, span, tabulate
+from ._forecast import span, tabulate
 from ._likelihood import Chain, Piece, SeriesLikelihood, chain_steps
 from ._model import Ahead, SeriesModel, State, jets_at
 

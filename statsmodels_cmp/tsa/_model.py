@@ -18,6 +18,7 @@ from .._fitting.optimizers import Climb, Settings
 from .._inference.delta import STEP
 from .._laws import Jet, Law
 from .._laws.jet import take_rows
+from .._laws.table import Pmf
 from .._models.data import caller_scope, formula_input
 from .._models.scaled import ScaledModel
 from .._results.covariance import CovarianceOptions
@@ -25,7 +26,6 @@ from .._results.summary import dispersion_note
 from .._solver.newton import Outcome
 from .._typing import Array, Rows
 from . import _dates
-from ._forecast import Pmf
 from ._likelihood import SeriesLikelihood
 from ._results import SeriesResults, SeriesResultsWrapper
 

@@ -19,12 +19,12 @@ from .._laws.binomial import Binomial
 from .._laws.jet import log_sigmoid
 from .._laws.law import ONE, check_table_size
 from .._laws.sums import Convolution, Share
-from .._laws.table import Table
+from .._laws.table import Pmf, Table
 from .._models.docs import documented
 from .._results.summary import scale_note
 from .._typing import Array
 from .._util import check_choice, check_integer, public
-from ._forecast import Pmf, averaged, tabulate
+from ._forecast import averaged, tabulate
 from ._likelihood import Chain, SeriesLikelihood, chain_steps
 from ._markov import LARGEST_STATE, MarkovLikelihood, MarkovModel, Transition, walked
 from ._model import Ahead, SeriesModel, State, jets_at

@@ -1,0 +1,34 @@
+"""Control charts for counts of any dispersion."""
+
+from ._chart import Chart, ChartDesign, Monitor
+from ._cusum import CUSUM, EWMACUSUM, CountCUSUM, JointCUSUM, LambdaCUSUM, NuCUSUM
+from ._filters import EWMA, GWMA, DoubleEWMA, DoubleGWMA, HybridEWMA, ModifiedEWMA, ProgressiveMean
+from ._process import phase_one
+from ._rules import DependentState, RepetitiveSampling
+from ._run_length import RunLength
+from ._shewhart import MultivariateSum, Shewhart
+
+__all__ = [
+    "CUSUM",
+    "EWMA",
+    "EWMACUSUM",
+    "GWMA",
+    "Chart",
+    "ChartDesign",
+    "CountCUSUM",
+    "DependentState",
+    "DoubleEWMA",
+    "DoubleGWMA",
+    "HybridEWMA",
+    "JointCUSUM",
+    "LambdaCUSUM",
+    "ModifiedEWMA",
+    "Monitor",
+    "MultivariateSum",
+    "NuCUSUM",
+    "ProgressiveMean",
+    "RepetitiveSampling",
+    "RunLength",
+    "Shewhart",
+    "phase_one",
+]

@@ -1,0 +1,362 @@
+"""What every chart does: run lengths, design and monitoring."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import inspect
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._design import columns
+from .._typing import Array, Seed
+from .._util import check_choice, check_integer, generator, public, warn
+from . import _simulation
+from ._process import checked_law, total_pmf
+from ._run_length import Chain, Geometric, OfChain, RunLength
+
+State = list[Array]  # each with the runs on its first axis
+Columns = dict[str, Any]
+TIE = 1e-9  # a statistic this close to a limit is on it
+
+
+def in_range(name: str, value: Any, low: float, high: float, ends: str = "()") -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if (
+            low < number < high
+            or (number, ends[0]) == (low, "[")
+            or (number, ends[1]) == (high, "]")
+        ):
+            return number
+    raise ValueError(
+        f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}"
+    )
+
+
+def checked_limit(name: str, value: Any) -> Any:
+    """One positive number or a pair. An infinite one turns its side off."""
+    if np.shape(value) == (2,):
+        return tuple(in_range(name, side, 0, np.inf, "(]") for side in value)
+    return in_range(name, value, 0, np.inf, "(]")
+
+
+def read_counts(counts: Any, label: str = "the counts") -> tuple[Array, pd.Index | None]:
+    counts = columns.to_pandas(counts)
+    index = counts.index if isinstance(counts, (pd.Series, pd.DataFrame)) else None
+    values = columns.to_vector(label, counts, None, None)
+    for rule in (columns.Rule("present (not missing)", np.isnan), *columns.COUNTS):
+        rule.check(values, label, index)
+    return values, index
+
+
+@public("statsmodels_cmp.control")
+@dataclasses.dataclass(frozen=True)
+class ChartDesign:
+    """A chart whose limit was set for an in-control average run length.
+
+    Attributes
+    ----------
+    chart : Chart
+    limit : float or pair
+        Its ``width``, ``limit`` or ``alpha``.
+    arl, se : float
+        The in-control ARL that it attains, and that figure's standard error if it was simulated.
+    """
+
+    chart: Any
+    limit: Any
+    arl: float
+    se: float
+
+
+@public("statsmodels_cmp.control")
+class Chart:
+    """The methods that all charts share.
+
+    A point signals on or beyond a limit or, with ``strict=True``, only beyond it. A lower limit
+    at or under the least possible value is shown there, and never signals.
+    """
+
+    law: Any
+    n = 1
+    strict = False
+    _limit_name = "width"
+    _most_draws = 10**8
+    _is_stepped = False  # whether the exact ARL jumps with the limit
+
+    def _opening(self, count: int) -> State:
+        return []
+
+    def _advance(self, state: State, totals: Array, time: int) -> tuple[State, Columns]:
+        """From runs by times. The column "score" is the statistic over its limit, 1 on it."""
+        raise NotImplementedError
+
+    def _chance(self, law: Any) -> float | None:
+        """Of a signal at each point, if the chart has no memory."""
+        return None
+
+    def _chain(self, law: Any, other: Any) -> Chain | None:
+        """Under `law`, on states that would serve under the `other` law too."""
+        return None
+
+    def _signals(self, scores: Array) -> Array:
+        return scores > 1 + TIE if self.strict else scores >= 1 - TIE
+
+    def _process(self, law: Any) -> Any:
+        return self.law if law is None else checked_law(law)
+
+    def _sampler(self, law: Any, rng: np.random.Generator) -> _simulation.Sampler:
+        pmf = total_pmf(law, self.n)
+        edges = np.cumsum(pmf.values)[:-1]
+        return lambda shape: np.searchsorted(edges, rng.random(shape)) + float(pmf.first)
+
+    def _extremes(self, law: Any) -> Array:
+        """The totals that push the statistic farthest."""
+        return np.minimum(np.multiply(law.support(), float(self.n)), 1e15)
+
+    def _can_signal(self, law: Any) -> bool:
+        if (pmf := total_pmf(law)).values.size == 1:
+            ends = self.n * pmf.counts
+        else:
+            ends = self._extremes(law)
+        runs = np.repeat(np.tile(ends, 2)[:, None], 2**15, axis=1)
+        runs[ends.size :, -1] = ends[::-1]
+        return bool(
+            self._signals(self._advance(self._opening(len(runs)), runs, 0)[1]["score"]).any()
+        )
+
+    def _computed(self, law: Any, steady: bool) -> RunLength | None:
+        if (chance := self._chance(law)) is not None:
+            return Geometric(chance)
+        if (chain := self._chain(law, self.law if steady else law)) is None:
+            return None
+        if not self._can_signal(law):
+            return Geometric(0.0)
+        if steady:
+            in_control = self._chain(self.law, law)
+            assert in_control is not None
+            chain = chain._replace(first=in_control.steady() @ chain.moves)
+        return OfChain(chain)
+
+    def run_length(
+        self,
+        law: Any = None,
+        state: str = "zero",
+        *,
+        method: str = "auto",
+        n_sim: int = 10_000,
+        max_length: int | None = None,
+        warm_up: int = 100,
+        rng: Seed = 0,
+    ) -> RunLength:
+        """The distribution of the number of points until a signal.
+
+        Parameters
+        ----------
+        law : frozen distribution, optional
+            That of the counts; by default the in-control one.
+        state : {"zero", "steady"}
+            The law holds from the start; or it takes over after a long run in control without a
+            false alarm.
+        method : {"auto", "simulation"}
+            The default simulates only where the chart has no formula or Markov chain.
+        n_sim : int
+            The number of simulated runs.
+        max_length : int, optional
+            Cut a simulated run off here. By default the runs share 1e8 points (2e7 for a GWMA).
+        warm_up : int
+            The length of the simulated run in control, for the steady state.
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        RunLength
+
+        Warns
+        -----
+        ValueWarning
+            If runs were cut off.
+        """
+        steady, law = (
+            check_choice("state", state, ("zero", "steady")) == "steady",
+            self._process(law),
+        )
+        check_choice("method", method, ("auto", "simulation"))
+        count, source = check_integer("n_sim", n_sim, 2), generator(rng)
+        if max_length is not None:
+            check_integer("max_length", max_length)
+        if method == "auto" and (found := self._computed(law, steady)) is not None:
+            return found
+        if not self._can_signal(law):
+            return Geometric(0.0)
+        runs = _simulation.Runs(self, count)
+        if steady:
+            in_control = self._sampler(self._process(None), source)
+            runs = _simulation.warmed_up(self, in_control, count, check_integer("warm_up", warm_up))
+        found = _simulation.simulate(runs, self._sampler(law, source), max_length)
+        if found.n_cut:
+            warn(
+                f"{found.n_cut} of {found.n_sim} runs were cut off before a signal, so the ARL is "
+                "too low; raise max_length",
+                ValueWarning,
+            )
+        return found
+
+    def arl(self, law: Any = None, state: str = "zero", **options: Any) -> float:
+        """The average run length. The arguments are those of `run_length`."""
+        return self.run_length(law, state, **options).mean
+
+    def _with_limit(self, limit: Any) -> Any:
+        chart = copy.copy(self)
+        setattr(chart, self._limit_name, limit)
+        return chart
+
+    def _widened(self, factor: float) -> Any:
+        limit = np.multiply(getattr(self, self._limit_name), factor)
+        return self._with_limit(tuple(limit.tolist()) if limit.ndim else float(limit))
+
+    def _solved(self, target: float) -> Any:
+        """The chart with the narrowest limit whose computed ARL reaches the target."""
+
+        def arl(log_factor: float) -> float:
+            return self._widened(np.exp(log_factor)).arl()
+
+        def reaching(level: float, start: float) -> float:
+            low, high = start - 0.1, start
+            while arl(high) < level and high < start + 30:
+                low, high = high, high + 2 * (high - low)
+            while arl(low) >= level and low > start - 30:
+                low, high = low - 2 * (high - low), low
+            if not arl(low) < level <= arl(high):
+                return np.nan
+            if self._is_stepped:
+                return optimize.bisect(lambda x: 0.5 - (arl(x) < level), low, high, xtol=1e-7)
+            return optimize.brentq(
+                lambda x: np.log(min(arl(x), 1e300) / level), low, high, xtol=1e-5
+            )
+
+        edge = reaching(target, 0.0)
+        if self._is_stepped and np.isfinite(edge):  # stand midway to the next jump, not on this one
+            if (attained := arl(edge := edge + 1e-6)) == np.inf:
+                return None
+            edge = (edge + reaching(attained * (1 + 1e-9), edge)) / 2
+        return self._widened(np.exp(edge)) if np.isfinite(edge) else None
+
+    def _simulated_design(self, target: float, count: int, rng: np.random.Generator) -> Any:
+        factor = _simulation.factor_for(
+            self, self._sampler(self._process(None), rng), count, target
+        )
+        return self._widened(factor) if factor > 0 else None
+
+    def design(self, arl: float = 370, *, n_sim: int = 10_000, rng: Seed = 0) -> ChartDesign:
+        """Find the limit for an in-control, zero-state average run length. This chart is unchanged.
+
+        Counts make some charts' ARL jump with the limit. The design is then the narrowest that
+        reaches the target. A pair of limits keeps its ratio.
+
+        Parameters
+        ----------
+        arl : float
+            The target, above 1.
+        n_sim, rng : optional
+            As in `run_length`. The ARL attained is from new runs.
+
+        Returns
+        -------
+        ChartDesign
+        """
+        target, source = in_range("arl", arl, 1, 1e9), generator(rng)
+        if self._computed(self._process(None), False) is None:
+            chart = self._simulated_design(target, check_integer("n_sim", n_sim, 2), source)
+        else:
+            chart = self._solved(target)
+        found = None if chart is None else chart.run_length(n_sim=n_sim, rng=source)
+        if found is None or found.mean == np.inf:
+            raise ValueError(f"no {self._limit_name} gives this chart a finite ARL near {arl:g}")
+        return ChartDesign(chart, getattr(chart, self._limit_name), found.mean, found.se)
+
+    def _read(self, counts: Any, n: Any, state: State, time: int) -> tuple[State, Columns, Any]:
+        if n is not None:
+            raise ValueError("only a Shewhart chart takes subgroups of varying size")
+        values, index = read_counts(counts)
+        return *self._advance(state, values[None], time), index
+
+    def stream(self) -> Monitor:
+        """A `Monitor`, which takes the points as they come."""
+        return Monitor(self)
+
+    def monitor(self, counts: Any, n: Any = None) -> pd.DataFrame:
+        """Run the chart over a series. It does not start afresh after a signal.
+
+        Parameters
+        ----------
+        counts : array_like
+            The count, or the total of the subgroup, at each time.
+        n : array_like, optional
+            For a Shewhart chart, the size of each subgroup.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``lower``, ``upper`` and ``signal``, on the index of `counts`.
+        """
+        return self.stream().extend(counts, n)
+
+    def __repr__(self) -> str:
+        names = [name for name in inspect.signature(type(self)).parameters if hasattr(self, name)]
+        values = [
+            f"{n}={getattr(self, n)!r}"
+            for n in names
+            if not any(w in n for w in ("law", "alternative"))
+        ]
+        return f"{type(self).__name__}({', '.join(values)})"
+
+
+@public("statsmodels_cmp.control")
+class Monitor:
+    """A chart in use. Bad input is refused, and leaves it as it was.
+
+    Attributes
+    ----------
+    chart : Chart
+    frame : DataFrame
+        What `Chart.monitor` would give for all the points so far.
+    """
+
+    def __init__(self, chart: Chart) -> None:
+        self.chart, self._state, self._time = chart, chart._opening(1), 0
+        self._frames: list[pd.DataFrame] = []
+
+    def extend(self, counts: Any, n: Any = None) -> pd.DataFrame:
+        """Add several points, and return their rows. The arguments are `Chart.monitor`'s."""
+        if not np.size(counts):
+            raise ValueError("the counts are empty")
+        state, found, index = self.chart._read(counts, n, self._state, self._time)
+        scores = found.pop("score")
+        table = {k: np.broadcast_to(v, scores.shape)[0] for k, v in found.items()}
+        index = pd.RangeIndex(self._time, self._time + scores.size) if index is None else index
+        frame = pd.DataFrame(table | {"signal": self.chart._signals(scores[0])}, index)
+        self._state, self._time = state, self._time + scores.size
+        self._frames.append(frame)
+        return frame.copy()
+
+    def update(self, count: Any, label: Any = None, n: int | None = None) -> pd.Series:
+        """Add one point, under its `label` or its position, and return its row."""
+        label = self._time if label is None else label
+        point = (
+            pd.DataFrame([count]).set_axis([label])
+            if np.ndim(count)
+            else pd.Series([count], [label])
+        )
+        return self.extend(point, n).iloc[0]
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        empty = pd.DataFrame(columns=["statistic", "lower", "upper", "signal"])
+        return pd.concat(self._frames) if self._frames else empty

@@ -1,0 +1,108 @@
+"""The law of the counts that a chart watches."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._laws import CMP
+from .._laws.frozen import Frozen
+from .._laws.table import Pmf
+from .._sample.estimators import fit_sample, read_sample
+from .._util import check_choice, check_integer
+from ..distributions import cmp, mcmp1
+
+MOST_COUNTS = 10**7
+RAREST = 1e-40
+
+
+def phase_one(counts: Any, shift: int | str = 0, nu: float | None = None) -> Any:
+    """The in-control law, fitted to past counts by maximum likelihood.
+
+    Parameters
+    ----------
+    counts : array_like
+    shift : int or "min"
+        The least possible count. ``"min"`` takes the least one seen, as Sellers (2012) does; that
+        is not the maximum-likelihood estimate.
+    nu : float, optional
+        Hold nu at this value: 1 gives the classical Poisson chart.
+
+    Returns
+    -------
+    frozen distribution
+        ``cmp(lam, nu, loc=shift)``, or the same law as an ``mcmp1`` where lam would overflow.
+    """
+    values = read_sample(counts).endog
+    least = int(values.min()) if shift == "min" else check_integer("shift", shift, 0)
+    if values.min() < least or np.ptp(values) == 0:
+        raise ValueError("the past counts must vary, and be at least the shift")
+    fit = fit_sample(values - least, nu=nu)
+    log_lam, nu = (float(fit.predict(which=name)[0]) for name in ("log_lam", "nu"))
+    return (
+        cmp(np.exp(log_lam), nu, loc=least)
+        if log_lam < 700
+        else mcmp1(values.mean() - least, nu, loc=least)
+    )
+
+
+def checked_law(law: Any, name: str = "law") -> Any:
+    """A frozen discrete distribution; past counts are fitted."""
+    if isinstance(law, stats.rv_discrete) and not law.numargs:
+        law = law()
+    if not hasattr(law, "dist") and np.ndim(law) == 1:
+        return phase_one(law)
+    if not isinstance(getattr(law, "dist", None), stats.rv_discrete):
+        raise TypeError(f"{name} must be a frozen discrete distribution, such as cmp(4, 0.5)")
+    first = law.support()[0]
+    if np.size(law.mean()) != 1 or np.isnan(law.cdf(0)) or not first >= 0 or first % 1:
+        raise ValueError(f"{name} needs valid scalar parameters, and counts that are at least 0")
+    return law
+
+
+def rate_and_nu(law: Any) -> tuple[float, float]:
+    """The log rate and nu of a CMP law in any form, or of scipy's Poisson."""
+    shapes = [
+        *law.args,
+        *(law.kwds[n] for n in (law.dist.shapes or "").split(", ") if n in law.kwds),
+    ]
+    if law.dist.name == "poisson":
+        return float(np.log(shapes[0])), 1.0
+    if law.dist.name not in ("cmp", "mcmp1", "acmp", "mcmp2"):
+        raise ValueError(f"this needs a CMP or Poisson law, not {law.dist.name!r}")
+    own: CMP = law.dist._law(*np.array(shapes[:2], dtype=float)[:, None])
+    return float(own.log_rate()[0]), float(own.nu[0])
+
+
+def mean_and_sd(law: Any, moments: str) -> tuple[float, float]:
+    if check_choice("moments", moments, ("exact", "approximate")) == "exact":
+        mean, sd = law.mean().item(), law.std().item()
+    else:
+        log_lam, nu = rate_and_nu(law)
+        centre = np.exp(log_lam / nu) if nu else np.nan
+        mean, sd = (
+            law.support()[0] + centre - (nu - 1) / (2 * (nu or 1)),
+            np.sqrt(centre / (nu or 1)),
+        )
+    if not 0 < sd < np.inf:
+        raise ValueError(f"sigma limits need a positive, finite variance, not {sd**2}")
+    return float(mean), float(sd)
+
+
+def total_pmf(law: Any, n: int = 1) -> Pmf:
+    """Of the sum of n counts. What lies past a very long tail's end is put on its last count."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        (first,), (last,) = Frozen(law).bulk()
+    if not np.isfinite(last - first):
+        first, last = law.support()[0], law.support()[0] + 10**5
+    if last - first > MOST_COUNTS:
+        raise ValueError(
+            f"the law spreads over more than {MOST_COUNTS:,} counts, which is the limit"
+        )
+    values = law.pmf(np.arange(first, last + 1))
+    values[-1] += 1 - values.sum() if values.sum() < 1 - 1e-11 else 0
+    return Pmf(int(first), values).trimmed(RAREST).repeated(n, RAREST)

@@ -1,6 +1,16 @@
 """Conway-Maxwell-Poisson distributions, regressions and mixtures for statsmodels."""
 
-from . import control, datasets, distributions, graphics, special, stats, tsa
+from . import (
+    control,
+    datasets,
+    distributions,
+    duration,
+    graphics,
+    multivariate,
+    special,
+    stats,
+    tsa,
+)
 from ._exceptions import BoundaryWarning
 from ._gam.model import CMPGAM
 from ._gam.results import GAMResults, GAMResultsWrapper
@@ -59,8 +69,10 @@ __all__ = [
     "control",
     "datasets",
     "distributions",
+    "duration",
     "fit_many",
     "graphics",
+    "multivariate",
     "special",
     "stats",
     "tsa",

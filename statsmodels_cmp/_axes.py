@@ -38,7 +38,7 @@ def dots(count: int) -> dict[str, Any]:
 def count_bins(counts: Array, frequencies: Array, first: float, last: float | None) -> Array:
     """Edges of equal whole-number bins. By default the farthest 0.5% of a long tail is cut."""
     order = np.argsort(counts)
-    if counts[order[0]] > 0.5 * MOST_BINS:
+    if counts[order[0]] > 0.5 * MOST_BINS or first == -np.inf:
         first = counts[order[0]]
     if last is None:
         bulk = counts[

@@ -10,9 +10,11 @@ from scipy.stats._distn_infrastructure import _ShapeInfo
 SCORE_TEST_UNPACKS_DF = statsmodels.__version__.startswith("0.14")
 
 
-def shape_info(name: str, upper: float, closed: tuple[bool, bool]) -> Any:
-    """Describe a real parameter with lower bound zero to `scipy.stats.fit`."""
-    return _ShapeInfo(name, False, (0, upper), closed)
+def shape_info(
+    name: str, upper: float, closed: tuple[bool, bool], lower: float = 0, whole: bool = False
+) -> Any:
+    """Describe a parameter to `scipy.stats.fit`."""
+    return _ShapeInfo(name, whole, (lower, upper), closed)
 
 
 def unwrap(results: Any) -> Any:

@@ -44,6 +44,11 @@ class Family(ABC):
         return "log"
 
     @property
+    def nu_link(self) -> str:
+        """How the predictor "nu" stands to nu: "log" or "identity"."""
+        return "log"
+
+    @property
     def known(self) -> tuple[str, ...]:
         """The row vectors, such as "trials", that `law` reads beside its predictors."""
         return ()

@@ -1,6 +1,6 @@
 """Tests and comparisons of fitted count models, and estimation from one sample."""
 
-from ._bayes.criteria import dic
+from ._bayes.criteria import cpo, dic
 from ._inference.bootstrap import BootstrapResults
 from ._inference.comparison import compare, compare_lr, test_vuong
 from ._inference.diagnostic import Diagnostic
@@ -13,11 +13,20 @@ from ._inference.outcome import HypothesisTest
 from ._inference.prediction import Prediction
 from ._sample.conjugate import ConjugatePrior
 from ._sample.estimators import Poissonness, com_poissonness, fit_sample
+from ._sample.shapes import (
+    DistributionModel,
+    DistributionResults,
+    DistributionResultsWrapper,
+    fit_distribution,
+)
 
 __all__ = [
     "BootstrapResults",
     "ConjugatePrior",
     "Diagnostic",
+    "DistributionModel",
+    "DistributionResults",
+    "DistributionResultsWrapper",
     "HypothesisTest",
     "Influence",
     "MarginalEffects",
@@ -26,7 +35,9 @@ __all__ = [
     "com_poissonness",
     "compare",
     "compare_lr",
+    "cpo",
     "dic",
+    "fit_distribution",
     "fit_sample",
     "scoring_rules",
     "test_boundary",

@@ -219,7 +219,8 @@ def with_offset(constructor, formula, data, exposure=None, **options):
 
 BINOMIAL, LINK = (functools.partial(with_offset, c) for c in (smc.binomial, smc.mixture_link))
 OTHERS = [
-    Case("beta-binomial", BINOMIAL, "s", {"trials": "m"}),
+    Case("cmb", BINOMIAL, "s", {"trials": "m", "nu_formula": "~ z"}),
+    Case("beta-binomial", BINOMIAL, "s", {"trials": "m", "family": "beta-binomial"}),
     Case("clumped", BINOMIAL, "s", {"trials": "m", "family": "clumped"}),
     Case("link-binomial", LINK, "s", {"trials": "m", "family": "binomial"}),
     Case("link-normal", LINK, "real", {"family": "normal"}),
@@ -239,13 +240,13 @@ def test_the_shared_properties(case, check, trials):
     check(case, trials)
 
 
-@pytest.mark.parametrize("case", OTHERS[:2] + OTHERS[3:], ids=str)
+@pytest.mark.parametrize("case", OTHERS[:3] + OTHERS[4:], ids=str)
 def test_the_covariance(case, trials):
     """The binomial link's maximum here is on a kink, and has a test of its own."""
     test_properties.test_the_covariance_is_the_inverse_curvature_at_the_maximum(case, trials)
 
 
-@pytest.mark.parametrize("case", OTHERS[:2], ids=str)
+@pytest.mark.parametrize("case", OTHERS[:3], ids=str)
 def test_prediction_and_inference_with_trials(case, trials, tmp_path):
     test_properties.test_saved_results_predict_as_before(case, trials.copy(), tmp_path, True)
     test_inference.test_errors_of_predictions_and_margins(case, trials)
@@ -259,7 +260,8 @@ def test_prediction_and_inference_with_trials(case, trials, tmp_path):
     assert_allclose(np.ravel(law.stats("mvsk")), expected.stats(moments="mvsk"))
     assert law.support()[1] == trials.m[0]
     new = trials[:3].drop(columns="m")
-    assert_allclose(fit.predict(new, which="proportion") * 7, fit.predict(new, trials=7))
+    known = {"trials": 7} if case.name == "cmb" else {}
+    assert_allclose(fit.predict(new, which="proportion", **known) * 7, fit.predict(new, trials=7))
     with pytest.raises(ValueError, match="needs trials"):
         fit.predict(new)
 
@@ -298,7 +300,7 @@ def test_the_normal_fit_has_no_unit(trials):
 
 
 def test_a_maximum_on_a_kink(trials):
-    fit = OTHERS[2].fit(trials, exposure="years", freq_weights="count")
+    fit = OTHERS[3].fit(trials, exposure="years", freq_weights="count")
     steps = 1e-4 * np.random.default_rng(0).normal(size=(50, 6))
     assert fit.converged
     assert (

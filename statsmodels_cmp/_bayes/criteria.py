@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._util import warn
@@ -42,3 +44,25 @@ def dic(data: Any) -> pd.Series:
             ValueWarning,
         )
     return pd.Series({"dic": mean + effective, "mean_deviance": mean, "p_d": effective})
+
+
+def cpo(data: Any) -> pd.Series:
+    """Each observation's conditional predictive ordinate: its density given all the others.
+
+    Small values mark outliers, and the sum of the logs compares models; larger is better.
+
+    Parameters
+    ----------
+    data : arviz.InferenceData
+        What a model's ``sample`` returned, with ``pointwise=True``.
+
+    Returns
+    -------
+    Series
+    """
+    if not hasattr(data, "log_likelihood"):
+        raise TypeError("cpo needs what a model's sample(pointwise=True) returned")
+    (variable,) = data.log_likelihood.values()
+    logs = variable.to_numpy().reshape(-1, variable.shape[-1])
+    values = np.exp(np.log(len(logs)) - logsumexp(-logs, axis=0))
+    return pd.Series(values, variable[variable.dims[-1]].to_numpy(), name="cpo")

@@ -68,7 +68,7 @@ def default_prior(model: Any) -> Prior:
     in_rate_form = model._family.form == "cmp" and not model._family.core.is_poisson
     for name, slot in layout.slots.items():
         matrix, (level, change) = slot.matrix(design), SCALES.get(slot.block, OTHER_SCALES)
-        centre, unit = _typical(model, name)
+        centre, unit = model._typical(name) or _typical(model, name)
         level, change = unit * level, unit * change
         if in_rate_form and slot.block in ("main", "re"):
             level, change = RATE_FACTOR * level, RATE_FACTOR * change
@@ -95,7 +95,7 @@ def _typical(model: Any, predictor: str) -> tuple[float, float]:
         spread = np.sqrt(np.average((design.endog - mean) ** 2, weights=weights))
         return (mean - shift, spread) if block == "main" else (np.log(spread), 1.0)
     if block != "main":
-        return -shift, 1.0
+        return (block == "nu" and model._family.nu_link == "identity") - shift, 1.0
     if link == "logit":
         trials = np.average(design.vectors["trials"], weights=weights)
         return logit((mean + 0.1) / (trials + 0.2)) - shift, 1.0

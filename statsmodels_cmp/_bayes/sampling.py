@@ -37,12 +37,11 @@ def _chain(
         return groups
     design, name = observations._design, str(model._design.endog_name)
     pointwise = np.array([observations.loglikeobs(params) for params in draws])
-    counts = [observations._draw(observations._law(design, p), design, rng) for p in draws]
-    statistics["deviance"] = -2 * pointwise.sum(axis=1)
-    return groups | {
-        "log_likelihood": {name: pointwise},
-        "posterior_predictive": {name: np.array(counts)},
-    }
+    statistics["deviance"], groups["log_likelihood"] = -2 * pointwise.sum(axis=1), {name: pointwise}
+    if model._draws_responses:
+        counts = [observations._draw(observations._law(design, p), design, rng) for p in draws]
+        groups["posterior_predictive"] = {name: np.array(counts)}
+    return groups
 
 
 def _variables(model: Any, draws: Array) -> dict[str, Array]:

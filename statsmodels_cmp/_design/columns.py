@@ -158,7 +158,14 @@ POSITIVE = Rule("positive", lambda values: values <= 0)
 WHOLE = Rule("integer counts (not fractional)", lambda values: np.floor(values) < values)
 WITHIN_LIMIT = Rule(f"at most {MAX_COUNT:.0e}, the limit for counts", lambda v: v > MAX_COUNT)
 COUNTS = (FINITE, NOT_NEGATIVE, WHOLE, WITHIN_LIMIT)
-RESPONSES = {"counts": COUNTS, "series": COUNTS, "reals": (FINITE,)}  # a series may have gaps
+RESPONSES = {
+    "counts": COUNTS,
+    "series": COUNTS,
+    "reals": (FINITE,),
+    "integers": (FINITE, WHOLE),
+    "times": (FINITE, POSITIVE),
+    "durations": (FINITE, NOT_NEGATIVE),
+}  # a series may have gaps
 
 # Each keyword that takes one value for each row.
 ROW_RULES: dict[str, tuple[Rule, ...]] = {
@@ -170,6 +177,8 @@ ROW_RULES: dict[str, tuple[Rule, ...]] = {
     "var_weights": (FINITE, NOT_NEGATIVE),
     "trials": (FINITE, POSITIVE, WHOLE, Rule("at most 1e9, the limit", lambda v: v > 1e9)),
     "lengths": (FINITE, POSITIVE, Rule("whole numbers of units", WHOLE.broken)),
+    "status": (Rule("0 or 1, or boolean", lambda values: np.abs(np.abs(values - 0.5) - 0.5) > 0),),
+    "entry": (FINITE, NOT_NEGATIVE),
     "groups": (),
     "time": (FINITE,),
     "left": (WHOLE,),
@@ -179,6 +188,17 @@ ROW_RULES: dict[str, tuple[Rule, ...]] = {
 
 
 KNOWN = ("trials", "lengths")  # those that a law reads
+
+
+def total_of(counts: Mapping[Any, Any]) -> Any:
+    """The sum of some columns of counts, which are checked first so that errors name them."""
+    first, parts = next(iter(counts.values())), []
+    index = first.index if isinstance(first, pd.Series) else None
+    for name, values in counts.items():
+        parts.append(to_vector(f"the response {name!r}", values, None, None))
+        for rule in COUNTS:
+            rule.check(parts[-1], f"the response {name!r}", index)
+    return sum(parts) if index is None else pd.Series(sum(parts), index)
 
 
 def describe(keyword: str, values: Any) -> str:

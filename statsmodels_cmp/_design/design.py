@@ -69,7 +69,7 @@ class Design:
     index: pd.Index | None = None
     endog_name: Any = "y"
     kept: Array | None = None
-    sources: dict[str, str] = dataclasses.field(default_factory=dict)
+    sources: dict[str, Any] = dataclasses.field(default_factory=dict)
     group_labels: pd.Index | None = None
     response: str = "counts"
 
@@ -117,6 +117,7 @@ class Design:
         return None if keys is None else Groups(keys)
 
     def offset(self, block: str) -> Array | None:
+        block = "main" if block.isdigit() else block  # the margins of a joint model share theirs
         offset = self.vectors.get(offset_keyword(block))
         if block == "main" and "exposure" in self.vectors:
             return np.log(self.vectors["exposure"]) + (0 if offset is None else offset)
@@ -263,15 +264,23 @@ def read_vectors(design: Design, vectors: Mapping[str, Any]) -> None:
             vector, design.group_labels = columns.to_groups(values, design.n_rows, design.index)
         else:
             vector = columns.to_vector(keyword, values, design.n_rows, design.index)
+        if (keyword, design.response) == ("endog_upper", "durations"):
+            vector[np.isnan(vector)] = np.inf  # an interval without an end
         design.vectors[keyword] = vector
         if isinstance(name := getattr(values, "name", None), str):
             design.sources[keyword] = name
 
 
-def _label(design: Design, keyword: str) -> str:
+def _is_response(keyword: str) -> bool:
+    return keyword.partition("_")[0] == "endog" and keyword != "endog_upper"
+
+
+def label_of(design: Design, keyword: str) -> str:
     if keyword == "endog":
         return f"the response {design.endog_name!r}"
     name = design.sources.get(keyword, keyword)
+    if _is_response(keyword):
+        return f"the response {name!r}"
     return keyword if name == keyword else f"{keyword} {name!r}"
 
 
@@ -289,7 +298,7 @@ def _suspect_columns(design: Design) -> list[tuple[str, Array]]:
 def missing_rows(design: Design, missing: str) -> Array | None:
     """The one mask of rows that lack a value in any block or vector; None if there are none."""
     vectors = [
-        (_label(design, key), vector)
+        (label_of(design, key), vector)
         for key, vector in design.vectors.items()
         if (key, design.response) != ("endog", "series")
     ]
@@ -335,8 +344,10 @@ def check_values(design: Design) -> None:
         design.row_labels,
         columns.ROW_RULES | {"endog": columns.RESPONSES[design.response]},
     )
+    if design.response == "durations":
+        rules["endog_upper"] = (columns.NOT_NEGATIVE,)
     for keyword, values in design.vectors.items():
-        for rule in rules.get(keyword, ()):
-            rule.check(values, _label(design, keyword), labels)
+        for rule in rules.get("endog" if _is_response(keyword) else keyword, ()):
+            rule.check(values, label_of(design, keyword), labels)
     for label, values in _suspect_columns(design):
         columns.FINITE.check(values, label, labels)

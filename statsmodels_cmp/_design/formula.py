@@ -113,6 +113,17 @@ def parse(text: str, keyword: str) -> patsy.ModelDesc:
     return parsed
 
 
+def responses_of(text: str) -> list[str]:
+    """The terms to the left of '~'."""
+    try:
+        codes = [term.name() for term in patsy.ModelDesc.from_formula(text).lhs_termlist]
+    except patsy.PatsyError as error:
+        raise _explained(error, text) from error
+    if not codes:
+        raise ValueError(f"the formula {text!r} needs a response to the left of '~'")
+    return codes
+
+
 def response(code: str, columns: Columns, scope: patsy.EvalEnvironment) -> tuple[Any, dict]:
     """The left-hand side as it stands (patsy would expand booleans and text into dummies), and
     the caller's names that it uses."""

@@ -54,6 +54,8 @@ def new_rows(fitted: Design, exog: Any, transform: bool, keywords: Mapping[str, 
                 design.blocks[key] = Block(matrix, block.columns)
         given = {key: name for key, name in fitted.sources.items() if key in offsets and name in
                  frame.columns} | given  # fmt: skip
+        if isinstance(parts := fitted.sources.get("trials"), tuple) and set(parts) <= set(frame):
+            given.setdefault("trials", columns.total_of({name: frame[name] for name in parts}))
         given = {keyword: look_up(keyword, values, frame) for keyword, values in given.items()}
     else:
         main = _new_block("main", exog, fitted.blocks["main"])

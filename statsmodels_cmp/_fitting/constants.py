@@ -10,7 +10,7 @@ from scipy.special import expit, log_expit, logit
 
 from .._design.design import CONSTANT
 
-NAME = re.compile(r"(c\d+_)?(logit|log|ln)([a-z]+\d*)_")
+NAME = re.compile(r"(.*?_)??(logit|log|ln)(nu|alpha|kappa|sigma|rho|q)_")
 
 
 class Constant(NamedTuple):

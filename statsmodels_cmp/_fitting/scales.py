@@ -45,14 +45,16 @@ class Between(Scale):
 
     def natural(self, free: list[Jet]) -> list[Jet]:
         if self.low == -np.inf:
-            return free
+            return free if self.high == np.inf else [-(-x).exp() + self.high for x in free]
         if self.high == np.inf:
             return [x.exp() + self.low for x in free]
         return [log_sigmoid(x).exp() * (self.high - self.low) + self.low for x in free]
 
     def free(self, natural: list[Jet], floor: float) -> list[Jet]:
         if self.low == -np.inf:
-            return natural
+            return (
+                natural if self.high == np.inf else [-_log(-x + self.high, floor) for x in natural]
+            )
         logs = [_log(x + -self.low, floor) for x in natural]
         if self.high == np.inf:
             return logs
@@ -71,6 +73,19 @@ class Shares(Scale):
         return [_log(x, floor) - rest for x in natural]
 
 
+@dataclasses.dataclass(frozen=True)
+class Above(Scale):
+    """The first lies above `sign` times the second."""
+
+    sign: float
+
+    def natural(self, free: list[Jet]) -> list[Jet]:
+        return [free[1] * self.sign + free[0].exp(), free[1]]
+
+    def free(self, natural: list[Jet], floor: float) -> list[Jet]:
+        return [_log(natural[0] - natural[1] * self.sign, floor), natural[1]]
+
+
 def mapped(
     scales: Sequence[Scale], values: Array, floor: float | None = None, derivatives: bool = False
 ) -> list[Jet]:
@@ -78,6 +93,11 @@ def mapped(
     jets = [
         Jet(values[j : j + 1], {str(j): 1.0} if derivatives else {}) for j in range(values.size)
     ]
+    return naturals(scales, jets, floor)
+
+
+def naturals(scales: Sequence[Scale], jets: list[Jet], floor: float | None = None) -> list[Jet]:
+    jets = list(jets)
     with np.errstate(all="ignore"):
         for scale in scales if floor is None else reversed(scales):
             own = [jets[j] for j in scale.positions]
@@ -89,7 +109,7 @@ def mapped(
 
 
 def values_of(jets: Sequence[Jet]) -> Array:
-    return np.concatenate([jet.value for jet in jets])
+    return np.array([jet.value[0] for jet in jets], dtype=float)
 
 
 def jacobian(jets: Sequence[Jet]) -> Array:

@@ -34,14 +34,16 @@ def with_fixed_nu(model: Any, design: Design, nu: float) -> Any:
     return model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors), nu=nu)
 
 
-def _poisson_coefficients(design: Design) -> Array:
-    """The coefficients of log nu that make nu = 1 in every row."""
+def _poisson_coefficients(design: Design, link: str) -> Array:
+    """The coefficients of the dispersion that make nu = 1 in every row."""
     matrix, offset = design.blocks["nu"].dense(design.n_rows), design.offset("nu")
+    if link == "identity":
+        offset = (0 if offset is None else offset) - np.ones(design.n_rows)
     if offset is None:
         return np.zeros(matrix.shape[1])
     coefficients = np.linalg.lstsq(matrix, -offset, rcond=None)[0]
     if not np.allclose(matrix @ coefficients, -offset, atol=1e-8):
-        raise ValueError("with this offset_nu the model does not contain nu = 1")
+        raise ValueError("with these covariates and offset of nu the model does not contain nu = 1")
     return coefficients
 
 
@@ -51,7 +53,9 @@ def _signed_root(model: Any, fit: Estimate | None, method: str, covariance: Any 
     null_params = np.zeros(layout.size)
     for slot in layout.slots.values():
         if slot.block == "nu":
-            null_params[slot.positions] = _poisson_coefficients(model._design)
+            null_params[slot.positions] = _poisson_coefficients(
+                model._design, model._family.nu_link
+            )
     if method != "wald":
         null = with_fixed_nu(model, model._design, 1.0)._estimate()
         if not null.converged:
@@ -125,8 +129,8 @@ def test_equidispersion(
         results, "test_equidispersion", estimator if method == "wald" and n_boot is None else "MLE"
     )
     model, at = results.model, dispersion_positions(results.model)
-    if "main" not in model._layout.slots and method == "score":
-        raise ValueError("the score test is not available for mixtures; use method='lr'")
+    if method == "score" and not (hasattr(model, "pdf") and "main" in model._layout.slots):
+        raise ValueError("the score test needs one regression, not mixtures or series; use 'lr'")
     if alternative != "two-sided" and (
         at.size > 1 or model._design.blocks["nu"].matrix is not None
     ):

@@ -20,13 +20,13 @@ from .profile import Profile
 from .resampling import bootstrap_pvalue, simulation_design
 
 
-def _ratio(full: Any, null: Any) -> float:
+def likelihood_ratio(full: Any, null: Any) -> float:
     """Zero where both fits reach the same supremum, and NaN where one failed."""
     ratio = 2 * (full.llf - null.llf) if full.converged and null.converged else np.nan
     return 0.0 if ratio < 1e-6 else ratio
 
 
-def _mixed_pvalue(ratio: float, df: int = 1) -> tuple[float, str]:
+def edge_pvalue(ratio: float, df: int = 1) -> tuple[float, str]:
     """Under the null law of a test of `df` parameters, one of which lies on an edge."""
     fewer = stats.chi2.sf(ratio, df - 1) if df > 1 else 0.0
     name = f"half chi-square with {df - 1} df" if df > 1 else "half a point mass at 0"
@@ -38,7 +38,7 @@ def _resampled_ratio(
     model: Any, null_of: Callable[[Any, Design], Any], whole: Design, sample: Design
 ) -> float:
     design = whole.with_vectors(endog=sample.endog)
-    return _ratio(model._sibling(design)._estimate(), null_of(model, design)._estimate())
+    return likelihood_ratio(model._sibling(design)._estimate(), null_of(model, design)._estimate())
 
 
 def edge_test(
@@ -51,9 +51,9 @@ def edge_test(
     model = results.model
     null = null_of(model, model._design)
     estimate = null._estimate()
-    if np.isnan(ratio := _ratio(results._estimate, estimate)):
+    if np.isnan(ratio := likelihood_ratio(results._estimate, estimate)):
         raise ValueError("the model of the null hypothesis did not converge")
-    pvalue, law = _mixed_pvalue(ratio, model.nparams - null.nparams)
+    pvalue, law = edge_pvalue(ratio, model.nparams - null.nparams)
     if n_boot is not None:
         task = functools.partial(
             _resampled_ratio, model._without_data(), null_of, simulation_design(model)
@@ -132,8 +132,9 @@ def test_boundary(
     """
     results = maximum_likelihood_fit(results, "test_boundary")
     at, description = dispersion_positions(results.model), f"Likelihood-ratio test of nu = {nu:g}"
-    if at.size > 1 or results.model._design.blocks["nu"].matrix is not None:
-        raise ValueError("test_boundary needs a single, constant nu")
+    constant = at.size == 1 and results.model._design.blocks["nu"].matrix is None
+    if not constant or results.model._family.nu_link != "log":
+        raise ValueError("test_boundary needs a single, constant nu of a CMP law")
     if nu == 0:
         return edge_test(results, _geometric, description, n_boot, rng, n_jobs, progress)
     if nu != np.inf or n_boot is not None:
@@ -146,7 +147,7 @@ def test_boundary(
             if ratio > 1e4 or abs(ratio - before) < 1e-6:
                 break
     ratio = np.inf if ratio > 1e4 else ratio * (ratio > 1e-6)
-    pvalue, law = _mixed_pvalue(ratio)
+    pvalue, law = edge_pvalue(ratio)
     return HypothesisTest(ratio, pvalue, None, law, description)
 
 

@@ -86,6 +86,10 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
     model = getattr(results, "model", None)
     if hasattr(results, "_fitted_laws"):
         return results._fitted_laws(exog, endog, **rows)
+    if hasattr(results, "_estimate") and not hasattr(model, "pdf"):
+        raise TypeError(
+            f"expected the results of a model of one count, not of a {type(model).__name__}"
+        )
     if hasattr(results, "_estimate") and model is not None:
         if exog is None and endog is None and not rows:
             model._require_data()

@@ -36,7 +36,7 @@ def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5)
     results : results
         Ours or statsmodels'.
     bin_edges : array_like, optional
-        The least count of each bin. The first bin reaches down to 0 and the last has no end.
+        The least count of each bin. The first bin and the last have no outer end.
     min_expected : float
         Without `bin_edges`, neighbouring counts are merged until each bin expects this many.
 
@@ -47,12 +47,13 @@ def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5)
     fitted = fitted_laws(results)
     constants = fitted.n_constants
     fitted.require_exact_counts("the chi-square test")
+    least = min(fitted.law.support()[0].min(), 0)
     if bin_edges is None:
         steps = np.linspace(fitted.counts.min(), fitted.counts.max() + 1, 200)
-        edges = np.unique(np.r_[0, np.floor(steps), np.inf])
+        edges = np.unique(np.r_[least, np.floor(steps), np.inf])
         edges = _merged(edges, fitted.expected(edges), min_expected)
     else:
-        edges = np.r_[0, np.asarray(bin_edges, dtype=float)[1:], np.inf]
+        edges = np.r_[least, np.asarray(bin_edges, dtype=float)[1:], np.inf]
         if not np.all(np.diff(edges) > 0) or np.any(edges != np.floor(edges)):
             raise ValueError("bin_edges must be whole numbers that increase")
     df, expected = edges.size - 2 - constants, fitted.expected(edges)

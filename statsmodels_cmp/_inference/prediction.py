@@ -114,7 +114,8 @@ class Prediction:
         check_choice("method", method, ("endpoint", "delta"))
         half = np.multiply.outer(self._results._critical_value(alpha) * self.se, [-1, 1])
         centre = self.predicted[..., None]
-        link = self._results.model._family.main_link if self._which != "nu" else "log"
+        family = self._results.model._family
+        link = family.nu_link if self._which == "nu" else family.main_link
         if method == "delta" or self._which not in POSITIVE or self._averaged or link == "identity":
             return centre + half
         with np.errstate(all="ignore"):

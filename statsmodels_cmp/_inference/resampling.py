@@ -52,8 +52,7 @@ def simulation_design(model: Any) -> Design:
 
 
 def simulated(model: Any, design: Design, params: Array, seed: Any) -> Design:
-    draws = model._draw(model._law(design, params), design, np.random.default_rng(seed))
-    return design.with_vectors(endog=draws.astype(float))
+    return model._simulated(design, params, np.random.default_rng(seed))
 
 
 def _null_statistic(

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from .._typing import Array, Rows
+from .._util import row_blocks
 from .continuous import log_difference, log_normal_cdf
 from .copulas import Copula, Gaussian, GaussianTriple, Point, ReflectedGumbel, normal_score
 from .jet import Jet, choose, concatenate, replaced
@@ -115,8 +116,15 @@ def _normal_interval(low: Jet, high: Jet) -> Interval:
     return below, log_difference(below, onward, through, above), above
 
 
-def log_mass(copula: Copula, box: Sequence[Interval], precise: Array | bool = True) -> Jet:
+def log_mass(
+    copula: Copula,
+    box: Sequence[Interval],
+    precise: Array | bool = True,
+    mended: Array | bool = True,
+) -> Jet:
     """`precise` rows keep their relative accuracy; the others, an absolute one of 1e-13.
+
+    Rows that are not `mended` keep the sum of their corners, or 0 if that is negative.
 
     A box of three or more sides whose corners cancel is NaN if precise, unless it is Gaussian.
     """
@@ -132,8 +140,14 @@ def log_mass(copula: Copula, box: Sequence[Interval], precise: Array | bool = Tr
         else:
             logs = _corner_sum(copula, box).log()
             mass = np.exp(logs.value)
-        lost = ~(mass > np.where(precise, SMALL if len(box) == 2 or is_triple else TINY, TINY))
+        lost = ~(
+            mass
+            > np.where(
+                precise, SMALL if len(box) == 2 or is_triple else TINY, np.where(mended, TINY, 0)
+            )
+        )
         lost &= possible & ~np.isnan(insides.sum(axis=0) + copula.theta.value)
+        logs, lost = choose(lost, Jet.constant(-np.inf), logs), lost & mended
         if len(box) == 2:
             wide = np.any(
                 [s[1].value > np.minimum(s[0].value, s[2].value) - 2 + 0 * mass for s in box], 0
@@ -156,8 +170,8 @@ def log_mass(copula: Copula, box: Sequence[Interval], precise: Array | bool = Tr
 class Conditional(Law):
     """The law of the first coordinate, given the intervals of the others.
 
-    `effort` is 2 where probabilities need their relative accuracy, 1 where an absolute one will
-    do, and 0 where that is so even before dividing by the chance of what is `given`.
+    `effort` is 2 where probabilities need their relative accuracy, and 0 where a rough one will
+    do. From above 0 to 1, it is a weight, times which they need only an absolute accuracy.
     """
 
     margin: Law
@@ -167,23 +181,35 @@ class Conditional(Law):
     effort: Array
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
-        precise = self.effort + (self.log_given.value < -9) >= 2
         with np.errstate(all="ignore"):
-            box = [interval(self.margin, lower, upper), *self.given]
-            return log_mass(self.copula, box, precise) - self.log_given
+            return self._log_prob_of(interval(self.margin, lower, upper))
+
+    def _log_magnification(self) -> Array:
+        return np.log(np.minimum(self.effort, 1)) - self.log_given.value
+
+    def _log_prob_of(self, side: Interval) -> Jet:
+        precise = (self.effort == 2) | (self._log_magnification() > 11)
+        mended = precise | (self.effort == 0)
+        return log_mass(self.copula, [side, *self.given], precise, mended) - self.log_given
 
     def _roughly(self) -> Conditional:
         return dataclasses.replace(self, effort=np.minimum(self.effort, 1))
 
     def bulk(self) -> tuple[Array, Array]:
-        tail = 1e-15 * np.exp(np.fmax(self.log_given.value, -650) * (self.effort > 0))
+        tail = 1e-14 * np.exp(-np.clip(self._log_magnification(), 0, 650))
         return self.margin.quantile(tail), self.margin.quantile(tail, upper=True)
 
     def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
         return Law.windows(self._roughly(), n_rows)
 
     def fill_pmf_table(self, counts: Array, table: Array) -> None:
-        Law.fill_pmf_table(self._roughly(), counts, table)
+        if self.margin.mean().size > 1:
+            return Law.fill_pmf_table(self._roughly(), counts, table)
+        sides = [interval(self.margin, counts, counts)]
+        for block in row_blocks(len(table), 2**17 // counts.size):
+            rows, places = np.divmod(np.arange(table[block].size), counts.size)
+            cells = self._roughly().take(block.start + rows)._log_prob_of(*_take(sides, places))
+            table[block] = np.exp(cells.value).reshape(-1, counts.size)
 
     def moments(self) -> Moments:
         found = np.empty((4, np.broadcast(self.margin.mean(), self.log_given.value).size))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _zfun
 from .._typing import Array
-from .jet import Jet
+from .jet import Jet, inverted
 from .law import INFINITY, ONE, ZERO, Law, Moments
 
 
@@ -63,6 +63,21 @@ class CMP(Law):
 
     def log_rate(self) -> Array:
         return self.centre.value if self.given_mean is None else self.describe()["log_lam"]
+
+    def log_rate_jet(self) -> Jet:
+        if self.given_mean is None:
+            return self.centre
+        return self.log_prob(ONE, ONE) - self.log_prob(ZERO, ZERO)
+
+    def log_mean(self) -> Jet:
+        """In the rate form, as the inverse of the mean form's log rate."""
+        if self.given_mean is not None:
+            return self.centre
+        value, log_nu = np.log(mean := self.mean()), self.log_nu
+        if not (self.centre.grad or log_nu.grad):
+            return Jet(value)
+        local = CMP(Jet.variable(value, "x"), mean, Jet.variable(log_nu.value, "y"), self.nu)
+        return inverted(value, local.log_rate_jet(), self.centre, log_nu)
 
     def mean(self) -> Array:
         return self.describe()["mean"] if self.given_mean is None else self.given_mean

@@ -12,30 +12,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.special import erfcx, factorial, ndtr, ndtri_exp, owens_t
+from scipy.special import erfcx, ndtr, ndtri_exp, owens_t
 
-from .._typing import Array
-from .jet import Jet, choose, log_sum_exp
+from .jet import Jet, choose, expm1_ratio, log1p_ratio, log_sum_exp
 
 Point = tuple[Jet, Jet]
 
 
 def _total(jets: Iterable[Jet]) -> Jet:
     return functools.reduce(operator.add, jets)
-
-
-def _near_zero(x: Jet, series: Array, otherwise: Jet) -> Jet:
-    polynomial, at = np.polynomial.Polynomial(series), np.clip(x.value, -0.05, 0.05)
-    near = x.apply(polynomial(at), lambda: (polynomial.deriv()(at), polynomial.deriv(2)(at)))
-    return choose(np.abs(x.value) < 0.05, near, otherwise)
-
-
-def expm1_ratio(x: Jet) -> Jet:
-    return _near_zero(x, 1 / factorial(np.arange(1, 12)), (x.exp() + -1.0) / x)
-
-
-def log1p_ratio(x: Jet) -> Jet:
-    return _near_zero(x, (-1.0) ** np.arange(16) / np.arange(1, 17), (x + 1.0).log() / x)
 
 
 def _log_depth(point: Point) -> Jet:
@@ -218,3 +203,8 @@ class GaussianTriple(Gaussian):
 
     last: Jet
     partial: Jet
+
+    def outer(self) -> Jet:
+        """The correlation of the first and the third."""
+        rest = (-self.theta * self.theta + 1.0) * (-self.last * self.last + 1.0)
+        return self.theta * self.last + self.partial * (rest.log() * 0.5).exp()

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import expit, factorial, log_expit
 
 from .._typing import Array, Rows
 
@@ -238,3 +238,31 @@ def choose(condition: Array, yes: Jet, no: Jet) -> Jet:
 
     value = np.where(condition, yes.value, no.value)
     return Jet(value, merge(yes.grad, no.grad), merge(yes.hess, no.hess))
+
+
+def near_zero(x: Jet, series: Array, otherwise: Jet) -> Jet:
+    """A function by its Taylor `series` where its formula, `otherwise`, would cancel."""
+    polynomial, at = np.polynomial.Polynomial(series), np.clip(x.value, -0.05, 0.05)
+    near = x.apply(polynomial(at), lambda: (polynomial.deriv()(at), polynomial.deriv(2)(at)))
+    return choose(np.abs(x.value) < 0.05, near, otherwise)
+
+
+def expm1_ratio(x: Jet) -> Jet:
+    return near_zero(x, 1 / factorial(np.arange(1, 12)), (x.exp() + -1.0) / x)
+
+
+def log1p_ratio(x: Jet) -> Jet:
+    return near_zero(x, (-1.0) ** np.arange(16) / np.arange(1, 17), (x + 1.0).log() / x)
+
+
+def inverted(root: Array, local: Jet, target: Jet, other: Jet) -> Jet:
+    """The x with f(x, other) = target, from its value and from f's jet there in "x" and "y"."""
+    by_target = 1 / local.grad["x"]
+    by_other = -local.grad.get("y", 0.0) * by_target
+    xx, xy, yy = local.second("x", "x"), local.second("x", "y"), local.second("y", "y")
+    second = {
+        (0, 0): -xx * by_target**3,
+        (0, 1): -(xx * by_other + xy) * by_target**2,
+        (1, 1): -(xx * by_other**2 + 2 * xy * by_other + yy) * by_target,
+    }
+    return Jet.chain(root, [target, other], [by_target, by_other], second)

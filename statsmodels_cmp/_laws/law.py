@@ -59,8 +59,22 @@ class Moments(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Law(ABC):
-    """A count law for each row. Each field is a vector over rows, or has one shared entry."""
+class Rowwise:
+    """Each field is a vector over rows, or has one shared entry."""
+
+    def take(self, rows: Rows) -> Any:
+        def select(field: Any) -> Any:
+            if isinstance(field, tuple):
+                return tuple(select(part) for part in field)
+            if isinstance(field, np.ndarray):
+                return take_rows(field, rows)
+            return field.take(rows) if isinstance(field, (Jet, Rowwise)) else field
+
+        return type(self)(*(select(getattr(self, f.name)) for f in dataclasses.fields(self)))
+
+
+class Law(Rowwise, ABC):
+    """A law for each row."""
 
     continuous = False
 
@@ -80,16 +94,6 @@ class Law(ABC):
     def core(self) -> Law:
         """The count law beneath any inflation or truncation."""
         return self
-
-    def take(self, rows: Rows) -> Any:
-        def select(field: Any) -> Any:
-            if isinstance(field, tuple):
-                return tuple(select(part) for part in field)
-            if isinstance(field, np.ndarray):
-                return take_rows(field, rows)
-            return field.take(rows) if isinstance(field, (Jet, Law)) else field
-
-        return type(self)(*(select(getattr(self, f.name)) for f in dataclasses.fields(self)))
 
     def log_step(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The logs of the cdf just below a range, and of its rise over the range."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from .jet import Jet, choose, concatenate
-from .law import Law, Moments
+from .law import Law, Moments, as_draws
 from .ragged import Cells, cell_blocks
 
 
@@ -40,6 +40,12 @@ class SummedLaw(Law):
             ends = self._tail_end(np.where(far, lower, 0.0), far)
             result = choose(far, self._log_sum(lower, np.where(far, ends, -1.0)), result)
         return result
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        if size < 20 or self.mean().size > 1:
+            return super().draw(size, rng)
+        ((_, (counts,), (pmf,)),) = self.windows(1)
+        return as_draws(counts[np.searchsorted(pmf.cumsum()[:-1], rng.random(size), side="right")])
 
     def _tail_end(self, lower: Array, wanted: Array) -> Array:
         """A count past which the pmf is negligible beside its values from `lower` on."""

@@ -80,6 +80,9 @@ class CountModel(LikelihoodModel):
     def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
         return law.draw(design.n_rows, rng)
 
+    def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
+        return design.with_vectors(endog=1.0 * self._draw(self._law(design, params), design, rng))
+
     def _quantity(self, design: Design, which: str, y_values: Any = None) -> quantities.Quantity:
         """The function of the linear predictors that `predict` evaluates for `which`."""
         counts = self._counts(design, which, y_values)

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import numbers
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
+from .._design.columns import to_frame, to_pandas, total_of
+from .._design.formula import Columns, response, responses_of
 from .._families import Family, OwnFamily, Predictors
 from .._fitting import starts
 from .._fitting.likelihood import Likelihood
@@ -16,27 +20,44 @@ from .._fitting.optimizers import Climb
 from .._laws import Jet, Law, Mixture
 from .._laws.binomial import BetaBinomial, Binomial
 from .._laws.jet import log_sigmoid
+from .._laws.weighted import Weighted, com_binomial
 from .._solver.newton import Outcome, maximize
 from .._typing import Array
 from .._util import check_choice, public
 from .base import CountModel
+from .data import FormulaInput, caller_scope
 from .docs import documented
+
+
+def checked_real_nu(nu: Any) -> Any:
+    if nu is not None and not (isinstance(nu, numbers.Real) and np.isfinite(float(nu))):
+        raise ValueError(f"nu must be one finite number, not {nu!r}")
+    return nu
 
 
 @dataclasses.dataclass(frozen=True)
 class BinomialFamily(OwnFamily):
     name: str
+    nu: float | None = None
 
     main_link = "logit"
+    nu_link = "identity"
     known = ("trials",)
-    mean_predictors = ("main",)
 
     def __post_init__(self) -> None:
-        check_choice("family", self.name, ("binomial", "beta-binomial", "clumped"))
+        check_choice("family", self.name, ("cmb", "binomial", "beta-binomial", "clumped"))
+        if checked_real_nu(self.nu) is not None and self.name != "cmb":
+            raise ValueError(f"nu cannot be set for family {self.name!r}")
+
+    @property
+    def mean_predictors(self) -> tuple[str, ...]:
+        return self.predictors if self.name == "cmb" else ("main",)
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        return ("main",) if self.name == "binomial" else ("main", "logitrho")
+        if self.name == "binomial" or self.nu is not None:
+            return ("main",)
+        return "main", "nu" if self.name == "cmb" else "logitrho"
 
     def law(self, eta: Predictors) -> Law:
         log_p, log_q, trials = (
@@ -46,6 +67,9 @@ class BinomialFamily(OwnFamily):
         )
         if self.name == "binomial":
             return Binomial(log_p, log_q, trials)
+        if self.name == "cmb":
+            nu = eta["nu"] if self.nu is None else Jet.constant(self.nu)
+            return Weighted.of(com_binomial, trials, trials, eta["main"], nu)
         odds = eta["logitrho"].clip(-25, 40)
         log_rho, log_free = log_sigmoid(odds), log_sigmoid(-odds)
         if self.name == "beta-binomial":
@@ -58,6 +82,13 @@ class BinomialFamily(OwnFamily):
 
     def notes(self) -> list[str]:
         notes = ["Coefficients are on the scale of the log odds of a success."]
+        if self.name == "cmb":
+            held = "" if self.nu is None else f" It is fixed at {self.nu:g}."
+            return [
+                "Coefficients are on the scale of the log odds of p, which is the mean proportion "
+                "only at nu = 1; see get_margeff.",
+                f"nu = 1 is binomial; smaller is overdispersed, and larger underdispersed.{held}",
+            ]
         if self.name != "binomial":
             notes.append(f"The law is {self.name}. Two trials of a row have correlation rho^2.")
         return notes
@@ -66,6 +97,8 @@ class BinomialFamily(OwnFamily):
         return {
             ("main", -1): "the chance is 0 in rows without a success; merge or drop that level",
             ("main", 1): "the chance is 1 in rows without a failure; merge or drop that level",
+            ("nu", -1): "nu is minus infinity, so the trials of a row always agree",
+            ("nu", 1): "nu is infinite, so the counts keep to two neighbouring values",
             ("logitrho", -1): "rho is 0, so the counts are no more dispersed than binomial ones",
             ("logitrho", 1): "rho is 1, so the trials of a row always agree",
         }
@@ -83,28 +116,36 @@ def binomial_starts(likelihood: Likelihood) -> list[Array]:
     beta = maximize(Objective(plain), beta, 20, 0.1 * weights.mean()).point.x
     if len(likelihood.terms) == 1:
         return [beta]
+    if "nu" in likelihood.terms:
+        return [np.append(beta, likelihood.regress("nu", 1.0, weights))]
     return [np.append(beta, odds) for odds in (-2.0, 0.0)]
 
 
 @public()
 @documented
 class BinomialRegression(CountModel):
-    """Logistic regression for the successes in some trials, with room for extra variation.
+    """COM-binomial regression: logistic regression with too much or too little spread.
+
+    It takes the place of a binomial GLM, and has its two-column response: ``"s + f ~ x"``.
 
     Parameters
     ----------
     endog : array_like
-        The successes.
+        The successes; or two columns, the successes and the failures.
     exog : array_like, optional
         The covariates of the log odds. No constant is added; None stands for a constant.
     offset : array_like, optional
         Added to the log odds.
     missing : {"none", "drop", "raise"}
         ``"drop"`` leaves out each row that lacks any value. Otherwise such a row is an error.
-    trials : array_like
-        The number of trials in each row, or one number for all.
-    family : {"beta-binomial", "clumped", "binomial"}
-        The first two have variance ``m p (1 - p) (1 + (m - 1) rho^2)`` in m trials. In the
+    trials : array_like, optional
+        With one column, the number of trials in each row, or one number for all.
+    exog_nu, offset_nu : array_like, optional
+        The covariates and the offset of nu itself, which may be any real number.
+    nu : float, optional
+        Hold nu at this value: 1 is the binomial.
+    family : {"cmb", "binomial", "beta-binomial", "clumped"}
+        The last two have variance ``m p (1 - p) (1 + (m - 1) rho^2)`` in m trials. In the
         random-clumped law each trial copies one leader with chance rho.
     {weights}
     check_rank, hasconst
@@ -121,16 +162,39 @@ class BinomialRegression(CountModel):
         missing: str = "none",
         *,
         trials: Any = None,
-        family: str = "beta-binomial",
+        family: str = "cmb",
+        exog_nu: Any = None,
+        offset_nu: Any = None,
+        nu: float | None = None,
         freq_weights: Any = None,
         var_weights: Any = None,
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
+        if not isinstance(endog, FormulaInput) and np.shape(endog := to_pandas(endog))[1:] == (2,):
+            if trials is not None:
+                raise ValueError("give trials or a column of failures, not both")
+            trials = total_of(dict(pd.DataFrame(endog).items()))
+            trials = trials if isinstance(endog, pd.DataFrame) else trials.to_numpy()
+            endog = endog.iloc[:, 0] if isinstance(endog, pd.DataFrame) else np.asarray(endog)[:, 0]
         self._read(locals())
 
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
+        """As `MCMP1Regression.from_formula`. The response may be ``successes + failures``."""
+        kwargs["eval_env"] = scope = caller_scope(kwargs.get("eval_env"))
+        if len(codes := responses_of(formula)) != 2 or kwargs.get("trials") is not None:
+            return super().from_formula(formula, data, *args, **kwargs)
+        frame = Columns(to_frame(data))
+        kwargs["trials"] = total_of({code: response(code, frame, scope)[0] for code in codes})
+        model = super().from_formula(
+            f"{codes[0]} ~{formula.partition('~')[2]}", frame.frame, *args, **kwargs
+        )
+        model._design.sources["trials"] = tuple(codes)
+        return model
+
     def _make_family(self) -> Family:
-        return BinomialFamily(self._options["family"])
+        return BinomialFamily(self._options["family"], self._options["nu"])
 
     def _check_design(self) -> None:
         self._check_support(self._family)

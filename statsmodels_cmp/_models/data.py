@@ -22,7 +22,15 @@ from .._storage import check_format, stamped
 from .._typing import Array
 from .._util import check_choice
 
-PREFIXES = {"main": "", "infl": "inflate_", "nu": "lognu_", "mix": "mix_"}
+PREFIXES = {
+    "main": "",
+    "infl": "inflate_",
+    "nu": "lognu_",
+    "mix": "mix_",
+    "ph": "ph_",
+    "po": "po_",
+    "stay": "stay_",
+}
 BLOCKS = (*PREFIXES, "re", "re_infl", "smooth")
 
 
@@ -63,15 +71,25 @@ class DataModel(GenericLikelihoodModel):
     def _make_layout(self) -> Layout:
         family, blocks = self._family, {key: self._block_of(key) for key in self._family.predictors}
         layout = Layout.build(
-            (key, block, parameter_names(family, key, self._design.blocks[block].columns))
+            (key, block, self._names_of(key, self._design.blocks[block].columns))
             for key, block in blocks.items()
         )
         return dataclasses.replace(layout, known=family.known)
 
+    def _names_of(self, predictor: str, names: list[Any]) -> list[Any]:
+        if self._block_of(predictor) == CONSTANT and not predictor.startswith("log"):
+            return [predictor]
+        return parameter_names(self._family, predictor, names)
+
     def _check_design(self) -> None:
         """Refuse data that this model cannot have produced."""
 
-    def _read(self, arguments: Mapping[str, Any]) -> None:
+    def _read(
+        self,
+        arguments: Mapping[str, Any],
+        more_matrices: Mapping[str, Any] = {},
+        more_vectors: Mapping[str, Any] = {},
+    ) -> None:
         """The body of every constructor, given its `locals()`.
 
         An argument is a matrix or a row vector if the design layer knows its name. The others
@@ -89,6 +107,7 @@ class DataModel(GenericLikelihoodModel):
             if matrix_keyword(key) in options
         }
         vectors = {key: options.pop(key) for key in columns.ROW_RULES if key in options}
+        matrices, vectors = {**matrices, **more_matrices}, {**more_vectors, **vectors}
         check_choice("missing", missing, ("none", "drop", "raise"))
         formulas = endog.reader.formulas if isinstance(endog, FormulaInput) else {}
         self._options = options
@@ -303,10 +322,16 @@ class DataModel(GenericLikelihoodModel):
 
 
 def formula_input(
-    formula: str, data: Any, subset: Any, drop_cols: Any, scope: Any, keywords: dict[str, Any]
+    formula: str,
+    data: Any,
+    subset: Any,
+    drop_cols: Any,
+    scope: Any,
+    keywords: dict[str, Any],
+    more: Mapping[str, str] = {},
 ) -> FormulaInput:
     """The other formulas are taken out of `keywords`."""
-    formulas = {"main": formula}
+    formulas = {"main": formula, **more}
     for key in BLOCKS[1:-1]:
         if (text := keywords.pop(f"{key}_formula", None)) is not None:
             formulas[key] = text
@@ -324,8 +349,7 @@ def caller_scope(eval_env: Any) -> patsy.EvalEnvironment:
 
 
 def parameter_names(family: Family, block: str, names: list[Any], prefix: str = "") -> list[Any]:
-    if block not in BLOCKS and not block.startswith("log"):  # a constant under its own name
-        return [block]
     negbin = block == "nu" and family.form == "negbin"
-    prefix += "lnalpha_" if negbin else PREFIXES.get(block, f"{block}_")
+    own = "nu_" if block == "nu" and family.nu_link == "identity" else PREFIXES.get(block)
+    prefix += "lnalpha_" if negbin else f"{block}_" if own is None else own
     return [f"{prefix}{name}" for name in names] if prefix else list(names)

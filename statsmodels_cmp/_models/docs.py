@@ -71,6 +71,23 @@ head_start : float or "half"
     Where the sum starts: below the limit, or at half of it.
 strict : bool
     A sum on the limit does not signal.""",
+    "joint": """\
+endog : DataFrame or array_like
+    A column for each count.
+missing : {"none", "drop", "raise"}
+    ``"drop"`` leaves out each row that lacks any value. Otherwise such a row is an error.
+nu : float, optional
+    Hold every nu at this value: 1 gives the Poisson version.
+freq_weights : array_like, optional
+    How many times each row was observed.""",
+    "pair": """\
+endog : DataFrame or array_like
+    Two columns of counts, in the order of time. None may be missing.
+arrivals : str
+    Their joint law: a copula of ``multivariate.CopulaCMP``, or ``"sarmanov"``, ``"trivariate"``,
+    ``"compound"`` or ``"independent"``.
+nu : float, optional
+    Hold every nu at this value: 1 gives the Poisson version.""",
     "zero_part": """\
 zero_part : {"inflated", "hurdle"}, optional
     Add extra zeros, or a hurdle. Covariates for the zero part alone imply ``"inflated"``.""",

@@ -34,6 +34,7 @@ class LikelihoodModel(DataModel):
 
     _method = "MLE"
     _climbs_alone = True  # whether `_climb_from_starts` is the whole search
+    _draws_responses = True  # for a posterior's predictive draws
     _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
     _results_class: type
     _wrapper_class: type
@@ -242,6 +243,10 @@ class LikelihoodModel(DataModel):
         """The estimate on resampled data, given the one on the original data."""
         return self._estimate(params)
 
+    def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
+        """The design, with a new response drawn from the model."""
+        raise ValueError(f"{type(self).__name__} offers no parametric bootstrap")
+
     def _average_weights(self, params: Array) -> Array | None:
         return None
 
@@ -260,7 +265,8 @@ class LikelihoodModel(DataModel):
     def _posterior_mean(self, draws: Array) -> Array:
         """With the mean of a typical row's nu, in which the rate form's ridge is straight."""
         mean, slots = draws.mean(axis=0), self._layout.slots.values()
-        for slot in {tuple(s.positions): s for s in slots if s.block == "nu"}.values():
+        logged = "nu" if self._family.nu_link == "log" else None
+        for slot in {tuple(s.positions): s for s in slots if s.block == logged}.values():
             matrix = slot.matrix(self._design)
             if (j := constant_column(matrix)) is not None:
                 logs = draws[:, slot.positions] @ matrix.mean(axis=0)
@@ -268,6 +274,10 @@ class LikelihoodModel(DataModel):
         for j, constant in natural_constants(self).items():
             mean[j] = constant.link(constant.inverse(draws[:, j]).mean())
         return mean
+
+    def _typical(self, predictor: str) -> tuple[float, float] | None:
+        """The centre of an intercept's prior and the predictor's unit, if not a regression's."""
+        return None
 
     def _usual_priors(self) -> dict[str, Any]:
         """Laws that stand in for the weakly informative defaults, keyed as the user's are."""

@@ -59,6 +59,8 @@ def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) ->
             with np.errstate(all="ignore"):
                 if which == "linear":
                     result[rows] = eta["main"].value
+                elif which == "nu" and family.nu_link == "identity":
+                    result[rows] = eta["nu"].value if "nu" in eta else family.nu  # type: ignore[attr-defined]
                 elif y_values is not None:
                     family.law(eta).fill_pmf_table(y_values, result[rows])
                 else:

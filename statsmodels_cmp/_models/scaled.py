@@ -11,6 +11,7 @@ from .._fitting.estimate import Estimate
 from .._fitting.objective import Constraints
 from .._fitting.optimizers import Settings
 from .._fitting.scales import Scale, jacobian, mapped, pulled_back, values_of
+from .._results.covariance import CovarianceOptions
 from .._typing import Array
 from .boundaries import causes, compose
 from .likelihood import LikelihoodModel
@@ -20,6 +21,8 @@ FLOOR = 1e-9  # derivatives at an end of a range are taken this far inside it
 
 class ScaledModel(LikelihoodModel):
     """The likelihood and the layout's predictors are in the free parameters."""
+
+    _unit_groups = None
 
     def _scales(self) -> list[Scale]:
         return []
@@ -36,6 +39,17 @@ class ScaledModel(LikelihoodModel):
     def _derivatives(self, params: Any) -> tuple[Array, Array]:
         free = mapped(self._scales(), self._checked(params), FLOOR, derivatives=True)
         return pulled_back(free, *self._derivatives_at(values_of(free)))
+
+    def _fit_options(
+        self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
+    ) -> tuple[Settings, CovarianceOptions, bool]:
+        settings, covariance, warns = super()._fit_options(method, maxiter, callback, options)
+        covariance.require_observed()
+        return settings, covariance, warns
+
+    def information(self, params: Any) -> Array:
+        """The observed information: minus the Hessian."""
+        return -self.hessian(params)
 
     def score_obs(self, params: Any, **kwargs: Any) -> Array:
         """Each row's weighted score, rows by parameters."""

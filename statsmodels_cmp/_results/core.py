@@ -236,9 +236,10 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         """The least, median and largest value of each dispersion that varies by row."""
         layout = self.model._layout
         eta = layout.predictors(self.model._design, self.params)
+        inverse = np.exp if self.model._family.nu_link == "log" else np.positive
         with np.errstate(over="ignore"):
             return {
-                name: np.exp(np.quantile(eta[name], [0, 0.5, 1])).tolist()
+                name: inverse(np.quantile(eta[name], [0, 0.5, 1])).tolist()
                 for name, slot in layout.slots.items()
                 if slot.block == "nu" and eta[name].size > 1
             }
@@ -283,6 +284,21 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     ) -> Any:
         """The same as `summary`, in statsmodels' second style, whose tables are frames."""
         return summary.summary2(self, yname, xname, title, alpha, float_format)
+
+    def _carried_over(self, model: Any, free: Array, nobs: int) -> Any:
+        """This estimate, as the results of a model with more rows."""
+        with np.errstate(all="ignore"):
+            estimate = dataclasses.replace(self._estimate, llf=model._likelihood().value(free))
+        note = f"The parameters were estimated from the first {self.nobs} terms."
+        facts = {
+            "nobs": nobs,
+            "wnobs": nobs,
+            "method": "Fixed",
+            "notes": self._facts.get("notes", [note]),
+        }
+        longer = object.__new__(type(self))
+        longer._restore(model, estimate, self._facts | facts, {})
+        return model._wrapper_class(longer)
 
     def remove_data(self) -> None:
         """Drop every array that has a value for each row.

@@ -62,6 +62,10 @@ class CovarianceOptions:
         if self.kind == "cluster" and np.any(self.keywords["groups"].max(axis=0) == 0):
             raise ValueError("a cluster covariance needs at least two groups")
 
+    def require_observed(self) -> None:
+        if self.kind == "eim" or isinstance(self.scale, str):
+            raise ValueError("this model has no expected information or estimated scale")
+
     @property
     def is_robust(self) -> bool:
         return self.kind not in ("nonrobust", "oim", "eim")

@@ -80,7 +80,8 @@ def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
 def fit_notes(results: Any) -> list[str]:
     notes, layout = [], results.model._layout
     for predictor, (low, middle, high) in results._dispersion_ranges.items():
-        label = named_constant(layout.names[layout.slots[predictor].positions[0]]).label
+        name = layout.names[layout.slots[predictor].positions[0]]
+        label = named_constant(name).label if results.model._family.nu_link == "log" else "nu"
         notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
     if results.wnobs != results.nobs:
         notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")

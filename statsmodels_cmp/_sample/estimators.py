@@ -17,8 +17,8 @@ from .._util import check_choice, public
 FORMS = {m.family: m for m in (MCMP1Regression, CMPRegression, ACMPRegression, MCMP2Regression)}
 
 
-def read_sample(values: Any, freq_weights: Any = None, missing: str = "raise") -> Design:
-    """Counts without covariates, or a dict from each count to its frequency."""
+def unpacked(values: Any, freq_weights: Any) -> tuple[Any, Any]:
+    """Values and their frequencies, which may come together as a dict."""
     counted = isinstance(values, pd.Series) and values.name == "count" and values.index.name
     if counted and freq_weights is None and values.index.dtype.kind in "iuf":
         raise ValueError(
@@ -29,6 +29,11 @@ def read_sample(values: Any, freq_weights: Any = None, missing: str = "raise") -
         if freq_weights is not None:
             raise ValueError("a dict of frequencies needs no freq_weights")
         values, freq_weights = list(values), list(values.values())
+    return values, freq_weights
+
+
+def read_sample(values: Any, freq_weights: Any = None, missing: str = "raise") -> Design:
+    values, freq_weights = unpacked(values, freq_weights)
     return from_arrays(values, {"main": None}, {"freq_weights": freq_weights}, missing)
 
 

@@ -20,6 +20,7 @@ gam = _package.CMPGAM.from_formula
 mixture = _package.FiniteMixture.from_formula
 mixture_link = _package.MixtureLink.from_formula
 binomial = _package.BinomialRegression.from_formula
+multinomial = _package.multivariate.MultinomialRegression.from_formula
 
 __all__ = [
     "acmp",
@@ -35,6 +36,7 @@ __all__ = [
     "mixed",
     "mixture",
     "mixture_link",
+    "multinomial",
     "quasi",
     "truncated",
     "zicmp",

@@ -10,6 +10,8 @@ from ._diagnostics import (
     plot_rootogram,
     plot_variance,
 )
+from ._duration import plot_cox_snell, plot_nu_profile, plot_survival
+from ._joint import plot_cells
 from ._mixtures import plot_classes, plot_components, plot_criteria
 from ._nonparametric import plot_cross_validation, plot_gradient, plot_mixing
 from ._sample import plot_com_poissonness
@@ -17,10 +19,12 @@ from ._series import plot_forecast, plot_residual_acf
 
 __all__ = [
     "plot_arl",
+    "plot_cells",
     "plot_chart",
     "plot_classes",
     "plot_com_poissonness",
     "plot_components",
+    "plot_cox_snell",
     "plot_criteria",
     "plot_cross_validation",
     "plot_diagnostics",
@@ -28,10 +32,12 @@ __all__ = [
     "plot_gradient",
     "plot_influence",
     "plot_mixing",
+    "plot_nu_profile",
     "plot_pit",
     "plot_qq",
     "plot_residual_acf",
     "plot_residuals",
     "plot_rootogram",
+    "plot_survival",
     "plot_variance",
 ]

@@ -1,5 +1,6 @@
 """Models for series of counts. ``nu=1`` gives the Poisson version of each."""
 
+from ._bivariate import BivariateINAR, BivariateINMA, BivariateResults
 from ._centres import GARMA, INGARCH
 from ._copula import CopulaMarkov
 from ._forecast import Forecast
@@ -15,6 +16,9 @@ __all__ = [
     "INMA",
     "SCMPAR",
     "SCMPMA",
+    "BivariateINAR",
+    "BivariateINMA",
+    "BivariateResults",
     "CMPProcess",
     "CopulaMarkov",
     "Forecast",

@@ -73,7 +73,7 @@ class CopulaFamily(Transition):
         elif self.name == "gaussian":
             log_given = log_mass(Gaussian(copula.theta), given)
         else:
-            log_given = log_mass(copula, (EVERYTHING, *given), eta["effort"].value > 0)
+            log_given = log_mass(copula, (EVERYTHING, *given), eta["effort"].value >= 1)
         return Conditional(self.count.law(eta), given, log_given, copula, eta["effort"].value)
 
     def reach(self, eta: Predictors, steps: int) -> float:

@@ -85,3 +85,13 @@ def steps_until(kept: tuple[pd.Index, Any] | None, steps: Any) -> int:
     if count < 1:
         raise ValueError(f"{steps!r} is not after the end of the series, {last[0]}")
     return count
+
+
+def continued(index: pd.Index | None, kept: Any, given: pd.Index | None, count: int) -> Any:
+    """The labels of rows that are added to a series. Dates that are given must be the next."""
+    expected = following(kept, count)
+    if as_dates(index) is None or (dates := as_dates(given)) is None:
+        return expected
+    if (next_dates := as_dates(expected)) is not None and not dates.equals(next_dates):
+        raise ValueError(f"the new dates must continue the series, from {next_dates[0]}")
+    return given

@@ -176,7 +176,7 @@ class MarkovModel(SeriesModel):
         owner, past, weights = likelihood.pasts(free, likelihood.panel.previous)
         if self._family.conditional:
             past[past < 0] = np.rint(np.nanmean(likelihood.lower))
-        effort = 2.0 * (weights == 1)
+        effort = np.where(weights == 1, 2.0, np.minimum(weights, 1))
         law = likelihood.law(self._eta_at(eta, likelihood.history(owner)[0]), past, effort)
         if not likelihood.has_gaps:
             return law
@@ -220,9 +220,12 @@ class MarkovModel(SeriesModel):
         """Carry the whole law of the last counts forward."""
         past, weights = state["past"], state["weights"]
         for time in range(steps):
-            law = self._next_law(eta, state, time, past, 1.0 * (weights > 1e-6))
+            law = self._next_law(eta, state, time, past, np.minimum(weights, 1))
             counts = span(law)
             joint = weights[:, None] * tabulate(law, weights.size, counts)
+            joint[~np.isfinite(joint)] = 0.0  # a past too rare for a max-id copula's corners
+            if not abs(joint.sum() - 1) < 1e-6:
+                raise ValueError("cannot forecast: the last counts are too far out for this copula")
             yield Pmf(int(counts[0]), joint.sum(axis=0)).trimmed()
             if len(past):
                 # The oldest count is forgotten.

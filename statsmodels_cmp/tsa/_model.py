@@ -13,15 +13,14 @@ from .._design.design import Design, missing_value_error
 from .._fitting import starts
 from .._fitting.estimate import Estimate
 from .._fitting.likelihood import Likelihood
-from .._fitting.objective import Objective
-from .._fitting.optimizers import Climb, Settings
+from .._fitting.objective import Coordinates, Objective
+from .._fitting.optimizers import Climb
 from .._inference.delta import STEP
 from .._laws import Jet, Law
 from .._laws.jet import take_rows
 from .._laws.table import Pmf
 from .._models.data import caller_scope, formula_input
 from .._models.scaled import ScaledModel
-from .._results.covariance import CovarianceOptions
 from .._results.summary import dispersion_note
 from .._solver.newton import Outcome
 from .._typing import Array, Rows
@@ -39,6 +38,27 @@ def jets_at(eta: Ahead, times: Rows) -> dict[str, Jet]:
     return {name: Jet(take_rows(values, times)) for name, values in eta.items()}
 
 
+def differenced_scores(coordinates: Coordinates, free: Array) -> Array:
+    """By five-point differences, in the solver's well-scaled coordinates."""
+    rows, x = coordinates.objective.likelihood.rows, coordinates.x(free)
+
+    def rise(step: Array) -> Array:
+        return rows(x + step).value - rows(x - step).value
+
+    with np.errstate(all="ignore"):
+        slopes = [8 * rise(step) - rise(2 * step) for step in 0.1 * STEP * np.eye(x.size)]
+    return np.transpose(slopes) / (1.2 * STEP) @ coordinates.from_params
+
+
+def stationarity_message(persistence: float, length: int, rest: str) -> str:
+    if 1 - persistence > np.clip(8 / length, 1e-3, 0.05):
+        return rest
+    return (
+        f"the fit is at the edge of stationarity (its persistence is {persistence:.4f}), so the "
+        f"standard errors and long forecasts are unreliable; model any trend. {rest}"
+    ).strip()
+
+
 class SeriesModel(ScaledModel):
     """A model gives its likelihood, its starts, and its laws one step and many steps ahead."""
 
@@ -47,7 +67,6 @@ class SeriesModel(ScaledModel):
     _results_class = SeriesResults
     _wrapper_class = SeriesResultsWrapper
     _likelihood_class: Any
-    _unit_groups = None
     _steps_over_gaps = True
     _has_exact_means = False
     _largest: float = np.inf  # the limit on a count
@@ -89,7 +108,7 @@ class SeriesModel(ScaledModel):
     def _notes(self) -> list[str]:
         return dispersion_note(self._family.core)
 
-    def _read(self, arguments: Mapping[str, Any]) -> None:
+    def _read(self, arguments: Mapping[str, Any], *_: Any) -> None:
         fixed = {"exog": None, "hasconst": None, "check_rank": True, "missing": "raise"}
         super()._read(fixed | dict(arguments))
 
@@ -129,29 +148,8 @@ class SeriesModel(ScaledModel):
         groups = design.vectors.get("groups", np.zeros(design.n_rows))
         return super()._likelihood_of(design).extended(self._likelihood_class, groups=groups)
 
-    def _fit_options(
-        self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
-    ) -> tuple[Settings, CovarianceOptions, bool]:
-        settings, covariance, warns = super()._fit_options(method, maxiter, callback, options)
-        if covariance.kind == "eim" or isinstance(covariance.scale, str):
-            raise ValueError("a series has no expected information or estimated scale")
-        return settings, covariance, warns
-
-    def information(self, params: Any) -> Array:
-        """The observed information: minus the Hessian."""
-        return -self.hessian(params)
-
     def _free_scores(self, free: Array) -> Array:
-        """By five-point differences, in the solver's well-scaled coordinates."""
-        coordinates = self._coordinates()
-        rows, x = coordinates.objective.likelihood.rows, coordinates.x(free)
-
-        def rise(step: Array) -> Array:
-            return rows(x + step).value - rows(x - step).value
-
-        with np.errstate(all="ignore"):
-            slopes = [8 * rise(step) - rise(2 * step) for step in 0.1 * STEP * np.eye(x.size)]
-        return np.transpose(slopes) / (1.2 * STEP) @ coordinates.from_params
+        return differenced_scores(self._coordinates(), free)
 
     def _rough_fit(self, likelihood: SeriesLikelihood) -> starts.Parts:
         terms = {name: likelihood.terms[name] for name in self._family.core.predictors}
@@ -184,13 +182,8 @@ class SeriesModel(ScaledModel):
         return super()._report(estimate, *options, nobs=used, wnobs=used, **facts)
 
     def _boundary_message(self, estimate: Estimate) -> str:
-        message, left = super()._boundary_message(estimate), self._persistence(estimate.params)
-        if 1 - left > np.clip(8 / self.nobs, 1e-3, 0.05):
-            return message
-        return (
-            f"the fit is at the edge of stationarity (its persistence is {left:.4f}), so the "
-            f"standard errors and long forecasts are unreliable; model any trend. {message}"
-        ).strip()
+        left = self._persistence(estimate.params)
+        return stationarity_message(left, self.nobs, super()._boundary_message(estimate))
 
     def _ahead(self, design: Design, free: Array) -> Ahead:
         self._require_blocks(design, "this")

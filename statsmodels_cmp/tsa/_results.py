@@ -301,15 +301,7 @@ class SeriesResults(FitResults):
         model = self.model._extended(self._later_rows(endog, exog, rows))
         if refit:
             return model.fit(**(fit_kwargs or {}))
-        likelihood = model._likelihood()
-        with np.errstate(all="ignore"):
-            estimate = dataclasses.replace(self._estimate, llf=likelihood.value(self._free))
-        used, notes = int(likelihood.scored.sum()), self._facts.get("notes", [])
-        notes = notes or [f"The parameters were estimated from the first {self.nobs} terms."]
-        longer = object.__new__(type(self))
-        facts = {"nobs": used, "wnobs": used, "notes": notes, "method": "Fixed"}
-        longer._restore(model, estimate, self._facts | facts, {})
-        return model._wrapper_class(longer)
+        return self._carried_over(model, self._free, int(model._likelihood().scored.sum()))
 
     def _later_rows(self, endog: Any, exog: Any, rows: dict[str, Any]) -> Design:
         fitted, endog = self._design, columns.to_pandas(endog)
@@ -333,14 +325,7 @@ class SeriesResults(FitResults):
                 pd.RangeIndex(fitted.n_rows, fitted.n_rows + size) if index is None else index
             )
             return design
-        design.index = expected = _dates.following(self._ending(None)["calendar"], size)
-        if (
-            _dates.as_dates(fitted.index) is not None
-            and (dates := _dates.as_dates(index)) is not None
-        ):
-            if _dates.as_dates(expected) is not None and not dates.equals(expected):
-                raise ValueError(f"the new dates must continue the series, from {expected[0]}")  # type: ignore[index]
-            design.index = index
+        design.index = _dates.continued(fitted.index, self._ending(None)["calendar"], index, size)
         return design
 
     def _notes(self) -> list[str]:

@@ -1,0 +1,82 @@
+"""Distributions that declare the ranges of their shapes, and build their laws on jets."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._compat import shape_info
+from .._fitting.scales import Scale
+from .._laws import Jet, Law, Moments
+from .._laws.weighted import MOST_TERMS
+from .._typing import Array
+
+Values = dict[str, float]
+
+
+class Range(NamedTuple):
+    low: float = -np.inf
+    high: float = np.inf
+    closed: tuple[bool, bool] = (False, False)
+    whole: bool = False
+
+    def holds(self, x: Array) -> Array:
+        above = (x > self.low) | ((x == self.low) & self.closed[0])
+        below = (x < self.high) | ((x == self.high) & self.closed[1])
+        return above & below & ((x == np.floor(x)) | (not self.whole))
+
+
+REAL, POSITIVE, NOT_NEGATIVE = Range(), Range(0), Range(0, closed=(True, False))
+CHANCE = Range(0, 1, (True, True))
+SIZE, COUNT = Range(0, closed=(True, False), whole=True), Range(1, closed=(True, False), whole=True)
+
+
+class Shaped:
+    """Beside the law, a subclass says how to fit it."""
+
+    ranges: ClassVar[dict[str, Range]]
+    classical: ClassVar[tuple[str, Values]]  # the special case, by name and by its shapes
+    classical_is_edge = False
+    response = "counts"
+    name: str
+
+    @classmethod
+    def create(cls, **options: Any) -> Any:
+        name = cls.__name__.removesuffix("_gen")
+        return cls(name=name, shapes=", ".join(cls.ranges), **options)  # type: ignore[call-arg]
+
+    def build(self, *shapes: Jet) -> Law:
+        raise NotImplementedError
+
+    def allows(self, *shapes: Array) -> Any:
+        """What the ranges alone do not say of the domain."""
+        return True
+
+    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+        """Starting values, given the sample's moments and the shapes that are held."""
+        raise NotImplementedError
+
+    def joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
+        """For free shapes that are better not fitted one by one within their ranges."""
+        return []
+
+    def _shape_info(self) -> list[Any]:
+        return [
+            shape_info(name, r.high, r.closed, r.low, r.whole) for name, r in self.ranges.items()
+        ]
+
+    def _argcheck(self, *shapes: Any) -> Array:
+        arrays = np.broadcast_arrays(*(np.asarray(shape, dtype=float) for shape in shapes))
+        inside = [own.holds(x) for own, x in zip(self.ranges.values(), arrays, strict=True)]
+        with np.errstate(all="ignore"):
+            return np.all(inside, axis=0) & self.allows(*arrays)
+
+    def _law(self, *shapes: Array) -> Law:
+        table, place = np.unique(np.broadcast_arrays(*shapes), axis=1, return_inverse=True)
+        law = self.build(*(Jet(row.copy()) for row in table))
+        if self.response == "counts" and np.isnan(law.mean()).any():
+            raise ValueError(
+                f"this {self.name} law spreads past the limit of {MOST_TERMS:,} counts"
+            )
+        return law if table.shape[1] == 1 else law.take(place.ravel())

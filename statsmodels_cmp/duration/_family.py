@@ -1,0 +1,133 @@
+"""The four independent choices of a cure model: causes, link, lifetime and destruction."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+
+import numpy as np
+
+from .._families import OwnFamily, Predictors
+from .._laws import causes, lifetimes
+from .._laws.causes import Causes
+from .._laws.cure import CureTime, rate_for_odds
+from .._laws.jet import Jet, expm1_ratio, log_sigmoid
+from .._util import check_choice
+
+LARGEST_LOG_NU = 4.5  # a second cause is then 2^-90 as likely as in Poisson's law
+# Each lifetime's constants beside mu.
+LIFETIMES = {
+    "exponential": (),
+    "weibull": ("logsigma",),
+    "lognormal": ("logsigma",),
+    "gamma": ("logsigma",),
+    "gengamma": ("logsigma", "logq"),
+    "loglogistic": ("logsigma",),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class CureFamily(OwnFamily):
+    """`dispersion` holds nu, or a negative binomial's alpha. `parts` are of "ph", "po", "stay"."""
+
+    causes: str
+    dispersion: float | None
+    link: str
+    lifetime: str
+    parts: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        check_choice("causes", self.causes, ("cmp", "length-biased", "negbin"))
+        check_choice("lifetime", self.lifetime, LIFETIMES)
+        if check_choice("link", self.link, ("logit", "log")) == "logit" and (
+            "stay" in self.parts or self.causes == "length-biased"
+        ):
+            raise ValueError("a destructive or length-biased model needs link='log'")
+        if {"ph", "po"} <= set(self.parts):
+            raise ValueError("give covariates for proportional hazards or for odds, not both")
+        value, name = self.dispersion, "alpha" if self.causes == "negbin" else "nu"
+        if value is not None and not (isinstance(value, numbers.Real) and value >= 0):
+            raise ValueError(f"{name} must be one number, at least 0, not {value!r}")
+        if name == "alpha" and value == np.inf:
+            raise ValueError("alpha must be finite")
+
+    @property
+    def form(self) -> str:
+        return "negbin" if self.causes == "negbin" else ""
+
+    @property
+    def is_free(self) -> bool:
+        return self.dispersion is None and self.causes != "length-biased"
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return ("main", *self.parts, "mu", *LIFETIMES[self.lifetime], *["nu"] * self.is_free)
+
+    def _causes(self, eta: Predictors) -> Causes:
+        main, held = eta["main"].clip(-100, 100), self.dispersion
+        by_odds = self.link == "logit"
+        if self.causes == "length-biased":
+            return causes.PoissonCauses(main, extra=1)
+        log_value = eta["nu"] if held is None else Jet.constant(np.log(held) if held else -50)
+        if self.causes == "negbin":
+            log_alpha, depth = log_value.clip(-40, 40), -log_sigmoid(-main)
+            log_mean = (depth * expm1_ratio(depth * log_alpha.exp())).log() if by_odds else main
+            return causes.NegativeBinomialCauses(log_mean, log_alpha)
+        if held == np.inf:
+            return causes.BernoulliCauses(main)
+        if held == 1:
+            return causes.PoissonCauses((-log_sigmoid(-main)).log() if by_odds else main)
+        if held == 0:
+            return causes.NegativeBinomialCauses(
+                main if by_odds else main - main.complement(), Jet.constant(0)
+            )
+        log_nu = log_value.clip(-np.inf, LARGEST_LOG_NU)
+        return causes.CMPCauses(rate_for_odds(main, log_nu) if by_odds else main, log_nu)
+
+    def _lifetime(self, eta: Predictors) -> lifetimes.Lifetime:
+        scale = eta["mu"], eta.get("logsigma", Jet.constant(0))
+        law: lifetimes.Lifetime
+        if self.lifetime in ("gamma", "gengamma"):
+            law = lifetimes.GeneralisedGamma(*scale, eta.get("logq", scale[1]).clip(-25, 5).exp())
+        else:
+            kinds = {"lognormal": lifetimes.LogNormal, "loglogistic": lifetimes.LogLogistic}
+            law = kinds.get(self.lifetime, lifetimes.Weibull)(*scale)  # type: ignore[abstract]
+        if "ph" in self.parts:
+            return lifetimes.ProportionalHazards(law, eta["ph"])
+        return lifetimes.ProportionalOdds(law, eta["po"]) if "po" in self.parts else law
+
+    def law(self, eta: Predictors) -> CureTime:
+        event = causes.FirstEvent(self._causes(eta), self._lifetime(eta), eta.get("stay"))
+        entry, shares = (eta[name].value if name in eta else None for name in ("entry", "shares"))
+        return CureTime(event, entry, shares)
+
+    def notes(self) -> list[str]:
+        scale = "log odds of not being cured"
+        if self.link == "log":
+            scale = f"log {'mean' if self.causes == 'negbin' else 'rate lambda'} of the causes"
+        notes = [f"Coefficients are on the scale of the {scale}: a positive one means less cure."]
+        notes.append(
+            f"Lifetimes are {self.lifetime}, in (log t - mu) / sigma. Causes are {self.causes}."
+        )
+        if self.dispersion is not None:
+            notes.append(f"{'alpha' if self.form else 'nu'} is fixed at {self.dispersion:g}.")
+        words = {
+            "ph": "ph_ terms are log hazard ratios of a lifetime: a positive one shortens it.",
+            "po": "po_ terms are log odds ratios of outliving a time: a positive one lengthens it.",
+            "stay": "stay_ terms are for the log odds that a cause escapes destruction.",
+        }
+        return notes + [words[part] for part in self.parts]
+
+    def edges(self) -> dict[tuple[str, int], str]:
+        ends = ("alpha is 0, the promotion-time model", "alpha is infinite") if self.form else (
+            "nu is 0, the geometric model, as is common: nu is weakly identified; see nu_conf_int",
+            "nu is infinite, the mixture cure model; see nu_conf_int",
+        )  # fmt: skip
+        return {
+            ("nu", -1): ends[0],
+            ("nu", 1): ends[1],
+            ("main", -1): "all are cured in some rows, as in a level with no events",
+            ("main", 1): "none are cured, in some rows or in all",
+            ("stay", 1): "no cause is destroyed, in some rows or in all",
+            ("logq", -1): "q is 0, so the lifetimes are lognormal",
+        }

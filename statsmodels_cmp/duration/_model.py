@@ -1,0 +1,285 @@
+"""The cure-rate model."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from .._bayes import sampling
+from .._design.columns import Rule, constant_column
+from .._design.design import Design, label_of
+from .._exceptions import BoundaryWarning
+from .._families import Family
+from .._fitting.estimate import Estimate
+from .._fitting.likelihood import Likelihood
+from .._fitting.objective import Coordinates, Objective
+from .._fitting.optimizers import Climb, Settings
+from .._laws import Jet
+from .._laws.cure import CureTime
+from .._models import restricted
+from .._models.data import caller_scope, formula_input
+from .._models.likelihood import LikelihoodModel
+from .._results.covariance import CovarianceOptions
+from .._solver.newton import Outcome
+from .._typing import Array
+from .._util import public, warn
+from . import _search
+from ._family import CureFamily
+from ._results import CureResults, CureResultsWrapper
+
+FEWEST_ON_PLATEAU = 3
+
+
+@public("statsmodels_cmp.duration")
+class CureRate(LikelihoodModel):
+    """The CMP cure-rate model (Rodrigues and others, 2009).
+
+    A subject has a random number of latent causes, each with its own lifetime. The event comes
+    when the first fires, or never if there are none. `exog` models that number, and so the cure.
+
+    Parameters
+    ----------
+    endog : array_like
+        The time of the event or of censoring; for an interval, its start (0 if left-censored).
+    exog : array_like, optional
+        The covariates of the cure part. No constant is added; None stands for a constant.
+    status : array_like, optional
+        1 or True for an event, and 0 or False for right censoring. By default all are events.
+    entry : array_like, optional
+        The time at which each subject came under observation, still without the event.
+    offset : array_like, optional
+        Added to the cure part's predictor.
+    missing : {"none", "drop", "raise"}
+        ``"drop"`` leaves out each row that lacks any value. Otherwise such a row is an error.
+    endog_upper : array_like, optional
+        The end of the interval that holds the event. Where it equals `endog` the time is exact,
+        and where it is infinite or missing the row is right-censored.
+    nu : float, optional
+        Hold nu: 0 is the geometric model, 1 the promotion-time model, and ``inf`` the mixture
+        cure model. By default it is estimated.
+    causes : {"cmp", "negbin", "length-biased"}
+        The last is one more than a Poisson count, so it has a cure only with destruction.
+    alpha : float, optional
+        For ``"negbin"``, hold alpha in the variance ``mean + alpha * mean**2``.
+    link : {"logit", "log"}, optional
+        The predictor is the log odds of not being cured, whose coefficients keep their meaning
+        at every nu; or the log of the causes' rate (for ``"negbin"``, of their mean). The default
+        is the first, except in a destructive or length-biased model.
+    lifetime : {"weibull", "exponential", "lognormal", "gamma", "gengamma", "loglogistic"}
+        Each is a law of ``(log(t) - mu) / sigma``. The generalised gamma has a shape q as well.
+    exog_ph, exog_po : array_like, optional
+        Covariates of the lifetimes, by proportional hazards or by proportional odds. A constant
+        in the first column is left out.
+    exog_stay : array_like, optional
+        Makes the model destructive: the covariates of the log odds that a cause escapes.
+    freq_weights : array_like, optional
+        How many times each row was observed.
+    """
+
+    _response = "durations"
+    _title = "Results"
+    _results_class = CureResults
+    _wrapper_class = CureResultsWrapper
+    _draws_responses = False
+    _family: CureFamily
+
+    status = property(lambda self: self._vector("status"), doc="The status, or None.")
+    entry = property(lambda self: self._vector("entry"), doc="The entry times, or None.")
+    sample = sampling.sample
+    fit_constrained = restricted.fit_constrained
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        status: Any = None,
+        entry: Any = None,
+        *,
+        offset: Any = None,
+        missing: str = "none",
+        endog_upper: Any = None,
+        nu: float | None = None,
+        causes: str = "cmp",
+        alpha: float | None = None,
+        link: str | None = None,
+        lifetime: str = "weibull",
+        exog_ph: Any = None,
+        exog_po: Any = None,
+        exog_stay: Any = None,
+        freq_weights: Any = None,
+    ) -> None:
+        self._read(locals() | {"hasconst": None, "check_rank": True})
+
+    @classmethod
+    def from_formula(  # type: ignore[override]
+        cls,
+        formula: str,
+        data: Any,
+        status: Any = None,
+        entry: Any = None,
+        *,
+        subset: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Create the model from a formula for the cure part, such as ``"time ~ x"``, and a frame.
+
+        `status`, `entry` and other arguments with a value for each row may name a column.
+        ``ph_formula``, ``po_formula`` and ``stay_formula`` stand for the other matrices. The rest
+        is as in `MCMP1Regression.from_formula`.
+        """
+        scope, dropped = caller_scope(kwargs.pop("eval_env", None)), kwargs.pop("drop_cols", None)
+        endog = formula_input(formula, data, subset, dropped, scope, kwargs)
+        kwargs.setdefault("missing", "drop")
+        return cls(endog, None, status, entry, **kwargs)
+
+    def _make_family(self) -> Family:
+        options, parts = (
+            self._options,
+            tuple(key for key in ("stay", "ph", "po") if key in self._given),
+        )
+        own = {"cmp": "nu", "negbin": "alpha"}.get(options["causes"])
+        for name in {"nu", "alpha"} - {own}:
+            if options[name] is not None:
+                raise ValueError(f"{name} cannot be set for causes={options['causes']!r}")
+        link = options["link"] or ("log" if "stay" in parts or own is None else "logit")
+        return CureFamily(
+            options["causes"], options[own] if own else None, link, options["lifetime"], parts
+        )
+
+    def _names_of(self, predictor: str, names: list[Any]) -> list[Any]:
+        if predictor in ("ph", "po") and names[0] in ("Intercept", "const"):  # mu stands for it
+            if len(names) == 1:
+                raise ValueError(f"the {predictor} part needs a covariate")
+            names = names[1:]
+        return super()._names_of(predictor, names)
+
+    def _bounds(self, design: Design) -> tuple[Array, Array]:
+        upper = design.vectors.get("endog_upper", design.endog)
+        return design.endog, np.where(design.vectors.get("status", 1) == 0, np.inf, upper)
+
+    def _check_design(self) -> None:
+        design, (lower, upper) = self._design, self._bounds(self._design)
+        vectors, labels, time = design.vectors, design.row_labels, label_of(design, "endog")
+        if "endog_upper" in vectors:
+            rule = Rule(f"at least {time}", lambda ends: ends < lower)
+            rule.check(vectors["endog_upper"], label_of(design, "endog_upper"), labels)
+        if "entry" in vectors:
+            rule = Rule(f"at most {time}", lambda entries: entries > lower)
+            rule.check(vectors["entry"], label_of(design, "entry"), labels)
+        Rule("positive where it is an event's", lambda _: upper == 0).check(lower, time, labels)
+        if np.all(upper[design.active] == np.inf):
+            source = label_of(design, "status" if "status" in vectors else "endog_upper")
+            raise ValueError(f"there are no events: by {source}, every row is censored")
+        for key in {"ph", "po"} & set(design.blocks):
+            if constant_column(self._layout.slots[key].matrix(design)) is not None:
+                raise ValueError(f"exog_{key} must have no constant, which mu stands for")
+
+    def _likelihood_of(self, design: Design) -> Likelihood:
+        known = {key: design.vectors[key] for key in {"entry"} & set(design.vectors)}
+        return super()._likelihood_of(design).replace(known=known)
+
+    def information(self, params: Any) -> Array:
+        """The observed information: minus the Hessian."""
+        return -self.hessian(params)
+
+    def _fit_options(
+        self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
+    ) -> tuple[Settings, CovarianceOptions, bool]:
+        by_em = str(method).lower() == "em"
+        settings, covariance, warns = super()._fit_options(
+            "newton" if by_em else method, maxiter, callback, options
+        )
+        covariance.require_observed()
+        settings.method = "em" if by_em else settings.method
+        return settings, covariance, warns
+
+    def _climber(self, settings: Settings, coordinates: Coordinates) -> Climb:
+        if settings.method != "em":
+            return super()._climber(settings, coordinates)
+        newton = Settings("newton", settings.maxiter, settings.tol, settings.callback)
+        return functools.partial(_search.em_climb, newton.climber(coordinates))
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        return _search.search(objective, climb)
+
+    def _law(self, design: Design, params: Array, derivatives: bool = False) -> CureTime:
+        eta = self._layout.predictors(design, params)
+        with np.errstate(all="ignore"):
+            return self._family.law(
+                {n: Jet(v, {n: 1.0} if derivatives else {}) for n, v in eta.items()}
+            )
+
+    def _typical(self, predictor: str) -> tuple[float, float] | None:
+        lower, upper = self._bounds(self._design)
+        return (
+            np.log(np.median((lower + upper)[upper < np.inf]) / 2) if predictor == "mu" else 0.0
+        ), 1.0
+
+    def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
+        """A subject who had the event gets a later time of censoring, from the others' law."""
+        times, upper = self._bounds(design)
+        if np.any((times < upper) & (upper < np.inf)):
+            raise ValueError("data with intervals do not say how to censor new times")
+        censored, order = upper == np.inf, np.lexsort((upper == np.inf, times))
+        entered = np.searchsorted(
+            np.sort(design.vectors.get("entry", 0 * times)), times[order], "right"
+        )
+        hazards = censored[order] / np.maximum(entered - np.arange(times.size), 1)
+        depths = np.cumsum(-np.log1p(-np.minimum(hazards, 1 - 1e-12)))
+        later = np.searchsorted(depths, depths + rng.exponential(size=times.size)).clip(
+            max=times.size - 1
+        )
+        limits = np.empty(times.size)
+        limits[order] = np.where(censored[order], times[order], times[order][later])
+        drawn = self._event_times(design, params, rng)
+        vectors = {key: v for key, v in design.vectors.items() if key != "endog_upper"}
+        vectors |= {"endog": np.minimum(drawn, limits), "status": 1.0 * (drawn <= limits)}
+        return dataclasses.replace(design, vectors=vectors)
+
+    def _event_times(self, design: Design, params: Array, rng: np.random.Generator) -> Array:
+        with np.errstate(all="ignore"):
+            return CureTime(self._law(design, params).event, design.vectors.get("entry")).draw(
+                design.n_rows, rng
+            )
+
+    def _doubts(self, estimate: Estimate) -> list[str]:
+        """Why the data may not identify the cure, whatever the solver says."""
+        design, slots, doubts = self._design, self._layout.slots, []
+        (lower, upper), shares = self._bounds(design), design.frequencies / design.total_frequency
+        is_event = (upper < np.inf) & (shares > 0)
+        beyond = design.frequencies @ ((upper == np.inf) & (lower >= lower[is_event].max()))
+        with np.errstate(all="ignore"):
+            cure = self._law(design, estimate.params, True).event.log_cured().exp()
+            gradient = shares @ self._layout.by_parameter(design, cure.grad)
+            error = np.sqrt(np.abs(gradient @ estimate.covariance @ gradient))
+        has_cure = "stay" in slots or self._family.causes != "length-biased"
+        lost = ("main", 1) in estimate.edges and "stay" not in slots
+        if has_cure and (
+            beyond < FEWEST_ON_PLATEAU or lost or not (shares * cure.value).sum() > 2 * error
+        ):
+            doubts.append(
+                "the data show no plateau, in some rows or in all, so the cure rate is poorly "
+                "determined or zero; it needs longer follow-up, or a model without cure"
+            )
+        if "stay" in slots:
+            flat = [estimate.unbounded[slots[name].positions].any() for name in ("main", "stay")]
+            if all(flat) or (
+                design.blocks["stay"].matrix is None and design.spans_constant("main")
+            ):
+                doubts.append(
+                    "the destructive model is not identified: the data fix only a combination of "
+                    "the rate and the chance of escape; give the two parts different covariates, "
+                    "and drop the rate's constant"
+                )
+        return doubts
+
+    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+        doubts = self._doubts(estimate)
+        for doubt in doubts:
+            warn(doubt, BoundaryWarning)
+        return super()._report(
+            estimate, *options, **facts | {"notes": facts.get("notes", []) + doubts}
+        )

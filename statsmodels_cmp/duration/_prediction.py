@@ -1,0 +1,108 @@
+"""Cure probabilities and curves, with their uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from .._design.design import Design
+from .._laws.causes import FirstEvent
+from .._laws.jet import Jet, concatenate, log1mexp
+from .._laws.law import INFINITY, ZERO, check_table_size
+from .._typing import Array
+from .._util import check_choice, public, real_array, row_blocks
+
+LOGS: dict[str, Callable[[FirstEvent, Array], Jet]] = {
+    "cure": lambda event, t: event.log_cured() + 0 * t,
+    "survival": lambda event, t: event.log_survival(t),
+    "hazard": lambda event, t: event.log_density(t) - event.log_survival(t),
+    "density": lambda event, t: event.log_density(t),
+    "susceptible-survival": lambda event, t: (
+        event.log_between(t, INFINITY) - event.log_between(ZERO, INFINITY)
+    ),
+    "cure-given-survival": lambda event, t: event.log_cured() - event.log_survival(t),
+}
+
+
+def time_table(design: Design, which: str, times: Any) -> tuple[Array, bool]:
+    """Rows by times, and whether the result keeps its second axis."""
+    if check_choice("which", which, LOGS) == "cure":
+        return np.ones((design.n_rows, 1)), False
+    if times is None and "endog" not in design.vectors:
+        raise ValueError(f"which={which!r} needs times= for new rows")
+    values = design.endog[:, None] if times is None else real_array(times)
+    if times is not None and (values.ndim > 1 or not np.all(values >= 0)):
+        raise ValueError("times must be one number or a list of them, each at least 0")
+    check_table_size(design.n_rows, values.shape[-1] if values.ndim else 1)
+    return values * np.ones((design.n_rows, 1)), values.ndim == 1
+
+
+def log_values(results: Any, design: Design, which: str, times: Array, with_errors: bool) -> Array:
+    """The logs of a quantity and, if asked, their standard errors, each as rows by times."""
+    model, found = results.model, np.zeros((2, *times.shape))
+    for block in row_blocks(design.n_rows, 2**16 // max(times.shape[1], 1)):
+        if not times[block].size:
+            continue
+        part, rows = design.take(block), np.repeat(np.arange(len(times[block])), times.shape[1])
+        event = model._law(part, results.params, with_errors).event.take(rows)
+        with np.errstate(all="ignore"):
+            logs = concatenate([LOGS[which](event, times[block].ravel())])
+        found[0, block] = logs.value.reshape(-1, times.shape[1])
+        if with_errors:
+            slopes = {name: slope.reshape(-1, times.shape[1]) for name, slope in logs.grad.items()}
+            gradient = model._layout.by_parameter(part, slopes)
+            variance = np.abs(((gradient @ results._covariance) * gradient).sum(axis=-1))
+            found[1, block] = np.where(
+                results._estimate.is_unbounded(gradient) & (variance > 1e-20), np.nan, variance**0.5
+            )
+    return found
+
+
+@public("statsmodels_cmp.duration")
+class CurePrediction:
+    """Predicted values with delta-method standard errors.
+
+    Attributes
+    ----------
+    predicted, se : ndarray
+        By row or, with a list of times, rows by times.
+    row_labels : Index or None
+    """
+
+    def __init__(self, results: Any, design: Design, which: str, times: Any) -> None:
+        table, is_table = time_table(design, which, times)
+        found = log_values(results, design, which, table, True)
+        self._logs, self._errors = found if is_table else found[..., 0]
+        self._results, self._is_chance = results, which not in ("hazard", "density")
+        self._logs = np.minimum(self._logs, 0) if self._is_chance else self._logs
+        self.predicted, self.se = np.exp(self._logs), np.exp(self._logs) * self._errors
+        self.row_labels, self._times = design.index, np.ravel(times) if is_table else None
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Intervals of level ``1 - alpha``, with the two ends on the last axis.
+
+        They are built on the logit scale or, for the hazard and the density, on the log scale.
+        """
+        half = np.multiply.outer(self._results._critical_value(alpha) * self._errors, [-1, 1])
+        logs = self._logs[..., None]
+        with np.errstate(all="ignore"):
+            if not self._is_chance:
+                return np.exp(logs + half)
+            return np.where(
+                logs > -1e-14, 1.0, expit(logs - log1mexp(logs) - half / np.expm1(logs))
+            )
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """``predicted``, ``se``, ``ci_lower`` and ``ci_upper``, for each row and each time."""
+        lower, upper = np.moveaxis(self.conf_int(alpha), -1, 0)
+        columns = {"predicted": self.predicted, "se": self.se, "ci_lower": lower, "ci_upper": upper}
+        index = pd.RangeIndex(len(lower)) if self.row_labels is None else self.row_labels
+        if self._times is not None:
+            index = pd.MultiIndex.from_product(
+                [index.to_flat_index(), self._times], names=[None, "time"]
+            )
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)

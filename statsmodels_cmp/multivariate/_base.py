@@ -1,0 +1,215 @@
+"""What the models of several counts share."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._design import columns
+from .._design.design import CONSTANT, Design
+from .._design.formula import Columns, response, responses_of
+from .._families import Family
+from .._fitting import starts
+from .._fitting.likelihood import Likelihood, Term
+from .._fitting.objective import Objective
+from .._fitting.optimizers import Climb
+from .._fitting.scales import Scale
+from .._laws import Jet
+from .._laws.joint import JointLaw
+from .._models.data import FormulaInput, caller_scope, formula_input, parameter_names
+from .._models.scaled import ScaledModel
+from .._solver.newton import Outcome
+from .._typing import Array
+from ._families import JointFamily
+from ._results import JointResults, JointResultsWrapper
+
+
+@dataclasses.dataclass
+class JointInput(FormulaInput):
+    responses: dict[str, Any]
+
+
+def other_counts(vectors: Mapping[str, Array], size: int) -> list[Array]:
+    return [vectors[f"endog_{j + 1}"] for j in range(1, size)]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class JointLikelihood(Likelihood):
+    """The counts after the first are among the `known` vectors."""
+
+    family: JointFamily
+
+    def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
+        law = self.family.law(self.predictors(coefficients, derivatives))
+        return law.log_pmf([self.lower, *other_counts(self.known, self.family.size)])
+
+
+class JointModel(ScaledModel):
+    """The design's "endog" is the first count. Margin 2 may have a block "2", and so on."""
+
+    _title = "Results"
+    _results_class: type = JointResults
+    _wrapper_class: type = JointResultsWrapper
+    _takes_covariates = False
+    _family: JointFamily
+    responses: tuple[Any, ...]
+
+    def _joint_family(self, size: int) -> JointFamily:
+        raise NotImplementedError
+
+    def _make_family(self) -> Family:
+        family = self._joint_family(size := len(self._options["responses"]))
+        if not 2 <= size <= family.most:
+            raise ValueError(
+                f"this model takes from 2 to {family.most} columns of counts, not {size}"
+            )
+        return (family.independent() if self._options.get("independent") else None) or family
+
+    def _read(self, arguments: Mapping[str, Any], *_: Any) -> None:
+        arguments = {"exog": None, "hasconst": None, "check_rank": True, **arguments}
+        endog, matrices = arguments["endog"], {}
+        if isinstance(endog, JointInput):
+            counts = endog.responses
+        else:
+            counts = _columns_of(endog)
+            arguments["endog"] = next(iter(counts.values()), [])
+        if isinstance(arguments["exog"], tuple):
+            if len(arguments["exog"]) != len(counts):
+                raise ValueError("a tuple exog needs a matrix for each column of counts")
+            arguments["exog"], *others = arguments["exog"]
+            matrices = {str(j + 2): matrix for j, matrix in enumerate(others)}
+        vectors = {f"endog_{j + 1}": values for j, values in enumerate(counts.values()) if j}
+        super()._read(
+            arguments | {"responses": tuple(counts)} | self._derived(counts), matrices, vectors
+        )
+
+    def _derived(self, counts: Mapping[Any, Any]) -> dict[str, Any]:
+        """Further arguments, that follow from the counts."""
+        return {}
+
+    @classmethod
+    def from_formula(  # type: ignore[override]
+        cls, formula: str | Sequence[str], data: Any, subset: Any = None, **kwargs: Any
+    ) -> Any:
+        """Create the model from a formula such as ``"home + away ~ x"``, and a frame.
+
+        A list such as ``["home ~ a", "away ~ b"]`` gives each margin its own covariates. The rest
+        is as in `MCMP1Regression.from_formula`.
+        """
+        scope, texts = caller_scope(kwargs.pop("eval_env", None)), np.atleast_1d(formula).tolist()
+        codes = [code for text in texts for code in responses_of(text)]
+        if len(set(codes)) < len(codes) or len(texts) not in (1, len(codes)):
+            raise ValueError("give one formula for all the counts, or one for each")
+        first, *others = ("~" + text.partition("~")[2] for text in texts)
+        one = formula_input(
+            f"{codes[0]} {first}",
+            data,
+            subset,
+            None,
+            scope,
+            kwargs,
+            {str(j + 2): t for j, t in enumerate(others)},
+        )
+        counts = {code: response(code, Columns(one.frame), scope)[0] for code in codes}
+        return cls(
+            JointInput(one.reader, one.frame, subset, counts), **({"missing": "drop"} | kwargs)
+        )
+
+    def _adopt(self, design: Design, *rest: Any) -> None:  # type: ignore[override]
+        super()._adopt(design, *rest)
+        self.data.ynames = ", ".join(map(str, self.responses))
+        self.endog = self._counts(design) if design.n_rows else None
+
+    def _counts(self, design: Design) -> Array:
+        return np.column_stack([design.endog, *other_counts(design.vectors, self._family.size)])
+
+    def _block_keys(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(["main", *super()._block_keys()]))
+
+    def _block_of(self, predictor: str) -> str:
+        owner, _, key = predictor.rpartition("_")
+        if (
+            key == "main"
+            and owner[1:].isdigit()
+            and (own := str(int(owner[1:]) + 1)) in self._given
+        ):
+            return own
+        return key if key in ("main", "nu") else CONSTANT
+
+    def _label(self, owner: Any) -> str:
+        return str(self._options["responses"][owner] if isinstance(owner, int) else owner)
+
+    def _names_of(self, predictor: str, names: list[Any]) -> list[Any]:
+        owner, _, key = predictor.rpartition("_")
+        if not owner:
+            return super()._names_of(predictor, names)
+        label = self._label(int(owner[1:]) if owner[1:].isdigit() else owner)
+        return parameter_names(self._family, key, names, f"{label}_")
+
+    def _check_design(self) -> None:
+        if not self._takes_covariates and any(
+            b.matrix is not None for b in self._design.blocks.values()
+        ):
+            raise ValueError(f"{type(self).__name__} takes no covariates; see CopulaCMP")
+        for name, counts in zip(self.responses, self.endog[self._design.active].T, strict=True):
+            if not counts.any():
+                raise ValueError(f"the response {name!r} is zero in every row")
+
+    def _likelihood_of(self, design: Design) -> Likelihood:
+        plain = super()._likelihood_of(design)
+        others = {key: v for key, v in design.vectors.items() if key.startswith("endog_")}
+        return plain.replace(known=plain.known | others).extended(JointLikelihood)
+
+    def _scales(self) -> list[Scale]:
+        return self._family.scales({name: s.positions[0] for name, s in self._layout.slots.items()})
+
+    def _guesses(self, likelihood: Likelihood) -> list[starts.Parts]:
+        family, weights, fits, gaps = self._family, likelihood.row_weights, [], []
+        for j, counts in enumerate(
+            [likelihood.lower, *other_counts(likelihood.known, family.size)]
+        ):
+            terms = {
+                key: likelihood.terms.get(name, Term(None, None))
+                for key, name in family.own(j).items()
+            }
+            fits.append(
+                starts.rough_fit(
+                    Likelihood(family.count, terms, counts, counts, weights), weights, largest_nu=8
+                )
+            )
+            gaps.append(counts - np.exp(terms["main"].at(fits[-1]["main"])))
+        cov = (np.array(gaps) * weights) @ np.transpose(gaps)
+        return family.guesses(fits, cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov))))
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        return starts.search(objective, climb, lambda own: list(map(own.join, self._guesses(own))))
+
+    def _law(self, design: Design, free: Array) -> JointLaw:
+        eta = self._layout.predictors(design, free)
+        jets = {name: Jet(v[:1] if v.size and np.all(v == v[0]) else v) for name, v in eta.items()}
+        with np.errstate(all="ignore"):
+            return self._family.law(jets)
+
+    def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
+        with np.errstate(all="ignore"):
+            first, *others = 1.0 * self._law(design, self._free(params)).draw(design.n_rows, rng).T
+        return design.with_vectors(
+            endog=first.copy(), **{f"endog_{j + 2}": v.copy() for j, v in enumerate(others)}
+        )
+
+
+def _columns_of(endog: Any) -> dict[Any, Any]:
+    endog = columns.to_pandas(endog)
+    if isinstance(endog, Mapping):
+        endog = columns.to_frame(endog)
+    if isinstance(endog, pd.DataFrame):
+        if not endog.columns.is_unique:
+            raise ValueError("the columns of counts need distinct names")
+        return dict(endog.items())
+    if (matrix := columns.to_floats(endog, "endog")).ndim != 2:
+        raise ValueError("endog must have a column for each count")
+    return {f"y{j + 1}": column for j, column in enumerate(matrix.T)}

@@ -1,0 +1,215 @@
+"""The models of several counts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._design import columns
+from .._design.columns import Rule
+from .._families import CountFamily
+from .._fitting.copulas import copula_name
+from .._fitting.estimate import Estimate
+from .._fitting.likelihood import Likelihood
+from .._fitting.starts import Parts
+from .._models.binomial import checked_real_nu
+from .._models.docs import documented
+from .._util import check_choice, public
+from . import _families
+from ._base import JointModel, other_counts
+
+model = public("statsmodels_cmp.multivariate")
+
+
+class _OfOneLaw(JointModel):
+    def __init__(
+        self,
+        endog: Any,
+        missing: str = "none",
+        *,
+        nu: float | None = None,
+        freq_weights: Any = None,
+    ) -> None:
+        self._read(locals())
+
+
+@model
+@documented
+class TrivariateCMP(_OfOneLaw):
+    """Each count is a CMP part of its own plus a common one (Weems and others, 2021).
+
+    All parts share one nu. The counts cannot be negatively correlated.
+
+    Parameters
+    ----------
+    {joint}
+    """
+
+    def _joint_family(self, size: int) -> _families.JointFamily:
+        return _families.TrivariateFamily(size, CountFamily("mcmp1", self._options["nu"]))
+
+
+@model
+@documented
+class CompoundCMP(_OfOneLaw):
+    """Each of a CMP number of trials adds 0 or 1 to each of 2 or 3 counts.
+
+    The law is that of Sellers and others (2016).
+    The chance of an idle trial is weakly identified, and not at all at nu = 0, 1 or infinity. So
+    compare likelihoods and fitted cells, not parameters, and test nu = 1 with ``n_boot``.
+
+    Parameters
+    ----------
+    {joint}
+    """
+
+    def _joint_family(self, size: int) -> _families.JointFamily:
+        return _families.CompoundFamily(size, CountFamily("mcmp1", self._options["nu"]))
+
+
+@model
+@documented
+class SarmanovCMP(JointModel):
+    """Two to four CMP margins, times ``1 + gamma * phi1 * phi2`` over their pairs.
+
+    The law is that of Ong and others (2021).
+    `gamma` takes the whole range in which this is a distribution. Even so the correlation is
+    narrow, and all but zero at large means unless `theta` is near 1.
+
+    Parameters
+    ----------
+    {joint}
+    kind : {2, 1}
+        phi is the centred ``theta**x``; or the centred ``Poisson(x; lam)**alpha``, with alpha
+        estimated.
+    theta : float
+        For kind 2, between 0 and 1.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        kind: int = 2,
+        missing: str = "none",
+        *,
+        theta: float = float(np.exp(-1)),
+        nu: float | None = None,
+        freq_weights: Any = None,
+    ) -> None:
+        self._read(locals())
+
+    def _joint_family(self, size: int) -> _families.JointFamily:
+        options = self._options
+        if not 0 < options["theta"] < 1:
+            raise ValueError(f"theta must lie between 0 and 1, not {options['theta']!r}")
+        count, kind = (
+            CountFamily("mcmp1", options["nu"]),
+            check_choice("kind", options["kind"], (1, 2)),
+        )
+        return _families.SarmanovFamily(size, count, kind=kind, theta=options["theta"])
+
+
+@model
+@documented
+class CopulaCMP(JointModel):
+    """CMP margins, each a regression for its exact mean with its own nu, joined by a copula.
+
+    Parameters
+    ----------
+    {joint}
+    exog : array_like or tuple, optional
+        The covariates of every margin, or a tuple with a matrix for each. No constant is added.
+    copula : str or statsmodels copula
+        ``"frank"``, ``"clayton"``, ``"gumbel"`` or ``"reflected-gumbel"``, for up to 6 counts;
+        ``"gaussian"``, for up to 3; ``"plackett"`` or ``"ali-mikhail-haq"``, for 2. Past two
+        counts, only the Gaussian gives negative dependence.
+    offset, exposure : array_like, optional
+        The offset, and the log of the exposure, are added to every margin's predictor.
+    """
+
+    _takes_covariates = True
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        missing: str = "none",
+        *,
+        copula: Any = "frank",
+        nu: float | None = None,
+        freq_weights: Any = None,
+    ) -> None:
+        copula = copula_name(copula)
+        self._read(locals())
+
+    def _joint_family(self, size: int) -> _families.JointFamily:
+        count = CountFamily("mcmp1", self._options["nu"])
+        return _families.CopulaFamily(size, count, name=self._options["copula"])
+
+    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+        if np.isnan(estimate.llf):
+            raise ValueError(
+                "some rows are too far out for this copula in more than two dimensions, where its "
+                "probabilities stop at 1e-12; use copula='gaussian', or fewer counts"
+            )
+        return super()._report(estimate, *options, **facts)
+
+
+@model
+class MultinomialRegression(JointModel):
+    """COM-multinomial regression (Morris, Raim and Sellers 2020), for counts in categories.
+
+    The coefficients are those of a multinomial logit against the first category, and nu has the
+    identity link. The trials of a row are the sum of its counts, at most 2,000.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        A column of counts for each category.
+    exog, exog_nu : array_like, optional
+        The covariates of the log odds and of nu. No constant is added; None stands for a constant.
+    missing : {"none", "drop", "raise"}
+    nu : float, optional
+        Hold nu at this value: 1 is the multinomial.
+    freq_weights : array_like, optional
+    """
+
+    _title = "Regression Results"
+    _takes_covariates = True
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        missing: str = "none",
+        *,
+        exog_nu: Any = None,
+        nu: float | None = None,
+        freq_weights: Any = None,
+    ) -> None:
+        self._read(locals())
+
+    def _derived(self, counts: Mapping[Any, Any]) -> dict[str, Any]:
+        return {"trials": columns.total_of(counts)}
+
+    def _joint_family(self, size: int) -> _families.JointFamily:
+        return _families.MultinomialFamily(
+            size, CountFamily("poisson"), nu=checked_real_nu(self._options["nu"])
+        )
+
+    def _check_design(self) -> None:
+        super()._check_design()
+        rule = Rule("at most 2,000, this model's limit", lambda trials: trials > 2000)
+        rule.check(self._design.vectors["trials"], "the trials", self._design.row_labels)
+
+    def _guesses(self, likelihood: Likelihood) -> list[Parts]:
+        weights, others = likelihood.row_weights, other_counts(likelihood.known, self._family.size)
+        odds = np.log((np.dot(others, weights) + 0.5) / (likelihood.lower @ weights + 0.5))
+        levels = {f"m{j + 1}_main": level for j, level in enumerate(odds)} | {"nu": 1.0}
+        return [
+            {name: likelihood.regress(name, levels[name], weights) for name in likelihood.terms}
+        ]

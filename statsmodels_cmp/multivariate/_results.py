@@ -1,0 +1,246 @@
+"""The results of a model of several counts."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base import wrapper
+
+from .._design.design import Design
+from .._design.new_rows import new_rows
+from .._inference.bootstrap import bootstrap
+from .._inference.checks import maximum_likelihood_fit
+from .._inference.dispersion import test_equidispersion
+from .._inference.edges import edge_pvalue
+from .._inference.outcome import HypothesisTest
+from .._inference.resampling import observation_rows
+from .._laws import Jet
+from .._laws.law import check_table_size
+from .._results import summary
+from .._results.core import FitResults, FitResultsWrapper, labelled, per_row
+from .._typing import Array, Seed
+from .._util import check_choice, check_integer, generator, public, row_blocks
+from ..distributions._joint import JointDistribution
+
+MOST_CELLS = 2500
+
+
+class SeveralCounts(FitResults):
+    """What the results of any `JointModel` offer."""
+
+    test_equidispersion = test_equidispersion
+
+    @property
+    def _free(self) -> Array:
+        return self._estimate.details["free"]
+
+    def _by_count(self, values: Array, index: Any) -> Any:
+        return labelled(values, index, list(self.model.responses))
+
+    @per_row
+    def resid(self) -> Any:
+        return self.model.endog - self.fittedvalues
+
+    @property
+    def cmp_params(self) -> pd.DataFrame:
+        """The ``mean``, ``lam`` and ``nu`` of each CMP law inside that has no covariates."""
+        model, rows = self.model, {}
+        eta = {name: Jet(self.params[slot.positions]) for name, slot in model._layout.slots.items()}
+        for owner, own in model._family.parts().items():
+            block = model._layout.slots[own["main"]].block
+            if self._design.blocks[block].matrix is None and self._design.offset(block) is None:
+                law = model._family.margin(eta, own)
+                with np.errstate(over="ignore"):
+                    rows[model._label(owner)] = np.ravel(
+                        [law.mean(), np.exp(law.log_rate()), law.nu]
+                    )
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "lam", "nu"])
+
+    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
+        return [*super()._derived_tables(alpha), self.cmp_params]
+
+    def _notes(self) -> list[str]:
+        return self.model._family.notes() + summary.fit_notes(self)
+
+    def _permutation_test(self, n_perm: int, rng: Seed) -> HypothesisTest:
+        rows, source = (
+            observation_rows(self._design.frequencies, "a permutation test"),
+            generator(rng),
+        )
+        scores = stats.zscore(np.asarray(self.resid)[rows])
+
+        def statistic(values: Array) -> float:
+            return float((np.triu(values.T @ values, 1) ** 2).sum() / rows.size)
+
+        observed, count = statistic(scores), check_integer("n_perm", n_perm)
+        larger = sum(
+            statistic(source.permuted(scores, axis=0)) >= observed - 1e-9 for _ in range(count)
+        )
+        description = "Permutation test of independence, on the squared correlations"
+        return HypothesisTest(
+            observed, (1 + larger) / (1 + count), None, f"{count} permutations", description
+        )
+
+    def test_independence(
+        self, method: str | None = None, *, n_perm: int = 999, rng: Seed = None
+    ) -> HypothesisTest:
+        """Test that the counts are independent.
+
+        Parameters
+        ----------
+        method : {"lr", "permutation"}, optional
+            The default is the likelihood ratio, with a mixture of chi-squares where independence
+            is an edge of the model. The compound model does not nest it, so permutes the residuals.
+            With the first Sarmanov kind, alpha counts as a degree of freedom, which is cautious.
+        n_perm, rng : optional
+            The number of permutations, and a seed.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        model, family = maximum_likelihood_fit(self, "test_independence").model, self.model._family
+        if family.known or not family.dependence:
+            raise ValueError("this model has no dependence to test")
+        method = method or ("lr" if family.independent() else "permutation")
+        if check_choice("method", method, ("lr", "permutation")) == "permutation":
+            return self._permutation_test(n_perm, rng)
+        if family.independent() is None:
+            raise ValueError("this model does not nest independence; use method='permutation'")
+        null = model._sibling(model._design, independent=True)._estimate()
+        ratio, df = max(2 * (self.llf - null.llf), 0.0), len(family.dependence)
+        pvalue, law = float(stats.chi2.sf(ratio, df)), f"chi-square, {df} df"
+        if family.independence_is_edge:
+            pvalue, law = edge_pvalue(ratio * (ratio > 1e-6), df)
+        return HypothesisTest(ratio, pvalue, df, law, "Likelihood-ratio test of independence")
+
+
+@public("statsmodels_cmp.multivariate")
+class JointResults(SeveralCounts):
+    """A fitted model of several counts, with statsmodels' likelihood results.
+
+    Attributes
+    ----------
+    params, bse : Series or ndarray
+        Each margin's are named after its column, such as ``home_x`` and ``home_lognu_const``.
+    llf, aic, bic : float
+    fittedvalues, resid : DataFrame or ndarray
+        Rows by counts.
+    cmp_params : DataFrame
+    """
+
+    bootstrap = bootstrap
+
+    def _new_rows(self, exog: Any, rows: dict[str, Any]) -> Design:
+        design = new_rows(self._design, exog, True, rows)
+        self.model._require_blocks(design, "this")
+        return design
+
+    def _distribution(self, design: Design, shape: tuple[int, ...]) -> JointDistribution:
+        eta = self.model._layout.predictors(design, self._free).values()
+        valid = np.broadcast_to(~np.isnan(functools.reduce(np.add, eta)), shape or 1)
+        law = self.model._law(design, self._free)
+        return JointDistribution(law, self.model._family.size, shape, valid)
+
+    def get_distribution(self, exog: Any = None, **rows: Any) -> JointDistribution:
+        """The fitted joint distribution: one law or, with covariates, a law for each row.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            New rows; by default the fitted ones.
+        **rows
+            ``exposure``, ``offset``, ``trials``, ``exog_nu``, or ``exog_2`` and so on for the later
+            margins, at the new rows.
+
+        Returns
+        -------
+        JointDistribution
+        """
+        design = self._design
+        varies = any(block.matrix is not None for block in design.blocks.values())
+        if exog is None and not (
+            varies or rows or design.vectors.keys() & {"offset", "exposure", "trials"}
+        ):
+            return self._distribution(design, ())
+        design = self._new_rows(exog, rows)
+        return self._distribution(design, (design.n_rows,))
+
+    def pmf(self, x: Any, exog: Any = None, **rows: Any) -> Any:
+        """The probability of the counts `x`. The other arguments are `get_distribution`'s."""
+        return self.get_distribution(exog, **rows).pmf(x)
+
+    def rvs(self, size: Any = None, exog: Any = None, *, rng: Seed = None, **rows: Any) -> Array:
+        """Draws from `get_distribution`, of shape `size` and then the counts."""
+        return self.get_distribution(exog, **rows).rvs(size, rng)
+
+    def mean(self, exog: Any = None, **rows: Any) -> Array:
+        """The means of `get_distribution`."""
+        return self.get_distribution(exog, **rows).mean()
+
+    def cov(self, exog: Any = None, **rows: Any) -> Array:
+        """The covariance matrix of `get_distribution`."""
+        return self.get_distribution(exog, **rows).cov()
+
+    def predict(self, exog: Any = None, **rows: Any) -> Any:
+        """The means, as rows by counts. The arguments are `get_distribution`'s."""
+        design = self._new_rows(exog, rows)
+        return self._by_count(self._distribution(design, (design.n_rows,)).mean(), design.index)
+
+    def simulate(self, exog: Any = None, *, rng: Seed = None, **rows: Any) -> Any:
+        """New counts for each row. The arguments are `get_distribution`'s, and a seed."""
+        design = self._new_rows(exog, rows)
+        return self._by_count(
+            self._distribution(design, (design.n_rows,)).rvs(None, rng), design.index
+        )
+
+    @per_row
+    def fittedvalues(self) -> Any:
+        return self.predict()
+
+    def cells(self) -> pd.DataFrame:
+        """The ``observed`` and the ``fitted`` frequency of each combination of counts.
+
+        It has all those up to the largest counts or, if they are over 2,500, those that occur.
+        """
+        self.model._require_data()
+        counts, likelihood = self.model.endog.astype(np.int64), self.model._likelihood().distinct()
+        names = list(self.model.responses)
+        observed = pd.Series(
+            self._design.frequencies, pd.MultiIndex.from_arrays(counts.T, names=names)
+        )
+        observed = observed.groupby(level=names).sum()
+        if np.prod(counts.max(axis=0) + 1.0) <= MOST_CELLS:
+            grid = pd.MultiIndex.from_product(
+                [range(top + 1) for top in counts.max(axis=0)], names=names
+            )
+            observed = observed.reindex(grid, fill_value=0)
+        # Rows that differ only in their counts have the same law.
+        blank = np.zeros(likelihood.n_rows)
+        known = {
+            key: blank if key.startswith("endog") else v for key, v in likelihood.known.items()
+        }
+        laws = likelihood.replace(lower=blank, upper=blank, known=known).distinct()
+        points, fitted = 1.0 * np.array(observed.index.tolist()), np.zeros(len(observed))
+        check_table_size(100 * laws.n_rows, len(points))
+        for rows in row_blocks(laws.n_rows, 2**16 // len(points)):
+            part = laws.take(np.repeat(np.arange(rows.start, rows.stop), len(points)))
+            with np.errstate(all="ignore"):
+                law = part.family.law(part.predictors(self._free))
+                logs = law.log_pmf(list(np.tile(points.T, rows.stop - rows.start)), False).value
+            fitted += (np.exp(logs) * part.weights).reshape(-1, len(points)).sum(axis=0)
+        return pd.DataFrame({"observed": observed, "fitted": fitted}).query("observed + fitted > 0")
+
+
+@public("statsmodels_cmp.multivariate")
+class JointResultsWrapper(FitResultsWrapper):
+    """Puts the labels of pandas data on `JointResults`. This is what ``fit`` returns."""
+
+    _wrap_attrs: ClassVar = {k: v for k, v in FitResultsWrapper._wrap_attrs.items() if v != "rows"}
+
+
+wrapper.populate_wrapper(JointResultsWrapper, JointResults)

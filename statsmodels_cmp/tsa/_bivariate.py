@@ -1,0 +1,250 @@
+"""The bivariate INAR(1) and INMA(1)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._design.columns import Rule
+from .._design.design import Design, missing_value_error
+from .._families import CountFamily
+from .._fitting.copulas import COPULAS
+from .._fitting.estimate import Estimate
+from .._fitting.likelihood import Likelihood
+from .._fitting.objective import Objective
+from .._fitting.optimizers import Climb
+from .._fitting.starts import best_of
+from .._laws.table import Pmf
+from .._models.docs import documented
+from .._models.likelihood import LikelihoodModel
+from .._results.core import per_row, remembered
+from .._solver.newton import Outcome
+from .._typing import Array, Seed
+from .._util import check_choice, check_integer, generator, public
+from ..distributions._joint import JointDistribution
+from ..multivariate import _families as joint
+from ..multivariate._base import JointModel
+from ..multivariate._results import SeveralCounts
+from . import _dates
+from ._forecast import Forecast, averaged, tabulate
+from ._markov import walked
+from ._model import differenced_scores, jets_at, stationarity_message
+from ._pairs import PairAutoregression, PairFamily, PairMovingAverage, grid, survivors
+
+ARRIVALS = {
+    "independent": joint.JointFamily,
+    "trivariate": joint.TrivariateFamily,
+    "compound": joint.CompoundFamily,
+    "sarmanov": joint.SarmanovFamily,
+}
+
+
+@public("statsmodels_cmp.tsa")
+class BivariateResults(SeveralCounts):
+    """A fitted pair of series.
+
+    Attributes
+    ----------
+    params, bse, llf, aic, bic, nobs
+        As in `SeriesResults`.
+    fittedvalues, resid : DataFrame or ndarray
+        Times by series, from the means given the past.
+    arrivals : multivariate.JointDistribution
+    """
+
+    def _jets(self) -> dict[str, Any]:
+        return jets_at(self.model._layout.predictors(self._design, self._free), slice(1))
+
+    @property
+    def arrivals(self) -> JointDistribution:
+        return JointDistribution(self.model._law(self._design, self._free), 2)
+
+    def _carried(self) -> tuple[Array, list[Pmf]]:
+        """The means of what each time leaves to be thinned, and the pmfs at the last time."""
+        likelihood = self.model._likelihood()
+        if not self.model._family.remembers_arrivals:
+            return self.model.endog, [Pmf(count, np.ones(1)) for count in likelihood.counts[:, -1]]
+        with np.errstate(all="ignore"):
+            means, last = likelihood.arrival_laws(self._free)
+        return means.T, [Pmf(0, pmf).trimmed() for pmf in last]
+
+    @per_row
+    def fittedvalues(self) -> Any:
+        mean, chances = self.arrivals.mean(), self.params[-2:]
+        before = mean if self.model._family.remembers_arrivals else self.model.endog.mean(axis=0)
+        carried = np.vstack([before, self._carried()[0][:-1]])
+        return self._by_count(mean + chances * carried, self._design.index)
+
+    @remembered
+    def _ending(self) -> tuple[Any, list[Any]]:
+        rows = np.arange(self._design.n_rows)
+        return _dates.calendar(self._design.index, rows), [tuple(pmf) for pmf in self._carried()[1]]
+
+    def _pmfs(self, j: int, new: Pmf, steps: int) -> Iterator[Pmf]:
+        carried = Pmf(*self._ending[1][j])
+        for _ in range(steps):
+            law = survivors(self._jets(), j, carried.counts)
+            yield (
+                total := averaged(law, carried.values, np.arange(carried.counts[-1] + 1)).plus(new)
+            )
+            carried = new if self.model._family.remembers_arrivals else total
+
+    def get_forecast(self, steps: Any = 1) -> dict[Any, Forecast]:
+        """The exact predictive distribution of each series, by its name.
+
+        `steps` is how many times, or the date of the last.
+        """
+        steps, law = _dates.steps_until(self._ending[0], steps), self.arrivals._law
+        index, shape = _dates.following(self._ending[0], steps), np.array(law.tops(), dtype=int) + 1
+        with np.errstate(all="ignore"):
+            table = np.exp(law.log_pmf(list(1.0 * grid(shape)), False).value).reshape(shape)
+            return {
+                name: Forecast(
+                    list(self._pmfs(j, Pmf(0, table.sum(axis=1 - j)), steps)), None, index
+                )
+                for j, name in enumerate(self.model.responses)
+            }
+
+    def forecast(self, steps: Any = 1) -> Any:
+        """The means of the times ahead, as times by series."""
+        one, other = self.get_forecast(steps).values()
+        return self._by_count(
+            np.column_stack([one.predicted_mean, other.predicted_mean]), one.row_labels
+        )
+
+    def simulate(self, nsimulations: int | None = None, *, rng: Seed = None) -> Any:
+        """Draw a new, stationary pair of series; by default as long as the fitted one."""
+        length = check_integer(
+            "nsimulations", self.model.nobs if nsimulations is None else nsimulations
+        )
+        source, jets, spare = generator(rng), self._jets(), 1000
+        draws = self.arrivals.rvs(spare + length, source).T.copy()
+        for j, arrived in enumerate(draws):
+            if self.model._family.remembers_arrivals:
+                arrived[1:] += survivors(jets, j, arrived[:-1]).draw(arrived.size - 1, source)
+            else:
+
+                def table(states: Array, j: int = j) -> Array:
+                    return tabulate(survivors(jets, j, states), states.size, states)
+
+                arrived[:] = walked(table, np.zeros(1), arrived[None], arrived.max(), source)[0]
+        index = self._design.index
+        if index is not None and len(index) != length:
+            index = pd.RangeIndex(length)
+        return self._by_count(draws.T[spare:], index)
+
+    def append(
+        self, endog: Any, refit: bool = False, fit_kwargs: dict[str, Any] | None = None
+    ) -> Any:
+        """The results with later pairs of counts added; as in `SeriesResults.append`."""
+        self.model._require_data()
+        model, names = self.model, list(self.model.responses)
+        later = endog[names] if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
+        counts, index = np.vstack([model.endog, later]), self._design.index
+        if index is not None:
+            more = _dates.continued(
+                index, self._ending[0], getattr(later, "index", None), len(later)
+            )
+            counts = pd.DataFrame(counts, index.append(more), names)  # type: ignore[assignment]
+        longer = type(model)(counts, model._options["arrivals"], nu=model._options["nu"])
+        if refit:
+            return longer.fit(**(fit_kwargs or {}))
+        return self._carried_over(longer, self._free, int(longer._likelihood().scored.sum()))
+
+
+class BivariateModel(JointModel):
+    _response = "series"
+    _results_class = BivariateResults
+    _likelihood_class: Any
+    _largest: int
+    _family: PairFamily
+
+    def __init__(self, endog: Any, arrivals: str = "frank", *, nu: float | None = None) -> None:
+        self._read(locals() | {"missing": "raise"})
+
+    def _joint_family(self, size: int) -> joint.JointFamily:
+        name = check_choice("arrivals", self._options["arrivals"], [*COPULAS, *ARRIVALS])
+        count = CountFamily("mcmp1", self._options["nu"])
+        own = (
+            ARRIVALS[name](2, count)
+            if name in ARRIVALS
+            else joint.CopulaFamily(2, count, name=name)
+        )
+        return PairFamily(
+            size, count, own.shares_nu, own, self._likelihood_class is PairMovingAverage
+        )
+
+    def _check_design(self) -> None:
+        design = self._design
+        limit = Rule(f"at most {self._largest}, this model's limit", lambda y: y > self._largest)
+        for name, counts in zip(self.responses, self.endog.T, strict=True):
+            if (absent := np.isnan(counts)).any():
+                raise missing_value_error(f"the response {name!r}", design, absent)
+            limit.check(counts, f"the response {name!r}", design.row_labels)
+            if np.ptp(counts) == 0:
+                raise ValueError(f"the response {name!r} is constant")
+        _dates.check_dates(design.index, np.arange(design.n_rows) - 1, False)
+        if 2 * (design.n_rows - 1) <= self.nparams:
+            raise ValueError(f"the series are too short for {self.nparams} parameters")
+        super()._check_design()
+
+    def _likelihood_of(self, design: Design) -> Likelihood:
+        return (
+            super()
+            ._likelihood_of(design)
+            .extended(self._likelihood_class, groups=np.zeros(design.n_rows))
+        )
+
+    def _free_scores(self, free: Array) -> Array:
+        return differenced_scores(self._coordinates(), free)
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        likelihood = objective.likelihood
+        return best_of(
+            [climb(objective, likelihood.join(parts)) for parts in self._guesses(likelihood)]
+        )
+
+    _simulated = LikelihoodModel._simulated
+
+    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+        used = self._design.n_rows - (not self._family.remembers_arrivals)
+        return super()._report(estimate, *options, nobs=used, wnobs=used, **facts)
+
+    def _boundary_message(self, estimate: Estimate) -> str:
+        left = 0.0 if self._family.remembers_arrivals else estimate.params[-2:].max()
+        return stationarity_message(left, self.nobs, super()._boundary_message(estimate))
+
+
+@public("statsmodels_cmp.tsa")
+@documented
+class BivariateINAR(BivariateModel):
+    """Two `INAR` series, each thinned alone, whose arrivals at one time are dependent.
+
+    The likelihood is conditional on the first pair. Counts go up to 60.
+
+    Parameters
+    ----------
+    {pair}
+    """
+
+    _likelihood_class = PairAutoregression
+    _largest = 60
+
+
+@public("statsmodels_cmp.tsa")
+@documented
+class BivariateINMA(BivariateModel):
+    """Two `INMA` series, each thinned alone, whose arrivals at one time are dependent.
+
+    The likelihood is exact. Counts go up to 30.
+
+    Parameters
+    ----------
+    {pair}
+    """
+
+    _likelihood_class = PairMovingAverage
+    _largest = 30

@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := setup.py $(wildcard statsmodels_cmp/*.pyx statsmodels_cmp/_kernel/*)
 
-.PHONY: demo test test-install lint bench clean
+.PHONY: demo test test-install lint docs bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -19,6 +19,11 @@ lint: .venv/installed .venv/lint-tools
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint statsmodels_cmp/*.pyx statsmodels_cmp/_kernel/*.pxi
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed .venv/test-tools .venv/docs-tools
+	$(BIN)/python -m pytest tests/test_docs.py
+	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
 
 bench: .venv/installed .venv/test-tools
 	$(BIN)/python benchmarks/speed.py

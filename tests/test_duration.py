@@ -261,6 +261,16 @@ def test_the_generalised_gamma(q):
         )
 
 
+@pytest.mark.parametrize("lifetime", ["weibull", "gamma", "loglogistic"])
+def test_the_density_at_time_zero(lifetime):
+    """With Poisson causes it is their rate times that of one lifetime."""
+    model = melanoma("1", nu=1, link="log", lifetime=lifetime)
+    for log_sigma, expected in (-0.5, 0), (0, 3 / 2), (0.5, INF):
+        fit = at(model, [log(3), log(2), log_sigma])
+        assert_allclose(fit.predict(MELANOMA[:1], which="density", times=0), expected)
+    assert_allclose(wcmp.pdf(0, 0.5, 1, 3, 1), 1.5 / -np.expm1(-3))
+
+
 def mixed_rows():
     """Exact, right-, left- and interval-censored rows, half of them with delayed entry."""
     data = MELANOMA[::3].reset_index(drop=True)
@@ -352,9 +362,9 @@ def test_the_bootstrap_of_a_test():
 
 @pytest.mark.filterwarnings("ignore:R-hat")
 def test_a_bayesian_fit():
-    model = melanoma(nu=1)
+    model = CureRate.from_formula("t ~ z10", BMT, "d3", nu=1)
     data, fit = model.sample(400, tune=200, chains=1, rng=0), model.fit()
-    assert_allclose(data.posterior.ulcer.mean(), fit.params.ulcer, atol=0.4 * fit.bse.ulcer)
+    assert_allclose(data.posterior.z10.mean(), fit.params.z10, atol=0.4 * fit.bse.z10)
     assert_allclose([dic(data).dic, -2 * np.log(cpo(data)).sum()], fit.aic, atol=2.5)
 
 

@@ -147,9 +147,9 @@ def test_outside_the_domain():
             mv.CopulaCMP(pd.DataFrame({"a": [1, 2, 0], "b": [1, bad, 2]}))
 
 
-def shunters(kind, **options):
+def shunters(model, **options):
     data = reference.data("printed/shunter_accidents")
-    return kind(data[["x1", "x2"]], freq_weights=data.freq, **options)
+    return model(data[["x1", "x2"]], freq_weights=data.freq, **options)
 
 
 @pytest.mark.parametrize(
@@ -214,12 +214,18 @@ def test_the_all_stars():
     )
     with pytest.warns(BoundaryWarning):
         fit = mv.CompoundCMP(data).fit()
-    assert_allclose([fit.llf, fit.get_distribution().corr()[0, 1]], [-47.9826, -0.446], atol=1e-3)
+    # Above a local maximum, -47.9826, lies the limit of exactly seven trials.
+    places = np.column_stack([data, 7 - data.sum(axis=1)])
+    assert_allclose(fit.llf, stats.multinomial.logpmf(places, 7, places.mean(axis=0) / 7).sum())
+    local = mv.compound(7.1e5, 8.128, [0, 0.3875, 0.4487, 0.1638])
+    assert_allclose([local.logpmf(data).sum(), local.corr()[0, 1]], [-47.9826, -0.446], atol=2e-3)
     for copula, llf, theta in ("gaussian", -45.2291, -0.3682), ("frank", -45.9345, -1.2638):
         fit = mv.CopulaCMP(data, copula=copula).fit()
         assert_allclose([fit.llf, fit.params.iloc[-1]], [llf, theta], atol=1e-3)
     with pytest.warns(BoundaryWarning, match="gamma"):
-        assert mv.SarmanovCMP(data).fit().llf > -46.2085
+        fit = mv.SarmanovCMP(data).fit()
+    assert fit.llf > -46.2085
+    assert list(fit.bse.isna()) == [False] * 4 + [True]
     means = data.mean().to_numpy()
     assert_allclose(mv.gdi(data), means**0.5 @ data.cov() @ means**0.5 / (means @ means))
 

@@ -27,6 +27,10 @@ class Scale(ABC):
     def free(self, natural: list[Jet], floor: float) -> list[Jet]:
         """The inverse. Values at an end of their range are moved inside by `floor`."""
 
+    def at_end(self, free: Array, unbounded: Array) -> Array:
+        """Which natural parameters have no standard error, given the `unbounded` free ones."""
+        return unbounded
+
 
 def _log(x: Jet, floor: float) -> Jet:
     return (x + floor * (np.abs(x.value) < floor) * (1 - x.value / (floor or 1))).log()
@@ -71,6 +75,10 @@ class Shares(Scale):
     def free(self, natural: list[Jet], floor: float) -> list[Jet]:
         rest = _log(-sum(natural[1:], natural[0]) + 1.0, floor)
         return [_log(x, floor) - rest for x in natural]
+
+    def at_end(self, free: Array, unbounded: Array) -> Array:
+        # Shares that add up to 1 still vary among themselves, and one at 0 does not vary at all.
+        return np.zeros_like(unbounded)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -37,14 +37,22 @@ class LogLinear(Lifetime):
     @abstractmethod
     def _log_tails(self, w: Jet) -> tuple[Jet, Jet]: ...
 
-    def _standard(self, times: Array) -> Jet:
-        return (-self.mu + _log(times)) * (-self.log_sigma).exp()
+    def _standard(self, log_times: Array) -> Jet:
+        return (-self.mu + log_times) * (-self.log_sigma).exp()
+
+    def _log_density_at(self, log_times: Array) -> Jet:
+        return self._log_density(self._standard(log_times)) - self.log_sigma + -log_times
 
     def log_density(self, values: Array) -> Jet:
-        return self._log_density(self._standard(values)) - self.log_sigma + -_log(values)
+        found = self._log_density_at(_log(values))
+        if np.all(values):
+            return found
+        # A density that levels off at 0 is there the difference of two huge logs.
+        near, nearer = (self._log_density_at(np.full(np.shape(values), x)) for x in (-1e3, -2e3))
+        return choose((values == 0) & (np.abs(near.value - nearer.value) < 1e-9), near, found)
 
     def log_tails(self, values: Array) -> tuple[Jet, Jet]:
-        return self._log_tails(self._standard(values))
+        return self._log_tails(self._standard(_log(values)))
 
 
 def _log(times: Array) -> Array:

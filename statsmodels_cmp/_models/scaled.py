@@ -81,13 +81,24 @@ class ScaledModel(LikelihoodModel):
         details = {key: details[key] for key in details if key not in ("score", "Hessian")}
         history = [self._natural(free) for free in details["allvecs"]]
         with np.errstate(all="ignore"):
-            return dataclasses.replace(
+            mapped_estimate = dataclasses.replace(
                 estimate,
                 params=values_of(natural),
                 covariance=matrix @ estimate.covariance @ matrix.T,
                 flat=matrix @ estimate.flat,
                 details=details | {"allvecs": history, "free": estimate.params},
             )
+            self._keep_ends(estimate, mapped_estimate)
+        return mapped_estimate
+
+    def _keep_ends(self, free: Estimate, natural: Estimate) -> None:
+        """An end that moves with other parameters has a variance, which would hide it."""
+        for scale in self._scales():
+            own = np.asarray(scale.positions, dtype=int)
+            hidden = scale.at_end(free.params[own], free.unbounded[own]) & ~natural.unbounded[own]
+            for j in own[hidden]:
+                direction = np.abs(free.flat[j]).argmax()
+                natural.flat[j, direction] = np.abs(natural.covariance[j, j]) ** 0.5 or 1.0
 
     def _edge_clauses(self, estimate: Estimate) -> list[str]:
         scaled = {int(j) for scale in self._scales() if scale.has_ends for j in scale.positions}

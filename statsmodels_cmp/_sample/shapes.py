@@ -108,10 +108,14 @@ class DistributionResults(FitResults):
         name, values = family.distribution.classical
         if values.keys() & family.held.keys():
             raise ValueError(f"this test needs a fit in which {list(values)} are free")
-        null = model._sibling(model._design, held=family.held | values)._estimate()
-        if not (null.converged and self.converged):
+        if values.keys() == set(family.predictors):  # the special case leaves nothing to estimate
+            llf, converged = model.loglike([values[key] for key in family.predictors]), True
+        else:
+            null = model._sibling(model._design, held=family.held | values)._estimate()
+            llf, converged = null.llf, null.converged
+        if not (converged and self.converged):
             raise ValueError("this test needs the fit and its special case to converge")
-        ratio, df = 2 * (self.llf - null.llf), len(values)
+        ratio, df = 2 * (self.llf - llf), len(values)
         ratio *= ratio > 1e-6
         pvalue, law = stats.chi2.sf(ratio, df), f"chi-square, {df} df"
         if family.distribution.classical_is_edge:

@@ -79,7 +79,8 @@ class CurePrediction:
         self._logs, self._errors = found if is_table else found[..., 0]
         self._results, self._is_chance = results, which not in ("hazard", "density")
         self._logs = np.minimum(self._logs, 0) if self._is_chance else self._logs
-        self.predicted, self.se = np.exp(self._logs), np.exp(self._logs) * self._errors
+        with np.errstate(over="ignore", invalid="ignore"):  # a density may be infinite at 0
+            self.predicted, self.se = np.exp(self._logs), np.exp(self._logs) * self._errors
         self.row_labels, self._times = design.index, np.ravel(times) if is_table else None
 
     def conf_int(self, alpha: float = 0.05) -> Array:

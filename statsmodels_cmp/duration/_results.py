@@ -105,7 +105,8 @@ class CureResults(FitResults):
         """
         design = self._new_rows(exog, transform, rows)
         table, is_table = time_table(design, which, times)
-        values = np.exp(log_values(self, design, which, table, False)[0])
+        with np.errstate(over="ignore"):  # a density may be infinite at 0
+            values = np.exp(log_values(self, design, which, table, False)[0])
         if np.isnan(values).any():
             self.model._require_blocks(design, f"which={which!r}")
         return labelled(

@@ -147,6 +147,10 @@ class Trials(Scale):
         odds = (-busy + 1.0).clip(max(floor, 1e-300), 1).log() - busy.log()
         return [odds, *(chance.clip(max(floor, 1e-300), 1).log() + log_mean for chance in chances)]
 
+    def at_end(self, free: Array, unbounded: Array) -> Array:
+        # With endless idle trials, every pattern's chance is 0.
+        return unbounded | (unbounded[0] and free[0] > 0)
+
 
 def trial_logs(free: Sequence[Jet]) -> list[Jet]:
     # Past 6 the sum over idle trials is very long, and the law has all but reached its limit.

@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := setup.py $(wildcard statsmodels_cmp/*.pyx statsmodels_cmp/_kernel/*)
 
-.PHONY: demo test test-install lint docs bench clean
+.PHONY: demo test test-install lint docs fuzz bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -24,6 +24,15 @@ lint: .venv/installed .venv/lint-tools
 docs: .venv/installed .venv/test-tools .venv/docs-tools
 	$(BIN)/python -m pytest tests/test_docs.py
 	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
+
+# Needs gcc. The library is preloaded because Python itself is not built with it.
+fuzz: .venv/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check "setuptools>=64" "Cython>=3.0"
+	STATSMODELS_CMP_CHECKED=1 CFLAGS=-fsanitize=address LDFLAGS=-fsanitize=address \
+		$(BIN)/python setup.py --quiet build --force --build-base build/asan --build-lib build/asan/lib
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan/lib \
+		$(BIN)/python benchmarks/fuzz.py
 
 bench: .venv/installed .venv/test-tools
 	$(BIN)/python benchmarks/speed.py

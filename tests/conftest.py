@@ -1,3 +1,5 @@
+import sys
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -39,3 +41,13 @@ def airfreight():
 @pytest.fixture
 def table_a():
     return pd.DataFrame({"y": np.repeat(np.arange(5), [10, 30, 35, 20, 5])})
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except ImportError as error:
+        if sys.version_info < (3, 11) and "need nutpie" in str(error):
+            pytest.skip("nutpie needs Python 3.11")
+        raise

@@ -89,6 +89,16 @@ def test_aphids_estimates_and_spurious_maxima():
         three.model.fit(above[three.params.index].iloc[0])
 
 
+def test_a_small_narrow_component_that_most_starts_find_is_kept():
+    rng = np.random.default_rng(1)
+    x, low = rng.uniform(-1, 1, 60), np.arange(60) < 18
+    means = np.where(low, 6, 18) * np.exp(0.3 * x)
+    data = pd.DataFrame({"x": x, "y": mcmp1.rvs(means, 24, random_state=rng)})
+    with pytest.warns(BoundaryWarning, match="c1 looks spurious"):
+        results = smc.mixture("y ~ x", data).fit()
+    assert_allclose(results.weights, [0.3, 0.7], atol=0.02)
+
+
 def test_a_component_of_zeros_is_a_boundary_fit():
     with pytest.warns(BoundaryWarning, match="component c1 has only the lowest count"):
         results = smc.mixture(THAI, reference.data("thai")).fit()

@@ -258,7 +258,8 @@ def test_every_model_recovers_its_law(name, tmp_path):
         law.pmf(cells[:9]),
         atol=2e-4,
     )
-    params = fit.params * 0.98
+    few = cells[:: len(cells) // 16]
+    model, params = kind(few, freq_weights=1e4 * law.pmf(few), **options), fit.params * 0.98
     assert_allclose(model.score(params), reference.jacobian(model.loglike, params), 1e-5, 1e-4)
     assert_allclose(model.hessian(params), reference.jacobian(model.score, params), 1e-5, 1e-3)
     assert_allclose(model.score_obs(params).sum(axis=0), model.score(params), atol=1e-7)

@@ -224,7 +224,7 @@ def test_fits_recover_their_shapes(name, tmp_path):
     assert fit.test_classical().pvalue < 0.01
     fit.save(tmp_path / "fit", remove_data=True)
     loaded = type(fit).load(tmp_path / "fit")
-    assert loaded.distribution.mean() == fit.distribution.mean()
+    assert loaded.get_distribution().mean() == fit.get_distribution().mean()
     assert name in str(loaded.summary())
 
 

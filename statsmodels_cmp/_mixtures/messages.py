@@ -17,8 +17,8 @@ def fault_clauses(faults: dict[str, list]) -> list[str]:
         ),
         *(
             f"component {label(k)} looks spurious: a very large nu lets it thread a line through "
-            "a few points. No proper maximum as high as the simpler mixtures was found; see "
-            "`solutions`, and use fewer components or shared='nu'"
+            "a few points. No better maximum was found; see `solutions`, and consider fewer "
+            "components or shared='nu'"
             for k in faults["spurious"]
         ),
     ]

@@ -22,6 +22,7 @@ from .likelihood import MixtureLikelihood
 EM_STEPS = 5
 FINISH_ALL_BELOW = 1000  # rows; with more, a short run already tells good starts from bad
 EXPLORED_ROWS = 10_000  # short runs use a sample of this size where the data are much larger
+FEW_STARTS = 10
 SAME_HEIGHT = 1e-5
 
 
@@ -97,7 +98,10 @@ def choose(coordinates: Coordinates, solutions: list[Solution], floor: float = -
 
     def merit(solution: Solution) -> tuple[Any, ...]:
         high_enough = solution.llf >= floor - 1e-6
-        return high_enough, solution.outcome.converged, -len(solution.faults.spurious)
+        # A chance line has a small basin, so a maximum that most starts reach is no accident.
+        common = solution.hits > max(len(solutions), FEW_STARTS) / 2
+        spurious = 0 if common else len(solution.faults.spurious)
+        return high_enough, solution.outcome.converged, -spurious
 
     return Found(coordinates, distinct, max(distinct, key=merit))
 

@@ -83,7 +83,6 @@ class DistributionResults(FitResults):
         The shapes that were estimated.
     shapes : dict
         All the shapes.
-    distribution : frozen distribution
     llf, aic, bic : float
     """
 
@@ -94,8 +93,8 @@ class DistributionResults(FitResults):
             zip(family.distribution.ranges, family.shapes(self.params.tolist()), strict=True)
         )
 
-    @property
-    def distribution(self) -> Any:
+    def get_distribution(self) -> Any:
+        """The fitted law, frozen."""
         return self.model._family.distribution(*self.shapes.values())
 
     def test_classical(self) -> HypothesisTest:

@@ -1,0 +1,80 @@
+"""Random and extreme arguments for the kernel. `make fuzz` runs this under AddressSanitizer.
+
+Usage: python benchmarks/fuzz.py [arguments]
+"""
+
+import faulthandler
+import sys
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from statsmodels_cmp import special
+
+BATCH, TERMS = 5000, 300
+ODD = [0.0, 5e-324, 2e-308, 1.0, 1.7e308, np.inf, np.nan]
+
+
+def sizes(rng: np.random.Generator) -> np.ndarray:
+    """Ordinary, wide, absurd and odd values, as a view with a random stride."""
+    step = int(rng.choice([1, 2, -1, -3]))
+    n = BATCH * abs(step)
+    kinds = [10 ** rng.uniform(*span, n) for span in ((-2, 1.5), (-20, 20), (-323, 308))]
+    return np.choose(rng.choice(4, n, p=[0.5, 0.25, 0.15, 0.1]), [*kinds, rng.choice(ODD, n)])[
+        ::step
+    ]
+
+
+def faults(rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Which arguments break each rule, and the arguments."""
+    log_lam, nu, y = sizes(rng), sizes(rng), np.floor(sizes(rng))
+    log_lam *= rng.choice([-1, 1], BATCH)
+    nu *= rng.choice([-1, 1], BATCH, p=[0.02, 0.98])
+    law = special.cumulants(log_lam, nu)
+    pmf, cdf, sf = (f(y, log_lam, nu) for f in (special.log_pmf, special.log_cdf, special.log_sf))
+    ordinary = (law.mean > 1e-100) & (law.mean < 1e12) & (nu < 1e3)
+    back = special.cumulants(special.log_rate(law.mean, nu), nu).mean
+    draws = np.zeros(BATCH)
+    draws[ordinary] = special.draw(log_lam[ordinary], nu[ordinary], rng=rng)
+    j = np.arange(TERMS)
+    terms = j * log_lam[:, None] - nu[:, None] * gammaln(j + 1)
+    log_z = logsumexp(terms, axis=1)
+    summed = (nu >= 0) & (nu < 1e3) & (np.abs(log_lam) < 1e3) & (terms[:, -1] < log_z - 60)
+    mean = np.exp(terms - log_z[:, None]) @ j
+    found = {
+        "a number outside the domain": ~(nu >= 0) & np.isfinite(law.log_z),
+        "a negative cumulant": (law.log_z < 0) | (law.mean < 0) | (law.var < 0),
+        "a probability above 1": (pmf > 1e-12) | (cdf > 0) | (sf > 0),
+        "tails that do not add to 1": np.abs(np.logaddexp(cdf, sf)) > 1e-9,
+        "a point above its tail": pmf - cdf > 1e-9 * (1 - cdf),
+        "a rate that misses its mean": ordinary
+        & ~np.isclose(back, law.mean, 1e-8, 0)
+        & (nu > 1e-3),
+        "a wild draw": ordinary & (np.abs(draws - law.mean) > 40 * (1 + np.sqrt(law.var))),
+        "log Z unlike the plain sum": summed & ~np.isclose(law.log_z, log_z, 1e-12, 1e-14),
+        "a mean unlike the plain sum": summed & ~np.isclose(law.mean, mean, 1e-9, 1e-300),
+    }
+    return found, np.column_stack([log_lam, nu, y])
+
+
+def main(count: str = "1000000") -> int:
+    assert (
+        special.log_z([], []).size == special.log_sf([], 0, 1).size == special.draw([], 1).size == 0
+    )
+    total = 0
+    for seed in range(int(count) // BATCH):
+        faulthandler.dump_traceback_later(120, exit=True)  # a hang
+        with np.errstate(all="ignore"):
+            found, arguments = faults(np.random.default_rng(seed))
+        for rule, broken in found.items():
+            total += broken.sum()
+            if broken.any():
+                print(
+                    f"{rule}: {broken.sum()}, as (log_lam, nu, y) = {arguments[broken][0].tolist()}"
+                )
+    print(f"{total} faults in {count} arguments, for {special.__file__}")
+    return int(total > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,39 @@
+"""What a release promises: programs keep working, and saved results keep opening."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import public_names
+import pytest
+import stored_fits
+from numpy.testing import assert_allclose
+
+from statsmodels_cmp import CMPResults
+
+
+def test_the_public_names_are_those_of_the_snapshot():
+    stored, found = set(public_names.SNAPSHOT.read_text().splitlines()), set(public_names.lines())
+    assert sorted(stored - found) == [], "changing these may break users' programs"
+    assert sorted(found - stored) == [], "if these are to stay, run tests/public_names.py"
+
+
+def check_stored(folder, name):
+    results = CMPResults.load(Path(folder, f"{name}.pickle"))
+    expected = json.loads(Path(folder, f"{name}.json").read_text())
+    assert_allclose(stored_fits.predictions(name, results), expected, rtol=1e-9)
+    assert "Results" in str(results.summary())
+
+
+@pytest.mark.parametrize("name", stored_fits.FITS)
+def test_files_of_the_first_format_open(name):
+    check_stored(stored_fits.FOLDER / "format-1", name)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_cmp.BoundaryWarning")
+def test_results_without_their_data_predict_in_a_new_process(tmp_path):
+    for name in stored_fits.FITS:
+        stored_fits.store(name, tmp_path, remove_data=True)
+    script = "import sys, test_promises as t\nfor n in t.stored_fits.FITS: t.check_stored(sys.argv[1], n)"
+    subprocess.run([sys.executable, "-c", script, tmp_path], cwd=Path(__file__).parent, check=True)

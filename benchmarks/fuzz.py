@@ -20,9 +20,8 @@ def sizes(rng: np.random.Generator) -> np.ndarray:
     step = int(rng.choice([1, 2, -1, -3]))
     n = BATCH * abs(step)
     kinds = [10 ** rng.uniform(*span, n) for span in ((-2, 1.5), (-20, 20), (-323, 308))]
-    return np.choose(rng.choice(4, n, p=[0.5, 0.25, 0.15, 0.1]), [*kinds, rng.choice(ODD, n)])[
-        ::step
-    ]
+    chosen = rng.choice(4, n, p=[0.5, 0.25, 0.15, 0.1])
+    return np.choose(chosen, [*kinds, rng.choice(ODD, n)])[::step]
 
 
 def faults(rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:

@@ -10,7 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 FORMAT_VERSION = 1
+PROTOCOL = 4  # under 5, arrays name a function that numpy has since moved
 
 
 def stamped(**state: Any) -> dict[str, Any]:
@@ -28,13 +31,13 @@ def check_format(state: dict[str, Any]) -> None:
 def save(results: Any, target: Any) -> None:
     """Write to an open file, or to a path whose earlier contents survive any failure."""
     if hasattr(target, "write"):
-        target.write(pickle.dumps(results, protocol=5))
+        target.write(pickle.dumps(results, PROTOCOL))
         return
     path = Path(os.path.realpath(target))
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with partial.open("xb") as file:
-            pickle.dump(results, file, protocol=5)
+            pickle.dump(results, file, PROTOCOL)
         if path.exists():
             shutil.copymode(path, partial)
         partial.replace(path)
@@ -43,11 +46,12 @@ def save(results: Any, target: Any) -> None:
 
 
 def load(source: Any) -> Any:
+    """Through pandas, which also reads the frames and indexes of its earlier versions."""
     try:
         if hasattr(source, "read"):
-            return pickle.load(source)
+            return pd.read_pickle(source, compression=None)
         with open(source, "rb") as file:
-            return pickle.load(file)
+            return pd.read_pickle(file, compression=None)
     except (EOFError, pickle.UnpicklingError) as error:
         raise ValueError(f"{source} is truncated, or is not a saved result: {error}") from error
 

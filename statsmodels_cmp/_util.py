@@ -55,6 +55,11 @@ def generator(rng: Seed) -> np.random.Generator:
     return np.random.default_rng(rng)
 
 
+def fixed_entropy(rng: Seed) -> int:
+    """For a search that is the same every time unless the user gives a seed."""
+    return 0 if rng is None else int(generator(rng).integers(2**63))
+
+
 def flatten(*values: Any) -> tuple[tuple[int, ...], list[Array]]:
     """The broadcast shape, and each value as a contiguous vector of that size or of size one."""
     arrays = [real_array(value) for value in values]

@@ -47,7 +47,7 @@ def table_a():
 def pytest_runtest_call():
     try:
         return (yield)
-    except ImportError as error:
-        if sys.version_info < (3, 11) and "need nutpie" in str(error):
+    except (ImportError, pytest.fail.Exception) as error:
+        if sys.version_info < (3, 11) and "need nutpie" in f"{error} {error.__context__}":
             pytest.skip("nutpie needs Python 3.11")
         raise

@@ -7,6 +7,9 @@ from pathlib import Path
 SNAPSHOT = Path(__file__).with_name("public_names.txt")
 MODULES = ["", ".formula.api", ".distributions", ".special", ".stats", ".graphics"]
 MODULES += [".tsa", ".control", ".multivariate", ".duration", ".datasets"]
+# Users read these, and never construct them.
+RETURNED = ("Results", "Prediction", "Forecast", "JointDistribution", "DistributionModel")
+RETURNED += ("Diagnostic", "Influence", "MarginalEffects", "Monitor", "RunLength", "Chart")
 
 
 def signature(function):
@@ -34,11 +37,11 @@ def lines():
                 yield full + signature(value)
             elif not inspect.isclass(value):
                 yield full + (f"[{value.shapes}]" if hasattr(value, "shapes") else "")
+                yield from (f"{full}.{member}" for member in members(type(value)))
             elif name.endswith(("Wrapper", "Warning")):
                 yield full
             else:
-                # Users read results, and never construct them.
-                yield full + ("" if name.endswith("Results") else signature(value))
+                yield full + ("" if name.endswith(RETURNED) else signature(value))
                 yield from (f"{full}.{member}" for member in members(value))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from pathlib import Path
 
 import mpmath as mp
@@ -77,3 +78,9 @@ def jacobian(function, x, step=1e-4):
         return (f[0] - 8 * f[1] + 8 * f[2] - f[3]) / (12 * step)
 
     return np.stack([along(e) for e in np.eye(x.size)], axis=-1)
+
+
+def quietly(function, *args, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function(*args, **options)

@@ -20,6 +20,7 @@ FRAME = make_frame(120).eval("time = years * exp(x) + 9 * (z > 0.5)").eval("died
 KINDS = ["mcmp1-nu-formula", "zicmp", "hurdle", "mixture", "link", "mixed", "gee", "gam", "quasi"]
 FITS = {
     **{case.name: lambda case=case: case.fit(FRAME) for case in CASES if case.name in KINDS},
+    "transforms": lambda: smc.mcmp1("y ~ bs(x, 4) + center(np.log(years)) + g", FRAME).fit(),
     "binomial": lambda: smc.binomial("y + capped ~ x", FRAME).fit(),
     "copula": lambda: CopulaCMP.from_formula("y + clustered ~ x", FRAME).fit(),
     "cure": lambda: CureRate.from_formula("time ~ g", FRAME, "died", nu=2).fit(),
@@ -27,8 +28,9 @@ FITS = {
     "sample": lambda: stats.fit_sample(FRAME.y),
     "shapes": lambda: stats.fit_distribution(distributions.cmb, FRAME.capped, m=9),
     "series-ingarch": lambda: tsa.INGARCH(FRAME.clustered, order=(1, 0)).fit(),
+    "series-process": lambda: tsa.CMPProcess(FRAME.y).fit(),
     "series-hidden": lambda: tsa.HiddenMarkov(FRAME.mixed).fit(),
-    "series-pair": lambda: tsa.BivariateINAR(FRAME[["capped", "count"]], nu=1).fit(),
+    "series-pair": lambda: tsa.BivariateINAR(FRAME[["capped", "clustered"]], nu=1).fit(),
 }
 
 

@@ -50,22 +50,31 @@ def test_the_kernel_with_bounds_checks_and_without_openmp(checkout):
     run(sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *tests, cwd=checkout)
 
 
-@pytest.mark.install
-def test_the_readme_example_after_installing_from_git(checkout, tmp_path):
+def from_git(checkout):
     run("git", "init", "-q", cwd=checkout)
     run("git", "add", ".", cwd=checkout)
-    run(
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@localhost",
-        "commit",
-        "-qm.",
-        cwd=checkout,
-    )
+    identity = "-c", "user.name=test", "-c", "user.email=test@localhost"
+    run("git", *identity, "commit", "-qm.", cwd=checkout)
+    return f"git+{checkout.as_uri()}"
+
+
+def from_sdist(checkout):
+    run(sys.executable, "-m", "build", "--sdist", cwd=checkout)
+    return next(checkout.glob("dist/*.tar.gz"))
+
+
+def from_wheel(checkout):
+    run(sys.executable, "-m", "build", "--wheel", cwd=checkout)
+    return next(checkout.glob("dist/*.whl"))
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("source", [from_git, from_sdist, from_wheel])
+def test_the_readme_example_in_a_new_venv(source, checkout, tmp_path):
     venv.create(tmp_path / "venv", with_pip=True)
     python = tmp_path / "venv/bin/python"
-    run(python, "-m", "pip", "install", f"git+{checkout.as_uri()}", cwd=tmp_path)
+    run(python, "-m", "pip", "install", source(checkout), cwd=tmp_path)
     printed = run(python, "-c", "\n".join(python_blocks(ROOT / "README.md")), cwd=tmp_path)
     assert "MCMP1 Regression Results" in printed
+    (package,) = tmp_path.glob("venv/lib/*/site-packages/statsmodels_cmp")
+    assert {"py.typed", "_zfun.pyi"} <= {path.name for path in package.iterdir()}

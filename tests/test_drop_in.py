@@ -1,7 +1,6 @@
 """A script for statsmodels' Poisson runs unchanged, and gives the same numbers at nu = 1."""
 
 import functools
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from reference import ROOT
+from reference import ROOT, quietly
 
 import statsmodels_cmp.formula.api as smc
 
@@ -105,12 +104,6 @@ SCRIPT = {
     "regularized": regularized,
     "constrained": constrained,
 }
-
-
-def quietly(function, *args, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return function(*args, **options)
 
 
 @pytest.mark.parametrize("step", SCRIPT)

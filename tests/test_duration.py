@@ -252,7 +252,7 @@ def test_the_generalised_gamma(q):
             else stats.lognorm.sf(times, 0.7, scale=np.e)
         )
     found = fit.predict(MELANOMA[:1], which="susceptible-survival", times=times).iloc[0]
-    assert_allclose(found[:3], np.array(exact, dtype=float)[:3], rtol=1e-8)
+    assert_allclose(found.iloc[:3], np.array(exact, dtype=float)[:3], rtol=1e-8)
     if law is not None:
         assert_allclose(
             2 * fit.predict(MELANOMA[:1], which="density", times=times).iloc[0],

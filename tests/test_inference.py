@@ -52,7 +52,7 @@ def test_constrained_fits_and_profiles_agree(ml_case, frame):
     held = model.fit_constrained({slope: value}, results.params)
     assert (held.params[slope], held.bse[slope], held.df_resid) == (value, 0, results.df_resid + 1)
     assert_allclose([2 * (results.llf - held.llf), held.score_test().statistic], 0.25, rtol=0.2)
-    ((low, high),) = results.profile_conf_int(params=slope).to_numpy()
+    ((low, high),) = results.profile_conf_int(names=slope).to_numpy()
     at_limit = model.fit_constrained({slope: high}, results.params)
     assert low < results.params[slope] < high
     assert_allclose(2 * (results.llf - at_limit.llf), stats.chi2.isf(0.05, 1), rtol=1e-5)
@@ -211,7 +211,7 @@ def test_inference_at_a_boundary(frame):
         results.score_test(frame.z).statistic, rest.score_test(frame.z).statistic, rtol=1e-5
     )
     assert np.isfinite(results.get_influence().cooks_distance[0]).all()
-    low, high = results.profile_conf_int(params="g[T.c]").iloc[0]
+    low, high = results.profile_conf_int(names="g[T.c]").iloc[0]
     assert low == -np.inf
     held = results.model.fit_constrained({"g[T.c]": high})
     assert_allclose(2 * (results.llf - held.llf), stats.chi2.isf(0.05, 1), rtol=1e-5)

@@ -173,7 +173,7 @@ def test_no_variance_is_the_plain_regression(frame):
     assert_allclose(results.bse, [*plain.bse, np.nan], 1e-5)
     assert_allclose(results.get_prediction().se, plain.get_prediction().se, 1e-5)
     assert tuple(results.test_random_effects()) == (0, 1)
-    low, high = results.profile_conf_int(params="sd_copy").iloc[0]
+    low, high = results.profile_conf_int(names="sd_copy").iloc[0]
     assert low == 0 < high < 0.2
     assert not results.random_effects_frame().estimate.any()
     assert "variance is 0" in str(results.summary()).replace("\n", " ")

@@ -2,6 +2,7 @@
 
 import _thread
 import multiprocessing
+import signal
 import sys
 import threading
 import time
@@ -11,7 +12,9 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from catalogue import CASES
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import quietly
 from threadpoolctl import threadpool_limits
 
 import statsmodels_cmp.formula.api as smc
@@ -83,6 +86,7 @@ def test_an_interrupt_stops_a_long_call_before_its_end():
         time.sleep(0.2)  # it also shows that the call releases the GIL
         _thread.interrupt_main()
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Thread(target=interrupt).start()
     try:
         try:
@@ -120,7 +124,7 @@ def genes(frame):
 def test_many_responses(genes):
     names, options = ["y", "negative", "gaps", "text", "none", "zeros"], {"exposure": "years"}
     robust = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}
-    table = smc.fit_many("~ x + g", genes, names, fit_options=robust, **options)
+    table = smc.fit_many("~ x + g", genes, names, fit_kwargs=robust, **options)
     by_response = table.set_index(["response", "term"])
     assert list(table.response.unique()) == names
     for name in ("y", "gaps", "zeros"):
@@ -138,7 +142,15 @@ def test_many_responses(genes):
     assert "boundary" in first.note["none"]
     assert list(first.index[~first.converged]) == ["negative", "text"]
     with pytest.raises(ValueError, match="cov_type"):
-        smc.fit_many("~ x", genes, names, fit_options={"cov_type": "robust"})
+        smc.fit_many("~ x", genes, names, fit_kwargs={"cov_type": "robust"})
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_many_responses_give_each_models_own_fit(case, frame):
+    data, names = frame.head(150), [case.response]
+    table = smc.fit_many(f"~ x{case.more_terms}", data, names, case.constructor, **case.options)
+    alone = quietly(case.model(data, "x").fit)
+    assert_allclose(table[["coef", "se"]].T, [alone.params, alone.bse], rtol=1e-5, atol=1e-7)
 
 
 def test_many_responses_from_arrays_and_for_other_models(genes):

@@ -23,7 +23,10 @@ def check_stored(folder, name):
     results = CMPResults.load(Path(folder, f"{name}.pickle"))
     expected = json.loads(Path(folder, f"{name}.json").read_text())
     assert_allclose(stored_fits.predictions(name, results), expected, rtol=1e-9)
-    assert "Results" in str(results.summary())
+    summary = results.summary()
+    assert all(
+        "Dep. Variable" in text for text in (str(summary), summary.as_html(), summary.as_latex())
+    )
 
 
 @pytest.mark.parametrize("name", stored_fits.FITS)
@@ -35,5 +38,9 @@ def test_files_of_the_first_format_open(name):
 def test_results_without_their_data_predict_in_a_new_process(tmp_path):
     for name in stored_fits.FITS:
         stored_fits.store(name, tmp_path, remove_data=True)
-    script = "import sys, test_promises as t\nfor n in t.stored_fits.FITS: t.check_stored(sys.argv[1], n)"
+    script = """
+import sys, test_promises
+for name in test_promises.stored_fits.FITS:
+    test_promises.check_stored(sys.argv[1], name)
+"""
     subprocess.run([sys.executable, "-c", script, tmp_path], cwd=Path(__file__).parent, check=True)

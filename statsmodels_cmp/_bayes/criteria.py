@@ -12,12 +12,12 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._util import warn
 
 
-def dic(data: Any) -> pd.Series:
+def dic(idata: Any) -> pd.Series:
     """The deviance information criterion; smaller is better.
 
     Parameters
     ----------
-    data : arviz.InferenceData
+    idata : arviz.InferenceData
         What a model's ``sample`` returned.
 
     Returns
@@ -32,7 +32,7 @@ def dic(data: Any) -> pd.Series:
     ValueWarning
         If ``p_d`` is negative.
     """
-    statistics = getattr(data, "sample_stats", None)
+    statistics = getattr(idata, "sample_stats", None)
     if statistics is None or "deviance_at_mean" not in statistics.attrs:
         raise TypeError("dic needs what a model's sample() returned")
     mean = float(statistics["deviance"].mean())
@@ -46,23 +46,23 @@ def dic(data: Any) -> pd.Series:
     return pd.Series({"dic": mean + effective, "mean_deviance": mean, "p_d": effective})
 
 
-def cpo(data: Any) -> pd.Series:
+def cpo(idata: Any) -> pd.Series:
     """Each observation's conditional predictive ordinate: its density given all the others.
 
     Small values mark outliers, and the sum of the logs compares models; larger is better.
 
     Parameters
     ----------
-    data : arviz.InferenceData
+    idata : arviz.InferenceData
         What a model's ``sample`` returned, with ``pointwise=True``.
 
     Returns
     -------
     Series
     """
-    if not hasattr(data, "log_likelihood"):
+    if not hasattr(idata, "log_likelihood"):
         raise TypeError("cpo needs what a model's sample(pointwise=True) returned")
-    (variable,) = data.log_likelihood.values()
+    (variable,) = idata.log_likelihood.values()
     logs = variable.to_numpy().reshape(-1, variable.shape[-1])
     values = np.exp(np.log(len(logs)) - logsumexp(-logs, axis=0))
     return pd.Series(values, variable[variable.dims[-1]].to_numpy(), name="cpo")

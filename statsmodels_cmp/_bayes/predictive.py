@@ -18,11 +18,11 @@ def variable_names(model: Any) -> list[str]:
     return [f"{name}_" if name in ("chain", "draw") else str(name) for name in model._layout.names]
 
 
-def _parameters(model: Any, data: Any, most: int | None) -> Array:
+def _parameters(model: Any, idata: Any, most: int | None) -> Array:
     """Rows of parameters, spread evenly over the chains."""
-    posterior, names = getattr(data, "posterior", {}), variable_names(model)
+    posterior, names = getattr(idata, "posterior", {}), variable_names(model)
     if any(name not in posterior for name in names):
-        raise ValueError("data must be what this model's sample() returned")
+        raise ValueError("idata must be what this model's sample() returned")
     draws = np.column_stack([posterior[name].to_numpy().ravel() for name in names])
     count = len(draws) if most is None else min(check_integer("draws", most), len(draws))
     return draws[np.linspace(0, len(draws) - 1, count).astype(int)]
@@ -30,7 +30,7 @@ def _parameters(model: Any, data: Any, most: int | None) -> Array:
 
 def posterior_predict(
     model: Any,
-    data: Any,
+    idata: Any,
     exog: Any = None,
     alpha: float = 0.05,
     *,
@@ -42,7 +42,7 @@ def posterior_predict(
 
     Parameters
     ----------
-    data : arviz.InferenceData
+    idata : arviz.InferenceData
         From `sample`.
     exog, **rows : optional
         New rows, as in the results' ``predict``.
@@ -60,7 +60,7 @@ def posterior_predict(
         and ``obs_ci_upper`` for the response.
     """
     levels, source = [check_alpha(alpha) / 2, 1 - alpha / 2], generator(rng)
-    design, parameters = new_rows(model._design, exog, True, rows), _parameters(model, data, draws)
+    design, parameters = new_rows(model._design, exog, True, rows), _parameters(model, idata, draws)
     model._require_blocks(design, "posterior_predict")
     check_table_size(design.n_rows, len(parameters))
     means, responses = np.empty((2, len(parameters), design.n_rows))
@@ -74,7 +74,7 @@ def posterior_predict(
 
 
 def posterior_resid_quantile(
-    model: Any, data: Any, *, draws: int | None = 200, rng: Seed = None
+    model: Any, idata: Any, *, draws: int | None = 200, rng: Seed = None
 ) -> Any:
     """Randomised quantile residuals, averaged over the posterior (Raim, Neerchal and Morel).
 
@@ -83,7 +83,7 @@ def posterior_resid_quantile(
 
     Parameters
     ----------
-    data : arviz.InferenceData
+    idata : arviz.InferenceData
         From `sample`.
     draws : int or None
         Use this many of the posterior's draws; None for all.
@@ -94,7 +94,7 @@ def posterior_resid_quantile(
     Series or ndarray
     """
     model._require_data()
-    design, source, parameters = model._design, generator(rng), _parameters(model, data, draws)
+    design, source, parameters = model._design, generator(rng), _parameters(model, idata, draws)
     total, (lower, upper) = np.zeros(design.n_rows), model._bounds(design)
     for params in parameters:
         law, uniforms = model._law(design, params), source.random(design.n_rows)

@@ -46,10 +46,8 @@ def _chain(
 
 def _variables(model: Any, draws: Array) -> dict[str, Array]:
     """The parameters first, and then what is easier to read: nu, and the effects' spread."""
-    variables, derived = (
-        dict(zip(predictive.variable_names(model), draws.T, strict=True)),
-        model._derived_draws(draws),
-    )
+    variables = dict(zip(predictive.variable_names(model), draws.T, strict=True))
+    derived = model._derived_draws(draws)
     for j, constant in natural_constants(model).items():
         derived[constant.label] = constant.inverse(draws[:, j])
     return variables | {name: values for name, values in derived.items() if name not in variables}

@@ -314,10 +314,8 @@ def missing_rows(design: Design, missing: str) -> Array | None:
 
 def missing_value_error(label: str, design: Design, absent: Array) -> ValueError:
     position = int(np.argmax(absent))
-    row, advice = (
-        columns.row_label(design.index, position),
-        "pass missing='drop' to leave such rows out",
-    )
+    row = columns.row_label(design.index, position)
+    advice = "pass missing='drop' to leave such rows out"
     if design.response == "series":
         row, advice = f"{row} (position {position})", "this model cannot step over it"
     return MissingValueError(f"{label} is missing (NaN) in {row}; {advice}")
@@ -340,10 +338,8 @@ def checked(design: Design, dropped: Array | None) -> Design:
 
 
 def check_values(design: Design) -> None:
-    labels, rules = (
-        design.row_labels,
-        columns.ROW_RULES | {"endog": columns.RESPONSES[design.response]},
-    )
+    labels = design.row_labels
+    rules = columns.ROW_RULES | {"endog": columns.RESPONSES[design.response]}
     if design.response == "durations":
         rules["endog_upper"] = (columns.NOT_NEGATIVE,)
     for keyword, values in design.vectors.items():

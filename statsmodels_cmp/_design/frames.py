@@ -27,10 +27,12 @@ from .design import (
 from .formula import Columns, Formula, parse, response
 
 
-def look_up(keyword: str, values: Any, frame: pd.DataFrame) -> Any:
+def look_up(keyword: str, values: Any, frame: pd.DataFrame | None) -> Any:
     """A string names a column of the frame. It is never evaluated."""
     if not isinstance(values, str):
         return columns.to_pandas(values)
+    if frame is None:
+        raise TypeError(f"{keyword}={values!r} names a column, which needs a formula and a frame")
     if values not in frame.columns:
         hint = suggestion(values, frame.columns)
         raise ValueError(f"{keyword}={values!r} is not a column of the data{hint}")

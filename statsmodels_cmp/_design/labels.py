@@ -31,8 +31,6 @@ def row_codes(model: Any, name: str, labels: Any) -> Array:
     design, frame = model._design, getattr(model.data, "frame", None)
     if isinstance(labels, (list, tuple)) and len(labels) == 2 and design.n_rows != 2:
         return np.column_stack([row_codes(model, name, part) for part in labels])
-    if isinstance(labels, str) and frame is None:
-        raise TypeError(f"{name}={labels!r} names a column, which needs a formula and a frame")
     labels = look_up(name, labels, frame)
     if np.ndim(labels) == 2:
         parts = [row_codes(model, name, part) for _, part in pd.DataFrame(labels).items()]

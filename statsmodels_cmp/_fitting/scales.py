@@ -59,7 +59,7 @@ class Between(Scale):
             return (
                 natural if self.high == np.inf else [-_log(-x + self.high, floor) for x in natural]
             )
-        logs = [_log(x + -self.low, floor) for x in natural]
+        logs = [_log(x - self.low, floor) for x in natural]
         if self.high == np.inf:
             return logs
         return [log - _log(-x + self.high, floor) for log, x in zip(logs, natural, strict=True)]

@@ -117,10 +117,8 @@ class CMPGAM(CountModel):
     @property
     def _smooths(self) -> list[Smooth]:
         """Those whose columns the design has; a null model has none."""
-        smooths, blocks = (
-            (Smooth(**state) for state in self._options["smooths"]),
-            self._design.blocks,
-        )
+        smooths = (Smooth(**state) for state in self._options["smooths"])
+        blocks = self._design.blocks
         return [s for s in smooths if s.block in blocks and s.names[0] in blocks[s.block].columns]
 
     @property
@@ -161,10 +159,8 @@ class CMPGAM(CountModel):
     def _maximum(
         self, start_params: Any, settings: Settings | None, constraints: Constraints | None
     ) -> Estimate:
-        estimate, (alpha, settled) = (
-            super()._maximum(start_params, settings, constraints),
-            self._chosen,
-        )
+        estimate = super()._maximum(start_params, settings, constraints)
+        alpha, settled = self._chosen
         free = self._smoothing().unpenalised
         forward, back = free.to_params, free.from_params
         with np.errstate(all="ignore"):

@@ -82,10 +82,8 @@ class GAMResults(CMPResults):
             The smooth's position, its variable, or a label such as ``"lognu_s(x)"``.
         """
         smooth = self._smooth(smooth_index)
-        at, root = (
-            self.model._positions(smooth),
-            self._triangles[self.alpha.index.get_loc(smooth.label)],
-        )
+        at = self.model._positions(smooth)
+        root = self._triangles[self.alpha.index.get_loc(smooth.label)]
         size = np.nan_to_num(self.mle_retvals["edf_unbiased"][at].sum())
         rank, statistic = int(np.clip(np.ceil(size - 0.05), 1, len(root))), np.nan
         covariance = self._covariance[np.ix_(at, at)]
@@ -126,10 +124,8 @@ class GAMResults(CMPResults):
         """
         smooth, model = self._smooth(smooth_index), self.model
         basis = smooth.basis(self._values_of(smooth) if x is None else real_array(x).ravel())
-        contrasts, names = (
-            np.zeros((len(basis), self.params.size)),
-            model._design.blocks[smooth.block].columns,
-        )
+        contrasts = np.zeros((len(basis), self.params.size))
+        names = model._design.blocks[smooth.block].columns
         constants = [
             j for j, name in enumerate(names) if include_constant and name in ("Intercept", "const")
         ]

@@ -105,17 +105,16 @@ def solve(
         x = alone.coefficients(point.x)
         flat = np.hstack([held, of_nu @ curvature_at(alone, point, likelihood.n_rows).flat])
         equations, free = evaluate(likelihood, groups, correlations, x), _complement(flat)
-        total, slope = equations.values.sum(axis=0) @ free, free.T @ equations.slopes.sum(0) @ free
+        total = equations.values.sum(axis=0) @ free
+        slope = free.T @ equations.slopes.sum(0) @ free
         if not np.isfinite(slope.sum() + total.sum()):
             return Solution(x, flat, equations, history, np.inf)
         step = np.linalg.lstsq(slope, total, rcond=None)[0]
         decrement = float(np.abs(total * step).sum())
         if decrement < 1e-14 or len(history) > maxiter or last <= decrement < 1e-10:
             return Solution(x, flat, equations, history, decrement)
-        damping, last = (
-            max(damping / 2, 0.1) if decrement > last else min(1.5 * damping, 1),
-            decrement,
-        )
+        damping = max(damping / 2, 0.1) if decrement > last else min(1.5 * damping, 1)
+        last = decrement
         x = x + free @ step * damping * min(1, FIRST_RADIUS / np.linalg.norm(step))
         history.append(x)
 

@@ -231,6 +231,9 @@ class CMPGEE(ClusteredModel):
     def _results(
         self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
     ) -> Any:
+        if covariance.kind != "nonrobust":
+            raise ValueError("a GEE has its own sandwich; see the cov_type of its fit")
+        facts.setdefault("cov_type", "robust")
         facts |= {
             "cov_kwds": {"description": DESCRIPTIONS[facts["cov_type"]]},
             "covariance": estimate.details["covariances"][facts["cov_type"]],

@@ -57,7 +57,8 @@ class BootstrapResults:
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The estimates with their bootstrap bias, standard errors and intervals."""
-        bias, (lower, upper) = self.samples.mean() - self.params, self.conf_int(alpha).T.to_numpy()
+        bias = self.samples.mean() - self.params
+        lower, upper = self.conf_int(alpha).T.to_numpy()
         return pd.DataFrame(
             {
                 "coef": self.params,

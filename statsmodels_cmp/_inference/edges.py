@@ -1,4 +1,4 @@
-"""Likelihood-ratio tests whose null hypothesis lies on a boundary."""
+"""Likelihood-ratio tests, above all those whose null hypothesis lies on a boundary."""
 
 from __future__ import annotations
 
@@ -26,40 +26,47 @@ def likelihood_ratio(full: Any, null: Any) -> float:
     return 0.0 if ratio < 1e-6 else ratio
 
 
-def edge_pvalue(ratio: float, df: int = 1) -> tuple[float, str]:
-    """Under the null law of a test of `df` parameters, one of which lies on an edge."""
-    fewer = stats.chi2.sf(ratio, df - 1) if df > 1 else 0.0
-    name = f"half chi-square with {df - 1} df" if df > 1 else "half a point mass at 0"
-    pvalue = float(fewer + stats.chi2.sf(ratio, df)) / 2 if ratio > 0 else 1.0
-    return pvalue, f"{name}, half chi-square with {df} df"
+def ratio_test(ratio: float, df: int, on_edge: bool, subject: str) -> HypothesisTest:
+    """The large-sample test of `df` parameters, of which one may lie `on_edge`."""
+    if np.isnan(ratio):
+        raise ValueError(f"the test of {subject} needs both fits to converge, but one did not")
+    pvalue, law = stats.chi2.sf(ratio, df), f"chi-square, {df} df"
+    if on_edge:
+        fewer = stats.chi2.sf(ratio, df - 1) if df > 1 else 0.0
+        name = f"half chi-square with {df - 1} df" if df > 1 else "half a point mass at 0"
+        pvalue = (fewer + pvalue) / 2 if ratio > 0 else 1.0
+        law = f"{name}, half chi-square with {df} df"
+    return HypothesisTest(ratio, float(pvalue), df, law, f"Likelihood-ratio test of {subject}")
 
 
 def _resampled_ratio(
     model: Any, null_of: Callable[[Any, Design], Any], whole: Design, sample: Design
 ) -> float:
-    design = whole.with_vectors(endog=sample.endog)
+    design = dataclasses.replace(whole, vectors=whole.vectors | sample.vectors)
     return likelihood_ratio(model._sibling(design)._estimate(), null_of(model, design)._estimate())
 
 
-def edge_test(
+def submodel_test(
     results: Any,
     null_of: Callable[[Any, Design], Any],
-    description: str,
+    subject: str,
     n_boot: int | None,
     *repetition: Any,
+    on_edge: bool = True,
 ) -> HypothesisTest:
+    """Test the model that `null_of` makes, by the large-sample law or by simulating from it."""
     model = results.model
     null = null_of(model, model._design)
     estimate = null._estimate()
-    if np.isnan(ratio := likelihood_ratio(results._estimate, estimate)):
-        raise ValueError("the model of the null hypothesis did not converge")
-    pvalue, law = edge_pvalue(ratio, model.nparams - null.nparams)
-    if n_boot is not None:
-        task = functools.partial(
-            _resampled_ratio, model._without_data(), null_of, simulation_design(model)
-        )
-        pvalue, law = bootstrap_pvalue(ratio, task, null, estimate.params, n_boot, *repetition)
-    return HypothesisTest(ratio, pvalue, None, law, description)
+    ratio = likelihood_ratio(results._estimate, estimate)
+    test = ratio_test(ratio, model.nparams - null.nparams, on_edge, subject)
+    if n_boot is None:
+        return test
+    task = functools.partial(
+        _resampled_ratio, model._without_data(), null_of, simulation_design(model)
+    )
+    pvalue, law = bootstrap_pvalue(ratio, task, null, estimate.params, n_boot, *repetition)
+    return dataclasses.replace(test, pvalue=pvalue, distribution=law)
 
 
 def _without_inflation(model: Any, design: Design) -> Any:
@@ -98,12 +105,8 @@ def test_zero_inflation(
     blocks = results.model._design.blocks
     if n_boot is None and (blocks["infl"].matrix is not None or "re_infl" in blocks):
         raise ValueError("with covariates in the zero part the null law is not known; pass n_boot")
-    description = "Likelihood-ratio test of no zero inflation"
-    return edge_test(results, _without_inflation, description, n_boot, rng, n_jobs, progress)
-
-
-def _geometric(model: Any, design: Design) -> Any:
-    return with_fixed_nu(model, design, 0.0)
+    subject = "no zero inflation"
+    return submodel_test(results, _without_inflation, subject, n_boot, rng, n_jobs, progress)
 
 
 def test_boundary(
@@ -131,12 +134,13 @@ def test_boundary(
     HypothesisTest
     """
     results = maximum_likelihood_fit(results, "test_boundary")
-    at, description = dispersion_positions(results.model), f"Likelihood-ratio test of nu = {nu:g}"
+    at, subject = dispersion_positions(results.model), f"nu = {nu:g}"
     constant = at.size == 1 and results.model._design.blocks["nu"].matrix is None
     if not constant or results.model._family.nu_link != "log":
         raise ValueError("test_boundary needs a single, constant nu of a CMP law")
     if nu == 0:
-        return edge_test(results, _geometric, description, n_boot, rng, n_jobs, progress)
+        geometric = functools.partial(with_fixed_nu, nu=0.0)
+        return submodel_test(results, geometric, subject, n_boot, rng, n_jobs, progress)
     if nu != np.inf or n_boot is not None:
         raise ValueError("nu must be 0 or inf, and the bootstrap is for nu=0 alone")
     # Follow the profile up. It levels off if the limit can give the data, and soars if not.
@@ -147,8 +151,7 @@ def test_boundary(
             if ratio > 1e4 or abs(ratio - before) < 1e-6:
                 break
     ratio = np.inf if ratio > 1e4 else ratio * (ratio > 1e-6)
-    pvalue, law = edge_pvalue(ratio)
-    return HypothesisTest(ratio, pvalue, None, law, description)
+    return ratio_test(ratio, 1, True, subject)
 
 
 test_zero_inflation.__test__ = test_boundary.__test__ = False  # type: ignore[attr-defined]

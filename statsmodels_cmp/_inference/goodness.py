@@ -96,11 +96,9 @@ def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any
             ranked[block] = outside + ((pmf.cumsum(axis=1) - (values >= y[:, None])) ** 2).sum(
                 axis=1
             )
-        log_pmf, errors, var = (
-            fitted.law.log_pmf(counts),
-            (counts - fitted.mean()) ** 2,
-            fitted.var(),
-        )
+        log_pmf = fitted.law.log_pmf(counts)
+        errors = (counts - fitted.mean()) ** 2
+        var = fitted.var()
         scores = {
             "logarithmic": -log_pmf,
             "quadratic": squares - 2 * np.exp(log_pmf),

@@ -97,10 +97,8 @@ def one_typical_row(design: Design, at: str) -> Design:
 
 def _at_values(design: Design, variables: list[Variable], atexog: Any) -> Design:
     if not isinstance(atexog, Mapping):
-        matrix, names = (
-            np.atleast_2d(np.asarray(atexog, dtype=float)),
-            design.blocks["main"].columns,
-        )
+        matrix = np.atleast_2d(np.asarray(atexog, dtype=float))
+        names = design.blocks["main"].columns
         if matrix.shape[1] != len(names):
             raise ValueError(f"atexog must have a column for each of {names}")
         if len(matrix) != design.n_rows:

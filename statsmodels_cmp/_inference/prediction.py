@@ -57,11 +57,9 @@ class Prediction:
         if np.isnan(self.predicted).any():
             results.model._require_blocks(design, f"which={which!r}")
         self.se = np.sqrt(self.var_pred)
-        self.predicted_mean, self.se_mean, self.var_pred_mean = (
-            self.predicted,
-            self.se,
-            self.var_pred,
-        )
+        self.predicted_mean = self.predicted
+        self.se_mean = self.se
+        self.var_pred_mean = self.var_pred
 
     def _steps(self, design: Design, eta: delta.Predictors) -> dict[str, Array]:
         model = self._results.model
@@ -153,10 +151,8 @@ class Prediction:
     def _predictive(self, design: Design) -> Law:
         """Gauss-Hermite nodes along the direction in which the estimate moves each row's mean."""
         results, model = self._results, self._results.model
-        eta, (nodes, weights) = (
-            model._layout.predictors(design, results.params),
-            roots_hermitenorm(9),
-        )
+        eta = model._layout.predictors(design, results.params)
+        nodes, weights = roots_hermitenorm(9)
         slopes = delta.slopes(model._quantity(design, "mean"), eta, self._steps(design, eta))
         gradient = model._layout.by_parameter(design, slopes)
         with np.errstate(all="ignore"):

@@ -70,7 +70,7 @@ class Profile:
 
 
 def profile_conf_int(
-    results: Any, alpha: float = 0.05, params: Sequence[Any] | str | None = None
+    results: Any, alpha: float = 0.05, names: Sequence[Any] | str | None = None
 ) -> Any:
     """Confidence intervals from the profile likelihood.
 
@@ -81,20 +81,18 @@ def profile_conf_int(
     ----------
     alpha : float
         The intervals have level ``1 - alpha``.
-    params : str or list, optional
-        The names of the parameters; by default all.
+    names : str or list, optional
+        The parameters; by default all.
 
     Returns
     -------
     DataFrame or ndarray
         In columns 0 and 1, like `conf_int`. A limit that the data do not give is infinite.
     """
-    results, level = (
-        maximum_likelihood_fit(results, "profile_conf_int"),
-        stats.chi2.isf(check_alpha(alpha), 1),
-    )
+    results = maximum_likelihood_fit(results, "profile_conf_int")
+    level = stats.chi2.isf(check_alpha(alpha), 1)
     known = results.model._layout.names
-    names = known if params is None else [params] if isinstance(params, str) else list(params)
+    names = known if names is None else [names] if isinstance(names, str) else list(names)
     for name in names:
         if name not in known:
             raise ValueError(f"{name!r} is not a parameter{suggestion(name, known)}")

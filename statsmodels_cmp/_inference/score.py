@@ -111,7 +111,8 @@ def score_test(
     nuisance = estimate.root()
     if exog_extra is not None:
         model, point, is_new = _extended(model, point, exog_extra)
-        nuisance, tested = np.eye(point.size)[:, ~is_new] @ nuisance, np.eye(point.size)[:, is_new]
+        nuisance = np.eye(point.size)[:, ~is_new] @ nuisance
+        tested = np.eye(point.size)[:, is_new]
     elif "_constraints" in results._facts:
         tested = linalg.orth(results._constraints[0].T)
     elif k_constraints is None or kind != "nonrobust":

@@ -32,9 +32,13 @@ def all_terms(model: Any) -> dict[str, Term]:
             if block.formula
             else {str(c): [j] for j, c in enumerate(block.columns)}
         )
+        skipped = len(block.columns) - slot.positions.size
         for name, where in own.items():
-            prefix = str(names[slot.positions[where[0]]]).removesuffix(str(block.columns[where[0]]))
-            terms[prefix + name] = Term(slot.positions[where].tolist(), block.formula, name)
+            if where[0] >= skipped:
+                positions = slot.positions[np.subtract(where, skipped)].tolist()
+                first, column = str(names[positions[0]]), str(block.columns[where[0]])
+                label = first.removesuffix(column) + name * first.endswith(column)
+                terms[label] = Term(positions, block.formula, name)
     return terms
 
 

@@ -75,7 +75,7 @@ class BetaAverage(Law):
     def _log_normaliser(self) -> Jet:
         log_a, log_b = (self.log_size + log_sigmoid(side) for side in (self.odds, -self.odds))
         errors = [stirling_error(part.exp()) for part in (log_a, log_b, self.log_size)]
-        leading = (log_a + log_b - self.log_size + -np.log(2 * np.pi)) * 0.5
+        leading = (log_a + log_b - self.log_size - np.log(2 * np.pi)) * 0.5
         return leading - errors[0] - errors[1] + errors[2]
 
     def _log_cells(self, integrand: Integrand, rows: Array, shift: Array) -> Jet:
@@ -120,7 +120,8 @@ class BetaAverage(Law):
             centre[rows] = np.where(moving, np.where(inside, at + step, (below + above) / 2), at)
             if not (rows := rows[moving]).size:
                 break
-        ends, rows = np.outer([-2.0, 2.0], np.ones(size)), np.flatnonzero(np.isfinite(peak))
+        ends = np.outer([-2.0, 2.0], np.ones(size))
+        rows = np.flatnonzero(np.isfinite(peak))
         while rows.size:
             shifts = centre[rows] + 2 * width[rows] * np.sinh(ends[:, rows])
             short = (height(rows, shifts) > peak[rows] - NEGLIGIBLE) & (np.abs(shifts) < 1e12)

@@ -36,7 +36,7 @@ class Causes(Rowwise, ABC):
         value = top + fall.clip(-1e3, -1e-100).complement()
         if not (close := fall.value > -1e-5).any():
             return value
-        middle = (a.logaddexp(b) + -np.log(2) for a, b in zip(high, low, strict=True))
+        middle = (a.logaddexp(b) - np.log(2) for a, b in zip(high, low, strict=True))
         return choose(close, log_gap + self.log_slope(*middle), value)
 
 

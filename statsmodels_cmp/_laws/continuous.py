@@ -54,7 +54,7 @@ class Normal(ContinuousLaw):
 
     def log_density(self, values: Array) -> Jet:
         z = self._standard(values)
-        return z * z * -0.5 - self.log_sd + -0.5 * np.log(2 * np.pi)
+        return z * z * -0.5 - self.log_sd - 0.5 * np.log(2 * np.pi)
 
     def log_tails(self, values: Array) -> tuple[Jet, Jet]:
         z = self._standard(values)

@@ -135,7 +135,7 @@ class Gumbel(Copula):
         return -self._log_norm(points).exp()
 
     def log_density(self, one: Point, other: Point) -> Jet:
-        log_norm, excess = self._log_norm([one, other]), self.theta + -1.0
+        log_norm, excess = self._log_norm([one, other]), self.theta - 1.0
         powers = excess * (_log_depth(one) + _log_depth(other)) - (excess + self.theta) * log_norm
         return powers + log_norm.logaddexp(excess.log()) - log_norm.exp() - one[0] - other[0]
 
@@ -162,14 +162,14 @@ class Plackett(Copula):
         """1 + (theta - 1) (u + v - 2uv), and the discriminant."""
         (u, rest_u), (v, rest_v) = ([side.exp() for side in point] for point in (one, other))
         apart, together = u * rest_v + v * rest_u, u * v + rest_u * rest_v
-        gap = (self.theta + -1.0) * (u * rest_v - v * rest_u)
+        gap = (self.theta - 1.0) * (u * rest_v - v * rest_u)
         linear = self.theta * apart + together
-        return linear, linear * 2.0 + -1.0 + gap * gap
+        return linear, linear * 2.0 - 1.0 + gap * gap
 
     def log_cdf(self, points: Sequence[Point]) -> Jet:
         (log_u, _), (log_v, _) = points
         root = (self._parts(*points)[1].log() * 0.5).exp()
-        linear = (self.theta + -1.0) * (log_u.exp() + log_v.exp()) + 1.0
+        linear = (self.theta - 1.0) * (log_u.exp() + log_v.exp()) + 1.0
         return (self.theta * 2.0).log() + log_u + log_v - (linear + root).log()
 
     def log_density(self, one: Point, other: Point) -> Jet:

@@ -75,10 +75,8 @@ def _hoeffding(copula: copulas.Copula, one: Law, other: Law, n_rows: int) -> Arr
     cdfs = [1 - cdf if isinstance(copula, copulas.ReflectedGumbel) else cdf for cdf in cdfs]
     width, sums = cdfs[1].shape[1], []
     for cells in cell_blocks(np.full(n_rows * cdfs[0].shape[1], width)):
-        u, v = (
-            cdfs[0].ravel()[cells.owners],
-            cdfs[1][cells.owners // cdfs[0].shape[1], cells.places],
-        )
+        u = cdfs[0].ravel()[cells.owners]
+        v = cdfs[1][cells.owners // cdfs[0].shape[1], cells.places]
         points = [(Jet(np.log(w)), Jet(np.log1p(-np.minimum(w, 1 - 1e-16)))) for w in (u, v)]
         sums.append(cells.sum(copula.cdf(points).value - u * v))
     return np.concatenate(sums).reshape(n_rows, -1).sum(axis=1)

@@ -139,7 +139,9 @@ class Jet:
             return Jet(self.value + other, self.grad, self.hess)
         return Jet.chain(self.value + other.value, [self, other], [1.0, 1.0], {})
 
-    def __sub__(self, other: Jet) -> Jet:
+    def __sub__(self, other: Jet | Array | float) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.grad, self.hess)
         return Jet.chain(self.value - other.value, [self, other], [1.0, -1.0], {})
 
     def __neg__(self) -> Jet:
@@ -248,7 +250,7 @@ def near_zero(x: Jet, series: Array, otherwise: Jet) -> Jet:
 
 
 def expm1_ratio(x: Jet) -> Jet:
-    return near_zero(x, 1 / factorial(np.arange(1, 12)), (x.exp() + -1.0) / x)
+    return near_zero(x, 1 / factorial(np.arange(1, 12)), (x.exp() - 1.0) / x)
 
 
 def log1p_ratio(x: Jet) -> Jet:

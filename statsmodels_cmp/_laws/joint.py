@@ -137,7 +137,7 @@ class Compound(JointLaw):
             uses[:, j] = np.arange(owners.size) - np.repeat(np.cumsum(widths) - widths, widths)
             left -= np.outer(uses[:, j], shapes[j])
         uses[:, shapes.sum(axis=1) == 1] = left[:, ::-1]
-        logs = arrangements.take(uses.sum(axis=1).astype(int)) + -log_factorial(uses).sum(axis=1)
+        logs = arrangements.take(uses.sum(axis=1).astype(int)) - log_factorial(uses).sum(axis=1)
         for chance, column in zip(self.log_chances[1:], uses.T[1:], strict=True):
             logs = logs + chance * column
         widths, sums = np.bincount(owners), []
@@ -155,11 +155,9 @@ class Compound(JointLaw):
         return np.outer(self.number.mean(), self._chances() @ self._patterns)
 
     def cov(self) -> Array:
-        (mean, var, *_), shapes, shares = (
-            self.number.moments(),
-            self._patterns,
-            self._chances() @ self._patterns,
-        )
+        mean, var, *_ = self.number.moments()
+        shapes = self._patterns
+        shares = self._chances() @ self._patterns
         return (
             np.outer(shares, shares) * (var - mean) + (shapes.T * self._chances()) @ shapes * mean
         )[None]

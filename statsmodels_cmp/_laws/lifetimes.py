@@ -41,7 +41,7 @@ class LogLinear(Lifetime):
         return (-self.mu + log_times) * (-self.log_sigma).exp()
 
     def _log_density_at(self, log_times: Array) -> Jet:
-        return self._log_density(self._standard(log_times)) - self.log_sigma + -log_times
+        return self._log_density(self._standard(log_times)) - self.log_sigma - log_times
 
     def log_density(self, values: Array) -> Jet:
         found = self._log_density_at(_log(values))
@@ -72,7 +72,7 @@ class Weibull(LogLinear):
 
 class LogNormal(LogLinear):
     def _log_density(self, w: Jet) -> Jet:
-        return w * w * -0.5 + -HALF_LOG_TWO_PI
+        return w * w * -0.5 - HALF_LOG_TWO_PI
 
     def _log_tails(self, w: Jet) -> tuple[Jet, Jet]:
         w = w.clip(-1e4, 1e4)
@@ -90,14 +90,15 @@ class LogLogistic(LogLinear):
 def _excess_ratio(s: Jet) -> Jet:
     """(exp(s) - 1 - s) / s^2."""
     s = s.clip(-np.inf, 200)
-    return near_zero(s, 1 / factorial(np.arange(2, 13)), (s.exp() - s + -1.0) / (s * s))
+    return near_zero(s, 1 / factorial(np.arange(2, 13)), (s.exp() - s - 1.0) / (s * s))
 
 
 def _gamma_tails(w: Array, q: Array) -> Array:
     """The logs of both tails of w, for a shape q of either sign."""
     w, q = np.broadcast_arrays(w, q)
     s, shape = np.minimum(q * w, 200), np.maximum(np.abs(q), 0.01) ** -2
-    x, lead = shape * np.exp(s), shape * (np.log(shape) + s - np.exp(s)) - gammaln(shape)
+    x = shape * np.exp(s)
+    lead = shape * (np.log(shape) + s - np.exp(s)) - gammaln(shape)
     tails = np.log([gammainc(shape, x), gammaincc(shape, x)])
     far = lead - np.log(np.abs([shape * (1 - x / (shape + 1)), x + 1 - shape]))
     tails = np.where(tails < -650, far, tails)
@@ -160,7 +161,7 @@ class ProportionalHazards(Lifetime):
     effect: Jet
 
     def log_density(self, values: Array) -> Jet:
-        excess = (self.effect.exp() + -1.0) * self.base.log_tails(values)[1]
+        excess = (self.effect.exp() - 1.0) * self.base.log_tails(values)[1]
         return self.effect + self.base.log_density(values) + excess
 
     def log_tails(self, values: Array) -> tuple[Jet, Jet]:

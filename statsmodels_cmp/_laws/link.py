@@ -45,7 +45,8 @@ def binomial_link(
         betas = matched_betas(mean, weights, log_kappa.exp())
     parts = []
     for j, (log_size, odds) in enumerate(betas):
-        others, top = log_sum_exp(log_weights[:j] + log_weights[j + 1 :]).exp(), mean / weights[j]
+        others = log_sum_exp(log_weights[:j] + log_weights[j + 1 :]).exp()
+        top = mean / weights[j]
         low = _positive_part((mean - others) / weights[j], rounding)
         rest = _positive_part(-top + 1.0, rounding)
         width = choose(top.value < 1 - rounding, top, -rest + 1.0) - low

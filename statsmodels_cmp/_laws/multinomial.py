@@ -92,10 +92,8 @@ class ComMultinomial(JointLaw):
             raise ValueError("cannot draw: parameters are missing")
         draws = np.empty((size, len(self.log_odds)), dtype=np.int64)
         for block, law, left in self._blocks(size):
-            rows, counts = (
-                np.arange(left.size)[:, None] % law.n_rows,
-                np.arange(width := left.max() + 1),
-            )
+            rows = np.arange(left.size)[:, None] % law.n_rows
+            counts = np.arange(width := left.max() + 1)
             for j, (own, later) in enumerate(
                 zip(*law._polynomials(law.n_rows, width), strict=False)
             ):

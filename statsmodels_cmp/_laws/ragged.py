@@ -29,7 +29,7 @@ class Cells(NamedTuple):
         peak = np.maximum.reduceat(logs.value, self.starts)
         peak[peak == -np.inf] = 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
-            total = (logs + -peak[self.local]).exp().map(self.sum)
+            total = (logs - peak[self.local]).exp().map(self.sum)
             return choose(total.value == 0, Jet.constant(-np.inf), total.log() + peak)
 
 

@@ -35,20 +35,16 @@ class Kernel(NamedTuple):
 def kernel(law: CMP, alpha: Jet | None, theta: float) -> Kernel:
     """Poisson(x; lam)^alpha or, without `alpha`, theta^x."""
     log_lam, nothing = law.log_rate_jet(), Jet(ZERO)
-    slope, power, level, log_peak, log_nu = (
-        Jet.constant(np.log(theta)),
-        nothing,
-        nothing,
-        nothing,
-        law.log_nu,
-    )
+    slope = Jet.constant(np.log(theta))
+    power = nothing
+    level = nothing
+    log_peak = nothing
+    log_nu = law.log_nu
     if alpha is not None:
         mode = np.floor(np.exp(log_lam.value))
-        slope, power, level = (
-            alpha * log_lam,
-            alpha,
-            alpha * (log_lam * mode + -log_factorial(mode)),
-        )
+        slope = alpha * log_lam
+        power = alpha
+        level = alpha * (log_lam * mode - log_factorial(mode))
         log_peak, log_nu = level - alpha * log_lam.exp(), (log_nu.exp() + alpha).log()
     tilted = CMP(log_lam + slope, None, log_nu, np.exp(log_nu.value))
     log_mean = law.log_prob(ZERO, ZERO) - tilted.log_prob(ZERO, ZERO) - level
@@ -115,20 +111,16 @@ class Sarmanov(JointLaw):
         matrix, bracket = self._matrix(), np.ones(size)
         phis, draws = np.zeros((2, len(matrix), size))
         for j, (counts, pmf, phi) in enumerate(self._tables()):
-            pull, uniforms, cdf, tilt = (
-                matrix[j] @ phis / bracket,
-                rng.random(size),
-                pmf.cumsum(),
-                (pmf * phi).cumsum(),
-            )
+            pull = matrix[j] @ phis / bracket
+            uniforms = rng.random(size)
+            cdf = pmf.cumsum()
+            tilt = (pmf * phi).cumsum()
             low, high = np.full(size, -1), np.full(size, counts.size - 1)
             while np.any(high - low > 1):
                 middle = (low + high + 1) // 2
                 reached = cdf[middle] + pull * tilt[middle] > uniforms
-                low, high = (
-                    np.where(reached, low, np.minimum(middle, high - 1)),
-                    np.where(reached, middle, high),
-                )
+                low = np.where(reached, low, np.minimum(middle, high - 1))
+                high = np.where(reached, middle, high)
             draws[j], phis[j], bracket = counts[high], phi[high], bracket * (1 + pull * phi[high])
         return draws.T.astype(np.int64)
 

@@ -71,6 +71,6 @@ def matched_betas(mean: Jet, weights: Sequence[Jet], kappa: Jet) -> list[tuple[J
         p = (first / span + ones[j]) * (1 / total)
         spread = (second / (span * span) + ones[j]) * (1 / total) - p * p
         q = -p + 1.0
-        size = p * q * (kappa * total + 1.0) / spread + -1.0
+        size = p * q * (kappa * total + 1.0) / spread - 1.0
         betas.append((size.log(), p.log() - q.log()))
     return betas

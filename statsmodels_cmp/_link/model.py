@@ -139,10 +139,8 @@ class MixtureLink(MixtureModel):
                 likelihood.replace(terms={"main": main}).regress("main", response, weights)
             )
             main = main._replace(offset=None)
-        unit, main = (
-            float(np.sqrt(np.average(response**2, weights=weights))),
-            likelihood.terms["main"],
-        )
+        unit = float(np.sqrt(np.average(response**2, weights=weights)))
+        main = likelihood.terms["main"]
         if not unit > 1e-12 * np.abs(likelihood.lower).max():
             raise ValueError("the covariates give the response exactly, so it has no spread")
         main = main._replace(offset=None if main.offset is None else main.offset / unit)

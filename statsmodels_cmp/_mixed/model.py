@@ -258,9 +258,19 @@ class CMPMixedModel(ClusteredModel):
         """
         model = self if n_quad is None else self._with_rule(n_quad)
         settings, covariance, warns = model._fit_options(method, maxiter, callback, kwargs)
-        estimate, gap = model._estimate(start_params, settings), 0.0
+        model, estimate = model._refined(start_params, settings)
+        if (gap := estimate.details.get("quadrature_gap")) and warns and estimate.converged:
+            warn(
+                f"the last rise in n_quad, to {model._rules[0]}, still moved the log-likelihood by "
+                f"{gap:.2g}; pass a larger n_quad, or use fewer random effects",
+                ConvergenceWarning,
+            )
+        return model._report(estimate, settings, covariance, disp, warns)
+
+    def _refined(self, start_params: Any, settings: Settings) -> tuple[Any, Estimate]:
+        model, estimate, gap = self, self._estimate(start_params, settings), 0.0
         tolerance = 10.0 ** (min(len(self._factor), 3) - 5) * max(1, self._group_sizes()[0] / 100)
-        for rule in model._rules[1:]:
+        for rule in self._rules[1:]:
             finer = self._with_rule(rule)
             gap = abs(finer.loglike(estimate.params) - estimate.llf)
             if not gap > tolerance:
@@ -268,13 +278,9 @@ class CMPMixedModel(ClusteredModel):
             coarse, model, estimate = estimate, finer, finer._estimate(estimate.params, settings)
             if not (coarse.converged or estimate.converged):
                 break
-        if gap > 10 * tolerance and warns and estimate.converged:
-            warn(
-                f"the last rise in n_quad, to {model._rules[0]}, still moved the log-likelihood by "
-                f"{gap:.2g}; pass a larger n_quad, or use fewer random effects",
-                ConvergenceWarning,
-            )
-        return model._report(estimate, settings, covariance, disp, warns)
+        if gap > 10 * tolerance:
+            estimate.details["quadrature_gap"] = gap
+        return model, estimate
 
     def _boundary_message(self, estimate: Estimate) -> str:
         clauses = boundaries.causes(self._family, set(estimate.edges))

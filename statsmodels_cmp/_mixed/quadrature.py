@@ -203,10 +203,8 @@ class Integral:
 
     def through_mode(self, pull: Array) -> dict[str, Array]:
         """The row-wise derivatives of pull @ mode, for a fixed vector in each group."""
-        rows, step = (
-            self.peak.rows,
-            (self.peak.power(-1) @ pull[:, :, None])[self.groups.codes, :, 0],
-        )
+        rows = self.peak.rows
+        step = (self.peak.power(-1) @ pull[:, :, None])[self.groups.codes, :, 0]
         moves = {p: (a * step).sum(axis=1) for p, a in self.loadings.items()}
         slopes = {r: np.asarray(sum(rows.second(p, r) * moves[p] for p in moves)) for r in self.eta}
         return self._with_loadings(slopes, {p: rows.grad[p][:, None] * step for p in moves})

@@ -14,7 +14,7 @@ from .._design.design import Block, Design, make_block
 from .._design.new_rows import with_columns
 from .._inference import profile
 from .._inference.checks import maximum_likelihood_fit
-from .._inference.edges import edge_test
+from .._inference.edges import submodel_test
 from .._inference.outcome import HypothesisTest
 from .._results import summary
 from .._results.core import per_row, remembered
@@ -144,11 +144,11 @@ class MixedResults(CMPResults):
 
     variance_components = variance_components
 
-    def profile_conf_int(self, alpha: float = 0.05, params: Any = None) -> Any:
+    def profile_conf_int(self, alpha: float = 0.05, names: Any = None) -> Any:
         """As `CMPResults.profile_conf_int`. A standard deviation's interval may begin at 0."""
-        limits = profile.profile_conf_int(self, alpha, params)
+        limits = profile.profile_conf_int(self, alpha, names)
         known = self.model._layout.names
-        names = known if params is None else [params] if isinstance(params, str) else list(params)
+        names = known if names is None else [names] if isinstance(names, str) else list(names)
         diagonal = [known[positions[0]] for positions in self.model._factor.columns]
         return np.maximum(limits, [[0 if name in diagonal else -np.inf] * 2 for name in names])
 
@@ -183,8 +183,7 @@ class MixedResults(CMPResults):
         check_choice("effect", effect, (None, *self._effects))
         subject = "random effects" if effect is None else f"random effect for {effect}"
         null_of = functools.partial(_without_effect, effect)
-        description = f"Likelihood-ratio test of no {subject}"
-        return edge_test(self, null_of, description, n_boot, rng, n_jobs, progress)
+        return submodel_test(self, null_of, f"no {subject}", n_boot, rng, n_jobs, progress)
 
     @per_row
     def _conditional_design(self) -> Design:

@@ -19,7 +19,7 @@ from .._models import quantities
 from .._models.base import CountModel
 from .._results.covariance import CovarianceOptions
 from .._typing import Array, Seed
-from .._util import check_integer, generator
+from .._util import check_integer, fixed_entropy
 from . import search
 from .family import label, predictor
 from .results import MixtureResultsWrapper
@@ -99,7 +99,7 @@ class MixtureModel(CountModel):
     ) -> search.Search:
         if n_starts is not None:
             check_integer("n_starts", n_starts)
-        entropy = 0 if rng is None else int(generator(rng).integers(2**63))
+        entropy = fixed_entropy(rng)
         return self._search_class(settings or Settings(), n_starts, entropy, n_jobs, progress)
 
     def _estimate(

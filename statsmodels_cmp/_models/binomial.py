@@ -60,11 +60,9 @@ class BinomialFamily(OwnFamily):
         return "main", "nu" if self.name == "cmb" else "logitrho"
 
     def law(self, eta: Predictors) -> Law:
-        log_p, log_q, trials = (
-            log_sigmoid(eta["main"]),
-            log_sigmoid(-eta["main"]),
-            eta["trials"].value,
-        )
+        log_p = log_sigmoid(eta["main"])
+        log_q = log_sigmoid(-eta["main"])
+        trials = eta["trials"].value
         if self.name == "binomial":
             return Binomial(log_p, log_q, trials)
         if self.name == "cmb":

@@ -239,6 +239,10 @@ class LikelihoodModel(DataModel):
         settings = Settings(method, maxiter, tol, callback, options)
         return settings, CovarianceOptions(self, **chosen), warns
 
+    def _refined(self, start_params: Any, settings: Settings) -> tuple[Any, Estimate]:
+        """The estimate, and its model: a finer one where this one's quadrature is too coarse."""
+        return self, self._estimate(start_params, settings)
+
     def _refit(self, params: Array) -> Estimate:
         """The estimate on resampled data, given the one on the original data."""
         return self._estimate(params)

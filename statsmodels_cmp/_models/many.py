@@ -36,7 +36,7 @@ def _fit_one(
         settings, covariance, _ = model._fit_options(
             "newton", options.pop("maxiter", None), None, options
         )
-        estimate = model._estimate(settings=settings)
+        model, estimate = model._refined(None, settings)
         results = model._results(estimate, settings, covariance)
     except (ValueError, np.linalg.LinAlgError) as error:
         return {"numbers": np.full((template.nparams, 6), np.nan), "error": str(error)}
@@ -53,14 +53,14 @@ def _fit_one(
 def _fit_all(
     template: Any,
     responses: pd.DataFrame,
-    fit_options: Mapping[str, Any] | None,
+    fit_kwargs: Mapping[str, Any] | None,
     alpha: float,
     n_jobs: int | None,
     progress: bool | None,
 ) -> pd.DataFrame:
     if not responses.shape[1]:
         raise ValueError("there are no response columns")
-    options = dict(fit_options or {})
+    options = dict(fit_kwargs or {})
     # Mistakes in the options are raised here, once, and labels are matched to the fitted rows.
     covariance = template._fit_options(
         "newton", None, None, {k: v for k, v in options.items() if k != "maxiter"}
@@ -100,7 +100,7 @@ def fit_many(
     exog: Any = None,
     model: Any = MCMP1Regression,
     *,
-    fit_options: Mapping[str, Any] | None = None,
+    fit_kwargs: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -119,7 +119,7 @@ def fit_many(
         The main design matrix.
     model : class
         Any of the package's regressions.
-    fit_options : dict, optional
+    fit_kwargs : dict, optional
         For each fit: ``cov_type``, ``cov_kwds``, ``use_t``, ``maxiter``.
     alpha : float
         The intervals have level ``1 - alpha``.
@@ -142,7 +142,7 @@ def fit_many(
     template = model(counts, exog, **options)
     if template._design.kept is not None:
         responses = responses[template._design.kept]
-    return _fit_all(template, responses, fit_options, alpha, n_jobs, progress)
+    return _fit_all(template, responses, fit_kwargs, alpha, n_jobs, progress)
 
 
 def fit_many_by_formula(
@@ -151,7 +151,7 @@ def fit_many_by_formula(
     responses: Sequence[str] | Any,
     model: Any = MCMP1Regression,
     *,
-    fit_options: Mapping[str, Any] | None = None,
+    fit_kwargs: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -168,7 +168,7 @@ def fit_many_by_formula(
         The names of columns of `data`, or the counts themselves, rows by responses.
     model : class or function
         Any of the package's regressions, such as ``ZICMP`` or ``smc.zicmp``.
-    fit_options, alpha, n_jobs, progress, **options
+    fit_kwargs, alpha, n_jobs, progress, **options
         As in `statsmodels_cmp.fit_many`, with ``nu_formula`` and the like.
 
     Returns
@@ -191,4 +191,4 @@ def fit_many_by_formula(
         **options,
     )
     responses = fitted_rows(template, "responses", responses)
-    return _fit_all(template, responses, fit_options, alpha, n_jobs, progress)
+    return _fit_all(template, responses, fit_kwargs, alpha, n_jobs, progress)

@@ -44,10 +44,8 @@ def fit_constrained(model: Any, constraints: Any, start_params: Any = None, **op
         ) from error
     pair = parsed.coefs, parsed.constants.ravel()
     options.pop("full_output", None)
-    disp, first = (
-        options.pop("disp", False),
-        (("method", "newton"), ("maxiter", None), ("callback", None)),
-    )
+    disp = options.pop("disp", False)
+    first = (("method", "newton"), ("maxiter", None), ("callback", None))
     settings, covariance, warns = model._fit_options(
         *(options.pop(*pair) for pair in first), options
     )

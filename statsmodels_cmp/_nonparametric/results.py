@@ -83,7 +83,8 @@ class NonparametricResults(Storable):
         family = self._family = self.model._components(state["width"])
         self.k, self.nu = getattr(family, "k", None), getattr(family, "nu", None)
         counts, frequencies = self.model._table
-        self.nobs, parts = float(frequencies.sum()), (self.atoms.copy(), self.weights.copy())
+        self.nobs = float(frequencies.sum())
+        parts = (self.atoms.copy(), self.weights.copy())
         arguments = family, counts, frequencies / self.nobs, *parts
         self._criterion = CRITERIA.get(self.method, LeastSquares)(*arguments)
         self.loss = LeastSquares(*arguments).value(self.weights)
@@ -245,9 +246,10 @@ class NonparametricResults(Storable):
         printed = Summary()
         halves = ([(key, [value]) for key, value in half.items()] for half in (left, right))
         printed.add_table_2cols(self, "Nonparametric Mixture Results", *halves, "", [""])
-        cells = [[f"{t:.6g}", f"{w:.6g}"] for t, w in zip(self.atoms, self.weights, strict=True)]
+        columns = {"atom": self.atoms, "weight": self.weights, "cumulative": self.weights.cumsum()}
+        cells = [[f"{value:.6g}" for value in row] for row in zip(*columns.values(), strict=True)]
         names = [label(k) for k in range(len(cells))]
-        printed.tables.append(Table(cells, ["atom", "weight"], names, txt_fmt=fmt_params))
+        printed.tables.append(Table(cells, list(columns), names, txt_fmt=fmt_params))
         printed.add_extra_txt([textwrap.fill(note, 78) for note in self._notes()])
         return printed.escaping()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import warnings
 
 import numpy as np
 from scipy import linalg, optimize
@@ -90,7 +91,10 @@ def _newton_weights(state: Criterion) -> Array:
     rows = np.vstack([rows, np.ones(sizes.size)])
     norms, target = np.linalg.norm(rows, axis=0), np.r_[0 * sizes, 1.0]
     try:
-        weights = optimize.nnls(rows / norms, target, maxiter=30 * sizes.size)[0] / norms
+        # scipy 1.12 to 1.14 warn of close atoms. The line search judges the step.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", linalg.LinAlgWarning)
+            weights = optimize.nnls(rows / norms, target, maxiter=30 * sizes.size)[0] / norms
     except (RuntimeError, np.linalg.LinAlgError):
         return state.weights
     return weights / weights.sum()

@@ -17,6 +17,7 @@ from .._compat import start_cache
 from .._design.design import Design
 from .._fitting.estimate import Estimate
 from .._fitting.information import expected_covariance
+from .._inference import terms
 from .._typing import Array
 from .._util import check_alpha, check_choice
 from . import summary
@@ -103,12 +104,10 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         self, model: Any, estimate: Estimate, facts: dict[str, Any], remembered: dict[str, Any]
     ) -> None:
         """Set every attribute from the stored state."""
-        self.model, self._estimate, self._facts, self._remembered = (
-            model,
-            estimate,
-            facts,
-            remembered,
-        )
+        self.model = model
+        self._estimate = estimate
+        self._facts = facts
+        self._remembered = remembered
         self._row_values: dict[str, Any] = {}
         start_cache(self)
         for name, value in facts.items():
@@ -135,6 +134,11 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     def _n_params(self) -> float:
         """What the criteria and the degrees of freedom count."""
         return self._estimate.n_free
+
+    @property
+    def _free(self) -> Array:
+        """The parameters as the solver left them. Natural ones lose digits at an end of a range."""
+        return self._estimate.details.get("free", self._estimate.params)
 
     @property
     def fit_history(self) -> dict[str, Any]:
@@ -210,6 +214,9 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             for contrasts in (r_matrix, r_matrix if other is None else other)
         )
         return np.where(np.logical_or.outer(left, right), np.nan, covariance)[()]
+
+    wald_test_terms = terms.wald_test_terms
+    t_test_pairwise = terms.t_test_pairwise
 
     def _critical_value(self, alpha: float) -> float:
         level = 1 - check_alpha(alpha) / 2

@@ -10,7 +10,7 @@ from statsmodels.discrete.discrete_model import CountResultsWrapper
 
 from .._design.design import Design
 from .._design.new_rows import new_rows
-from .._inference import diagnostic, influence, margins, prediction, profile, score, terms
+from .._inference import diagnostic, influence, margins, prediction, profile, score
 from .._inference.bootstrap import bootstrap
 from .._inference.dispersion import test_equidispersion
 from .._typing import Array, Seed
@@ -130,7 +130,8 @@ class CMPResults(ResidualResults):
         transform: bool = True,
     ) -> Array:
         """``predict(which="prob", y_values=n)`` as an array, under Poisson's name."""
-        return np.asarray(self.predict(exog, transform, exposure, offset, "prob", n))
+        rows = {"transform": transform, "exposure": exposure, "offset": offset}
+        return np.asarray(self.predict(exog, which="prob", y_values=n, **rows))
 
     get_prediction = prediction.get_prediction
     get_margeff = margins.get_margeff
@@ -138,8 +139,6 @@ class CMPResults(ResidualResults):
     get_hat_matrix_diag = influence.get_hat_matrix_diag
     get_diagnostic = diagnostic.get_diagnostic
     score_test = score.score_test
-    wald_test_terms = terms.wald_test_terms
-    t_test_pairwise = terms.t_test_pairwise
     profile_conf_int = profile.profile_conf_int
     plot_partial_residuals = plots.plot_partial_residuals
     plot_added_variable = plots.plot_added_variable

@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .. import distributions
 from .._design.columns import Rule, to_pandas
-from .._design.design import CONSTANT
+from .._design.design import CONSTANT, from_arrays
 from .._families import Family, OwnFamily, Predictors
 from .._fitting import starts
 from .._fitting.objective import Objective
 from .._fitting.optimizers import Climb
 from .._fitting.scales import Between, Scale, mapped, naturals, values_of
-from .._inference.edges import edge_pvalue
+from .._inference.edges import likelihood_ratio, ratio_test
 from .._inference.fitted import Fitted
 from .._inference.outcome import HypothesisTest
 from .._laws import Jet, Law, Moments
@@ -44,12 +43,12 @@ class ShapeFamily(OwnFamily):
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        return tuple(name for name in self.distribution.ranges if name not in self.held)
+        return tuple(name for name in self.distribution._ranges if name not in self.held)
 
     def scales(self) -> list[Scale]:
         position = {name: j for j, name in enumerate(self.predictors)}
-        joint = self.distribution.joint_scales(position, self.held)
-        taken, ranges = {j for scale in joint for j in scale.positions}, self.distribution.ranges
+        joint = self.distribution._joint_scales(position, self.held)
+        taken, ranges = {j for scale in joint for j in scale.positions}, self.distribution._ranges
         return [Between([j], *ranges[n][:2]) for n, j in position.items() if j not in taken] + joint
 
     def shapes(self, natural: list[Any], constant: Any = float) -> list[Any]:
@@ -58,12 +57,12 @@ class ShapeFamily(OwnFamily):
             n: constant(value) for n, value in self.held.items() if not isinstance(value, str)
         }
         return [
-            found[self.held[n]] if n not in found else found[n] for n in self.distribution.ranges
+            found[self.held[n]] if n not in found else found[n] for n in self.distribution._ranges
         ]
 
     def law(self, eta: Predictors) -> Law:
         natural = naturals(self.scales(), [eta[name] for name in self.predictors])
-        return self.distribution.build(*self.shapes(natural, Jet.constant))
+        return self.distribution._build(*self.shapes(natural, Jet.constant))
 
     def notes(self) -> list[str]:
         held = ", ".join(f"{name} = {value}" for name, value in self.held.items())
@@ -90,12 +89,16 @@ class DistributionResults(FitResults):
     def shapes(self) -> dict[str, float]:
         family = self.model._family
         return dict(
-            zip(family.distribution.ranges, family.shapes(self.params.tolist()), strict=True)
+            zip(family.distribution._ranges, family.shapes(self.params.tolist()), strict=True)
         )
 
     def get_distribution(self) -> Any:
         """The fitted law, frozen."""
         return self.model._family.distribution(*self.shapes.values())
+
+    def predict(self, *args: Any, **kwargs: Any) -> Any:
+        """Refused: there are no covariates to predict from."""
+        raise TypeError("a fitted distribution has no rows to predict; see get_distribution")
 
     def test_classical(self) -> HypothesisTest:
         """The likelihood-ratio test of the classical special case, such as the binomial.
@@ -104,36 +107,32 @@ class DistributionResults(FitResults):
         """
         model, family = self.model, self.model._family
         model._require_data()
-        name, values = family.distribution.classical
+        name, values = family.distribution._classical
         if values.keys() & family.held.keys():
             raise ValueError(f"this test needs a fit in which {list(values)} are free")
         if values.keys() == set(family.predictors):  # the special case leaves nothing to estimate
-            llf, converged = model.loglike([values[key] for key in family.predictors]), True
+            llf = model.loglike([values[key] for key in family.predictors])
+            null = dataclasses.replace(self._estimate, llf=llf)
         else:
             null = model._sibling(model._design, held=family.held | values)._estimate()
-            llf, converged = null.llf, null.converged
-        if not (converged and self.converged):
-            raise ValueError("this test needs the fit and its special case to converge")
-        ratio, df = 2 * (self.llf - llf), len(values)
-        ratio *= ratio > 1e-6
-        pvalue, law = stats.chi2.sf(ratio, df), f"chi-square, {df} df"
-        if family.distribution.classical_is_edge:
-            pvalue, law = edge_pvalue(ratio, df)
-        return HypothesisTest(
-            abs(ratio), float(pvalue), df, law, f"Likelihood-ratio test of the {name} law"
-        )
+        ratio = likelihood_ratio(self._estimate, null)
+        on_edge = family.distribution._classical_is_edge
+        return ratio_test(ratio, len(values), on_edge, f"the {name} law")
 
     def _fitted_laws(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
-        self.model._require_data()
-        design, family = self._design.take(self._design.active), self.model._family
+        if exog is not None or rows:
+            raise TypeError("a fitted distribution has no covariates; pass endog= alone")
+        family = self.model._family
+        if endog is None:
+            self.model._require_data()
+            design = self._design.take(self._design.active)
+        else:
+            design = from_arrays(endog, {"main": None}, {}, "raise", self.model._response)
         with np.errstate(all="ignore"):
-            law = family.distribution.build(
-                *family.shapes(list(map(Jet, self.params[:, None])), Jet.constant)
-            )
-        values, size = design.endog, self._n_params
-        return Fitted(
-            law, values, values, values, design.frequencies, str(design.endog_name), size, size
-        )
+            shapes = family.shapes(list(map(Jet, self.params[:, None])), Jet.constant)
+            law = family.distribution._build(*shapes)
+        values, name, size = design.endog, str(design.endog_name), self._n_params
+        return Fitted(law, values, values, values, design.frequencies, name, size, size)
 
     def _notes(self) -> list[str]:
         return self.model._family.notes() + summary.fit_notes(self)
@@ -162,7 +161,7 @@ class DistributionModel(ScaledModel):
 
     @property
     def _response(self) -> str:  # type: ignore[override]
-        return self._family.distribution.response
+        return self._family.distribution._response
 
     def _make_family(self) -> Family:
         return ShapeFamily(self._options["name"], self._options["held"])
@@ -181,7 +180,7 @@ class DistributionModel(ScaledModel):
         sample = Moments.of_table(design.endog, design.frequencies[None] / design.total_frequency)
         held = {name: value for name, value in family.held.items() if not isinstance(value, str)}
         with np.errstate(all="ignore"):
-            guesses = family.distribution.guesses(sample, held)
+            guesses = family.distribution._guesses(sample, held)
         return [[guess[name] for name in family.predictors] for guess in guesses]
 
     def _check_design(self) -> None:
@@ -222,7 +221,7 @@ def fit_distribution(distribution: Any, values: Any, freq_weights: Any = None, *
     """
     if not isinstance(distribution, Shaped):
         raise TypeError("fit_distribution needs one of the CMP's relatives, not frozen")
-    ranges, (values, freq_weights) = distribution.ranges, unpacked(values, freq_weights)
+    ranges, (values, freq_weights) = distribution._ranges, unpacked(values, freq_weights)
     reject_unknown(held, ranges, distribution.name)
     if lacking := [name for name, own in ranges.items() if own.whole and name not in held]:
         raise ValueError(f"give {lacking}: a whole number, or several to choose from")

@@ -45,7 +45,8 @@ def _proximal_step(point: Point, l1: Array, l2: Array) -> Array:
     Its dual is least squares in a box, which an active-set method solves exactly however the
     columns are correlated.
     """
-    information, gradient = np.diag(l2) - point.hessian, point.gradient - l2 * point.x
+    information = np.diag(l2) - point.hessian
+    gradient = point.gradient - l2 * point.x
     scale = 1 / np.sqrt(np.abs(np.diag(information)) + 1e-12)
     curvatures, vectors = np.linalg.eigh(information * np.outer(scale, scale))
     curvatures = np.maximum(np.abs(curvatures), 1e-10)
@@ -61,7 +62,8 @@ def _proximal_step(point: Point, l1: Array, l2: Array) -> Array:
     # With the zeros known, solve for the rest alone: fewer columns are better conditioned.
     free = np.ones(l1.size, dtype=bool)
     free[at[dual.active_mask == 0]] = False
-    step, model = np.where(free, 0.0, -point.x / scale), (vectors * curvatures) @ vectors.T
+    step = np.where(free, 0.0, -point.x / scale)
+    model = (vectors * curvatures) @ vectors.T
     slope = scale * (gradient - pull) - model @ step
     step[free] = np.linalg.solve(model[np.ix_(free, free)], slope[free])
     return np.where(free, scale * step, -point.x)

@@ -183,10 +183,8 @@ class Chart:
         ValueWarning
             If runs were cut off.
         """
-        steady, law = (
-            check_choice("state", state, ("zero", "steady")) == "steady",
-            self._process(law),
-        )
+        steady = check_choice("state", state, ("zero", "steady")) == "steady"
+        law = self._process(law)
         check_choice("method", method, ("auto", "simulation"))
         count, source = check_integer("n_sim", n_sim, 2), generator(rng)
         if max_length is not None:

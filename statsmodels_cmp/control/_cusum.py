@@ -86,10 +86,8 @@ class ReflectedSum(Chart):
         if self.limit == np.inf:
             return None
         pmf, start, unit = total_pmf(law), self._opening(1)[0].item(), self._lattice()
-        (steps,), exact = (
-            self._steps(pmf.counts),
-            unit is not None and self.limit < unit * MOST_STATES,
-        )
+        (steps,) = self._steps(pmf.counts)
+        exact = unit is not None and self.limit < unit * MOST_STATES
         if unit is not None and exact:
             states = unit * np.arange(np.ceil(self.limit / unit) + 1)
             states = states[~self._signals(states / self.limit)]

@@ -52,9 +52,9 @@ class Filter(Chart):
         values, kept = _signal().lfilter(self._numerator, self._denominator, gaps, zi=state[0])
         return [kept], values
 
-    def filter_weights(self, count: int) -> Array:
-        """The weights on the latest `count` points, the newest first."""
-        return self._filtered(self._opening(1), np.eye(1, check_integer("count", count)), 0)[1][0]
+    def filter_weights(self, length: int) -> Array:
+        """The weights on the latest `length` points, the newest first."""
+        return self._filtered(self._opening(1), np.eye(1, check_integer("length", length)), 0)[1][0]
 
     @cached_property
     def _settled(self) -> tuple[float, bool]:
@@ -119,7 +119,8 @@ class EWMA(Filter):
         ends = np.array([min(ends[0], self._mean - 1e-6), max(ends[1], self._mean + 1e-6)])
         is_open = np.array([limits[0] <= self._least, limits[1] == np.inf])
         low, high = np.where(is_open, ends, limits)
-        edges, steps = np.linspace(low, high, CELLS + 1), self.weight * pmf.counts / self.n
+        edges = np.linspace(low, high, CELLS + 1)
+        steps = self.weight * pmf.counts / self.n
         below = np.vstack(
             [
                 below_edges(steps, pmf.values, keep * np.array([self._mean]), 0.0, edges),
@@ -229,11 +230,11 @@ class LongFilter(Filter):
     def _opening(self, count: int) -> State:
         return [np.zeros((count, 0))]
 
-    def filter_weights(self, count: int) -> Array:
-        """The weights on the latest `count` points, the newest first."""
-        ages = np.arange(check_integer("count", count) + 1.0)
+    def filter_weights(self, length: int) -> Array:
+        """The weights on the latest `length` points, the newest first."""
+        ages = np.arange(check_integer("length", length) + 1.0)
         weights, *others = (-np.diff(q ** (ages**alpha)) for q, alpha in self._stages)
-        return _signal().fftconvolve(weights, others[0])[:count] if others else weights
+        return _signal().fftconvolve(weights, others[0])[:length] if others else weights
 
     def _filtered(self, state: State, gaps: Array, time: int) -> tuple[State, Array]:
         past = np.hstack([state[0], gaps])
@@ -312,9 +313,9 @@ class ProgressiveMean(Filter):
     def _opening(self, count: int) -> State:
         return [np.zeros((count, 1))]
 
-    def filter_weights(self, count: int) -> Array:
-        """The weights on the points at time `count`."""
-        return np.full(check_integer("count", count), 1 / count)
+    def filter_weights(self, length: int) -> Array:
+        """The weights on the points at time `length`."""
+        return np.full(check_integer("length", length), 1 / length)
 
     def _filtered(self, state: State, gaps: Array, time: int) -> tuple[State, Array]:
         sums = state[0] + gaps.cumsum(axis=1)

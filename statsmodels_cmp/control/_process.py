@@ -83,10 +83,8 @@ def mean_and_sd(law: Any, moments: str) -> tuple[float, float]:
     else:
         log_lam, nu = rate_and_nu(law)
         centre = np.exp(log_lam / nu) if nu else np.nan
-        mean, sd = (
-            law.support()[0] + centre - (nu - 1) / (2 * (nu or 1)),
-            np.sqrt(centre / (nu or 1)),
-        )
+        mean = law.support()[0] + centre - (nu - 1) / (2 * (nu or 1))
+        sd = np.sqrt(centre / (nu or 1))
     if not 0 < sd < np.inf:
         raise ValueError(f"sigma limits need a positive, finite variance, not {sd**2}")
     return float(mean), float(sd)

@@ -98,17 +98,14 @@ class Chain(NamedTuple):
 
 class OfChain(RunLength):
     def __init__(self, chain: Chain) -> None:
-        self._chain, self.method, factors = (
-            chain,
-            "exact" if chain.exact else "chain",
-            chain.factors(),
-        )
+        self._chain = chain
+        self.method = "exact" if chain.exact else "chain"
+        factors = chain.factors()
         means = linalg.lu_solve(factors, np.ones(len(chain.moves)))
-        further, squares = (
-            chain.first @ means,
-            chain.first @ (2 * linalg.lu_solve(factors, means) - means),
-        )
-        self.mean, self.std = float(1 + further), float(np.sqrt(max(squares - further**2, 0)))
+        further = chain.first @ means
+        squares = chain.first @ (2 * linalg.lu_solve(factors, means) - means)
+        self.mean = float(1 + further)
+        self.std = float(np.sqrt(max(squares - further**2, 0)))
         if not 1 <= self.mean < LONGEST:
             self.mean = self.std = np.inf
 

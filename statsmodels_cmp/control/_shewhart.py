@@ -73,11 +73,9 @@ class Shewhart(Chart):
         moments: str = "exact",
         strict: bool = False,
     ) -> None:
-        self.law, self.n, self.shift = (
-            checked_law(law),
-            check_integer("n", n),
-            check_integer("shift", shift, 0),
-        )
+        self.law = checked_law(law)
+        self.n = check_integer("n", n)
+        self.shift = check_integer("shift", shift, 0)
         self.statistic = check_choice("statistic", statistic, ("total", "average"))
         self.moments, self.strict = moments, strict and alpha is None
         if alpha is None:
@@ -176,11 +174,9 @@ class MultivariateSum(Chart):
         weights: Any = None,
         strict: bool = False,
     ) -> None:
-        self.law, self.width, self.strict = (
-            self._read_laws(laws),
-            checked_limit("width", width),
-            strict,
-        )
+        self.law = self._read_laws(laws)
+        self.width = checked_limit("width", width)
+        self.strict = strict
         if isinstance(self.law, list):
             self._means, sds = np.transpose([mean_and_sd(law, "exact") for law in self.law])
             covariance = _checked_corr(corr, sds.size) * np.outer(sds, sds)
@@ -251,10 +247,8 @@ class MultivariateSum(Chart):
         values = np.transpose(
             [read_counts(column, f"column {k!r}")[0] for k, column in frame.items()]
         )
-        found, gaps = (
-            self._advance(state, (values @ self.weights)[None], time)[1],
-            values - self._means,
-        )
+        found = self._advance(state, (values @ self.weights)[None], time)[1]
+        gaps = values - self._means
         farthest = (gaps * self.weights * np.sign(gaps @ self.weights)[:, None]).argmax(axis=1)
         names = np.array([*frame.columns, None], dtype=object)
         found["blame"] = names[np.where(self._signals(found["score"][0]), farthest, -1)]

@@ -37,12 +37,12 @@ class ByMeans(Scale):
 
 
 class _OfRates(Shaped):
-    def allows(self, *shapes: Array) -> Any:
-        values = dict(zip(self.ranges, shapes, strict=True))
+    def _allows(self, *shapes: Array) -> Any:
+        values = dict(zip(self._ranges, shapes, strict=True))
         rates = [value for name, value in values.items() if name.startswith("lam")]
         return (values["nu"] > 0) | (np.max(rates, axis=0) < 1)
 
-    def joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
+    def _joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
         rates = [j for name, j in position.items() if name.startswith("lam")]
         return [ByMeans([*rates, position["nu"]])] if "nu" in position else []
 
@@ -62,13 +62,13 @@ class scmp_gen(_OfRates, LawDistribution):
         A whole number: a fraction gives no distribution. The cost grows as the square of a count.
     """
 
-    ranges: ClassVar = {"lam": NOT_NEGATIVE, "nu": NOT_NEGATIVE, "m": COUNT}
-    classical = "Poisson", {"nu": 1.0}
+    _ranges: ClassVar = {"lam": NOT_NEGATIVE, "nu": NOT_NEGATIVE, "m": COUNT}
+    _classical = "Poisson", {"nu": 1.0}
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         return Sum(_cmp(*shapes[:2]), shapes[2].value)
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         nu = held.get("nu", np.clip(sample.mean[0] / (sample.var[0] + 0.01), 0.05, 10))
         return [{"lam": _rate(sample.mean[0] / held["m"], nu), "nu": nu}]
 
@@ -82,14 +82,14 @@ class com_skellam_gen(_OfRates, LawDistribution):
         As in `cmp`. At ``nu = 1`` this is Skellam's distribution.
     """
 
-    ranges: ClassVar = {"lam1": NOT_NEGATIVE, "lam2": NOT_NEGATIVE, "nu": NOT_NEGATIVE}
-    classical = "Skellam", {"nu": 1.0}
-    response = "integers"
+    _ranges: ClassVar = {"lam1": NOT_NEGATIVE, "lam2": NOT_NEGATIVE, "nu": NOT_NEGATIVE}
+    _classical = "Skellam", {"nu": 1.0}
+    _response = "integers"
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         return Difference(_cmp(shapes[0], shapes[2]), _cmp(shapes[1], shapes[2]))
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         gap, found = sample.mean[0], []
         for nu in [held["nu"]] if "nu" in held else [0.4, 1.0, 2.5]:
             total = max(sample.var[0] * np.clip(nu, 0.2, 10), abs(gap) + 0.4)
@@ -114,17 +114,17 @@ class wcmp_gen(_OfRates, DensityDistribution):
         As in `cmp`, with ``lam > 0``.
     """
 
-    ranges: ClassVar = {"kappa": POSITIVE, "xi": POSITIVE, "lam": POSITIVE, "nu": NOT_NEGATIVE}
-    classical = "Weibull-Poisson", {"nu": 1.0}
-    response = "times"
+    _ranges: ClassVar = {"kappa": POSITIVE, "xi": POSITIVE, "lam": POSITIVE, "nu": NOT_NEGATIVE}
+    _classical = "Weibull-Poisson", {"nu": 1.0}
+    _response = "times"
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         kappa, xi, lam, nu = (shape.log() for shape in shapes)
         return WeibullCMP(CMPCauses(lam, nu), Weibull(-kappa, -xi))
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         xi = held.get("xi", np.clip(sample.mean[0] / np.sqrt(sample.var[0]), 0.2, 20))
-        xi, found = xi if "xi" in self.ranges else 1.0, []
+        xi, found = xi if "xi" in self._ranges else 1.0, []
         for number, nu in (0.7, 0.5), (2.0, 0.3), (4.0, 1.5):
             nu, kappa = held.get("nu", nu), (0.6 + number / 2) ** (-1 / xi) / sample.mean[0]
             found.append({"kappa": kappa, "xi": xi, "lam": _rate(number, nu), "nu": nu})
@@ -139,14 +139,14 @@ class expcmp_gen(wcmp_gen):
     kappa, lam, nu : array_like
     """
 
-    ranges: ClassVar = {"kappa": POSITIVE, "lam": POSITIVE, "nu": NOT_NEGATIVE}
-    classical = "exponential-Poisson", {"nu": 1.0}
+    _ranges: ClassVar = {"kappa": POSITIVE, "lam": POSITIVE, "nu": NOT_NEGATIVE}
+    _classical = "exponential-Poisson", {"nu": 1.0}
 
-    def build(self, *shapes: Jet) -> Law:
-        return super().build(shapes[0], Jet.constant(1.0), *shapes[1:])
+    def _build(self, *shapes: Jet) -> Law:
+        return super()._build(shapes[0], Jet.constant(1.0), *shapes[1:])
 
 
-scmp = scmp_gen.create()
-com_skellam = com_skellam_gen.create(a=-np.inf)
-wcmp = wcmp_gen.create(a=0.0)
-expcmp = expcmp_gen.create(a=0.0)
+scmp = scmp_gen._create()
+com_skellam = com_skellam_gen._create(a=-np.inf)
+wcmp = wcmp_gen._create(a=0.0)
+expcmp = expcmp_gen._create(a=0.0)

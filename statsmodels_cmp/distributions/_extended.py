@@ -49,22 +49,22 @@ class ecmp_gen(Shaped, LawDistribution):
         ``alpha < beta``, or they are equal and ``p < 1``.
     """
 
-    ranges: ClassVar = {"g": POSITIVE, "p": POSITIVE, "beta": REAL, "alpha": REAL}
-    classical = "negative binomial", {"beta": 1.0, "alpha": 1.0}
-    classical_is_edge = True
+    _ranges: ClassVar = {"g": POSITIVE, "p": POSITIVE, "beta": REAL, "alpha": REAL}
+    _classical = "negative binomial", {"beta": 1.0, "alpha": 1.0}
+    _classical_is_edge = True
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         g, p, beta, alpha = shapes
         return extended_law(g, p.log(), beta, alpha)
 
-    def allows(self, *shapes: Array) -> Any:
+    def _allows(self, *shapes: Array) -> Any:
         return _converges(*shapes[1:])
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         found = _guesses(sample, held.get("g"), held.get("beta"), held.get("alpha"))
-        return [dict(zip(self.ranges, guess, strict=True)) for guess in found]
+        return [dict(zip(self._ranges, guess, strict=True)) for guess in found]
 
-    def joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
+    def _joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
         if "beta" in held:
             return [] if "alpha" in held else [Between([position["alpha"]], -np.inf, held["beta"])]
         if "alpha" in held:
@@ -83,18 +83,18 @@ class gcmp_gen(Shaped, LawDistribution):
         Positive. With ``g < 1`` there can be a mode at 0 and another further out.
     """
 
-    ranges: ClassVar = {"r": Range(high=1, closed=(False, True)), "g": POSITIVE, "theta": POSITIVE}
-    classical = "negative binomial", {"r": 1.0}
-    classical_is_edge = True
+    _ranges: ClassVar = {"r": Range(high=1, closed=(False, True)), "g": POSITIVE, "theta": POSITIVE}
+    _classical = "negative binomial", {"r": 1.0}
+    _classical_is_edge = True
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         r, g, theta = shapes
         return extended_law(g, theta.log(), ONE, r)
 
-    def allows(self, *shapes: Array) -> Any:
+    def _allows(self, *shapes: Array) -> Any:
         return _converges(shapes[2], 1, shapes[0])
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         found = _guesses(sample, held.get("g"), 1.0, held.get("r"))
         return [{"r": r, "g": g, "theta": p} for g, p, _, r in found]
 
@@ -112,14 +112,14 @@ class comnb_gen(Shaped, LawDistribution):
         Between 0 and 1.
     """
 
-    ranges: ClassVar = {"g": POSITIVE, "nu": NOT_NEGATIVE, "p": Range(0, 1)}
-    classical = "negative binomial", {"nu": 1.0}
+    _ranges: ClassVar = {"g": POSITIVE, "nu": NOT_NEGATIVE, "p": Range(0, 1)}
+    _classical = "negative binomial", {"nu": 1.0}
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         g, nu, p = shapes
         return extended_law(g, p.log(), nu, nu)
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         nu = held.get("nu", max(1.0, sample.mean[0] / (sample.var[0] + 0.1)))
         found = _guesses(sample, held.get("g"), nu, nu)
         return [{"g": g, "nu": nu, "p": min(p, 0.999)} for g, p, *_ in found]
@@ -136,18 +136,18 @@ class comtnb_gen(Shaped, LawDistribution):
         Above 1; or 1, the negative binomial, with ``p < 1``.
     """
 
-    ranges: ClassVar = {"xi": POSITIVE, "p": POSITIVE, "eta": Range(1, closed=(True, False))}
-    classical = "negative binomial", {"eta": 1.0}
-    classical_is_edge = True
+    _ranges: ClassVar = {"xi": POSITIVE, "p": POSITIVE, "eta": Range(1, closed=(True, False))}
+    _classical = "negative binomial", {"eta": 1.0}
+    _classical_is_edge = True
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         xi, p, eta = shapes
         return extended_law(xi, p.log(), eta, ONE)
 
-    def allows(self, *shapes: Array) -> Any:
+    def _allows(self, *shapes: Array) -> Any:
         return _converges(shapes[1], shapes[2], 1)
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         found = _guesses(sample, held.get("xi"), held.get("eta"), 1.0)
         return [{"xi": xi, "p": p, "eta": eta} for xi, p, eta, _ in found]
 
@@ -166,14 +166,14 @@ class com_katz_gen(Shaped, LawDistribution):
         Positive.
     """
 
-    ranges: ClassVar = {"a": Range(high=1), "b": REAL, "nu": POSITIVE}
-    classical = "Katz", {"nu": 1.0}
+    _ranges: ClassVar = {"a": Range(high=1), "b": REAL, "nu": POSITIVE}
+    _classical = "Katz", {"nu": 1.0}
 
     def _get_support(self, a: Array, b: Array, nu: Array) -> tuple[Any, Any]:
         with np.errstate(all="ignore"):
             return 0, np.where(np.less(a, 0), np.rint(np.divide(b, -np.asarray(a))) - 1, np.inf)[()]
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         a, b, nu = shapes
         finite = a.value < 0
         rising = choose(a.value > 0, a, (a + b) * 1e-60)
@@ -184,26 +184,26 @@ class com_katz_gen(Shaped, LawDistribution):
         odds = nu * np.log(np.where(finite, -a.value, 1))
         return Either(finite, Weighted.of(com_binomial, m, m, odds, nu), endless)
 
-    def allows(self, *shapes: Array) -> Any:
+    def _allows(self, *shapes: Array) -> Any:
         a, b, _ = shapes
         return (a + b > 0) & ((a >= 0) | (np.abs(b / a - np.rint(b / a)) < 1e-9))
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
-        found = comnb.guesses(sample, {"nu": held["nu"]} if "nu" in held else {})
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
+        found = comnb._guesses(sample, {"nu": held["nu"]} if "nu" in held else {})
         pairs = [(held.get("a", one["p"] ** (1 / one["nu"])), one) for one in found]
         return [
             {"a": a, "b": sample.mean[0] * (1 - a) - a + 0.01, "nu": one["nu"]} for a, one in pairs
         ]
 
-    def joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
+    def _joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
         scales: list[Scale] = [] if "a" in held else [Between([position["a"]], 0, 1)]
         return scales + (
             [Above([position["b"], position["a"]], -1.0)] if scales and "b" not in held else []
         )
 
 
-ecmp = ecmp_gen.create()
-gcmp = gcmp_gen.create()
-comnb = comnb_gen.create()
-comtnb = comtnb_gen.create()
-com_katz = com_katz_gen.create()
+ecmp = ecmp_gen._create()
+gcmp = gcmp_gen._create()
+comnb = comnb_gen._create()
+comtnb = comtnb_gen._create()
+com_katz = com_katz_gen._create()

@@ -21,16 +21,16 @@ def _log_odds(p: Jet) -> Jet:
 
 
 class _Finite(Shaped, LawDistribution):
-    size: str  # the shape that is the largest count
+    _size: str  # the shape that is the largest count
 
     def _get_support(self, *shapes: Array) -> tuple[Any, Any]:
-        return 0, shapes[list(self.ranges).index(self.size)]
+        return 0, shapes[list(self._ranges).index(self._size)]
 
     def _share(self, sample: Moments, held: Values) -> float:
-        return (sample.mean[0] + 0.01) / (held[self.size] + 0.02)
+        return (sample.mean[0] + 0.01) / (held[self._size] + 0.02)
 
     def _beta_guesses(self, sample: Moments, held: Values, *names: str) -> list[Values]:
-        share, ones = self._share(sample, held), dict.fromkeys(self.ranges, 1.0)
+        share, ones = self._share(sample, held), dict.fromkeys(self._ranges, 1.0)
         return [
             ones | {names[0]: size * share, names[1]: size * (1 - share)} for size in (1.5, 8, 60)
         ]
@@ -51,14 +51,14 @@ class cmb_gen(_Finite):
         Any real number: 1 is the binomial, and smaller values are more dispersed.
     """
 
-    ranges: ClassVar = {"m": SIZE, "p": CHANCE, "nu": REAL}
-    classical, size = ("binomial", {"nu": 1.0}), "m"
+    _ranges: ClassVar = {"m": SIZE, "p": CHANCE, "nu": REAL}
+    _classical, _size = ("binomial", {"nu": 1.0}), "m"
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         m, p, nu = shapes
         return Weighted.of(weights.com_binomial, m.value, m.value, _log_odds(p), nu)
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         return [{"p": self._share(sample, held), "nu": 1.0}]
 
 
@@ -77,9 +77,9 @@ class gcmb_gen(cmb_gen):
         The numbers of CMP summands in the two counts.
     """
 
-    ranges: ClassVar = {"p": CHANCE, "nu": NOT_NEGATIVE, "m": SIZE, "n1": COUNT, "n2": COUNT}
+    _ranges: ClassVar = {"p": CHANCE, "nu": NOT_NEGATIVE, "m": SIZE, "n1": COUNT, "n2": COUNT}
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         p, nu, m, n1, n2 = shapes
         return Weighted.of(
             weights.split_sum, m.value, m.value, _log_odds(p), nu, n1.value, n2.value
@@ -98,13 +98,13 @@ class enhg_gen(_Finite):
         Any real numbers. Both 1 is the beta-binomial.
     """
 
-    ranges: ClassVar = {"s": SIZE, "g1": POSITIVE, "g2": POSITIVE, "alpha": REAL, "beta": REAL}
-    classical, size = ("beta-binomial", {"alpha": 1.0, "beta": 1.0}), "s"
+    _ranges: ClassVar = {"s": SIZE, "g1": POSITIVE, "g2": POSITIVE, "alpha": REAL, "beta": REAL}
+    _classical, _size = ("beta-binomial", {"alpha": 1.0, "beta": 1.0}), "s"
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         return Weighted.of(weights.split_extended, shapes[0].value, shapes[0].value, *shapes[1:])
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         return self._beta_guesses(sample, held, "g1", "g2")
 
 
@@ -116,12 +116,12 @@ class comnh_gen(enhg_gen):
     h, nu, g1, g2 : array_like
     """
 
-    ranges: ClassVar = {"h": SIZE, "nu": REAL, "g1": POSITIVE, "g2": POSITIVE}
-    classical, size = ("beta-binomial", {"nu": 1.0}), "h"
+    _ranges: ClassVar = {"h": SIZE, "nu": REAL, "g1": POSITIVE, "g2": POSITIVE}
+    _classical, _size = ("beta-binomial", {"nu": 1.0}), "h"
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         h, nu, g1, g2 = shapes
-        return super().build(h, g1, g2, nu, nu)
+        return super()._build(h, g1, g2, nu, nu)
 
 
 class cmptnh_gen(enhg_gen):
@@ -132,14 +132,14 @@ class cmptnh_gen(enhg_gen):
     s, eta, xi1, xi2 : array_like
     """
 
-    ranges: ClassVar = {"s": SIZE, "eta": REAL, "xi1": POSITIVE, "xi2": POSITIVE}
-    classical = "beta-binomial", {"eta": 1.0}
+    _ranges: ClassVar = {"s": SIZE, "eta": REAL, "xi1": POSITIVE, "xi2": POSITIVE}
+    _classical = "beta-binomial", {"eta": 1.0}
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         s, eta, xi1, xi2 = shapes
-        return super().build(s, xi1, xi2, ONE, eta)
+        return super()._build(s, xi1, xi2, ONE, eta)
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         return self._beta_guesses(sample, held, "xi1", "xi2")
 
 
@@ -158,28 +158,28 @@ class cmnh_gen(Shaped, LawDistribution):
         ``1 <= r <= K <= m``.
     """
 
-    ranges: ClassVar = {"r": COUNT, "nu": REAL, "K": COUNT, "m": COUNT}
-    classical = "negative hypergeometric", {"nu": 1.0}
+    _ranges: ClassVar = {"r": COUNT, "nu": REAL, "K": COUNT, "m": COUNT}
+    _classical = "negative hypergeometric", {"nu": 1.0}
 
     def _get_support(self, *shapes: Array) -> tuple[Any, Any]:
         return 0, np.subtract(shapes[3], shapes[2])
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         r, nu, k, m = shapes
         return Weighted.of(
             weights.negative_hypergeometric, m.value - k.value, r.value, nu, k.value, m.value
         )
 
-    def allows(self, *shapes: Array) -> Any:
+    def _allows(self, *shapes: Array) -> Any:
         return (shapes[0] <= shapes[2]) & (shapes[2] <= shapes[3])
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         return [{"nu": 1.0}]
 
 
-cmb = cmb_gen.create()
-gcmb = gcmb_gen.create()
-enhg = enhg_gen.create()
-comnh = comnh_gen.create()
-cmptnh = cmptnh_gen.create()
-cmnh = cmnh_gen.create()
+cmb = cmb_gen._create()
+gcmb = gcmb_gen._create()
+enhg = enhg_gen._create()
+comnh = comnh_gen._create()
+cmptnh = cmptnh_gen._create()
+cmnh = cmnh_gen._create()

@@ -35,47 +35,47 @@ SIZE, COUNT = Range(0, closed=(True, False), whole=True), Range(1, closed=(True,
 class Shaped:
     """Beside the law, a subclass says how to fit it."""
 
-    ranges: ClassVar[dict[str, Range]]
-    classical: ClassVar[tuple[str, Values]]  # the special case, by name and by its shapes
-    classical_is_edge = False
-    response = "counts"
+    _ranges: ClassVar[dict[str, Range]]
+    _classical: ClassVar[tuple[str, Values]]  # the special case, by name and by its shapes
+    _classical_is_edge = False
+    _response = "counts"
     name: str
 
     @classmethod
-    def create(cls, **options: Any) -> Any:
+    def _create(cls, **options: Any) -> Any:
         name = cls.__name__.removesuffix("_gen")
-        return cls(name=name, shapes=", ".join(cls.ranges), **options)  # type: ignore[call-arg]
+        return cls(name=name, shapes=", ".join(cls._ranges), **options)  # type: ignore[call-arg]
 
-    def build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Law:
         raise NotImplementedError
 
-    def allows(self, *shapes: Array) -> Any:
+    def _allows(self, *shapes: Array) -> Any:
         """What the ranges alone do not say of the domain."""
         return True
 
-    def guesses(self, sample: Moments, held: Values) -> list[Values]:
+    def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         """Starting values, given the sample's moments and the shapes that are held."""
         raise NotImplementedError
 
-    def joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
+    def _joint_scales(self, position: dict[str, int], held: Values) -> list[Scale]:
         """For free shapes that are better not fitted one by one within their ranges."""
         return []
 
     def _shape_info(self) -> list[Any]:
         return [
-            shape_info(name, r.high, r.closed, r.low, r.whole) for name, r in self.ranges.items()
+            shape_info(name, r.high, r.closed, r.low, r.whole) for name, r in self._ranges.items()
         ]
 
     def _argcheck(self, *shapes: Any) -> Array:
         arrays = np.broadcast_arrays(*(np.asarray(shape, dtype=float) for shape in shapes))
-        inside = [own.holds(x) for own, x in zip(self.ranges.values(), arrays, strict=True)]
+        inside = [own.holds(x) for own, x in zip(self._ranges.values(), arrays, strict=True)]
         with np.errstate(all="ignore"):
-            return np.all(inside, axis=0) & self.allows(*arrays)
+            return np.all(inside, axis=0) & self._allows(*arrays)
 
     def _law(self, *shapes: Array) -> Law:
         table, place = np.unique(np.broadcast_arrays(*shapes), axis=1, return_inverse=True)
-        law = self.build(*(Jet(row.copy()) for row in table))
-        if self.response == "counts" and np.isnan(law.mean()).any():
+        law = self._build(*(Jet(row.copy()) for row in table))
+        if self._response == "counts" and np.isnan(law.mean()).any():
             raise ValueError(
                 f"this {self.name} law spreads past the limit of {MOST_TERMS:,} counts"
             )

@@ -136,10 +136,8 @@ class CureRate(LikelihoodModel):
         return cls(endog, None, status, entry, **kwargs)
 
     def _make_family(self) -> Family:
-        options, parts = (
-            self._options,
-            tuple(key for key in ("stay", "ph", "po") if key in self._given),
-        )
+        options = self._options
+        parts = tuple(key for key in ("stay", "ph", "po") if key in self._given)
         own = {"cmp": "nu", "negbin": "alpha"}.get(options["causes"])
         for name in {"nu", "alpha"} - {own}:
             if options[name] is not None:

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from statsmodels.base import wrapper
 
 from .._design import columns
-from .._design.design import CONSTANT, Design
+from .._design.design import Design
 from .._design.new_rows import new_rows
 from .._inference.bootstrap import bootstrap
 from .._inference.checks import maximum_likelihood_fit
 from .._inference.dispersion import with_fixed_nu
-from .._inference.edges import edge_pvalue, likelihood_ratio
+from .._inference.edges import likelihood_ratio, ratio_test, submodel_test
 from .._inference.outcome import HypothesisTest
 from .._inference.profile import profile_conf_int
-from .._inference.resampling import bootstrap_pvalue
 from .._results import summary
 from .._results.core import FitResults, FitResultsWrapper, labelled, per_row, remembered
 from .._typing import Array, Seed
@@ -35,12 +32,6 @@ NESTED = {
     "gamma": {"exponential"},
     "gengamma": {"exponential", "weibull", "gamma", "lognormal"},
 }
-
-
-def _resampled_ratio(model: Any, nu: float, design: Design) -> float:
-    blocks = design.blocks | {"nu": design.blocks[CONSTANT]}
-    full = model._sibling(dataclasses.replace(design, blocks=blocks))
-    return likelihood_ratio(full._estimate(), with_fixed_nu(model, design, nu)._estimate())
 
 
 @public("statsmodels_cmp.duration")
@@ -180,7 +171,7 @@ class CureResults(FitResults):
             raise ValueError(f"{purpose} needs CMP causes whose nu is estimated")
         return self.model
 
-    def profile_nu(self, values: Any = None) -> pd.Series:
+    def profile_nu(self, nu: Any = None) -> pd.Series:
         """The greatest log-likelihood at each nu; by default on a grid from 0 to ``inf``.
 
         It is NaN where the fit fails, as under the log link at nu = 0 it may.
@@ -188,12 +179,10 @@ class CureResults(FitResults):
         self.model._require_data()
         if self.model._family.causes != "cmp":
             raise ValueError("profile_nu needs CMP causes")
-        values = sorted(
-            map(float, _search.GRID if values is None else np.ravel(values)), reverse=True
-        )
+        values = sorted(map(float, _search.GRID if nu is None else np.ravel(nu)), reverse=True)
         with np.errstate(all="ignore"):
             fits = _search.profile(self.model._coordinates().objective.likelihood, values)
-        heights = {nu: fit.point.value if fit.converged else np.nan for nu, fit in fits.items()}
+        heights = {v: fit.point.value if fit.converged else np.nan for v, fit in fits.items()}
         return pd.Series(heights, name="llf").rename_axis("nu").sort_index()
 
     def nu_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
@@ -226,21 +215,10 @@ class CureResults(FitResults):
         -------
         HypothesisTest
         """
-        model = self._with_free_nu("test_nu")
-        null = with_fixed_nu(model, self._design, nu)
-        if np.isnan(ratio := likelihood_ratio(self._estimate, estimate := null._estimate())):
-            raise ValueError(f"the fit at nu = {nu:g} did not converge")
-        pvalue, law = (
-            edge_pvalue(ratio)
-            if nu in (0, np.inf)
-            else (stats.chi2.sf(ratio, 1), "chi-square, 1 df")
-        )
-        if n_boot is not None:
-            task = functools.partial(_resampled_ratio, model._without_data(), nu)
-            pvalue, law = bootstrap_pvalue(
-                ratio, task, null, estimate.params, n_boot, rng, n_jobs, progress
-            )
-        return HypothesisTest(ratio, float(pvalue), 1, law, f"Likelihood-ratio test of nu = {nu:g}")
+        self._with_free_nu("test_nu")
+        null_of = functools.partial(with_fixed_nu, nu=nu)
+        repetition = n_boot, rng, n_jobs, progress
+        return submodel_test(self, null_of, f"nu = {nu:g}", *repetition, on_edge=nu in (0, np.inf))
 
     def test_lifetime(self, other: str = "gengamma") -> HypothesisTest:
         """The likelihood-ratio test between this fit's lifetime law and a nested `other`.
@@ -259,21 +237,9 @@ class CureResults(FitResults):
             other: model._sibling(self._design, lifetime=other)._estimate(),
             model.lifetime: self._estimate,
         }
-        if np.isnan(ratio := likelihood_ratio(fits[full], fits[null])):
-            raise ValueError(f"the fit with {other} lifetimes did not converge")
+        ratio = likelihood_ratio(fits[full], fits[null])
         df = len(LIFETIMES[full]) - len(LIFETIMES[null])
-        pvalue, law = (
-            edge_pvalue(ratio)
-            if null == "lognormal"
-            else (stats.chi2.sf(ratio, df), f"chi-square, {df} df")
-        )
-        return HypothesisTest(
-            ratio,
-            float(pvalue),
-            df,
-            law,
-            f"Likelihood-ratio test of {null} against {full} lifetimes",
-        )
+        return ratio_test(ratio, df, null == "lognormal", f"{null} against {full} lifetimes")
 
     @remembered
     def _counts(self) -> tuple[float, float]:

@@ -14,8 +14,10 @@ from .._inference.fitted import Fitted, fitted_laws
 from .._inference.influence import hat_diagonal
 from .._inference.pit import pit_histogram, quantile_residuals
 from .._laws import Jet, NegativeBinomial
+from .._results.results import CMPResults
 from .._typing import Array, Seed
 from .._util import check_alpha, check_choice, check_integer, generator
+from ._checks import results_of
 
 MOST_POINTS = 20_000
 
@@ -183,8 +185,8 @@ def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
     matplotlib Figure
     """
     results = unwrap(results)
-    if hasattr(results, "_estimate"):
-        influence = results.get_influence()
+    if type(results).__module__.startswith("statsmodels_cmp"):
+        influence = results_of(results, CMPResults, "a regression").get_influence()
         leverage, distance = influence.hat_matrix_diag, influence.cooks_distance[0]
     else:
         fitted, exog = fitted_laws(results), results.model.exog
@@ -198,7 +200,8 @@ def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
     ax.scatter(leverage, distance, **dots(distance.size))
     ax.margins(0.1)
     for row in np.argsort(-np.nan_to_num(distance))[:n_labels]:
-        text, point = str(row if labels is None else labels[row]), (leverage[row], distance[row])
+        text = str(row if labels is None else labels[row])
+        point = (leverage[row], distance[row])
         ax.annotate(text, point, (3, 3), textcoords="offset points", parse_math=False)
     return finish(ax, "Influence", "leverage", "Cook's distance")
 

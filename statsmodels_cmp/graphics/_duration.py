@@ -9,22 +9,19 @@ import pandas as pd
 from scipy import stats
 
 from .._axes import axes, finish
-from .._compat import unwrap
 from .._design.frames import look_up
 from .._design.labels import fitted_rows
 from .._typing import Array
 from .._util import check_alpha
 from ..duration._prediction import log_values
 from ..duration._results import CureResults
+from ._checks import results_of
 
 MOST_ROWS = 2000  # of a group, for its average curve
 
 
 def _cure_fit(results: Any) -> Any:
-    if not isinstance(unwrap(results), CureResults):
-        raise TypeError("this plot needs the results of a CureRate")
-    results.model._require_data()
-    return unwrap(results)
+    return results_of(results, CureResults, "a CureRate")
 
 
 def _kaplan_meier(
@@ -64,13 +61,8 @@ def plot_survival(results: Any, by: Any = None, ax: Any = None) -> Any:
     """
     results = _cure_fit(results)
     model, design = results.model, results._design
-    if isinstance(by, str) and getattr(model.data, "frame", None) is None:
-        raise TypeError(f"by={by!r} names a column, which needs a formula and a frame")
-    labels = (
-        np.zeros(design.n_rows)
-        if by is None
-        else look_up("by", by, getattr(model.data, "frame", None))
-    )
+    frame = getattr(model.data, "frame", None)
+    labels = np.zeros(design.n_rows) if by is None else look_up("by", by, frame)
     codes, names = pd.factorize(pd.Series(fitted_rows(model, "by", labels)), sort=True)
     if len(names) > 10:
         raise ValueError(f"by has {len(names)} groups, and the limit is 10")

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._axes import axes, dots, finish
+from ..multivariate import JointResults
+from ._checks import results_of
 
 
 def plot_cells(results: Any, n_labels: int = 5, ax: Any = None) -> Any:
@@ -25,6 +27,7 @@ def plot_cells(results: Any, n_labels: int = 5, ax: Any = None) -> Any:
     -------
     matplotlib Figure
     """
+    results = results_of(results, JointResults, "a model in statsmodels_cmp.multivariate")
     roots, ax = np.sqrt(results.cells()), axes(ax)
     line = np.array([0, roots.max().max()])
     ax.fill_between(line, line - 1, line + 1, color="0.9")

@@ -9,22 +9,19 @@ import numpy as np
 import pandas as pd
 
 from .._axes import axes, count_bins, dots, finish
-from .._compat import unwrap
 from .._design.design import Block, Design
 from .._inference.fitted import fitted_laws
 from .._laws import Mixture
 from .._mixtures.results import ComponentResults
 from .._typing import Array
 from .._util import check_choice
+from ._checks import results_of
 
 CURVE_POINTS = 200
 
 
 def _mixture(results: Any) -> Any:
-    if not isinstance(unwrap(results), ComponentResults):
-        raise TypeError("this plot needs the results of a FiniteMixture or a MixtureLink")
-    results.model._require_data()
-    return unwrap(results)
+    return results_of(results, ComponentResults, "a FiniteMixture or a MixtureLink")
 
 
 def plot_components(

@@ -8,12 +8,11 @@ import numpy as np
 
 from .._axes import axes, finish
 from .._nonparametric.results import NonparametricResults
+from ._checks import results_of
 
 
-def _checked(results: Any) -> NonparametricResults:
-    if not isinstance(results, NonparametricResults):
-        raise TypeError("this plot needs the results of a NonparametricMixture")
-    return results
+def _checked(results: Any) -> Any:
+    return results_of(results, NonparametricResults, "a NonparametricMixture")
 
 
 def _atom_axis(ax: Any, results: NonparametricResults) -> None:

@@ -10,16 +10,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._axes import axes, finish
-from .._compat import unwrap
 from .._typing import Seed
 from .._util import check_alpha, check_integer
+from ..tsa import SeriesResults
+from ._checks import results_of
 
 
 def _series(results: Any) -> Any:
-    if not hasattr(results, "get_forecast") or not hasattr(results, "_estimate"):
-        raise TypeError("this plot needs the results of a statsmodels_cmp.tsa model")
-    results.model._require_data()
-    return unwrap(results)
+    return results_of(results, SeriesResults, "a statsmodels_cmp.tsa model of one series")
 
 
 def plot_forecast(

@@ -100,7 +100,8 @@ class JointModel(ScaledModel):
         A list such as ``["home ~ a", "away ~ b"]`` gives each margin its own covariates. The rest
         is as in `MCMP1Regression.from_formula`.
         """
-        scope, texts = caller_scope(kwargs.pop("eval_env", None)), np.atleast_1d(formula).tolist()
+        scope = caller_scope(kwargs.pop("eval_env", None))
+        texts = np.atleast_1d(formula).tolist()
         codes = [code for text in texts for code in responses_of(text)]
         if len(set(codes)) < len(codes) or len(texts) not in (1, len(codes)):
             raise ValueError("give one formula for all the counts, or one for each")

@@ -131,11 +131,9 @@ def copula_cmp(
         As in `CopulaCMP`.
     """
     family = CopulaFamily(len(margins), CountFamily("poisson"), name=copula_name(copula))
-    size, values, (low, high) = (
-        _check_size(len(margins), family.most),
-        np.atleast_1d(real_array(theta)),
-        family.range,
-    )
+    size = _check_size(len(margins), family.most)
+    values = np.atleast_1d(real_array(theta))
+    low, high = family.range
     if not all(isinstance(getattr(one, "dist", None), stats.rv_discrete) for one in margins):
         raise TypeError("margins must be frozen discrete distributions")
     if values.shape != (len(family.dependence),):
@@ -175,10 +173,8 @@ def gdi(counts: Any, freq_weights: Any = None) -> float:
         vectors | {"freq_weights": freq_weights},
         "raise",
     )
-    values, weights = (
-        np.array([design.endog, *(design.vectors[key] for key in vectors)]),
-        design.frequencies,
-    )
+    values = np.array([design.endog, *(design.vectors[key] for key in vectors)])
+    weights = design.frequencies
     mean = values @ weights / weights.sum()
     gaps = values - mean[:, None]
     return float(dispersion_index(mean, (gaps * weights) @ gaps.T / (weights.sum() - 1)))

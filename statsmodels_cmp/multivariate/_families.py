@@ -188,7 +188,9 @@ class CompoundFamily(JointFamily):
         return [Trials([at[name] for name in ("trials_main", *self.dependence)])]
 
     def guesses(self, margins: Sequence[Parts], corr: Array) -> list[Parts]:
-        (parts,), shapes, found = super().guesses(margins, corr), patterns(self.size)[1:], []
+        (parts,) = super().guesses(margins, corr)
+        shapes = patterns(self.size)[1:]
+        found = []
         means, several = np.exp([margin["main"][0] for margin in margins]), shapes.sum(axis=1) > 1
         for odds, share in (-2.0, 0.3), (0.5, 0.1):
             shared = several * share * means.min() / several.sum()

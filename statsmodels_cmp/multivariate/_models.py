@@ -104,10 +104,8 @@ class SarmanovCMP(JointModel):
         options = self._options
         if not 0 < options["theta"] < 1:
             raise ValueError(f"theta must lie between 0 and 1, not {options['theta']!r}")
-        count, kind = (
-            CountFamily("mcmp1", options["nu"]),
-            check_choice("kind", options["kind"], (1, 2)),
-        )
+        count = CountFamily("mcmp1", options["nu"])
+        kind = check_choice("kind", options["kind"], (1, 2))
         return _families.SarmanovFamily(size, count, kind=kind, theta=options["theta"])
 
 

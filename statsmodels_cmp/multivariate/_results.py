@@ -15,7 +15,7 @@ from .._design.new_rows import new_rows
 from .._inference.bootstrap import bootstrap
 from .._inference.checks import maximum_likelihood_fit
 from .._inference.dispersion import test_equidispersion
-from .._inference.edges import edge_pvalue
+from .._inference.edges import likelihood_ratio, ratio_test
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import observation_rows
 from .._laws import Jet
@@ -33,10 +33,6 @@ class SeveralCounts(FitResults):
     """What the results of any `JointModel` offer."""
 
     test_equidispersion = test_equidispersion
-
-    @property
-    def _free(self) -> Array:
-        return self._estimate.details["free"]
 
     def _by_count(self, values: Array, index: Any) -> Any:
         return labelled(values, index, list(self.model.responses))
@@ -67,10 +63,8 @@ class SeveralCounts(FitResults):
         return self.model._family.notes() + summary.fit_notes(self)
 
     def _permutation_test(self, n_perm: int, rng: Seed) -> HypothesisTest:
-        rows, source = (
-            observation_rows(self._design.frequencies, "a permutation test"),
-            generator(rng),
-        )
+        rows = observation_rows(self._design.frequencies, "a permutation test")
+        source = generator(rng)
         scores = stats.zscore(np.asarray(self.resid)[rows])
 
         def statistic(values: Array) -> float:
@@ -112,11 +106,8 @@ class SeveralCounts(FitResults):
         if family.independent() is None:
             raise ValueError("this model does not nest independence; use method='permutation'")
         null = model._sibling(model._design, independent=True)._estimate()
-        ratio, df = max(2 * (self.llf - null.llf), 0.0), len(family.dependence)
-        pvalue, law = float(stats.chi2.sf(ratio, df)), f"chi-square, {df} df"
-        if family.independence_is_edge:
-            pvalue, law = edge_pvalue(ratio * (ratio > 1e-6), df)
-        return HypothesisTest(ratio, pvalue, df, law, "Likelihood-ratio test of independence")
+        ratio, df = likelihood_ratio(self._estimate, null), len(family.dependence)
+        return ratio_test(ratio, df, family.independence_is_edge, "independence")
 
 
 @public("statsmodels_cmp.multivariate")
@@ -225,7 +216,8 @@ class JointResults(SeveralCounts):
             key: blank if key.startswith("endog") else v for key, v in likelihood.known.items()
         }
         laws = likelihood.replace(lower=blank, upper=blank, known=known).distinct()
-        points, fitted = 1.0 * np.array(observed.index.tolist()), np.zeros(len(observed))
+        points = 1.0 * np.array(observed.index.tolist())
+        fitted = np.zeros(len(observed))
         check_table_size(100 * laws.n_rows, len(points))
         for rows in row_blocks(laws.n_rows, 2**16 // len(points)):
             part = laws.take(np.repeat(np.arange(rows.start, rows.stop), len(points)))

@@ -33,6 +33,7 @@ from ._forecast import Forecast, averaged, tabulate
 from ._markov import walked
 from ._model import differenced_scores, jets_at, stationarity_message
 from ._pairs import PairAutoregression, PairFamily, PairMovingAverage, grid, survivors
+from ._results import predict
 
 ARRIVALS = {
     "independent": joint.JointFamily,
@@ -83,6 +84,12 @@ class BivariateResults(SeveralCounts):
         rows = np.arange(self._design.n_rows)
         return _dates.calendar(self._design.index, rows), [tuple(pmf) for pmf in self._carried()[1]]
 
+    @property
+    def _calendar(self) -> Any:
+        return self._ending[0]
+
+    predict = predict
+
     def _pmfs(self, j: int, new: Pmf, steps: int) -> Iterator[Pmf]:
         carried = Pmf(*self._ending[1][j])
         for _ in range(steps):
@@ -97,8 +104,9 @@ class BivariateResults(SeveralCounts):
 
         `steps` is how many times, or the date of the last.
         """
-        steps, law = _dates.steps_until(self._ending[0], steps), self.arrivals._law
-        index, shape = _dates.following(self._ending[0], steps), np.array(law.tops(), dtype=int) + 1
+        steps, law = _dates.steps_until(self._calendar, steps), self.arrivals._law
+        index = _dates.following(self._calendar, steps)
+        shape = np.array(law.tops(), dtype=int) + 1
         with np.errstate(all="ignore"):
             table = np.exp(law.log_pmf(list(1.0 * grid(shape)), False).value).reshape(shape)
             return {
@@ -146,7 +154,7 @@ class BivariateResults(SeveralCounts):
         counts, index = np.vstack([model.endog, later]), self._design.index
         if index is not None:
             more = _dates.continued(
-                index, self._ending[0], getattr(later, "index", None), len(later)
+                index, self._calendar, getattr(later, "index", None), len(later)
             )
             counts = pd.DataFrame(counts, index.append(more), names)  # type: ignore[assignment]
         longer = type(model)(counts, model._options["arrivals"], nu=model._options["nu"])

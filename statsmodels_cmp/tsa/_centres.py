@@ -93,10 +93,8 @@ class CentreModel(SeriesModel):
             counts = span(self._law_about(np.array([centres.min(), centres.max()]), eta))
             distinct, repeats = np.array(np.unique(centres, return_counts=True))
             if distinct.size > (most := max(MOST_CELLS // counts.size, 200)):
-                distinct, repeats = (
-                    np.quantile(centres, (np.arange(most) + 0.5) / most),
-                    np.ones(most),
-                )
+                distinct = np.quantile(centres, (np.arange(most) + 0.5) / most)
+                repeats = np.ones(most)
             yield averaged(self._law_about(distinct, eta), repeats / repeats.sum(), counts)
 
 

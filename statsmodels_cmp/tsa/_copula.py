@@ -126,10 +126,8 @@ class CopulaMarkov(MarkovModel):
         nu: float | None = None,
         groups: Any = None,
     ) -> None:
-        copula, zero_part = (
-            copula_name(copula),
-            "inflated" if offset_infl is not None else zero_part,
-        )
+        copula = copula_name(copula)
+        zero_part = "inflated" if offset_infl is not None else zero_part
         self._read(locals())
 
     def _make_family(self) -> Family:

@@ -2,178 +2,37 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import itertools
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import log_softmax
 
 from .. import _series
 from .._design.design import CONSTANT
-from .._families import CountFamily, Family, OwnFamily, Predictors
+from .._families import CountFamily, Family
 from .._fitting.layout import Layout
 from .._fitting.objective import Objective
 from .._fitting.optimizers import Climb
 from .._fitting.scales import Scale, Shares
 from .._fitting.starts import Parts
-from .._laws import Jet, Law, Mixture
+from .._laws import Law
 from .._laws.table import Pmf
 from .._mixtures.family import label, predictor
-from .._models.boundaries import causes
 from .._models.data import parameter_names
 from .._models.docs import documented
 from .._results.core import labelled, per_row
 from .._solver.newton import Outcome
 from .._typing import Array, Seed
-from .._util import check_integer, generator, public
+from .._util import check_integer, fixed_entropy, public
 from ._forecast import averaged
-from ._likelihood import Chain, SeriesLikelihood, chain_steps
+from ._likelihood import Chain, SeriesLikelihood
 from ._markov import walked
 from ._model import Ahead, SeriesModel, State, jets_at
 from ._results import SeriesResults
+from ._states import HiddenFamily, HiddenLikelihood, Moves
 
 MOST_STATES = 12
-
-
-@dataclasses.dataclass(frozen=True)
-class HiddenFamily(OwnFamily):
-    """The free parameter behind "p[1->2]" is its log odds against staying."""
-
-    count: CountFamily
-    size: int
-
-    @property
-    def core(self) -> CountFamily:
-        return self.count
-
-    @property
-    def moves(self) -> list[str]:
-        return [f"p[{i + 1}->{j + 1}]" for i, j in itertools.permutations(range(self.size), 2)]
-
-    @property
-    def predictors(self) -> tuple[str, ...]:
-        own = (predictor(k, name) for k in range(self.size) for name in self.count.predictors)
-        return (*own, *self.moves)
-
-    def state(self, k: int, eta: Predictors) -> Law:
-        return self.count.law({name: eta[predictor(k, name)] for name in self.count.predictors})
-
-    def mixed(self, eta: Predictors, weights: Array) -> Mixture:
-        """`weights` is states by rows."""
-        laws = tuple(self.state(k, eta) for k in range(self.size))
-        return Mixture(laws, tuple(map(Jet, np.log(weights))))
-
-    def law(self, eta: Predictors) -> Law:
-        moves = Moves(self.size, np.array([eta[name].value[0] for name in self.moves]))
-        return self.mixed(eta, moves.stationary[:, None])
-
-    def notes(self) -> list[str]:
-        return ["Coefficients are on the scale of the log mean. States are in the order of means."]
-
-    def edges(self) -> dict[tuple[str, int], str]:
-        return {
-            (predictor(k, name), side): f"in state {k + 1}, {causes(self.count, {(name, side)})[0]}"
-            for k, name, side in itertools.product(range(self.size), self.count.predictors, (-1, 1))
-        }
-
-
-class Moves:
-    """The logs of the transition matrix and of its stationary law, as a part of a chain's table.
-
-    The log odds are the last of `width` coefficients.
-    """
-
-    def __init__(self, size: int, odds: Array, width: int = 0) -> None:
-        self.size, self.width, self.away = size, width, ~np.eye(size, dtype=bool)
-        logs, self.free = np.zeros((size, size)), np.abs(odds) < 28
-        logs[self.away] = np.clip(odds, -28, 28)
-        logs = log_softmax(logs, axis=1)
-        self.matrix = np.exp(logs)
-        # I - matrix, without the cancellation on its diagonal, and on the scale of the ones.
-        rates = self.matrix * self.away
-        self.unit = max(rates.max(), 1e-300)
-        self.inverse = np.linalg.inv((np.diag(rates.sum(axis=1)) - rates) / self.unit + 1)
-        self.stationary = np.maximum(self.inverse.sum(axis=0), 1e-100)
-        self.logs = np.append(logs, np.log(self.stationary))
-
-    @cached_property
-    def _first(self) -> tuple[Array, Array, Array]:
-        """By parameter: the slopes of the log matrix, of the matrix and of the stationary law."""
-        (source, target), eye = np.nonzero(self.away), np.eye(self.size)
-        of_logs = eye[source, :, None] * (eye[target] - self.matrix[self.away, None])[:, None]
-        of_logs *= self.free[:, None, None]
-        of_matrix = of_logs * self.matrix
-        return of_logs, of_matrix, self.stationary @ self._balanced(of_matrix) @ self.inverse
-
-    def _balanced(self, changes: Array) -> Array:
-        """Changes of the matrix, with a diagonal that makes each row's sum exactly zero."""
-        rates = changes * self.away / self.unit
-        return rates - rates.sum(axis=-1, keepdims=True) * np.eye(self.size)
-
-    def slopes(self) -> Array:
-        of_logs, _, of_start = self._first
-        slopes = np.zeros((self.logs.size, self.width))
-        own = np.hstack([of_logs.reshape(len(of_logs), self.size**2), of_start / self.stationary])
-        slopes[:, self.width - len(own) :] = own.T
-        return slopes
-
-    def hessian(self, uses: Array) -> Array:
-        of_logs, of_matrix, of_start = self._first
-        moved, began = uses[: -self.size].reshape(self.matrix.shape), uses[-self.size :]
-        spread = np.einsum("aij,bij->abi", of_matrix, of_logs)
-        bends = of_matrix[:, None] * of_logs - spread[..., None] * self.matrix
-        pull, relative = self.inverse @ (began / self.stationary), of_start / self.stationary
-        crossed = of_start @ (self._balanced(of_matrix) @ pull).T
-        own = self._balanced(bends) @ pull @ self.stationary + crossed + crossed.T
-        own -= spread @ moved.sum(axis=1) + (relative * began) @ relative.T
-        return np.pad(own, (self.width - len(own), 0))
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class HiddenLikelihood(SeriesLikelihood):
-    family: HiddenFamily
-
-    @cached_property
-    def _plan(self) -> tuple[Array, Array]:
-        """The rows whose emissions are computed, and the steps."""
-        size, order, rows = self.family.size, self.panel.order, np.flatnonzero(self.scored)
-        place = np.cumsum(self.scored) - 1
-        if self.homogeneous:
-            _, firsts, place[rows] = np.unique(self.lower[rows], True, True)
-            rows = rows[firsts]
-        seen, later = self.scored[order], self.panel.previous[order] >= 0
-        emit = seen * (1 + size**2 + size + place[order])
-        return rows, chain_steps(
-            size, 1 + size**2 * ~later, size * later, 1, emit, seen * rows.size
-        )
-
-    def moves(self, coefficients: Array) -> Moves:
-        size = self.family.size
-        return Moves(size, coefficients[self.size - size * (size - 1) :], self.size)
-
-    def chain(self, coefficients: Array, derivatives: bool = False) -> Chain:
-        (rows, steps), family = self._plan, self.family
-        counts = self.lower[rows]
-        emissions = self.pieces(
-            coefficients,
-            derivatives,
-            [rows],
-            lambda eta: [family.state(k, eta).log_prob(counts, counts) for k in range(family.size)],
-        )
-        return Chain([self.moves(coefficients), *emissions], steps, self.panel.position)
-
-    def ascending(self, coefficients: Array) -> Array:
-        """The same model, with its states in the order of their average means."""
-        family, eta, parts = self.family, self.predictors(coefficients), self.split(coefficients)
-        order = np.argsort([family.state(k, eta).mean().mean() for k in range(family.size)])
-        own = [parts[predictor(k, name)] for k in order for name in family.count.predictors]
-        odds, away = np.zeros((family.size,) * 2), ~np.eye(family.size, dtype=bool)
-        odds[away] = [parts[name][0] for name in family.moves]
-        return np.concatenate([*own, odds[np.ix_(order, order)][away]])
 
 
 @public("statsmodels_cmp.tsa")
@@ -309,7 +168,7 @@ class HiddenMarkov(SeriesModel):
         self._require_data()
         searcher = self._on_same_rows(self._design)
         searcher._n_starts = None if n_starts is None else check_integer("n_starts", n_starts)
-        searcher._entropy = 0 if rng is None else int(generator(rng).integers(2**63))
+        searcher._entropy = fixed_entropy(rng)
         results = SeriesModel.fit(searcher, *args, **kwargs)
         results._results.model = self
         return results

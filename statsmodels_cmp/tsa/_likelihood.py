@@ -162,7 +162,8 @@ class SeriesLikelihood(Likelihood):
                 if not lag or any(part is not None for part in term):
                     terms[f"{name}@{lag}" if lag else name] = term.take(at)
                     places.append(np.arange(self.size)[self.slices[name]])
-        cells, known = np.zeros(rows[0].size), {n: v[rows[0]] for n, v in self.known.items()}
+        cells = np.zeros(rows[0].size)
+        known = {n: v[rows[0]] for n, v in self.known.items()}
         source = Likelihood(self.family, terms, cells, cells, None, known=known)
         index = np.concatenate(places)
         gather, found = np.eye(self.size)[index], []

@@ -108,10 +108,8 @@ class MarkovLikelihood(SeriesLikelihood):
         hidden = np.isnan(counts)
         now, before = np.where(hidden, max(unseen, 1), 1)
         check_table_size(100, (now * before).sum())
-        owner, starts = (
-            np.repeat(np.arange(now.size), now * before),
-            np.cumsum(now * before) - now * before,
-        )
+        owner = np.repeat(np.arange(now.size), now * before)
+        starts = np.cumsum(now * before) - now * before
         states = np.divmod(np.arange(owner.size) - starts[owner], now[owner])[::-1]
         cells = np.where(hidden[:, owner], states, counts[:, owner])
         effort = np.where(hidden[1], 0.0, 2.0 - hidden[0])[owner]
@@ -146,10 +144,8 @@ class MarkovLikelihood(SeriesLikelihood):
             laws = chain.filtered(chain.step_of_row[rows[hidden]])
             line, state = np.nonzero(laws > 1e-17)
             keep = np.delete(owner, hidden)
-            owner, weights = (
-                np.append(keep, hidden[line]),
-                np.append(weights[keep], laws[line, state]),
-            )
+            owner = np.append(keep, hidden[line])
+            weights = np.append(weights[keep], laws[line, state])
             counts = np.append(counts[:, keep], state[None], axis=1)
         return owner, np.nan_to_num(counts, nan=-1), weights
 
@@ -232,10 +228,8 @@ class MarkovModel(SeriesModel):
                 kept, line = np.unique(past[0] * (len(past) > 1), return_inverse=True)
                 np.add.at(merged := np.zeros((kept.size, counts.size)), line, joint)
                 line, column = np.nonzero(merged > RARE)
-                past, weights = (
-                    np.array([counts[column], kept[line]])[: len(past)],
-                    merged[line, column],
-                )
+                past = np.array([counts[column], kept[line]])[: len(past)]
+                weights = merged[line, column]
 
     def _first_pasts(self, state: State, count: int, rng: Any) -> Array:
         weights = state["weights"]

@@ -123,7 +123,8 @@ class PairAutoregression(PairLikelihood):
         return moves, place.ravel()
 
     def _log_moves(self, eta: Predictors) -> Jet:
-        (before, now), shape = np.split(self._distinct[0], 2), self.counts.max(axis=1) + 1
+        before, now = np.split(self._distinct[0], 2)
+        shape = self.counts.max(axis=1) + 1
         arrivals, widths, sums = self._log_arrivals(eta, shape), np.minimum(before, now) + 1, []
         for cells in cell_blocks(widths.prod(axis=0)):
             kept = np.array(np.divmod(cells.places, widths[1, cells.owners]))
@@ -146,7 +147,8 @@ def _blocks(shapes: Array) -> tuple[Array, Array, Array]:
     """The cells of some boxes, end to end: each one's box and indices, and each box's start."""
     sizes = shapes.prod(axis=0)
     check_table_size(50, sizes.sum())
-    starts, owner = np.cumsum(sizes) - sizes, np.repeat(np.arange(sizes.size), sizes)
+    starts = np.cumsum(sizes) - sizes
+    owner = np.repeat(np.arange(sizes.size), sizes)
     rest = np.arange(owner.size) - starts[owner]
     indices: list[Array] = []
     for size in shapes[::-1]:
@@ -185,10 +187,8 @@ class PairMovingAverage(PairLikelihood):
             for cells, logs in ((states, of_moves), (arrived, of_arrivals))
         ]
         sizes, later = shapes.prod(axis=0), np.arange(self.n_rows + 1) > 0
-        firsts, emit = (
-            np.append(0, 1 + move_starts[move_of.ravel()]),
-            1 + owner.size + box_starts[box_of.ravel()],
-        )
+        firsts = np.append(0, 1 + move_starts[move_of.ravel()])
+        emit = 1 + owner.size + box_starts[box_of.ravel()]
         return Chain(
             pieces, chain_steps(sizes, firsts, sizes * later, later, emit, 1), np.flatnonzero(later)
         )

@@ -26,6 +26,33 @@ from . import _dates
 from ._forecast import Forecast
 
 
+def predict(
+    results: Any, start: Any = None, end: Any = None, exog: Any = None, **options: Any
+) -> Any:
+    """The means from `start` to `end`: fitted values within the series, then forecasts.
+
+    Each is a position or a date. The other arguments are those of `get_forecast`.
+    """
+    results.model._require_data()
+    means, size, index = results.fittedvalues, results._design.n_rows, results._design.index
+    means = labelled(means, index) if isinstance(means, np.ndarray) else means
+    first, last = _position(results, start, 0, 0), _position(results, end, size - 1, -1)
+    if last >= size:
+        given = options if exog is None else options | {"exog": exog}
+        parts = [means, results.forecast(last + 1 - size, **given)]
+        means = np.concatenate(parts) if index is None else pd.concat(parts)
+    return getattr(means, "iloc", means)[first : last + 1]
+
+
+def _position(results: Any, time: Any, default: int, side: int) -> int:
+    design = results._design
+    if time is None or isinstance(time, (int, np.integer)):
+        return default if time is None else int(time + design.n_rows * (time < 0))
+    if (dates := _dates.as_dates(design.index)) is not None and time in dates:
+        return int(np.atleast_1d(np.arange(len(dates))[dates.get_loc(time)])[side])
+    return design.n_rows - 1 + _dates.steps_until(results._calendar, time)
+
+
 @public("statsmodels_cmp.tsa")
 class SeriesResults(FitResults):
     """A fitted model of a count series, with the interface of statsmodels' ``tsa`` results.
@@ -43,11 +70,6 @@ class SeriesResults(FitResults):
     """
 
     test_equidispersion = test_equidispersion
-
-    @property
-    def _free(self) -> Array:
-        """As the solver left them, since the natural ones lose digits at an end of their range."""
-        return self._estimate.details["free"]
 
     @per_row
     def _step_law(self) -> Law:
@@ -185,29 +207,11 @@ class SeriesResults(FitResults):
         eta, state, steps, index = self._future(steps, exog, group, rows)
         return labelled(self.model._exact_means(eta, state, steps), index)
 
-    def predict(self, start: Any = None, end: Any = None, exog: Any = None, **options: Any) -> Any:
-        """The means from `start` to `end`: fitted values within the series, then forecasts.
+    predict = predict
 
-        Each is a position or a date. The other arguments are those of `get_forecast`.
-        """
-        self.model._require_data()
-        means, size = labelled(self.fittedvalues, self._design.index), self._design.n_rows
-        first, last = self._position(start, 0, 0), self._position(end, size - 1, -1)
-        if last >= size:
-            ahead = self.forecast(last + 1 - size, exog, **options)
-            means = (
-                pd.concat([means, ahead])
-                if isinstance(means, pd.Series)
-                else np.append(means, ahead)
-            )
-        return getattr(means, "iloc", means)[first : last + 1]
-
-    def _position(self, time: Any, default: int, side: int) -> int:
-        if time is None or isinstance(time, (int, np.integer)):
-            return default if time is None else int(time + self._design.n_rows * (time < 0))
-        if (dates := _dates.as_dates(self._design.index)) is not None and time in dates:
-            return int(np.atleast_1d(np.arange(len(dates))[dates.get_loc(time)])[side])
-        return self._design.n_rows - 1 + _dates.steps_until(self._ending(None)["calendar"], time)
+    @property
+    def _calendar(self) -> Any:
+        return self._ending(None)["calendar"]
 
     def simulate(
         self,
@@ -238,10 +242,8 @@ class SeriesResults(FitResults):
         -------
         ndarray, Series or DataFrame of int64
         """
-        model, count = (
-            self.model,
-            1 if repetitions is None else check_integer("repetitions", repetitions),
-        )
+        model = self.model
+        count = 1 if repetitions is None else check_integer("repetitions", repetitions)
         with np.errstate(all="ignore"):
             if check_choice("anchor", anchor, ("start", "end")) == "end":
                 (eta, state, steps, index), spare = self._future(nsimulations, exog, group, rows), 0
@@ -325,7 +327,7 @@ class SeriesResults(FitResults):
                 pd.RangeIndex(fitted.n_rows, fitted.n_rows + size) if index is None else index
             )
             return design
-        design.index = _dates.continued(fitted.index, self._ending(None)["calendar"], index, size)
+        design.index = _dates.continued(fitted.index, self._calendar, index, size)
         return design
 
     def _notes(self) -> list[str]:

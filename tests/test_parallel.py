@@ -1,6 +1,7 @@
 """Threads, worker processes and clusters change the time taken, and nothing else."""
 
 import _thread
+import functools
 import multiprocessing
 import signal
 import sys
@@ -148,9 +149,15 @@ def test_many_responses(genes):
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_many_responses_give_each_models_own_fit(case, frame):
     data, names = frame.head(150), [case.response]
-    table = smc.fit_many(f"~ x{case.more_terms}", data, names, case.constructor, **case.options)
+    options, model = dict(case.options), case.constructor
+    if "alpha" in options:
+        with pytest.raises(ValueError, match="alpha could be"):
+            smc.fit_many(f"~ x{case.more_terms}", data, names, model, **options)
+        model = functools.partial(model, alpha=options.pop("alpha"))
+    table = smc.fit_many(f"~ x{case.more_terms}", data, names, model, alpha=0.2, **options)
     alone = quietly(case.model(data, "x").fit)
     assert_allclose(table[["coef", "se"]].T, [alone.params, alone.bse], rtol=1e-5, atol=1e-7)
+    assert_allclose(table[["ci_lower", "ci_upper"]], alone.conf_int(0.2), rtol=1e-5, atol=1e-6)
 
 
 def test_many_responses_from_arrays_and_for_other_models(genes):

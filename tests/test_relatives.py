@@ -82,7 +82,7 @@ def test_broadcasting_and_the_domain(name):
     assert_allclose(found[:, [0, 2]], np.outer(frozen(name).cdf([1, 3]), [1, 1]))
     assert np.isnan([*found[:, 1], law.mean(*outside), law.ppf(0.5, *outside)]).all()
     shapes = np.array([inside, inside], dtype=float).T
-    shapes[next(j for j, own in enumerate(law.ranges.values()) if not own.whole), 1] *= 0.9
+    shapes[next(j for j, own in enumerate(law._ranges.values()) if not own.whole), 1] *= 0.9
     for method in ("mean", "var", "median"):
         assert_allclose(getattr(law, method)(*shapes), [getattr(law, method)(*s) for s in shapes.T])
     assert law.rvs(*shapes, size=(4, 2), random_state=0).shape == (4, 2)
@@ -204,8 +204,8 @@ def test_saxony_and_the_children():
 
 @every_law
 def test_fits_recover_their_shapes(name, tmp_path):
-    law, truth = getattr(d, name), dict(zip(getattr(d, name).ranges, LAWS[name][0], strict=True))
-    held = {key: truth[key] for key, own in law.ranges.items() if own.whole}
+    law, truth = getattr(d, name), dict(zip(getattr(d, name)._ranges, LAWS[name][0], strict=True))
+    held = {key: truth[key] for key, own in law._ranges.items() if own.whole}
     held |= {
         key: truth[key] for key in {"ecmp": ["g"], "enhg": ["g1"], "wcmp": ["lam"]}.get(name, [])
     }

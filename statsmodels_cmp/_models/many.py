@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -67,7 +68,7 @@ def _fit_all(
     )[1]
     options["cov_kwds"] = covariance.row_keywords
     template = template._sibling(dataclasses.replace(template._design, kept=None))
-    task = functools.partial(_fit_one, template, options, check_alpha(alpha))
+    task = functools.partial(_fit_one, template, options, alpha)
     fits = run_all(task, [column for _, column in responses.items()], n_jobs, progress, "responses")
     table = pd.DataFrame(np.concatenate([fit["numbers"] for fit in fits]), columns=NUMBERS)
     table.insert(0, "response", np.repeat(responses.columns.to_flat_index(), template.nparams))
@@ -81,6 +82,18 @@ def _fit_all(
     }.items():
         table[name] = np.repeat([fit.get(name, absent) for fit in fits], template.nparams)
     return table
+
+
+def _significance(alpha: float | None, model: Any, template: Any) -> float:
+    if alpha is None:
+        return 0.05
+    has_its_own = "alpha" in inspect.signature(type(template)).parameters
+    if has_its_own and "alpha" not in getattr(model, "keywords", {}):
+        raise ValueError(
+            f"alpha could be the intervals' or {type(template).__name__}'s own. Give the model's "
+            "as model=functools.partial(model, alpha=...), with None for its default"
+        )
+    return check_alpha(alpha)
 
 
 def _as_responses(endog: Any) -> pd.DataFrame:
@@ -101,7 +114,7 @@ def fit_many(
     model: Any = MCMP1Regression,
     *,
     fit_kwargs: Mapping[str, Any] | None = None,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -121,8 +134,9 @@ def fit_many(
         Any of the package's regressions.
     fit_kwargs : dict, optional
         For each fit: ``cov_type``, ``cov_kwds``, ``use_t``, ``maxiter``.
-    alpha : float
-        The intervals have level ``1 - alpha``.
+    alpha : float, optional
+        The intervals have level ``1 - alpha``, by default 95%. An additive model's penalty of the
+        same name is given with ``functools.partial``.
     n_jobs, progress : optional
         joblib's workers, and whether to show a progress bar.
     **options
@@ -142,7 +156,9 @@ def fit_many(
     template = model(counts, exog, **options)
     if template._design.kept is not None:
         responses = responses[template._design.kept]
-    return _fit_all(template, responses, fit_kwargs, alpha, n_jobs, progress)
+    return _fit_all(
+        template, responses, fit_kwargs, _significance(alpha, model, template), n_jobs, progress
+    )
 
 
 def fit_many_by_formula(
@@ -152,7 +168,7 @@ def fit_many_by_formula(
     model: Any = MCMP1Regression,
     *,
     fit_kwargs: Mapping[str, Any] | None = None,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -191,4 +207,6 @@ def fit_many_by_formula(
         **options,
     )
     responses = fitted_rows(template, "responses", responses)
-    return _fit_all(template, responses, fit_kwargs, alpha, n_jobs, progress)
+    return _fit_all(
+        template, responses, fit_kwargs, _significance(alpha, model, template), n_jobs, progress
+    )

@@ -36,6 +36,7 @@ def checkout(tmp_path):
     return folder
 
 
+@pytest.mark.checked
 def test_the_kernel_with_bounds_checks_and_without_openmp(checkout):
     switches = {"STATSMODELS_CMP_CHECKED": "1", "STATSMODELS_CMP_OPENMP": "0"}
     run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, **switches)

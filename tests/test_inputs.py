@@ -43,10 +43,12 @@ UNTIDY = {
 
 def test_untidy_frames_give_the_clean_fit(case, frame):
     clean = case.fit(frame, exposure="years")
+    # The search among starts sees only the design's arrays, so it need not be repeated.
+    start = {"start_params": clean.params} if case.kind in ("mixture", "link") else {}
     for name, untidy in UNTIDY.items():
         data = untidy(frame)
         before = data.copy() if isinstance(data, pd.DataFrame) else None
-        results = case.fit(data, exposure="years")
+        results = case.model(data, exposure="years").fit(**start)
         pd.testing.assert_series_equal(results.params, clean.params, rtol=1e-6, obj=name)
         new = untidy(frame.head(20))
         predicted = results.predict(new[1:] if len(new) > 20 else new)

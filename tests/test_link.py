@@ -248,7 +248,7 @@ def test_the_covariance(case, trials):
 
 @pytest.mark.parametrize("case", OTHERS[:3], ids=str)
 def test_prediction_and_inference_with_trials(case, trials, tmp_path):
-    test_properties.test_saved_results_predict_as_before(case, trials.copy(), tmp_path, True)
+    test_properties.test_saved_results_predict_as_before(case, trials.copy(), tmp_path)
     test_inference.test_errors_of_predictions_and_margins(case, trials)
     test_inference.test_deviance_is_the_gap_to_each_rows_own_best_fit(case, trials)
     fit = case.fit(trials)

@@ -117,8 +117,7 @@ def test_summaries_name_every_parameter(case, frame):
     assert "Coefficients are on the scale" in str(results.summary())
 
 
-@pytest.mark.parametrize("remove_data", [False, True])
-def test_saved_results_predict_as_before(case, frame, tmp_path, remove_data):
+def test_saved_results_predict_as_before(case, frame, tmp_path):
     def cube(values):
         return values**3
 
@@ -130,18 +129,19 @@ def test_saved_results_predict_as_before(case, frame, tmp_path, remove_data):
     before = results.predict(new, which="var"), results.bse, results.llnull
     text = results.summary().tables[1].as_text()
     frame["x"] += 5
-    results.save(tmp_path / "fit.pickle", remove_data=remove_data)
-    for loaded in (type(results).load(tmp_path / "fit.pickle"), copy.deepcopy(results)):
-        pd.testing.assert_series_equal(loaded.predict(new, which="var"), before[0], rtol=0, atol=0)
-        pd.testing.assert_series_equal(loaded.bse, before[1])
-        assert loaded.llnull == before[2]
-        assert loaded.summary().tables[1].as_text() == text
-        assert (loaded.fittedvalues is None) == remove_data
-        assert "AIC" in str(loaded.summary2())
-    if remove_data:
-        assert (tmp_path / "fit.pickle").stat().st_size < 20_000
-        with pytest.raises(ValueError, match="removed"):
-            results.predict()
+    for remove_data in (False, True):
+        results.save(tmp_path / "fit.pickle", remove_data=remove_data)
+        for loaded in (type(results).load(tmp_path / "fit.pickle"), copy.deepcopy(results)):
+            predicted = loaded.predict(new, which="var")
+            pd.testing.assert_series_equal(predicted, before[0], rtol=0, atol=0)
+            pd.testing.assert_series_equal(loaded.bse, before[1])
+            assert loaded.llnull == before[2]
+            assert loaded.summary().tables[1].as_text() == text
+            assert (loaded.fittedvalues is None) == remove_data
+            assert "AIC" in str(loaded.summary2())
+    assert (tmp_path / "fit.pickle").stat().st_size < 20_000
+    with pytest.raises(ValueError, match="removed"):
+        results.predict()
 
 
 def test_pickles_name_only_public_classes(case, frame):

@@ -75,7 +75,7 @@ def test_the_samplers_gradient(case, frame):
             model.sample()
         return
     priors = {model.exog_names[1]: stats.cauchy()}
-    posterior = build_posterior(model, read_priors(model, priors))
+    posterior = build_posterior(model, priors)
     at = 0.3 * np.cos(np.arange(model.nparams))
     slope = reference.jacobian(lambda y: posterior.log_density(y)[0], at, 1e-3)
     assert_allclose(posterior.log_density(at)[1], slope, atol=1e-6)
@@ -106,7 +106,7 @@ def test_with_many_rows_the_posterior_is_near_the_fit(frame, constructor, formul
 def test_an_inverse_wishart_prior(frame):
     model = smc.mixed("y ~ 1", frame, groups="clinic", re_formula="~ x", nu=1)
     law = stats.invwishart(5, [[1, 0.3], [0.3, 2]])
-    prior = read_priors(model, {"cov_re": law})
+    prior = read_priors(model, {"cov_re": law}, None)
 
     def entries(u):
         return np.array([u[0] ** 2, u[0] * u[1], u[1] ** 2 + u[2] ** 2])

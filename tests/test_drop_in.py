@@ -67,9 +67,7 @@ SCRIPT = {
     "cov_params": lambda r, d: r.cov_params(),
     "t_test": lambda r, d: r.t_test("x = count, g[T.b] = 0").summary_frame(),
     "wald_test": lambda r, d: r.wald_test("x = 0.3, count = 0", scalar=True).pvalue,
-    "wald_test_terms": lambda r, d: r.wald_test_terms(
-        combine_terms=["t"], scalar=True
-    ).table.astype(float),
+    "wald_test_terms": lambda r, d: r.wald_test_terms(scalar=True).table.astype(float),
     "t_test_pairwise": lambda r, d: r.t_test_pairwise("g").result_frame.astype(float),
     "score_test": lambda r, d: np.hstack(list(r.score_test(d[["z", "years"]].to_numpy()))),
     "score_test HC0": lambda r, d: r.score_test(d[["z"]].to_numpy(), cov_type="HC0")[1],
@@ -111,6 +109,12 @@ def test_the_same_script_gives_the_same_numbers(step, frame):
     ours = SCRIPT[step](smc.mcmp1(FORMULA, frame, nu=1).fit(disp=0), frame)
     theirs = quietly(SCRIPT[step], smf.poisson(FORMULA, frame).fit(disp=0), frame)
     assert_allclose(ours, theirs, rtol=1e-5, atol=1e-8)
+
+
+def test_terms_are_combined_as_in_poisson(frame):
+    fits = smc.mcmp1("y ~ g * x", frame, nu=1).fit(), smf.poisson("y ~ g * x", frame).fit(disp=0)
+    ours, theirs = (fit.wald_test_terms(combine_terms=["x"], scalar=True).table for fit in fits)
+    assert_allclose(ours.astype(float), theirs.astype(float), rtol=1e-5)
     if isinstance(theirs, pd.DataFrame):
         assert (list(ours.columns), list(ours.index)) == (list(theirs.columns), list(theirs.index))
 

@@ -346,7 +346,9 @@ def test_components_and_selection(frame):
 
 
 def test_the_default_priors_are_the_papers(frame):
-    prior = read_priors(smc.mixture_link("y ~ x", frame, family="poisson", n_components=3), None)
+    prior = read_priors(
+        smc.mixture_link("y ~ x", frame, family="poisson", n_components=3), None, None
+    )
 
     def expected(params):
         weights, kappa = softmax([0, *params[2:4]]), np.exp(params[4])

@@ -11,7 +11,7 @@ from .._fitting import starts
 from .._fitting.objective import Coordinates
 from .._solver.newton import maximize
 from .._typing import Array
-from .priors import Prior
+from .priors import Prior, read_priors
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,8 +92,9 @@ def _bend(model: Any, coordinates: Coordinates, covariance: Array) -> tuple[Arra
     return of_log_nu, coordinates.from_params @ moves
 
 
-def build_posterior(model: Any, prior: Prior) -> Posterior:
-    coordinates, estimate = model._coordinates(), model._estimate()
+def build_posterior(model: Any, priors: Any) -> Posterior:
+    coordinates, estimate = model._coordinates(), model._free_estimate()
+    prior = read_priors(model, priors, estimate)
     objective = _with_prior(coordinates, prior)
     with np.errstate(all="ignore"):
         outcomes = [maximize(objective, coordinates.x(estimate.params))]
@@ -105,9 +106,9 @@ def build_posterior(model: Any, prior: Prior) -> Posterior:
     curvatures, axes = np.linalg.eigh(-point.hessian)
     root = axes / np.sqrt(np.maximum(np.abs(curvatures), 1e-4))
     params, mode = coordinates.params(point.x), point.x
-    for positions, density in prior.others:  # the mode may lie outside a bounded prior
+    for positions, density, reads in prior.others:  # the mode may lie outside a bounded prior
         with np.errstate(all="ignore"):
-            if not np.isfinite(density((params * model._signs(params))[None, positions])).all():
+            if not np.isfinite(density((params * model._signs(params))[None, reads])).all():
                 params[positions] = prior.targets[positions] / np.diag(prior.rows)[positions]
                 mode = coordinates.x(params)
     bend = _bend(model, coordinates, root @ root.T)

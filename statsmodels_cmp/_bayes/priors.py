@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax, logit
@@ -13,6 +13,8 @@ from scipy.special import log_softmax, logit
 from .._design.columns import constant_column
 from .._design.design import CONSTANT, matrix_keyword
 from .._fitting.constants import Constant, natural_constants
+from .._fitting.estimate import Estimate
+from .._fitting.scales import Scale, jacobian, mapped, values_of
 from .._typing import Array
 from .._util import suggestion
 
@@ -23,22 +25,32 @@ OTHER_SCALES = (2.5, 2.5)
 RATE_FACTOR = 10.0  # coefficients of the log rate are about nu times those of the log mean
 STEP = 1e-6
 
+Given = tuple[Array, Any, Constant | None]  # positions, their law, and the constant that it is of
+
+
+class Part(NamedTuple):
+    """The log density of the parameters at `positions`, for rows of those at `reads`."""
+
+    positions: Array
+    density: Callable[[Array], Array]
+    reads: Array
+
 
 @dataclasses.dataclass
 class Prior:
     """rows @ params - targets is standard normal, with a row for each parameter.
 
-    Where a parameter has one of the `others`, a log density of the parameters at some positions,
-    its row is only an approximation, by which the sampler finds its start and its scale.
+    Where a parameter has one of the `others`, its row is only an approximation, by which the
+    sampler finds its start and its scale. The parameters are the solver's free ones.
     """
 
     rows: Array
     targets: Array
-    others: list[tuple[Array, Callable[[Array], Array]]] = dataclasses.field(default_factory=list)
+    others: list[Part] = dataclasses.field(default_factory=list)
 
     @functools.cached_property
     def _normal(self) -> tuple[Array, Array]:
-        replaced = [j for positions, _ in self.others for j in positions]
+        replaced = [j for part in self.others for j in part.positions]
         return np.delete(self.rows, replaced, axis=0), np.delete(self.targets, replaced)
 
     def log_density(self, params: Array) -> tuple[float, Array]:
@@ -46,7 +58,7 @@ class Prior:
         rows, targets = self._normal
         gaps = rows @ params - targets
         value, gradient = -float(gaps @ gaps) / 2, -gaps @ rows
-        for positions, density in self.others:
+        for _, density, positions in self.others:
             # scipy has no gradients. The sampler stays exact, since it accepts by the value.
             steps = np.diag(STEP / np.abs(np.diag(self.rows)[positions]))
             heights = density(params[positions] + np.vstack([0 * steps[:1], steps, -steps]))
@@ -55,6 +67,15 @@ class Prior:
             gradient[positions] += np.where(np.isfinite(slopes), slopes, 0.0)
             value += float(heights[0])
         return value, gradient
+
+    def add(self, positions: Array, density: Any, reads: Array | None = None) -> None:
+        self.others.append(Part(positions, density, positions if reads is None else reads))
+
+    def widen_to(self, estimate: Estimate) -> None:
+        """Put each bounded estimate within one standard deviation of its centre."""
+        gaps = np.abs(self.rows @ estimate.params - self.targets)
+        factors = np.where(estimate.is_unbounded(self.rows), 1.0, np.fmax(gaps, 1.0))
+        self.rows, self.targets = self.rows / factors[:, None], self.targets / factors
 
     def set_normal(self, positions: Array, mean: Any, root_precision: Array) -> None:
         self.rows[positions] = root_precision @ np.eye(self.targets.size)[positions]
@@ -134,27 +155,15 @@ def _of_covariance(law: Any, size: int, values: Array) -> Array:
     """The density of the lower triangle L, by columns, where L L' follows `law`."""
     factors = np.zeros((len(values), size, size))
     factors[:, np.triu_indices(size)[1], np.triu_indices(size)[0]] = values
-    jacobian = np.log(np.abs(np.einsum("nkk->nk", factors))) @ np.arange(size, 0, -1)
+    stretch = np.log(np.abs(np.einsum("nkk->nk", factors))) @ np.arange(size, 0, -1)
     try:
-        return law.logpdf(np.moveaxis(factors @ factors.swapaxes(1, 2), 0, -1)) + jacobian
+        return law.logpdf(np.moveaxis(factors @ factors.swapaxes(1, 2), 0, -1)) + stretch
     except np.linalg.LinAlgError:
         return np.full(len(values), -np.inf)
 
 
-def _replace(prior: Prior, key: str, law: Any, positions: Array, scale: Constant | None) -> None:
-    if type(law).__name__ == "dirichlet_frozen" and key == "weights":
-        if law.alpha.size != positions.size + 1 or np.ptp(law.alpha):
-            raise ValueError("the Dirichlet prior needs one value, repeated for each component")
-        prior.set_normal(positions, 0.0, np.eye(positions.size) * np.sqrt(law.alpha[0] / 3))
-        prior.others.append((positions, functools.partial(_of_weights, law.alpha[0])))
-        return
-    if key == "weights":
-        raise TypeError(f"the prior of 'weights' must be a frozen dirichlet, not {law!r}")
-    if type(law).__name__ == "multivariate_normal_frozen" and not scale:
-        if law.dim != positions.size:
-            raise ValueError(f"the prior of {key!r} must have {positions.size} dimensions")
-        prior.set_normal(positions, law.mean, np.linalg.inv(np.linalg.cholesky(law.cov)))
-        return
+def _spread(key: str, law: Any, size: int, scale: Constant | None = None) -> tuple[Array, ...]:
+    """The median, between the quantiles that are one standard deviation out in a normal law."""
     if not (hasattr(law, "dist") and hasattr(law.dist, "logpdf")):
         raise TypeError(
             f"the prior of {key!r} must be a frozen continuous scipy distribution, such as "
@@ -163,22 +172,70 @@ def _replace(prior: Prior, key: str, law: Any, positions: Array, scale: Constant
     # A constant keeps to its range whatever the law.
     floor, ceiling = (law.cdf(scale.inverse(e)) for e in (-np.inf, np.inf)) if scale else (0, 1)
     low, middle, high = (law.ppf(floor + (ceiling - floor) * q) for q in (0.1587, 0.5, 0.8413))
-    if np.size(middle) not in (1, positions.size) or not np.all(low < high):
+    if np.size(middle) not in (1, size) or not np.all(low < high):
         raise ValueError(f"the prior of {key!r} has invalid parameters, or too many of them")
-    if law.dist.name == "norm" and not scale:
-        prior.set_normal(positions, law.mean(), np.eye(positions.size) / law.std())
-        return
     if scale:
         low, middle, high = (scale.link(np.maximum(q, 1e-300)) for q in (low, middle, high))
         low = np.maximum(low, high - 10)  # a vague gamma law has most of its mass near 0
         middle = np.maximum(middle, low)
+    return low, middle, high
+
+
+def _of_naturals(scales: list[Scale], laws: list[Given], rows: Array) -> Array:
+    """The density of rows of free parameters, where some reported ones follow `laws`."""
+    own = np.concatenate([positions for positions, *_ in laws])
+    jets = [mapped(scales, free, derivatives=True) for free in rows]
+    values = np.array([values_of(row) for row in jets])
+    logs = np.linalg.slogdet([jacobian(row)[np.ix_(own, own)] for row in jets])[1]
+    return logs + sum(_independent(law, scale, values[:, at]) for at, law, scale in laws)
+
+
+def _replace_naturals(
+    prior: Prior, scales: list[Scale], laws: dict[str, Given], start: Array
+) -> None:
+    for key, (positions, law, scale) in laws.items():
+        low, middle, high = _spread(key, law, positions.size, scale)
+        centre = values_of(mapped(scales, start))
+        centre[positions] = middle
+        free = mapped(scales, centre, 0.0, derivatives=True)
+        widths = np.abs(np.diag(jacobian(free)))[positions] * (high - low) / 2
+        if np.all(np.isfinite(values_of(free)[positions] + widths) & (widths > 0)):
+            prior.set_normal(positions, values_of(free)[positions], np.diag(1 / widths))
+    given = list(laws.values())
+    own = np.concatenate([positions for positions, *_ in given])
+    prior.add(own, functools.partial(_of_naturals, scales, given), np.arange(start.size))
+
+
+def _replace(prior: Prior, key: str, law: Any, positions: Array, scale: Constant | None) -> None:
+    if type(law).__name__ == "dirichlet_frozen" and key == "weights":
+        if law.alpha.size != positions.size + 1 or np.ptp(law.alpha):
+            raise ValueError("the Dirichlet prior needs one value, repeated for each component")
+        prior.set_normal(positions, 0.0, np.eye(positions.size) * np.sqrt(law.alpha[0] / 3))
+        prior.add(positions, functools.partial(_of_weights, law.alpha[0]))
+        return
+    if key == "weights":
+        raise TypeError(f"the prior of 'weights' must be a frozen dirichlet, not {law!r}")
+    if type(law).__name__ == "multivariate_normal_frozen" and not scale:
+        if law.dim != positions.size:
+            raise ValueError(f"the prior of {key!r} must have {positions.size} dimensions")
+        prior.set_normal(positions, law.mean, np.linalg.inv(np.linalg.cholesky(law.cov)))
+        return
+    low, middle, high = _spread(key, law, positions.size, scale)
+    if law.dist.name == "norm" and not scale:
+        prior.set_normal(positions, law.mean(), np.eye(positions.size) / law.std())
+        return
     prior.set_normal(positions, middle, np.eye(positions.size) * 2 / (high - low))
-    prior.others.append((positions, functools.partial(_independent, law, scale)))
+    prior.add(positions, functools.partial(_independent, law, scale))
 
 
-def read_priors(model: Any, priors: Any) -> Prior:
+def read_priors(model: Any, priors: Any, estimate: Estimate) -> Prior:
     """The default prior, with the user's laws in place of its parts."""
-    prior, (known, scales), taken = default_prior(model), _targets(model), {}  # type: ignore[var-annotated]
+    prior, (known, scales) = default_prior(model), _targets(model)
+    taken: dict[int, str] = {}
+    naturals: dict[str, Given] = {}
+    scaled = [j for scale in model._scales() for j in scale.positions]
+    if model._widens_priors:
+        prior.widen_to(estimate)
     if priors is not None and not isinstance(priors, Mapping):
         known["all"], priors = np.arange(model.nparams), {"all": priors}
     if factor := getattr(model, "_factor", None):
@@ -193,12 +250,17 @@ def read_priors(model: Any, priors: Any) -> Prior:
                 raise ValueError(
                     f"{model._layout.names[j]} has two priors, {taken[j]!r} and {key!r}"
                 )
-        if key != "cov_re":
+        if np.isin(known[key], scaled).any():
+            naturals[key] = known[key], law, scales.get(key)
+        elif key != "cov_re":
             _replace(prior, key, law, known[key], scales.get(key))
         elif "wishart" in type(law).__name__ and factor and law.dim == len(factor):
-            prior.others.append((known[key], functools.partial(_of_covariance, law, law.dim)))
+            prior.add(known[key], functools.partial(_of_covariance, law, law.dim))
         else:
             raise TypeError("the prior of 'cov_re' must be an invwishart or wishart of its size")
+    if naturals:
+        with np.errstate(all="ignore"):
+            _replace_naturals(prior, model._scales(), naturals, estimate.params)
     for key, law in model._usual_priors().items():
         positions = np.setdiff1d(known.get(key, []), list(taken)).astype(int)
         if positions.size and (key != "weights" or positions.size == known[key].size):

@@ -16,10 +16,10 @@ from .._typing import Array, Seed
 from .._util import check_integer, optional, warn
 from . import predictive, samplers
 from .posterior import Posterior, build_posterior
-from .priors import read_priors
 
 LARGEST_RHAT = 1.01  # as ArviZ advises
 MAX_POINTWISE_CELLS = 2 * 10**8
+FREE = "free"  # the draws on the solver's scale, where any mean is within the parameters' range
 
 
 def _chain(
@@ -29,19 +29,25 @@ def _chain(
     rng, model = np.random.default_rng(seed), posterior.model
     sampler = samplers.nuts if model._is_smooth else samplers.ensemble
     points, statistics = sampler(posterior, *settings, rng)
-    draws = model._relabelled(np.array([posterior.params(y) for y in points]))
-    groups = {"posterior": _variables(model, draws), "sample_stats": statistics}
+    free = model._relabelled(np.array([posterior.params(y) for y in points]))
+    draws = np.array([model._natural(params) for params in free])
+    groups = {"posterior": _variables(model, draws), "sample_stats": statistics, FREE: {FREE: free}}
     if observations is None:
         likelihood, expansion = model._likelihood().tabulated(), model._layout.expansion
-        statistics["deviance"] = -2 * np.array([likelihood.value(p[expansion]) for p in draws])
+        statistics["deviance"] = -2 * np.array([likelihood.value(p[expansion]) for p in free])
         return groups
-    design, name = observations._design, str(model._design.endog_name)
-    pointwise = np.array([observations.loglikeobs(params) for params in draws])
+    name, rows = str(model.endog_names), observations._scored_rows()
+    pointwise = np.array([observations.loglikeobs(params)[rows] for params in draws])
     statistics["deviance"], groups["log_likelihood"] = -2 * pointwise.sum(axis=1), {name: pointwise}
     if model._draws_responses:
-        counts = [observations._draw(observations._law(design, p), design, rng) for p in draws]
-        groups["posterior_predictive"] = {name: np.array(counts)}
+        drawn = [observations._replicate(params, rng) for params in draws]
+        groups["posterior_predictive"] = {name: _as_responses(model, drawn)}
     return groups
+
+
+def _as_responses(model: Any, values: Any) -> Array:
+    is_whole = model._response in ("counts", "series", "integers")
+    return np.array(values, dtype=np.int64 if is_whole else float)
 
 
 def _variables(model: Any, draws: Array) -> dict[str, Array]:
@@ -104,7 +110,8 @@ def sample(
         Raise it, toward 1, against divergences.
     pointwise : bool
         Keep the log-likelihood and a predictive draw of every observation at every draw. In a
-        model with groups the log-likelihood is by group, and the draws have new groups.
+        model with groups the log-likelihood is by group, and the draws have new groups. In a
+        series both are given the counts before.
     rng, n_jobs, progress : optional
         A seed, joblib's workers for the chains, and whether to show a progress bar. The numbers
         do not depend on `n_jobs`.
@@ -135,33 +142,32 @@ def sample(
             )
         design = one_row_each(model._design, "pointwise=True")
         observations = model._sibling(dataclasses.replace(design, index=None))
-    posterior = build_posterior(model, read_priors(model, priors))
+    posterior = build_posterior(model, priors)
     task = functools.partial(_chain, posterior, observations, settings)
     found = run_all(task, seeds, n_jobs, progress, "chains")
     groups = {
         group: {name: np.stack([chain[group][name] for chain in found]) for name in variables}
         for group, variables in found[0].items()
     }
+    mean = model._natural(model._posterior_mean(np.concatenate(groups.pop(FREE)[FREE])))
     data = _inference_data(arviz, model, observations, groups)
-    params = np.column_stack([v.ravel() for v in groups["posterior"].values()])[:, : model.nparams]
-    data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(model._posterior_mean(params))
+    data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(mean)
     _warn_of_trouble(arviz, data)
     return data
 
 
 def _inference_data(arviz: Any, model: Any, observations: Any, groups: dict[str, Any]) -> Any:
-    name, xarray = str(model._design.endog_name), optional("xarray", "bayes", samplers.PURPOSE)
+    name, xarray = str(model.endog_names), optional("xarray", "bayes", samplers.PURPOSE)
     chains, draws = groups["sample_stats"]["deviance"].shape
     sets, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
     for group, variables in groups.items():
         unit = "group" if group == "log_likelihood" and model._unit_groups else "observation"
-        arrays = {key: ((*coords, unit)[: v.ndim], v) for key, v in variables.items()}
+        arrays = {key: ((*coords, unit, "response")[: v.ndim], v) for key, v in variables.items()}
         sets[group] = xarray.Dataset(arrays, coords)
     if observations is not None:
-        counts = observations._design.endog.astype(
-            np.int64 if model._response == "counts" else float
-        )
-        sets["observed_data"] = xarray.Dataset({name: ("observation", counts)})
+        counts = _as_responses(model, observations.endog[observations._scored_rows()])
+        dimensions = ("observation", "response")[: counts.ndim]
+        sets["observed_data"] = xarray.Dataset({name: (dimensions, counts)})
         if units := observations._unit_groups:
             labels = model._design.group_labels[units.keys.astype(int)]
             sets["log_likelihood"].coords["group"] = labels.to_numpy()

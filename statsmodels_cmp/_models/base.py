@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._bayes import predictive, sampling
+from .._bayes import predictive
 from .._design.design import Design
 from .._design.new_rows import new_rows
 from .._laws import CMP, Jet, Law, Mixture
@@ -62,7 +62,6 @@ class CountModel(LikelihoodModel):
         factors = tuple(self._weighted(rows.second(*pair)) for pair in pairs)
         return factors if len(factors) > 1 else factors[0]
 
-    sample = sampling.sample
     posterior_predict = predictive.posterior_predict
     posterior_resid_quantile = predictive.posterior_resid_quantile
     fit_constrained = restricted.fit_constrained

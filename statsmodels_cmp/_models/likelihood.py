@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._bayes import sampling
 from .._design.columns import Rule, constant_column
 from .._design.design import Design, matrix_keyword
 from .._design.groups import Groups
@@ -20,10 +21,11 @@ from .._fitting.information import expected_information
 from .._fitting.likelihood import Likelihood, Term
 from .._fitting.objective import Constraints, Coordinates, Objective, orthonormalize
 from .._fitting.optimizers import Climb, Settings
+from .._fitting.scales import Scale
 from .._laws import Jet
 from .._results.covariance import CovarianceOptions
 from .._solver.newton import Outcome
-from .._typing import Array
+from .._typing import Array, Rows
 from .._util import real_array, warn
 from .boundaries import boundary_message, convergence_advice
 from .data import DataModel
@@ -36,8 +38,11 @@ class LikelihoodModel(DataModel):
     _climbs_alone = True  # whether `_climb_from_starts` is the whole search
     _draws_responses = True  # for a posterior's predictive draws
     _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
+    _widens_priors = False  # to reach the estimates, where their usual size is not known
     _results_class: type
     _wrapper_class: type
+
+    sample = sampling.sample
 
     def _bounds(self, design: Design) -> tuple[Array, Array]:
         """The range of counts that each row stands for."""
@@ -250,6 +255,24 @@ class LikelihoodModel(DataModel):
     def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
         """The design, with a new response drawn from the model."""
         raise ValueError(f"{type(self).__name__} offers no parametric bootstrap")
+
+    def _replicate(self, params: Array, rng: np.random.Generator) -> Array:
+        """A new response for each scored row."""
+        return self._simulated(self._design, params, rng).endog
+
+    def _scored_rows(self) -> Rows:
+        """The entries of `loglikeobs` that are terms of the likelihood."""
+        return getattr(self._likelihood(), "scored", slice(None))
+
+    def _scales(self) -> list[Scale]:
+        return []
+
+    def _natural(self, free: Array) -> Array:
+        """The reported parameters, from those that the solver moves."""
+        return free
+
+    def _free_estimate(self) -> Estimate:
+        return self._estimate()
 
     def _average_weights(self, params: Array) -> Array | None:
         return None

@@ -10,7 +10,7 @@ import numpy as np
 from .._fitting.estimate import Estimate
 from .._fitting.objective import Constraints
 from .._fitting.optimizers import Settings
-from .._fitting.scales import Scale, jacobian, mapped, pulled_back, values_of
+from .._fitting.scales import jacobian, mapped, pulled_back, values_of
 from .._results.covariance import CovarianceOptions
 from .._typing import Array
 from .boundaries import causes, compose
@@ -23,9 +23,13 @@ class ScaledModel(LikelihoodModel):
     """The likelihood and the layout's predictors are in the free parameters."""
 
     _unit_groups = None
+    _widens_priors = True
 
-    def _scales(self) -> list[Scale]:
-        return []
+    def _typical(self, predictor: str) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def _free_estimate(self) -> Estimate:
+        return self._maximum(None, None, None)
 
     def _free(self, params: Any, floor: float = 0.0) -> Array:
         return values_of(mapped(self._scales(), self._checked(params), floor))

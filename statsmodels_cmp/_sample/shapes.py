@@ -150,6 +150,7 @@ class DistributionModel(ScaledModel):
     _title = "Results"
     _results_class = DistributionResults
     _wrapper_class = DistributionResultsWrapper
+    _draws_responses = False
     _family: ShapeFamily
 
     def __init__(

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._bayes import sampling
 from .._design.columns import Rule, constant_column
 from .._design.design import Design, label_of
 from .._exceptions import BoundaryWarning
@@ -88,7 +87,6 @@ class CureRate(LikelihoodModel):
 
     status = property(lambda self: self._vector("status"), doc="The status, or None.")
     entry = property(lambda self: self._vector("entry"), doc="The entry times, or None.")
-    sample = sampling.sample
     fit_constrained = restricted.fit_constrained
 
     def __init__(

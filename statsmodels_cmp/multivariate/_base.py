@@ -195,6 +195,9 @@ class JointModel(ScaledModel):
         with np.errstate(all="ignore"):
             return self._family.law(jets)
 
+    def _replicate(self, params: Array, rng: np.random.Generator) -> Array:
+        return self._counts(self._simulated(self._design, params, rng))
+
     def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
         with np.errstate(all="ignore"):
             first, *others = 1.0 * self._law(design, self._free(params)).draw(design.n_rows, rng).T

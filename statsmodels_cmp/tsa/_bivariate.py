@@ -168,6 +168,7 @@ class BivariateModel(JointModel):
     _results_class = BivariateResults
     _likelihood_class: Any
     _largest: int
+    _draws_responses = False
     _family: PairFamily
 
     def __init__(self, endog: Any, arrivals: str = "frank", *, nu: float | None = None) -> None:

@@ -200,6 +200,9 @@ class HiddenMarkov(SeriesModel):
     def _climber(self, settings: Any, coordinates: Any) -> Climb:
         return functools.partial(_climb_in_order, super()._climber(settings, coordinates))
 
+    def _relabelled(self, draws: Array) -> Array:
+        return np.array(list(map(self._likelihood().ascending, draws)))
+
     def _moves(self, free: Array) -> Moves:
         return Moves(self._family.size, free[self.nparams - len(self._family.moves) :])
 

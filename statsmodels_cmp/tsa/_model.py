@@ -192,6 +192,12 @@ class SeriesModel(ScaledModel):
             raise ValueError("a covariate, offset or exposure is missing at one of the new times")
         return {name: v[:1] if np.all(v == v[0]) else v for name, v in eta.items()}
 
+    def _replicate(self, params: Array, rng: np.random.Generator) -> Array:
+        """Each is drawn given the counts that were seen before it."""
+        rows = np.flatnonzero(self._likelihood().scored)
+        with np.errstate(all="ignore"):
+            return self._step_law(self._free(params)).take(rows).draw(rows.size, rng)
+
     def _extended(self, more: Design) -> Any:
         """The model of the same series with later rows."""
         design, size = self._design, self._design.n_rows + more.n_rows

@@ -28,14 +28,16 @@ docs: .venv/installed .venv/test-tools .venv/docs-tools
 	$(BIN)/python -m pytest tests/test_docs.py
 	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
 
-# Needs gcc. The library is preloaded because Python itself is not built with it.
-fuzz: .venv/installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check "setuptools>=64" "Cython>=3.0"
+# Needs gcc. The sanitizer is preloaded because Python itself is not built with it.
+SANITIZED = LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan/lib
+
+fuzz: .venv/installed .venv/test-tools
 	STATSMODELS_CMP_CHECKED=1 CFLAGS=-fsanitize=address LDFLAGS=-fsanitize=address \
 		$(BIN)/python setup.py --quiet build --force --build-base build/asan --build-lib build/asan/lib
-	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan/lib \
-		$(BIN)/python benchmarks/fuzz.py
+	$(SANITIZED) $(BIN)/python benchmarks/fuzz.py
+	$(SANITIZED) $(BIN)/pytest tests/test_tsa.py tests/test_tsa_surface.py tests/test_parallel.py \
+		-k "not many_responses and not dask"
 
 bench: .venv/installed .venv/test-tools
 	$(BIN)/python benchmarks/speed.py

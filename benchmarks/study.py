@@ -76,6 +76,8 @@ def one_fit(seed: int) -> dict[str, Any]:
                 truth.append(np.log(nu) if nu else -np.inf)
                 covers = (low <= truth) & (truth <= high)  # a NaN interval is a miss
                 row |= dict(zip(["intercept", "slope", "lognu"], 1.0 * covers, strict=True))
+                row["withheld"] = 1.0 * np.isnan(low).any()
+                row["slope if given"] = np.nan if np.isnan(low[1]) else row["slope"]
                 if nu == 1:
                     row["size"] = 1.0 * (fit.test_equidispersion().pvalue < 0.05)
         except Exception as error:
@@ -92,16 +94,20 @@ def main(fits: str = "5200", path: str | None = None) -> None:
     counts = {"n": "size", "error": "count", "unconverged": "sum", "below": "sum", "seconds": "max"}
     print(table.groupby("model").agg(counts).rename(columns={"n": "fits"}))
     print(table.error.value_counts())
-    inside = table.nu.between(0.2, 10) & (table["mean"] >= 1)
-    shares = ["intercept", "slope", "lognu", "size"]
-    table = table[table.model != "mixture"].assign(interior=inside, large=table.n >= 200)
+    table = table[table.model != "mixture"].copy()
+    table["large"] = table.n >= 200
+    table["truth"] = np.select(
+        [table.nu == 0, table["mean"] < 1, table.nu.between(0.2, 10)],
+        ["nu = 0", "mean below 1", "interior"],
+        "nu far from 1",
+    )
+    shares = ["intercept", "slope", "lognu", "withheld", "slope if given", "size"]
     for groups in (
-        table[table.interior & table.large].groupby("model"),
-        table.groupby(["interior", "large"]),
+        table[(table.truth == "interior") & table.large].groupby("model"),
+        table.groupby(["truth", "large"]),
     ):
-        print(
-            groups[shares].mean().round(3).assign(fits=groups.size(), tests=groups["size"].count())
-        )
+        means = groups[shares].mean().round(3)
+        print(means.assign(fits=groups.size(), tests=groups["size"].count()).to_string())
 
 
 if __name__ == "__main__":

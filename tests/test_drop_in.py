@@ -114,7 +114,7 @@ def test_the_same_script_gives_the_same_numbers(step, frame):
 def test_terms_are_combined_as_in_poisson(frame):
     fits = smc.mcmp1("y ~ g * x", frame, nu=1).fit(), smf.poisson("y ~ g * x", frame).fit(disp=0)
     ours, theirs = (fit.wald_test_terms(combine_terms=["x"], scalar=True).table for fit in fits)
-    assert_allclose(ours.astype(float), theirs.astype(float), rtol=1e-5)
+    assert_allclose(ours.to_numpy(float), theirs.to_numpy(float), rtol=1e-5)
     if isinstance(theirs, pd.DataFrame):
         assert (list(ours.columns), list(ours.index)) == (list(theirs.columns), list(theirs.index))
 

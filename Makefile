@@ -33,7 +33,7 @@ SANITIZED = LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-n
 	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan/lib
 
 fuzz: .venv/installed .venv/test-tools
-	STATSMODELS_CMP_CHECKED=1 CFLAGS=-fsanitize=address LDFLAGS=-fsanitize=address \
+	STATSMODELS_CMP_CHECKED=1 CC="gcc -fsanitize=address" \
 		$(BIN)/python setup.py --quiet build --force --build-base build/asan --build-lib build/asan/lib
 	$(SANITIZED) $(BIN)/python benchmarks/fuzz.py
 	$(SANITIZED) $(BIN)/pytest tests/test_tsa.py tests/test_tsa_surface.py tests/test_parallel.py \

@@ -1,6 +1,7 @@
 """Small published data sets, loaded as statsmodels loads its own.
 
-Each module has ``load_pandas()`` and ``load()``, and its credit in ``SOURCE``.
+Each of ``airfreight``, ``children`` and ``macaulay`` has ``load_pandas()`` and ``load()``, and its
+credit in ``SOURCE``.
 """
 
 from . import airfreight, children, macaulay

@@ -1,4 +1,4 @@
-"""Sphinx settings. `make docs` runs the pages' examples first, and then builds them."""
+"""Sphinx settings. `make docs` runs the pages' examples and redraws their pictures first."""
 
 import inspect
 import textwrap

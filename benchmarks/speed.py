@@ -6,10 +6,12 @@ A fit is construction, fit and standard errors, on a constant and 6 continuous c
 about 5 and nu = 0.6 unless the row says otherwise. Both sides get the same number of threads.
 """
 
+import compileall
 import functools
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -92,6 +94,8 @@ def own_parameters(method: str) -> tuple[Work, Work]:
 
 
 def importing() -> tuple[Work, Work]:
+    compileall.compile_dir(Path(smc.__file__).parents[1], quiet=1)  # as an installation does
+
     def run(package: str) -> Work:
         command = [sys.executable, "-c", f"import {package}.formula.api"]
         return lambda: subprocess.run(command, check=True)

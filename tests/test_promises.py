@@ -44,3 +44,16 @@ for name in test_promises.stored_fits.FITS:
     test_promises.check_stored(sys.argv[1], name)
 """
     subprocess.run([sys.executable, "-c", script, tmp_path], cwd=Path(__file__).parent, check=True)
+
+
+def test_the_regressions_do_not_wait_for_the_rest_of_the_package():
+    script = """
+import sys
+import statsmodels_cmp as package, statsmodels_cmp.formula.api as smc
+rest = "tsa control multivariate duration graphics _gam _gee _mixed _link _nonparametric".split()
+assert not [name for name in rest if f"statsmodels_cmp.{name}" in sys.modules]
+for module in (package, smc):
+    assert set(module.__all__) <= set(dir(module)) and not hasattr(module, "poisson")
+assert smc.gam == package.CMPGAM.from_formula and package.tsa.INGARCH
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

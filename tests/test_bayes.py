@@ -14,7 +14,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import MCMP1Regression
 from statsmodels_cmp._bayes.posterior import build_posterior
-from statsmodels_cmp._bayes.priors import read_priors
+from statsmodels_cmp._bayes.user_priors import read_priors
 from statsmodels_cmp.distributions import mcmp1
 from statsmodels_cmp.stats import dic
 

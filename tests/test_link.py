@@ -19,7 +19,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import BoundaryWarning, graphics
-from statsmodels_cmp._bayes.priors import read_priors
+from statsmodels_cmp._bayes.user_priors import read_priors
 from statsmodels_cmp.distributions import mixture_link, mixture_link_vertices
 from statsmodels_cmp.stats import dic
 

@@ -11,7 +11,8 @@ from .._fitting import starts
 from .._fitting.objective import Coordinates
 from .._solver.newton import maximize
 from .._typing import Array
-from .priors import Prior, read_priors
+from .priors import Prior
+from .user_priors import read_priors
 
 
 @dataclasses.dataclass(frozen=True)

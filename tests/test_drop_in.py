@@ -109,14 +109,15 @@ def test_the_same_script_gives_the_same_numbers(step, frame):
     ours = SCRIPT[step](smc.mcmp1(FORMULA, frame, nu=1).fit(disp=0), frame)
     theirs = quietly(SCRIPT[step], smf.poisson(FORMULA, frame).fit(disp=0), frame)
     assert_allclose(ours, theirs, rtol=1e-5, atol=1e-8)
+    if isinstance(theirs, pd.DataFrame):
+        theirs = theirs.rename(index={"1": "Intercept"})  # the term's name under formulaic
+        assert (list(ours.columns), list(ours.index)) == (list(theirs.columns), list(theirs.index))
 
 
 def test_terms_are_combined_as_in_poisson(frame):
     fits = smc.mcmp1("y ~ g * x", frame, nu=1).fit(), smf.poisson("y ~ g * x", frame).fit(disp=0)
     ours, theirs = (fit.wald_test_terms(combine_terms=["x"], scalar=True).table for fit in fits)
     assert_allclose(ours.to_numpy(float), theirs.to_numpy(float), rtol=1e-5)
-    if isinstance(theirs, pd.DataFrame):
-        assert (list(ours.columns), list(ours.index)) == (list(theirs.columns), list(theirs.index))
 
 
 @pytest.mark.parametrize("weights", ["freq_weights", "var_weights"])

@@ -39,16 +39,19 @@ UNTIDY = {
     "polars with nulls": lambda frame: pl.from_pandas(with_empty_rows(frame)),
     "dict of lists": lambda frame: frame.to_dict("list"),
 }
+ARRAYS = "endog", "exog", "exposure"
 
 
 def test_untidy_frames_give_the_clean_fit(case, frame):
     clean = case.fit(frame, exposure="years")
-    # The search among starts sees only the design's arrays, so it need not be repeated.
-    start = {"start_params": clean.params} if case.kind in ("mixture", "link") else {}
+    searches = case.kind in ("mixture", "link")
     for name, untidy in UNTIDY.items():
         data = untidy(frame)
         before = data.copy() if isinstance(data, pd.DataFrame) else None
-        results = case.model(data, exposure="years").fit(**start)
+        model = case.model(data, exposure="years")
+        # A search among starts sees only the design's arrays, so repeat it where those differ.
+        same = all(np.array_equal(getattr(model, a), getattr(clean.model, a)) for a in ARRAYS)
+        results = model.fit(clean.params) if searches and same else case.fitted(model)
         pd.testing.assert_series_equal(results.params, clean.params, rtol=1e-6, obj=name)
         new = untidy(frame.head(20))
         predicted = results.predict(new[1:] if len(new) > 20 else new)

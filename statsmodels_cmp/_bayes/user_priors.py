@@ -59,7 +59,7 @@ def _of_covariance(law: Any, size: int, values: Array) -> Array:
         return np.full(len(values), -np.inf)
 
 
-def _spread(key: str, law: Any, size: int, scale: Constant | None = None) -> tuple[Array, ...]:
+def _spread(key: str, law: Any, size: int, scale: Constant | None) -> tuple[Array, ...]:
     """The median, between the quantiles that are one standard deviation out in a normal law."""
     if not (hasattr(law, "dist") and hasattr(law.dist, "logpdf")):
         raise TypeError(
@@ -78,9 +78,8 @@ def _spread(key: str, law: Any, size: int, scale: Constant | None = None) -> tup
     return low, middle, high
 
 
-def _of_naturals(scales: list[Scale], laws: list[Given], rows: Array) -> Array:
-    """The density of rows of free parameters, where some reported ones follow `laws`."""
-    own = np.concatenate([positions for positions, *_ in laws])
+def _of_naturals(scales: list[Scale], laws: list[Given], own: Array, rows: Array) -> Array:
+    """The density of rows of free parameters, where the reported ones at `own` follow `laws`."""
     jets = [mapped(scales, free, derivatives=True) for free in rows]
     values = np.array([values_of(row) for row in jets])
     logs = np.linalg.slogdet([jacobian(row)[np.ix_(own, own)] for row in jets])[1]
@@ -100,7 +99,7 @@ def _replace_naturals(
             prior.set_normal(positions, values_of(free)[positions], np.diag(1 / widths))
     given = list(laws.values())
     own = np.concatenate([positions for positions, *_ in given])
-    prior.add(own, functools.partial(_of_naturals, scales, given), np.arange(start.size))
+    prior.add(own, functools.partial(_of_naturals, scales, given, own), np.arange(start.size))
 
 
 def _replace(prior: Prior, key: str, law: Any, positions: Array, scale: Constant | None) -> None:

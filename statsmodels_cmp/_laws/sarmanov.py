@@ -36,9 +36,7 @@ def kernel(law: CMP, alpha: Jet | None, theta: float) -> Kernel:
     """Poisson(x; lam)^alpha or, without `alpha`, theta^x."""
     log_lam, nothing = law.log_rate_jet(), Jet(ZERO)
     slope = Jet.constant(np.log(theta))
-    power = nothing
-    level = nothing
-    log_peak = nothing
+    power = level = log_peak = nothing
     log_nu = law.log_nu
     if alpha is not None:
         mode = np.floor(np.exp(log_lam.value))

@@ -29,11 +29,11 @@ def attach_formula(model: Any, formula: str, design_info: Any, frame: Any) -> No
     model.data.frame = frame
 
 
-def show_residuals(gee: Any, residuals: Any, n_params: int) -> None:
+def show_residuals(gee: Any, residuals: Any, ddof: int) -> None:
     """Put a Gaussian GEE in the state from which its working correlation is estimated."""
     gee.endog_li = gee.cluster_list(residuals)
     gee.cached_means = [(0 * part, 0 * part) for part in gee.endog_li]
-    gee.scaletype, gee.ddof_scale = None, n_params
+    gee.scaletype, gee.ddof_scale = None, ddof
 
 
 def start_cache(results: Any) -> None:

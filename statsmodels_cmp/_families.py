@@ -71,6 +71,11 @@ class Family(ABC):
     def core(self) -> CountFamily:
         """The count family beneath any inflation or truncation."""
 
+    @property
+    def cores(self) -> tuple[CountFamily, ...]:
+        """Every count family whose main predictor takes the offset."""
+        return (self.core,)
+
     @abstractmethod
     def with_core(self, core: CountFamily) -> Family: ...
 
@@ -91,6 +96,10 @@ class OwnFamily(Family):
     @property
     def core(self) -> CountFamily:
         raise TypeError("this needs a model that is built on one count regression")
+
+    @property
+    def cores(self) -> tuple[CountFamily, ...]:
+        return ()
 
     def with_core(self, core: CountFamily) -> Family:
         return self.core
@@ -203,11 +212,16 @@ def _cloglog(eta: Jet) -> tuple[Jet, Jet]:
     return log_count.complement() + (eta + 100).clip(-np.inf, 0), log_count
 
 
+def _loglog(eta: Jet) -> tuple[Jet, Jet]:
+    return _cloglog(-eta)[::-1]
+
+
 # For each link of the zero part: eta -> (log p, log(1 - p)), and p -> eta.
 LINKS: dict[str, tuple[Callable[[Jet], tuple[Jet, Jet]], Callable[[float], float]]] = {
     "logit": (_logit, logit),
     "probit": (_probit, ndtri),
     "cloglog": (_cloglog, lambda p: np.log(-np.log1p(-p))),
+    "loglog": (_loglog, lambda p: -np.log(-np.log(p))),
 }
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PROTOCOL = 4  # under 5, arrays name a function that numpy has since moved
 
 

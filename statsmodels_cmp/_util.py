@@ -90,6 +90,11 @@ def suggestion(word: Any, known: Collection[Any]) -> str:
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
+def listed(names: Collection[Any], most: int = 12) -> str:
+    shown = ", ".join(map(str, list(names)[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {list(choices)}, not {value!r}")

@@ -26,6 +26,7 @@ def delta_errors(results, function):
     return np.sqrt(np.einsum("...i,ij,...j->...", gradient, results.cov_params(), gradient))
 
 
+@pytest.mark.filterwarnings("ignore:the new rows have no column 'clinic'")
 def test_errors_of_predictions_and_margins(case, frame):
     results = case.fit(frame, "x + z", exposure="years")
     frame = frame.drop(columns="clinic")  # so that a mixed model's predictions are marginal

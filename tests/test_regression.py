@@ -13,6 +13,7 @@ from scipy import stats
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import ZICMP, BoundaryWarning, CMPResults, MCMP1Regression, datasets, special
+from statsmodels_cmp._storage import FORMAT_VERSION
 
 AIRFREIGHT = {
     "cmp": ([13.82471, 1.48382, 1.75472], [6.2369, 0.68879, 0.44912], -18.644892),
@@ -245,6 +246,6 @@ def test_storage_failures_are_clear_and_harmless(tmp_path):
     path.write_bytes(whole[:-40])
     with pytest.raises(ValueError, match="truncated"):
         CMPResults.load(path)
-    state = pickle.loads(whole)._results.__getstate__() | {"format": 2}
+    state = pickle.loads(whole)._results.__getstate__() | {"format": FORMAT_VERSION + 1}
     with pytest.raises(ValueError, match="upgrade"):
         object.__new__(CMPResults).__setstate__(state)

@@ -62,7 +62,7 @@ def cpo(idata: Any) -> pd.Series:
     """
     if not hasattr(idata, "log_likelihood"):
         raise TypeError("cpo needs what a model's sample(pointwise=True) returned")
-    (variable,) = idata.log_likelihood.values()
+    (variable,) = idata.log_likelihood.data_vars.values()
     logs = variable.to_numpy().reshape(-1, variable.shape[-1])
     values = np.exp(np.log(len(logs)) - logsumexp(-logs, axis=0))
     return pd.Series(values, variable[variable.dims[-1]].to_numpy(), name="cpo")

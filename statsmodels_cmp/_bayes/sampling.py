@@ -67,7 +67,7 @@ def _warn_of_trouble(arviz: Any, data: Any) -> None:
             ConvergenceWarning,
         )
     rhats = {}
-    for name, variable in data.posterior.items():
+    for name, variable in data.posterior.data_vars.items():
         draws = variable.to_numpy()
         halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
         with np.errstate(all="ignore"):
@@ -118,7 +118,7 @@ def sample(
 
     Returns
     -------
-    arviz.InferenceData
+    arviz.InferenceData or, from ArviZ 1.0 on, xarray.DataTree
         With a variable for each parameter. See also `statsmodels_cmp.stats.dic`.
 
     Warns
@@ -171,4 +171,6 @@ def _inference_data(arviz: Any, model: Any, observations: Any, groups: dict[str,
         if units := observations._unit_groups:
             labels = model._design.group_labels[units.keys.astype(int)]
             sets["log_likelihood"].coords["group"] = labels.to_numpy()
-    return arviz.InferenceData(**sets)
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**sets)
+    return xarray.DataTree.from_dict(sets)

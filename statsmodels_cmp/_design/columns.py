@@ -12,25 +12,49 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from .levels import warn_of_stray_spaces
 
 MAX_COUNT = 10**15
+
+
+# Marks a pandas object whose index we made up, so that nothing is matched to it by label.
+UNLABELLED = "statsmodels_cmp_unlabelled"
+
+
+def unlabelled(values: Any) -> Any:
+    values.attrs[UNLABELLED] = True
+    return values
+
+
+def labels_of(values: Any) -> pd.Index | None:
+    """The index that the user gave these values, if any."""
+    is_pandas = isinstance(values, (pd.Series, pd.DataFrame))
+    return values.index if is_pandas and not values.attrs.get(UNLABELLED) else None
+
+
+def _from_polars(data: Any) -> Any:
+    """Its own to_pandas would need pyarrow."""
+    if hasattr(data, "collect"):
+        data = data.collect()
+    if hasattr(data, "columns"):
+        return pd.DataFrame({name: _from_polars(data[name]) for name in data.columns})
+    if str(data.dtype).startswith("Enum"):
+        levels = data.dtype.categories.to_list()
+        return pd.Series(pd.Categorical(data.to_list(), levels), name=data.name)
+    if data.null_count() and not data.dtype.is_float():
+        return pd.Series(pd.array(data.to_list()), name=data.name)
+    return pd.Series(data.to_numpy(), name=data.name)
 
 
 def to_pandas(data: Any) -> Any:
     """Polars and Arrow frames and series as pandas ones; anything else as it is."""
     library = type(data).__module__.partition(".")[0]
-    if library == "polars":  # its to_pandas would need pyarrow
-        if hasattr(data, "collect"):
-            data = data.collect()
-        if hasattr(data, "columns"):
-            return pd.DataFrame({name: to_pandas(data[name]) for name in data.columns})
-        if str(data.dtype).startswith("Enum"):
-            levels = data.dtype.categories.to_list()
-            return pd.Series(pd.Categorical(data.to_list(), levels), name=data.name)
-        if data.null_count() and not data.dtype.is_float():
-            return pd.Series(pd.array(data.to_list()), name=data.name)
-        return pd.Series(data.to_numpy(), name=data.name)
-    return data.to_pandas() if library == "pyarrow" else data
+    if library == "polars":
+        return unlabelled(_from_polars(data))
+    if library == "pyarrow":  # a table that came from pandas may bring its index back
+        data = data.to_pandas()
+        return unlabelled(data) if data.index.equals(pd.RangeIndex(len(data))) else data
+    return data
 
 
 def to_frame(data: Any) -> pd.DataFrame:
@@ -39,14 +63,22 @@ def to_frame(data: Any) -> pd.DataFrame:
         return data
     if isinstance(data, Mapping):
         if data and all(np.ndim(value) == 0 for value in data.values()):
-            return pd.DataFrame(data, index=[0])
+            return unlabelled(pd.DataFrame(data, index=[0]))
         lengths = {name: len(value) for name, value in data.items() if np.ndim(value)}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"the columns of the data differ in length: {lengths}")
-        return pd.DataFrame(dict(data))
+        frame = pd.DataFrame(dict(data))
+        return frame if any(labels_of(v) is not None for v in data.values()) else unlabelled(frame)
     if isinstance(data, np.ndarray) and data.dtype.names:
-        return pd.DataFrame(data)
+        return unlabelled(pd.DataFrame(data))
     raise TypeError(f"a formula needs a DataFrame or a dict of columns, not {type(data).__name__}")
+
+
+def to_table(values: Any) -> pd.DataFrame:
+    """Anything with rows and columns, as a frame."""
+    values = to_pandas(values)
+    table = pd.DataFrame(values, copy=False)
+    return table if labels_of(values) is not None else unlabelled(table)
 
 
 def row_label(index: pd.Index | None, position: int) -> str:
@@ -68,6 +100,10 @@ def to_floats(values: Any, label: str) -> Array:
         raise ValueError(f"the rows of {label} differ in length") from None
     if array.dtype.kind in "biuf":
         return array.astype(float, copy=False)
+    if array.dtype.kind in "mM":
+        remedy = ".dt.days" if array.dtype.kind == "m" else "(dates - dates.min()).dt.days"
+        kind = "spans of time" if array.dtype.kind == "m" else "dates"
+        raise ValueError(f"{label} must be numeric, but holds {kind}; convert it with {remedy}")
     cells = np.array(values, dtype=object)
     absent = np.asarray(pd.isna(cells))
     for position, (cell, skip) in enumerate(zip(cells.flat, absent.flat, strict=True)):
@@ -114,10 +150,8 @@ def constant_column(matrix: Array) -> int | None:
 
 
 def align(values: Any, index: pd.Index | None, label: str) -> Any:
-    """Put a pandas object in the order of `index`. Anything else is matched by position."""
-    if index is None or not isinstance(values, (pd.Series, pd.DataFrame)):
-        return values
-    if values.index.equals(index):
+    """Put labelled values in the order of the labels `index`. Any others stay as they are."""
+    if index is None or labels_of(values) is None or values.index.equals(index):
         return values
     if values.index.is_unique and values.index.nlevels == index.nlevels:
         positions = values.index.get_indexer(index)
@@ -141,6 +175,7 @@ class Rule:
 
     requirement: str
     broken: Callable[[Array], Array]
+    remedy: str = ""
 
     def check(self, values: Array, label: str, index: pd.Index | None) -> None:
         broken = self.broken(values)
@@ -148,7 +183,7 @@ class Rule:
             row = int(np.argmax(broken))
             raise ValueError(
                 f"{label} must be {self.requirement}, "
-                f"but {row_label(index, row)} holds {values[row]:.16g}"
+                f"but {row_label(index, row)} holds {values[row]:.16g}{self.remedy}"
             )
 
 
@@ -198,7 +233,7 @@ def total_of(counts: Mapping[Any, Any]) -> Any:
         parts.append(to_vector(f"the response {name!r}", values, None, None))
         for rule in COUNTS:
             rule.check(parts[-1], f"the response {name!r}", index)
-    return sum(parts) if index is None else pd.Series(sum(parts), index)
+    return sum(parts) if labels_of(first) is None else pd.Series(sum(parts), index)
 
 
 def describe(keyword: str, values: Any) -> str:
@@ -233,6 +268,9 @@ def _one_for_each_row(vector: Array, label: str, n_rows: int | None) -> Array:
 def to_vector(keyword: str, values: Any, n_rows: int | None, index: pd.Index | None) -> Array:
     """One float for each row. It is a copy, so later edits of the user's data do not reach it."""
     values, label = _column(keyword, values, index)
+    if keyword == "time" and getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
+        times = pd.Series(values)
+        values = (times - times.min()) / pd.Timedelta(days=1)
     return _one_for_each_row(to_floats(values, label), label, n_rows).copy()
 
 
@@ -244,4 +282,5 @@ def to_groups(values: Any, n_rows: int, index: pd.Index | None) -> tuple[Array, 
         values = pd.Series(_one_for_each_row(cells, label, n_rows)).infer_objects()
     check_length(len(values), n_rows, label)
     codes, labels = pd.factorize(values, sort=True)
+    warn_of_stray_spaces(label, labels.tolist())
     return np.where(codes < 0, np.nan, codes), pd.Index(labels.tolist(), tupleize_cols=False)

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
-from collections.abc import Mapping, Sequence, Sized
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._typing import Array
-from .._util import suggestion
-from . import columns
-from .design import (
-    Block,
-    Design,
-    checked,
-    make_block,
-    missing_rows,
-    missing_value_error,
-    read_block,
-    read_vectors,
-)
-from .formula import Columns, Formula, parse, response
+from .._util import suggestion, warn
+from . import columns, syntax
+from .arrays import read_block, read_vectors
+from .design import Block, Design, make_block, offset_keyword
+from .factors import Columns
+from .formula import Formula, evaluate
+from .validation import Absence, absences, checked, missing_value_error, no_rows_error
+
+GROUPS_SERIES = "groups_series"  # among a design's sources: the name of a Series of groups
 
 
 def look_up(keyword: str, values: Any, frame: pd.DataFrame | None) -> Any:
@@ -34,14 +31,26 @@ def look_up(keyword: str, values: Any, frame: pd.DataFrame | None) -> Any:
     if frame is None:
         raise TypeError(f"{keyword}={values!r} names a column, which needs a formula and a frame")
     if values not in frame.columns:
-        hint = suggestion(values, frame.columns)
+        hint = _hint_for_expression(keyword, values, frame) or suggestion(values, frame.columns)
         raise ValueError(f"{keyword}={values!r} is not a column of the data{hint}")
     return frame[values]
+
+
+def _hint_for_expression(keyword: str, text: str, frame: pd.DataFrame) -> str:
+    """The nearest name would be that of the column inside, which has other values."""
+    if not set(text) & set("()*/+"):
+        return ""
+    logged = re.fullmatch(r"(?:np\.|numpy\.)?log\((.+)\)", text.strip())
+    if keyword == "offset" and logged and logged[1] in frame.columns:
+        return f"; for the log of that column, pass exposure={logged[1]!r}"
+    return ", and is not evaluated; pass the values themselves, or make a column of them"
 
 
 def subset_positions(frame: pd.DataFrame, subset: Any) -> Array:
     """The rows that ``frame.loc[subset]`` selects."""
     subset = subset(frame) if callable(subset) else columns.to_pandas(subset)
+    if isinstance(subset, pd.Series) and any(columns.labels_of(v) is None for v in (subset, frame)):
+        subset = subset.array
     try:
         return np.atleast_1d(pd.Series(np.arange(len(frame)), index=frame.index).loc[subset])
     except (KeyError, IndexError, pd.errors.IndexingError) as error:
@@ -59,88 +68,123 @@ def trim(values: Any, positions: Array, n_rows: int) -> Any:
 
 @dataclasses.dataclass
 class FormulaReader:
-    """`formulas` has a text for "main" and for other blocks; `matrices` has the rest."""
+    """`formulas` has a text for "main" and for other blocks. `names` are the frame's columns."""
 
     formulas: Mapping[str, str]
     scope: patsy.EvalEnvironment
     drop_cols: Sequence[str]
+    names: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
         self.parsed = {
-            key: parse(text, "formula" if key == "main" else f"{key}_formula")
+            key: syntax.parse(text, "formula" if key == "main" else f"{key}_formula", self.names)
             for key, text in self.formulas.items()
         }
+        is_users_own = callable(self.scope.namespace.get("offset"))
+        found = {k: syntax.take_offsets(p) for k, p in self.parsed.items() if not is_users_own}
+        self.offsets = {key: code for key, code in found.items() if code}
 
     @property
     def response_name(self) -> str:
         return self.parsed["main"].lhs_termlist[0].name()
 
-    def evaluate(self, data: Columns) -> Design:
-        frame, name = data.frame, self.response_name
-        values, outside = response(name, data, self.scope)
-        counts = columns.to_vector("the response", values, len(frame), None)
-        design = Design(len(frame), {}, {"endog": counts}, frame.index, name)
+    def evaluate(self, data: Columns, given: Design) -> Design:
+        """The kept rows of the formulas, joined to those of the blocks and vectors `given`."""
+        design = given.take(slice(None) if data.kept is None else data.kept)
+        design.endog_name = self.response_name
+        values, response = evaluate(self.response_name, data, self.scope)
+        counts = columns.to_vector("the response", values, design.n_rows, None)
+        design.vectors = {"endog": counts} | design.vectors
         for key, text in self.formulas.items():
             formula = Formula.learn(text, self.parsed[key], data, self.scope)
             if key == "main":
-                # A response that is the caller's own array says nothing about new rows.
-                outside = {n: v for n, v in outside.items() if not isinstance(v, Sized)}
-                formula = dataclasses.replace(
-                    formula, dropped=tuple(self.drop_cols), response=(name, outside)
-                )
+                dropped = tuple(self.drop_cols)
+                formula = dataclasses.replace(formula, dropped=dropped, response=response)
+            if key in self.offsets:
+                formula = self._add_offset(key, formula, data, design)
             matrix = formula.apply(data)
-            columns.check_length(len(matrix), len(frame), f"the formula {text!r}")
-            design.blocks[key] = make_block(matrix, formula.columns, formula)
+            columns.check_length(len(matrix), design.n_rows, f"the formula {text!r}")
+            if key in design.blocks:
+                design.blocks[key] = make_block(matrix, formula.columns, formula)
         return design
+
+    def _add_offset(self, key: str, formula: Formula, data: Columns, design: Design) -> Formula:
+        keyword, code = offset_keyword(key), self.offsets[key]
+        values, expression = evaluate(code, data, self.scope)
+        offset = columns.to_vector(keyword, values, design.n_rows, None)
+        further = design.vectors.get(keyword)
+        design.vectors[keyword] = offset if further is None else offset + further
+        read = [word for word in syntax.words_of(code) if word in data.used]
+        return dataclasses.replace(
+            formula,
+            variables=list(dict.fromkeys(formula.variables + read)),
+            offset=expression,
+            has_further_offset=further is not None,
+        )
 
     def read(self, frame: pd.DataFrame, given: Design, missing: str) -> Design:
-        """Evaluate the formulas, and join them to the blocks and vectors `given` as arrays.
-
-        Levels, centres and knots are learnt from the rows that are kept, so the fit is that of
-        a frame from which the other rows were removed beforehand.
-        """
-        data, whole, dropped = Columns(frame), None, None
-        try:
-            whole = _joined(self.evaluate(data), given)
-            dropped = missing_rows(whole, "drop")
-            if dropped is None:
-                return checked(whole, None)
-        except ValueError:
-            if not any(column.hasnans for column in data.used.values()):
-                raise
-        if missing != "drop":
-            for name, column in data.used.items():
-                is_series = given.response == "series" and name == self.response_name
-                if column.hasnans and not is_series:
-                    raise missing_value_error(f"column {name!r}", given, column.isna())
-            missing_rows(whole or given, missing)
-        if whole is None or dropped is None or dropped.all():
-            return self._read_complete_rows(frame, data, given)
-        # A term that looks along the column, such as a lag, only makes sense on the whole frame.
-        with contextlib.suppress(ValueError):
-            clean = _joined(self.evaluate(Columns(frame[~dropped])), given.take(~dropped))
-            if missing_rows(clean, "drop") is None:
-                clean.kept = ~dropped
-                whole, dropped = clean, None
-        return checked(whole, dropped)
-
-    def _read_complete_rows(self, frame: pd.DataFrame, data: Columns, given: Design) -> Design:
-        """One NaN spoils a whole column of center(x) or bs(x), so drop such rows first."""
-        complete = ~np.any([column.isna() for column in data.used.values()], axis=0)
-        if not np.ndim(complete) or complete.all() or not complete.any():
-            raise ValueError("no rows are left to fit: each row lacks a value")
-        design = self.read(frame[complete], given.take(complete), "drop")
-        complete[complete] = True if design.kept is None else design.kept
-        design.kept = complete
+        """Evaluate the formulas again and again, until the rows that are kept lack no value."""
+        kept, lacking = None, {}  # type: ignore[var-annotated]
+        # With a dummy for each row, nothing is left from which to estimate a dispersion.
+        may_saturate = "nu" not in given.blocks or "freq_weights" in given.vectors
+        while True:
+            data = Columns(frame, kept=kept, may_saturate=may_saturate)
+            design, found = self._attempt(data, given)
+            if design is not None and not found:
+                break
+            if missing != "drop":
+                raise missing_value_error(found[0].label, given, found[0].rows)
+            lacking |= {a.name: lacking.get(a.name, 0) + int(a.rows.sum()) for a in found}
+            kept = np.ones(len(frame), dtype=bool) if kept is None else kept.copy()
+            kept[kept] = ~np.any([absence.rows for absence in found], axis=0)
+            if not kept.any():
+                raise no_rows_error(lacking, len(frame))
+        if kept is not None:
+            design.mark_dropped(kept, lacking)
+        checked(design)
+        names = design.blocks["main"].formula.info.column_names  # type: ignore[union-attr]
+        unknown = [
+            f"drop_cols names {name!r}, but the design has no such column{suggestion(name, names)}"
+            for name in self.drop_cols
+            if name not in names
+        ]
+        for doubt in filter(None, [*data.doubts.values(), *unknown]):
+            warn(doubt, ValueWarning)
         return design
 
+    def _attempt(self, data: Columns, given: Design) -> tuple[Design | None, list[Absence]]:
+        """The design, and the rows to drop from it, by the columns of the frame that cause it."""
+        try:
+            design = self.evaluate(data, given)
+        except ValueError:  # perhaps only because of a row that is to be dropped anyway
+            if found := self._absent_columns(data, given):
+                return None, found
+            raise
+        if not (terms := absences(design)):
+            return design, []
+        dropped = np.any([absence.rows for absence in terms], axis=0)
+        causes = self._absent_columns(data, given)
+        if dropped.all() and causes:  # one NaN may have spoilt a whole term
+            return None, causes
+        causes += absences(given.take(slice(None) if data.kept is None else data.kept))
+        found = [c._replace(rows=c.rows & dropped) for c in causes if (c.rows & dropped).any()]
+        # Then the terms that lack a value though their columns do not, as a lag does.
+        computed = [Absence(code, f"the term {code!r}", rows) for code, rows in data.gaps.items()]
+        for term in computed + terms:
+            for cause in found:
+                dropped = dropped & ~cause.rows
+            if (rows := term.rows & dropped).any():
+                found.append(term._replace(rows=rows))
+        return design, found
 
-def _joined(design: Design, given: Design) -> Design:
-    design.blocks = {key: design.blocks.get(key, block) for key, block in given.blocks.items()}
-    design.vectors |= given.vectors
-    design.sources, design.group_labels = given.sources, given.group_labels
-    design.response = given.response
-    return design
+    def _absent_columns(self, data: Columns, given: Design) -> list[Absence]:
+        gapped = syntax.words_of(self.response_name) if given.response == "series" else []
+        found = (
+            Absence(name, f"column {name!r}", data.kept_part(column.isna().to_numpy()))
+            for name, column in data.used.items()
+            if name not in gapped
+        )
+        return [absence for absence in found if absence.rows.any()]
 
 
 def from_frame(
@@ -157,17 +201,17 @@ def from_frame(
     arguments = {
         key: look_up(key, values, frame) for key, values in {**matrices, **vectors}.items()
     }
-    positions = None
+    positions, has_labels = None, columns.labels_of(frame) is not None
     if subset is not None:
         positions = subset_positions(frame, subset)
         for key, values in arguments.items():
-            labelled = isinstance(values, (pd.Series, pd.DataFrame))
-            if not labelled or values.index.equals(frame.index):  # others are aligned by label
+            labels = columns.labels_of(values) if has_labels else None
+            if labels is None or labels.equals(frame.index):  # others are aligned by label
                 arguments[key] = trim(values, positions, len(frame))
         frame = frame.iloc[positions]
     if not len(frame):
         raise ValueError("no rows are left to fit: the data are empty")
-    given = Design(len(frame), {}, {}, frame.index, response=response)
+    given = Design(len(frame), {}, {}, frame.index, response=response, has_labels=has_labels)
     for key in matrices:
         absent = arguments[key] is None
         given.blocks[key] = (
@@ -176,5 +220,16 @@ def from_frame(
     read_vectors(given, {keyword: arguments[keyword] for keyword in vectors})
     design = reader.read(frame, given, missing)
     # A Series called "years" may be log(years), so only a column given by name is a source.
-    design.sources = {key: name for key, name in design.sources.items() if key in named}
+    design.sources = {key: name for key, name in given.sources.items() if key in named}
+    if "groups" in given.sources and _is_column_of_its_name(given, frame):
+        design.sources[GROUPS_SERIES] = given.sources["groups"]
     return design, frame, positions
+
+
+def _is_column_of_its_name(given: Design, frame: pd.DataFrame) -> bool:
+    """Whether a Series of groups holds the labels of the frame's column, if there is one."""
+    name, codes = given.sources["groups"], given.vectors["groups"]
+    if name not in frame.columns or given.group_labels is None:
+        return True
+    places = given.group_labels.get_indexer(frame[name].astype(object))
+    return bool(np.all((places == codes) | np.isnan(codes)))

@@ -10,18 +10,19 @@ import pandas as pd
 from .._typing import Array
 from . import columns
 from .frames import look_up, trim
+from .levels import warn_of_stray_spaces
 
 
 def fitted_rows(model: Any, name: str, values: Any) -> Any:
     """Values given for the user's rows or for the fitted ones, as values for the fitted ones."""
     design, values = model._design, columns.to_pandas(values)
-    labelled = isinstance(values, (pd.Series, pd.DataFrame)) and design.index is not None
-    if not (labelled and values.index.is_unique):
+    labels = None if design.labels is None else columns.labels_of(values)
+    if labels is None or not labels.is_unique:
         if model._subset is not None:
             values = trim(values, *model._subset)
         if design.kept is not None:
             values = trim(values, np.flatnonzero(design.kept), design.kept.size)
-    values = columns.align(values, design.index, name)
+    values = columns.align(values, design.labels, name)
     columns.check_length(len(values), design.n_rows, name)
     return values
 
@@ -33,10 +34,11 @@ def row_codes(model: Any, name: str, labels: Any) -> Array:
         return np.column_stack([row_codes(model, name, part) for part in labels])
     labels = look_up(name, labels, frame)
     if np.ndim(labels) == 2:
-        parts = [row_codes(model, name, part) for _, part in pd.DataFrame(labels).items()]
+        parts = [row_codes(model, name, part) for _, part in columns.to_table(labels).items()]
         return parts[0] if len(parts) == 1 else np.column_stack(parts)
     labels = fitted_rows(model, name, labels)
-    codes = pd.factorize(pd.Series(labels), sort=True)[0]
+    codes, distinct = pd.factorize(pd.Series(labels), sort=True)
+    warn_of_stray_spaces(name, distinct.tolist())
     if np.any(codes < 0):
         row = columns.row_label(design.index, int(np.argmax(codes < 0)))
         raise ValueError(f"{name} is missing in {row}")

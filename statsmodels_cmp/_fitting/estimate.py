@@ -40,6 +40,11 @@ class Estimate:
     def unbounded(self) -> Array:
         return 1e4 * (self.flat**2).sum(axis=1) > np.abs(np.diag(self.covariance))
 
+    @property
+    def at_boundary(self) -> Array:
+        """The unbounded parameters, less those that a penalty keeps finite."""
+        return self.unbounded & ~np.asarray(self.details.get("held_by_penalty", False))
+
     def root(self, covariance: Array | None = None) -> Array:
         """A matrix A with A A' = the covariance, and a column for each direction with a peak."""
         covariance = self.covariance if covariance is None else covariance

@@ -68,6 +68,14 @@ class Likelihood:
     def row_weights(self) -> Array:
         return np.ones(self.n_rows) if self.weights is None else self.weights
 
+    @property
+    def unit(self) -> float:
+        """1, unless the weights are so small or so large that tolerances must follow them."""
+        if self.weights is None:
+            return 1.0
+        typical = float(self.weights.mean())
+        return typical if 0 < typical < 1e-2 else max(1e-4 * typical, 1.0)
+
     @cached_property
     def slices(self) -> dict[str, slice]:
         ends = np.cumsum([term.width for term in self.terms.values()]).tolist()

@@ -80,6 +80,10 @@ class Objective:
         return type(self.likelihood).gradient is not Likelihood.gradient
 
     @cached_property
+    def unit(self) -> float:
+        return self.likelihood.unit
+
+    @cached_property
     def stiff(self) -> Array | None:
         slices = self.likelihood.slices
         means = [name for name in slices if name.endswith("main")]

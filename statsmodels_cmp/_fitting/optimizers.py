@@ -41,6 +41,7 @@ class Settings:
     tol: float | None = None
     callback: Callable[[Array], object] | None = None
     extra: dict[str, Any] = dataclasses.field(default_factory=dict)
+    trusts_start: bool = False  # so that a boundary reached from it needs no second opinion
 
     def __post_init__(self) -> None:
         self.method = check_choice("method", str(self.method).lower(), METHODS)

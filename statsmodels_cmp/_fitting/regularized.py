@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._design.columns import constant_column
 from .._solver.penalized import maximize_penalized
 from .._typing import Array
-from .estimate import Estimate, conclude
+from .estimate import Estimate, boundary_edges, conclude
 from .layout import Layout
 from .likelihood import Likelihood
 from .objective import Coordinates, Objective
@@ -72,5 +73,22 @@ def penalized_estimate(
     with np.errstate(all="ignore"):
         outcome.point = selected.objective.point(outcome.point.x[keep])
         estimate = conclude(selected, layout, outcome)
+        if estimate.flat.size:
+            _keep_true_boundaries(estimate, selected, layout, outcome.point.x, (l1 + l2) > 0)
     estimate.converged, estimate.details["trimmed"] = outcome.converged, ~keep
     return estimate
+
+
+def _keep_true_boundaries(
+    estimate: Estimate, coordinates: Coordinates, layout: Layout, x: Array, penalised: Array
+) -> None:
+    """A direction in which the likelihood is flat leads to infinity only if no penalty is on it."""
+    flat = np.linalg.qr(coordinates.from_params @ estimate.flat)[0]
+    held = flat[np.abs(coordinates.from_params) @ penalised > 0]
+    shares, directions = np.linalg.eigh(held.T @ held)
+    flat = flat @ directions[:, shares < 1e-4]
+    free = dataclasses.replace(
+        estimate, flat=coordinates.to_params @ flat / np.sqrt(coordinates.objective.unit)
+    )
+    estimate.details["held_by_penalty"] = estimate.unbounded & ~free.unbounded
+    estimate.edges = boundary_edges(coordinates, layout, x, flat, free.unbounded)

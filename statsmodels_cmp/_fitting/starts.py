@@ -24,7 +24,8 @@ def best_of(outcomes: list[Outcome]) -> Outcome:
     values = np.nan_to_num(
         [outcome.point.value for outcome in outcomes], nan=-np.inf, posinf=-np.inf
     )
-    tied = [o for o, value in zip(outcomes, values, strict=True) if value >= values.max() - 1e-7]
+    least = values.max() - 1e-7 * outcomes[0].unit
+    tied = [outcome for outcome, value in zip(outcomes, values, strict=True) if value >= least]
     return next((outcome for outcome in tied if outcome.converged), tied[0])
 
 
@@ -63,7 +64,7 @@ def _pilot_estimate(objective: Objective, points: Starts | None) -> Array | None
         objective.on(likelihood.take(rows)), lambda o, x: maximize(o, x, 30, 1e-2), points
     )
     # A sample that misses a rare level, or sends it to a boundary, says nothing about it.
-    if pilot.converged and np.all(np.linalg.eigvalsh(-pilot.point.hessian) > 0.5):
+    if pilot.converged and np.all(np.linalg.eigvalsh(-pilot.point.hessian) > 0.5 * pilot.unit):
         return pilot.point.x
     return None
 
@@ -104,7 +105,7 @@ def rough_fit(
     )
     guess = np.maximum(0.75 * counts + 0.25 * level, 1e-100)
     beta = poisson.regress("main", np.log(guess) + (counts - guess) / guess, weights * guess)
-    beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean()).point.x
+    beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean() / poisson.unit).point.x
     if "nu" not in likelihood.terms:
         return {"main": beta}
     mean = np.clip(np.exp(np.minimum(main.at(beta), 100)), 0.05, None)

@@ -14,8 +14,8 @@ from .._fitting.estimate import Estimate
 from .._fitting.objective import Constraints, Coordinates, constrain
 from .._fitting.optimizers import Settings
 from .._models.base import CountModel
-from .._models.data import FormulaInput
 from .._models.docs import documented
+from .._models.formulas import FormulaInput
 from .._typing import Array
 from .._util import public
 from . import terms
@@ -30,8 +30,9 @@ class CMPGAM(CountModel):
     """A CMP regression with penalised splines in the main predictor and in log nu.
 
     In a formula, ``s(x)`` is a smooth of ``x``: ten cubic B-splines that sum to zero over the
-    rows. Its options are ``df``, ``degree`` and ``cyclic``, as in ``s(month, cyclic=True)``, whose
-    two ends are the same point. Or give a `smoother`, as to statsmodels' ``GLMGam``.
+    rows. Its options are ``df``, ``degree``, and ``period`` for one that repeats, as in
+    ``s(month, period=12)``. With ``cyclic=True`` alone, the least and the largest value are the
+    same point. Or give a `smoother`, as to statsmodels' ``GLMGam``.
 
     Parameters
     ----------

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import numbers
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._design.design import Block, Design
 from .._typing import Array
-from .._util import check_choice, check_integer
+from .._util import check_choice, check_integer, warn
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,20 +53,53 @@ class Smooth:
         return values
 
 
+def warn_if_ends_differ(x: Array, variable: str) -> None:
+    """Months 1 to 12 have a period of 12, but a cyclic basis on them has one of 11."""
+    values = np.unique(x)
+    steps = np.diff(values)
+    if steps.size > 1 and np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+        span = values[-1] - values[0]
+        warn(
+            f"the cyclic smooth of {variable} takes {values[0]:g} and {values[-1]:g} as the same "
+            f"point. If {values[0]:g} comes one step after {values[-1]:g}, write "
+            f"s({variable}, period={span + steps[0]:.12g}); if they are the same, "
+            f"period={span:.12g}",
+            ValueWarning,
+        )
+
+
 def statsmodels_smoother(
-    x: Array, variable: str, df: int = 10, degree: int = 3, cyclic: bool = False
+    x: Array,
+    variable: str,
+    df: int | None = None,
+    degree: int = 3,
+    cyclic: bool | None = None,
+    period: float | None = None,
 ) -> Any:
     """The basis of ``s(x, ...)``, with knots at quantiles of the distinct values."""
     from statsmodels.gam import smooth_basis  # slow to import
 
     values, degree = np.unique(x), check_integer("degree", degree, 2)
+    cyclic = check_choice("cyclic", cyclic, (None, False, True))
+    if period is not None:
+        if cyclic is False or not (isinstance(period, numbers.Real) and 0 < period < np.inf):
+            raise ValueError(f"period must be positive, in a cyclic smooth, not {period!r}")
+        # The ends meet midway through the part of the cycle that has no data, as at month 0.5.
+        start = values[0] - max(period - np.ptp(values), 0) / 2
+        phases = np.round((values - start) / period, 12) % 1
+        values, cyclic = start + period * np.unique([0, *phases, 1]), True
+    elif cyclic:
+        warn_if_ends_differ(values, variable)
+    if cyclic and degree != 3:
+        warn(f"a cyclic smooth is cubic, so degree has no effect in s({variable})", ValueWarning)
     if values.size <= degree:
         raise ValueError(
             f"s({variable}) needs more than {degree} distinct values, but has {values.size}; "
             "use a linear or a categorical term"
         )
+    df = (10 if period is None else 9) if df is None else df  # ten knots span a whole period
     df = min(check_integer("df", df, degree + 1), values.size)
-    if check_choice("cyclic", cyclic, (False, True)):
+    if cyclic:
         return smooth_basis.UnivariateCubicCyclicSplines(values, df, variable_name=variable)
     return smooth_basis.UnivariateBSplines(values, df, degree, True, variable_name=variable)
 

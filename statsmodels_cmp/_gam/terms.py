@@ -13,6 +13,13 @@ import patsy
 
 from .._design.frames import FormulaReader
 from .._util import reject_unknown
+from .smooths import warn_if_ends_differ
+
+MGCV_OPTIONS = {
+    "k": "the size of the basis is df",
+    "bs": "the basis is B-splines or, with period= or cyclic=True, cyclic cubic splines",
+    "sp": "the weight of the penalty is the model's alpha",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +56,11 @@ def take_from_formulas(reader: FormulaReader) -> list[Request]:
             options = {
                 str(k.arg): reader.scope.eval(ast.unparse(k.value)) for k in calls[0].keywords
             }
-            reject_unknown(options, ("df", "degree", "cyclic"), term.name())
+            for theirs in options.keys() & MGCV_OPTIONS:
+                raise TypeError(
+                    f"{term.name()} got an unknown keyword {theirs!r}; {MGCV_OPTIONS[theirs]}"
+                )
+            reject_unknown(options, ("df", "degree", "cyclic", "period"), term.name())
             requests.append(Request(block, ast.unparse(calls[0].args[0]), options=options))
             parsed.rhs_termlist.remove(term)
         if not parsed.rhs_termlist:
@@ -75,5 +86,7 @@ def from_smoothers(smoothers: Mapping[str, Any]) -> tuple[list[Request], Any]:
             name, x = str(smoother.variable_name), np.asarray(smoother.x, dtype=float)
             if not np.array_equal(columns.setdefault(name, x), x):
                 raise ValueError(f"two smoothers name different data {name!r}; set variable_names")
+            if "Cyclic" in type(smoother).__name__:
+                warn_if_ends_differ(x, name)
             requests.append(Request(block, name, smoother))
     return requests, pd.DataFrame(columns).to_numpy() if columns else None

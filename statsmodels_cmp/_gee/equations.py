@@ -69,12 +69,13 @@ def evaluate(
         name: np.ones((likelihood.n_rows, 1)) if term.matrix is None else term.matrix
         for name, term in likelihood.terms.items()
     }
-    values, slopes = [], []
+    values, slopes, weights = [], [], likelihood.row_weights[:, None]
     for name, matrix in matrices.items():
         if name in correlations:
             root = roots[name][:, None]
             correlations[name].update(rows.grad[name] / roots[name])
             matrix = correlations[name].solve(root * matrix) / root
+        matrix = matrix * weights
         values.append(groups.sum(matrix * rows.grad[name][:, None]))
         bends = np.hstack(
             [(other.T * -rows.second(name, key)).T for key, other in matrices.items()]
@@ -98,7 +99,8 @@ def solve(
     likelihood, history = objective.likelihood, [x]
     of_nu = np.eye(x.size)[:, likelihood.slices.get("nu", slice(0))]
     directions, shares, _ = np.linalg.svd(held - of_nu @ (of_nu.T @ held), full_matrices=False)
-    held, damping, last = directions[:, shares > 0.5], 1.0, np.inf
+    held, damping, last = directions[:, shares * np.sqrt(objective.unit) > 0.5], 1.0, np.inf
+    held = held / np.sqrt(objective.unit)
     while True:
         alone = dataclasses.replace(objective, basis=of_nu, origin=x - of_nu @ (of_nu.T @ x))
         point = maximize(alone, x @ of_nu).point
@@ -110,7 +112,7 @@ def solve(
         if not np.isfinite(slope.sum() + total.sum()):
             return Solution(x, flat, equations, history, np.inf)
         step = np.linalg.lstsq(slope, total, rcond=None)[0]
-        decrement = float(np.abs(total * step).sum())
+        decrement = float(np.abs(total * step).sum()) / objective.unit
         if decrement < 1e-14 or len(history) > maxiter or last <= decrement < 1e-10:
             return Solution(x, flat, equations, history, decrement)
         damping = max(damping / 2, 0.1) if decrement > last else min(1.5 * damping, 1)

@@ -10,18 +10,20 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._design.design import Design
-from .._design.labels import row_codes
+from .._design.labels import fitted_rows, row_codes
 from .._fitting.estimate import Estimate, boundary_edges
 from .._fitting.objective import Constraints
 from .._fitting.optimizers import Settings
 from .._inference.resampling import one_row_each
 from .._models.clustered import ClusteredModel
-from .._models.data import caller_scope
 from .._models.docs import documented
+from .._models.formulas import caller_scope
 from .._results.covariance import CovarianceOptions
-from .._util import check_choice, public, warn
+from .._typing import Array
+from .._util import check_choice, check_integer, public, warn
 from . import equations
-from .correlation import WorkingCorrelation, pack, settings_of, unpack
+from .correlation import WorkingCorrelation, check_times, pack, settings_of, unpack
+from .equivalence import GIVEN_ROW
 from .results import DESCRIPTIONS, GEEResults, GEEResultsWrapper
 
 STRUCTURES = {"main": "cov_struct", "infl": "cov_struct_infl"}
@@ -53,6 +55,9 @@ class CMPGEE(ClusteredModel):
     {dispersion}
     freq_weights : array_like, optional
         How many times each row was observed within its group.
+    weights : array_like, optional
+        As in statsmodels, a factor on each row's residual in the estimating equations, such as
+        the inverse of its chance of being seen. The correlation is estimated without them.
     """
 
     _method = "GEE"
@@ -82,16 +87,40 @@ class CMPGEE(ClusteredModel):
         offset_nu: Any = None,
         nu: float | None = None,
         freq_weights: Any = None,
+        weights: Any = None,
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        arguments = {name: value for name, value in locals().items() if name != "dep_data"}
+        arguments = {k: v for k, v in locals().items() if k not in ("dep_data", "weights")}
         structures = {"cov_struct": cov_struct, "cov_struct_infl": cov_struct_infl}
         packed = {name: pack(given or cov_struct) for name, given in structures.items()}
-        self._read(arguments | packed)
+        self._read(arguments | packed | {"var_weights": weights})
         self.__dict__.update({k: v for k, v in structures.items() if hasattr(v, "dep_params")})
         if dep_data is not None:
             self._design.vectors["dep_data"] = self._subgroups(dep_data)
+        self._match_structures()
+
+    def _match_structures(self) -> None:
+        for name in STRUCTURES.values():
+            structure = unpack(self._options[name])
+            if type(structure).__name__ == "Equivalence":
+                self._design.vectors[GIVEN_ROW] = 1.0 * self._given_rows(structure)
+        design = self._design
+        if "time" in design.vectors:
+            ordered = design.take(np.lexsort([design.vectors["time"], design.vectors["groups"]]))
+            check_times(self._options["cov_struct"], ordered)
+
+    def _given_rows(self, structure: Any) -> Array:
+        """The position of each fitted row among those to which an Equivalence refers."""
+        if hasattr(structure, "labels"):
+            return fitted_rows(self, "the labels of Equivalence", np.arange(len(structure.labels)))
+        kept = self._design.kept
+        return np.arange(self.nobs) if kept is None else np.flatnonzero(kept)
+
+    def _get_init_kwds(self) -> dict[str, Any]:
+        keywords = super()._get_init_kwds()
+        keywords.pop(GIVEN_ROW, None)
+        return {key.removeprefix("var_"): value for key, value in keywords.items()}
 
     @classmethod
     def from_formula(cls, formula: str, *args: Any, **kwargs: Any) -> CMPGEE:  # type: ignore[override]
@@ -129,7 +158,7 @@ class CMPGEE(ClusteredModel):
 
     def _ordered(self) -> CMPGEE:
         """The model with a row for each observation, in the order of group and time."""
-        design = one_row_each(self._design, "a GEE")
+        design = one_row_each(self._design.take(self._design.active), "a GEE")
         keys = [design.vectors[key] for key in ("time", "groups") if key in design.vectors]
         return self._sibling(design.take(np.lexsort(keys)))
 
@@ -146,8 +175,9 @@ class CMPGEE(ClusteredModel):
         assert design.groups is not None
         # Not the solver's own likelihood, which tabulates the counts where no covariate varies.
         rows = model._likelihood().replace(terms=coordinates.objective.likelihood.terms)
+        ddof = self._options.get("ddof_scale")
         correlations = {
-            name: WorkingCorrelation(self._options[option], design, rows.terms[name].width)
+            name: WorkingCorrelation(self._options[option], design, rows.terms[name].width, ddof)
             for name, option in STRUCTURES.items()
             if name in rows.terms
         }
@@ -169,7 +199,7 @@ class CMPGEE(ClusteredModel):
             "decrement": solution.decrement,
             "allvecs": [coordinates.params(x) for x in solution.history],
             "covariances": found,
-            "structures": {STRUCTURES[k]: pack(c.structure) for k, c in correlations.items()},
+            "structures": {STRUCTURES[k]: c.packed() for k, c in correlations.items()},
             "definite": all(c.is_definite() for c in correlations.values()),
         }
         converged = independent.converged and solution.decrement < 1e-9
@@ -192,6 +222,8 @@ class CMPGEE(ClusteredModel):
         use_t: bool | None = None,
         disp: bool = False,
         warn_convergence: bool = True,
+        scale: float | str | None = None,
+        ddof_scale: int | None = None,
     ) -> GEEResultsWrapper:
         """Solve the estimating equations, starting from the fit under independence.
 
@@ -210,14 +242,23 @@ class CMPGEE(ClusteredModel):
             Use the t distribution, with one degree of freedom fewer than there are groups.
         disp, warn_convergence : bool
             As in `MCMP1Regression.fit`.
+        scale : float, "X2" or "dev", optional
+            A factor on the naive covariance. The sandwiches do not depend on it.
+        ddof_scale : int, optional
+            Taken from the number of observations in the estimates of the scale and of an
+            exchangeable correlation; by default the number of coefficients.
 
         Returns
         -------
         GEEResults
         """
         check_choice("cov_type", cov_type, DESCRIPTIONS)
-        settings, plain, _ = self._fit_options("newton", maxiter, None, {"use_t": use_t})
-        estimate = self._estimate(start_params, settings)
+        model, options = self, {"use_t": use_t, "scale": scale}
+        if ddof_scale is not None:
+            ddof_scale = check_integer("ddof_scale", ddof_scale, 0)
+            model = self._on_same_rows(self._design, ddof_scale=ddof_scale)
+        settings, plain, _ = model._fit_options("newton", maxiter, None, options)
+        estimate = model._estimate(start_params, settings)
         if not estimate.details["definite"]:
             warn(
                 "the estimated working correlation is not positive definite; use a simpler "
@@ -226,7 +267,7 @@ class CMPGEE(ClusteredModel):
             )
         for name, packed in estimate.details["structures"].items():
             vars(getattr(self, name)).update(settings_of(unpack(packed)))  # as statsmodels does
-        return self._report(estimate, settings, plain, disp, warn_convergence, cov_type=cov_type)
+        return model._report(estimate, settings, plain, disp, warn_convergence, cov_type=cov_type)
 
     def _results(
         self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any

@@ -40,11 +40,16 @@ class GEEResults(CMPResults):
         return None if packed is None else unpack(packed)
 
     def _covariance_of(self, cov_type: str) -> Array:
-        blank = self._estimate.unbounded
         covariance = self.mle_retvals["covariances"][
             check_choice("cov_type", cov_type, DESCRIPTIONS)
         ]
-        return np.where(blank | blank[:, None], np.nan, covariance)
+        return self._blanked(covariance * (self.scale if cov_type == "naive" else 1.0))
+
+    @property
+    def _df_of_scale(self) -> float:
+        ddof = self.model._options.get("ddof_scale")
+        total = self.wnobs if self._design.weights is None else self._design.weights.sum()
+        return total * (self.df_resid if ddof is None else self.wnobs - ddof) / self.wnobs
 
     cov_struct = property(lambda self: self._structure("cov_struct"))
     cov_struct_infl = property(lambda self: self._structure("cov_struct_infl"))

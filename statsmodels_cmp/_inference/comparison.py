@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import ValueWarning
 
-from .._util import check_choice
+from .._util import check_choice, warn
 from .fitted import Fitted, fitted_laws
+from .nesting import NotNested, boundary_of_nesting
 from .outcome import HypothesisTest
 
 
@@ -76,9 +79,9 @@ def compare(*fits: Any) -> pd.DataFrame:
 def compare_lr(*fits: Any) -> pd.DataFrame:
     """Likelihood-ratio tests of nested fits, each against the one before it.
 
-    The chi-square law holds where the smaller model is inside the larger one's parameter space,
-    as nu = 1 is. For its edges see `test_zero_inflation`, `test_boundary` and
-    `MixtureResults.test_components`.
+    Each fit must be a special case of the next, which is checked. The chi-square distribution
+    holds where the smaller model is inside the larger one's parameter space, as nu = 1 is. On its
+    edge the p-value is too large, and a warning says so.
 
     Parameters
     ----------
@@ -91,14 +94,40 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
         ``n_params``, ``llf``, ``statistic``, ``df`` and ``pvalue``.
     """
     for name, fit in _named(fits).items():
-        if type(fit).__module__.startswith("statsmodels_cmp") and fit.method != "MLE":
+        is_ours = type(fit).__module__.startswith("statsmodels_cmp")
+        if (is_ours and fit.method != "MLE") or hasattr(fit, "nnz_params"):
             raise ValueError(f"{name!r} is not a maximum-likelihood fit")
+        if is_ours and not fit.converged:
+            raise ValueError(f"{name!r} did not converge, so its likelihood is not the maximum")
     table = compare(*fits).sort_values("n_params", kind="stable")[["n_params", "llf"]]
     statistic, df = 2 * table.llf.diff(), table.n_params.diff()
     if len(table) < 2 or (df == 0).any() or (statistic < -1e-4).any():
         raise ValueError(f"these are not nested fits, with rising sizes and likelihoods:\n{table}")
+    named = _named(fits)
+    for smaller, larger in itertools.pairwise(table.index):
+        try:
+            edge = boundary_of_nesting(named[smaller], named[larger])
+        except NotNested as reason:
+            raise ValueError(
+                f"{smaller!r} and {larger!r} are not nested: {reason}. stats.compare gives the AIC "
+                "of any fits"
+            ) from None
+        if edge:
+            warn(
+                f"{smaller!r} lies on the edge of {larger!r} ({edge}), so the chi-square p-value "
+                "is too large: with one degree of freedom, by a factor of 2",
+                ValueWarning,
+            )
     statistic = statistic.clip(lower=0)
     return table.assign(statistic=statistic, df=df, pvalue=stats.chi2.sf(statistic, df))
+
+
+def _are_nested(smaller: Any, larger: Any) -> bool:
+    try:
+        boundary_of_nesting(smaller, larger)
+    except NotNested:
+        return False
+    return True
 
 
 def test_vuong(first: Any, second: Any, correction: str | None = None) -> HypothesisTest:
@@ -140,6 +169,12 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
     spread = np.sqrt(one.frequencies @ (gaps - mean) ** 2 / total)
     if spread < 1e-6:
         raise ValueError("the two fits give the same probabilities, so the test is not defined")
+    if _are_nested(*((first, second) if one.n_params < other.n_params else (second, first))):
+        warn(
+            "these fits are nested, and then Vuong's statistic is not normal; use compare_lr, or "
+            "test_zero_inflation",
+            ValueWarning,
+        )
     charge = {None: 0, "aic": 1, "bic": np.log(total) / 2}[correction]
     statistic = (total * mean - charge * (one.n_params - other.n_params)) / (
         spread * np.sqrt(total)

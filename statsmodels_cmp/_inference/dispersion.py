@@ -136,7 +136,8 @@ def test_equidispersion(
     ):
         raise ValueError("a one-sided test needs a single, constant nu")
     if method == "wald" and results._estimate.unbounded[at].any():
-        raise ValueError("nu is at a boundary, where Wald's test fails; use method='lr'")
+        other = "" if estimator == "MLE" else " on a maximum-likelihood fit, such as smc.mcmp1's"
+        raise ValueError(f"nu is at a boundary, where Wald's test fails; use method='lr'{other}")
     root = _signed_root(model, results._estimate, method, None if n_boot else results._covariance)
     if np.isnan(root):
         raise ValueError("the Poisson version of this model did not converge")

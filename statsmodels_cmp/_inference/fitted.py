@@ -9,7 +9,7 @@ import numpy as np
 from statsmodels.discrete import discrete_model as discrete
 
 from .._compat import unwrap
-from .._design.new_rows import with_counts
+from .._design.new_rows import with_censoring, with_counts
 from .._laws import Jet, Law, NegativeBinomial, Poisson
 from .._laws.frozen import Frozen
 from .._laws.law import ONE
@@ -98,6 +98,7 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
             design = results._new_rows(exog, True, **rows)
             model._require_blocks(design, "the law")
             design = with_counts(design, model._design, exog, endog)
+            design = with_censoring(design, model._design, exog)
             design = design.take(
                 ~np.isnan(design.endog + model._law(design, results.params).log_pmf(ONE))
             )

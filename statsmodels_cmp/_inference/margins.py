@@ -230,7 +230,7 @@ class MarginalEffects(DiscreteMargins):
         self.margeff = np.column_stack([rows for rows, _ in found])
         if at != "all":
             self.margeff = effects.shares @ self.margeff
-            self.margeff_cov = results.cov_params(np.array([gradient for _, gradient in found]))
+            self.margeff_cov = results._delta_covariance(np.array([slope for _, slope in found]))
             self.margeff_se = np.sqrt(np.abs(np.diag(self.margeff_cov)))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

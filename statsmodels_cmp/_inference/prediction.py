@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, roots_hermitenorm
+from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._design.columns import to_vector
 from .._design.design import Design
 from .._laws import Jet, Law, Mixture
 from .._typing import Array
-from .._util import check_alpha, check_choice, public, real_array, row_blocks
+from .._util import check_alpha, check_choice, public, row_blocks, warn
 from . import delta
 
 POSITIVE = ("mean", "mean-main", "mean-nonzero", "nu", "proportion")
@@ -220,7 +222,10 @@ def get_prediction(
     design, shares = results._new_rows(exog, transform, **rows), None
     if average:
         shares = design.frequencies / design.frequencies.sum()
-        shares = shares * (1.0 if agg_weights is None else real_array(agg_weights))
+        if agg_weights is not None:
+            shares = shares * to_vector("agg_weights", agg_weights, design.n_rows, design.labels)
+    elif agg_weights is not None:
+        warn("agg_weights has no effect without average=True", ValueWarning)
     prediction = results._prediction_class(
         results,
         design,

@@ -7,14 +7,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, stats
 
 from .._compat import SCORE_TEST_UNPACKS_DF
-from .._design import design as designs
+from .._design.arrays import read_block
+from .._design.design import Block
 from .._design.labels import fitted_rows, row_codes
 from .._fitting.information import expected_information
 from .._typing import Array
-from .._util import check_choice
+from .._util import check_choice, reject_unknown
 from .outcome import HypothesisTest
 
 
@@ -36,12 +38,12 @@ def _extended(model: Any, params: Array, exog_extra: Any) -> tuple[Any, Array, A
         raise ValueError(f"exog_extra has more parts than the model's blocks, {list(blocks)}")
     for key, extra in zip(list(blocks), extras, strict=False):
         if extra is not None:
-            new = designs.read_block(key, fitted_rows(model, "exog_extra", extra), design)
+            new = read_block(key, fitted_rows(model, "exog_extra", extra), design)
             matrix = np.column_stack([block.dense(design.n_rows) for block in (blocks[key], new)])
             if not np.isfinite(matrix).all():
                 raise ValueError("exog_extra must be finite in every fitted row")
             names = [*blocks[key].columns, *(f"extra_{name}" for name in new.columns)]
-            blocks[key] = designs.Block(matrix, names, None)
+            blocks[key] = Block(matrix, names, None)
     old = model._layout.names
     shared = [
         name
@@ -103,6 +105,7 @@ def score_test(
         kind, "hc0" if kind in ("hc1", "hc2", "hc3") else kind
     )
     check_choice("cov_type", kind, ("nonrobust", "hc0", "cluster"))
+    reject_unknown(cov_kwds or (), ("groups", "use_correction", "df_correction"), "cov_kwds")
     model, estimate = results.model, results._estimate
     model._require_data()
     if results.method != "MLE":
@@ -128,6 +131,8 @@ def score_test(
     if not observed or np.linalg.eigvalsh(basis.T @ information @ basis)[0] <= 0:
         information = expected_information(model, point)
     score = model.score(point)
+    if kind == "nonrobust":  # the score's variance is then the information times the fit's scale
+        score = score / np.sqrt(results.scale * (results.cov_kwds.get("scaling_factor") or 1.0))
     if hypothesis == "separate":
         if kind != "nonrobust":
             raise ValueError("separate score tests need cov_type='nonrobust'")
@@ -148,10 +153,11 @@ def _robust_spread(scores: Array, model: Any, kind: str, results: Any, cov_kwds:
     counts = model._unit_frequencies()
     if kind == "cluster":
         groups = results.cov_kwds.get("groups")
-        if cov_kwds is not None:
+        if cov_kwds:
             groups = model._unit_labels(row_codes(results.model, "groups", cov_kwds["groups"]))
         if np.ndim(groups) != 1:
             raise ValueError("a cluster score test needs one column of groups in cov_kwds")
+        groups = pd.factorize(np.asarray(groups))[0]
         scores = np.column_stack([np.bincount(groups, column) for column in scores.T])
         counts = 1.0 * (np.bincount(groups, counts) > 0)
     scores, counts = scores[counts > 0] / counts[counts > 0, None], counts[counts > 0]

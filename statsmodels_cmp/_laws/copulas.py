@@ -48,6 +48,10 @@ class Copula(ABC):
     def cdf(self, points: Sequence[Point]) -> Jet:
         return self.log_cdf(points).exp()
 
+    def depth(self, one: Point, other: Point) -> Jet:
+        """-log C(u, v), which keeps its relative accuracy as both near 1."""
+        return -self.log_cdf([one, other])
+
     @abstractmethod
     def log_density(self, one: Point, other: Point) -> Jet: ...
 
@@ -107,6 +111,11 @@ class Frank(Copula):
         if len(points) > 2 or not np.any(step.value < -0.9):
             return value
         return choose(step.value < -0.9, (-self._log_gap(*points) / self.theta).log(), value)
+
+    def depth(self, one: Point, other: Point) -> Jet:
+        # Frank's is the copula of 1 - u and 1 - v too, whose digits rounding has not taken.
+        beyond = one[1].exp() + other[1].exp() - self.cdf([one[::-1], other[::-1]])
+        return choose(beyond.value < 0.1, beyond * log1p_ratio(-beyond), super().depth(one, other))
 
     def log_density(self, one: Point, other: Point) -> Jet:
         level = -self.theta * (one[0].exp() + other[0].exp()) - expm1_ratio(-self.theta).log()
@@ -189,8 +198,8 @@ class MaxId(Copula):
     def log_cdf(self, points: Sequence[Point]) -> Jet:
         halves = [(self.theta * _log_depth(point)).clip(-300, 300).exp() * 0.5 for point in points]
         first, middle, last = ((-half, (-half).complement()) for half in halves)
-        joined = self.inner.log_cdf([first, middle]) + self.inner.log_cdf([last, middle])
-        return -((halves[0] + halves[2] - joined).clip(1e-150, np.inf).log() / self.theta).exp()
+        joined = self.inner.depth(first, middle) + self.inner.depth(last, middle)
+        return -((halves[0] + halves[2] + joined).clip(1e-150, np.inf).log() / self.theta).exp()
 
     def log_density(self, one: Point, other: Point) -> Jet:
         raise NotImplementedError("this copula has three coordinates")

@@ -154,6 +154,10 @@ class MixedLikelihood(Likelihood):
         hessian = (ahead - behind) / (2 * steps[:, None])
         return (hessian + hessian.T) / 2
 
+    def least_curvature(self, coefficients: Array) -> float:
+        """Over the groups, at their modes. It is at least 1 where a likelihood is log-concave."""
+        return min(i.peak.curvatures.min() for _, i in self._integrals(coefficients, False))
+
     def modes(self, coefficients: Array) -> Modes:
         parts = []
         for block, integral in self._integrals(coefficients, True):

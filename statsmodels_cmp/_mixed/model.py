@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 from .._design.design import Design
 from .._families import Family
@@ -43,6 +43,11 @@ MANY_EFFECTS = (1, 2)
 MAX_NODES = 20_000
 MAX_EFFECTS = 12
 MAX_ITERATIONS = 40  # smooth cases need under 20; at a huge nu the rule has corners
+FLATTEST_PEAK = 0.2  # a group's curvature, as a share of what the normal density alone gives
+
+
+class _FlatPeak(Exception):
+    """Ends a climb, with its last parameters."""
 
 
 @public()
@@ -179,8 +184,7 @@ class CMPMixedModel(ClusteredModel):
         """The log-likelihood of each group, in the sorted order of the labels."""
         return self._by_group(MixedLikelihood.unit_values, params)
 
-    def score_obs(self, params: Any, **kwargs: Any) -> Array:
-        """The score of each group, groups by parameters."""
+    def _score_obs(self, params: Any) -> Array:
         return self._by_group(MixedLikelihood.unit_scores, params)
 
     def hessian(self, params: Any) -> Array:
@@ -205,13 +209,37 @@ class CMPMixedModel(ClusteredModel):
         settings = settings or Settings()
         if settings.maxiter is None and self._factor:
             settings = dataclasses.replace(settings, maxiter=MAX_ITERATIONS)
-        estimate = super()._maximum(start_params, settings, constraints)
+        if self._factor and self._rules[0] == 1:
+            estimate = self._by_laplace(start_params, settings, constraints)
+        else:
+            estimate = super()._maximum(start_params, settings, constraints)
         signs = self._factor.signs(estimate.params)
         if constraints is not None:
             matrix, values = constraints
             if not np.allclose(matrix @ (signs * estimate.params), values):
                 signs = np.abs(signs)
         return self._factor.settled(estimate, signs) if estimate.converged else estimate
+
+    def _by_laplace(
+        self, start_params: Any, settings: Settings, constraints: Constraints | None
+    ) -> Estimate:
+        """Stop where a group's integrand loses its peak: the approximation soars there."""
+        likelihood = self._likelihood()
+        assert isinstance(likelihood, MixedLikelihood)
+
+        def watch(params: Array) -> None:
+            if settings.callback is not None:
+                settings.callback(params)
+            if "infl" in likelihood.terms and likelihood.least_curvature(params) < FLATTEST_PEAK:
+                raise _FlatPeak(params)
+
+        try:
+            watched = dataclasses.replace(settings, callback=watch)
+            return super()._maximum(start_params, watched, constraints)
+        except _FlatPeak as stop:
+            estimate = super()._maximum(stop.args[0], Settings(maxiter=0), constraints)
+            estimate.details["laplace_fails"] = True
+            return dataclasses.replace(estimate, converged=False)
 
     def _signs(self, params: Array) -> Array:
         return self._factor.signs(params)
@@ -242,7 +270,8 @@ class CMPMixedModel(ClusteredModel):
         n_quad : int, optional
             The nodes for each random effect; 1 is Laplace's approximation. By default they are
             raised until a finer rule moves the log-likelihood by under 1e-4 for each 100 groups
-            (1e-3 with two effects, and 1e-2 with more).
+            (1e-3 with two effects, and 1e-2 with more). If Laplace's approximation turns out to
+            have no maximum, the default takes its place, with a warning.
 
         Returns
         -------
@@ -259,6 +288,13 @@ class CMPMixedModel(ClusteredModel):
         model = self if n_quad is None else self._with_rule(n_quad)
         settings, covariance, warns = model._fit_options(method, maxiter, callback, kwargs)
         model, estimate = model._refined(start_params, settings)
+        if estimate.details.get("laplace_fails") and model._rules[0] > 1:
+            warn(
+                "Laplace's approximation has no maximum here: with a zero part, a group's "
+                "integrand can lose its peak. The fit is by adaptive quadrature instead, with "
+                f"n_quad={model._rules[0]}",
+                SpecificationWarning,
+            )
         if (gap := estimate.details.get("quadrature_gap")) and warns and estimate.converged:
             warn(
                 f"the last rise in n_quad, to {model._rules[0]}, still moved the log-likelihood by "
@@ -269,18 +305,30 @@ class CMPMixedModel(ClusteredModel):
 
     def _refined(self, start_params: Any, settings: Settings) -> tuple[Any, Estimate]:
         model, estimate, gap = self, self._estimate(start_params, settings), 0.0
+        if estimate.details.get("laplace_fails") and len(self._factor) in RULES:
+            model, estimate = self._on_same_rows(self._design, n_quad=None)._refined(None, settings)
+            estimate.details["laplace_fails"] = True
+            return model, estimate
         tolerance = 10.0 ** (min(len(self._factor), 3) - 5) * max(1, self._group_sizes()[0] / 100)
         for rule in self._rules[1:]:
             finer = self._with_rule(rule)
             gap = abs(finer.loglike(estimate.params) - estimate.llf)
             if not gap > tolerance:
                 break
-            coarse, model, estimate = estimate, finer, finer._estimate(estimate.params, settings)
+            coarse, model, estimate = estimate, finer, finer._continued(estimate, settings)
             if not (coarse.converged or estimate.converged):
                 break
         if gap > 10 * tolerance:
             estimate.details["quadrature_gap"] = gap
         return model, estimate
+
+    def _continued(self, coarse: Estimate, settings: Settings) -> Estimate:
+        """The estimate under this model's rule, from that under a coarser one."""
+        start = coarse.params
+        if coarse.converged:
+            coordinates = self._coordinates()
+            start = coordinates.params(starts.approach(coordinates.objective, coordinates.x(start)))
+        return self._estimate(start, dataclasses.replace(settings, trusts_start=coarse.converged))
 
     def _boundary_message(self, estimate: Estimate) -> str:
         clauses = boundaries.causes(self._family, set(estimate.edges))

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._design.design import Block, Design, make_block
-from .._design.new_rows import with_columns
+from .._design.new_rows import source_of, with_columns
 from .._inference import profile
 from .._inference.checks import maximum_likelihood_fit
 from .._inference.edges import submodel_test
@@ -20,7 +21,7 @@ from .._results import summary
 from .._results.core import per_row, remembered
 from .._results.results import CMPResults, CMPResultsWrapper
 from .._typing import Array, Seed
-from .._util import check_choice, public
+from .._util import check_choice, public, suggestion, warn
 from .components import variance_components
 from .effects import BLOCK_OF, effect_columns
 from .likelihood import Modes
@@ -216,7 +217,22 @@ class MixedResults(CMPResults):
         design = with_columns(design, self.model._design, exog, groups=groups)
         if effects == "zero":
             return design.with_vectors(modes=np.zeros((design.n_rows, len(self._effects))))
-        return self._with_modes(design) if effects == "conditional" else design
+        if effects == "marginal":
+            return design
+        if "groups" not in design.vectors:
+            self._warn_of_no_groups(exog)
+        return self._with_modes(design)
+
+    def _warn_of_no_groups(self, exog: Any) -> None:
+        column = source_of(self.model._design, "groups")
+        lacking = "no groups" if column is None else f"no column {column!r}"
+        names = getattr(exog, "columns", exog if isinstance(exog, dict) else ())
+        warn(
+            f"the new rows have {lacking}, so these predictions are averages over all groups; pass "
+            f"groups= for each row's own, or effects='marginal' for the averages"
+            f"{'' if column is None else suggestion(column, names)}",
+            ValueWarning,
+        )
 
     def predict(
         self,
@@ -239,11 +255,11 @@ class MixedResults(CMPResults):
             As in `CMPResults.predict`.
         effects : {"conditional", "marginal", "zero"}
             ``"conditional"`` uses the predicted effects of each row's group; a row whose group is
-            unseen or not given is marginal. ``"marginal"`` averages the law over the effects.
-            ``"zero"`` is for a typical group, as MixedLM's ``predict`` is.
+            unseen is marginal, and so, with a warning, are new rows without groups. ``"marginal"``
+            averages over the effects. ``"zero"`` is for a typical group, as in MixedLM.
         **rows
             ``groups``, ``exog_re`` and the others of `CMPResults.predict`, for the new rows. If the
-            groups came from a named column and `exog` has it, it is used.
+            groups came from a named column or Series and `exog` has it, it is used.
 
         Returns
         -------

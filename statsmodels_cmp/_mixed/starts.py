@@ -54,14 +54,26 @@ def starting_points(likelihood: MixedLikelihood) -> list[Array]:
     ]
 
 
+def approach(objective: Objective, x: Array) -> Array:
+    """A point near the maximum, reached without differencing the gradient.
+
+    With several effects the exact Hessian often needs that, at many times the cost of a step.
+    """
+    likelihood = objective.likelihood
+    assert isinstance(likelihood, MixedLikelihood)
+    if likelihood.n_quad < 3 or likelihood.n_nodes == likelihood.n_quad:
+        return x
+    return maximize(objective.on(likelihood.replace(hessian_tolerance=np.inf)), x, 15).point.x
+
+
 def search(objective: Objective, climb: Climb) -> Outcome:
     """Get near with a small rule, finish with the model's own, and compare with no effects."""
     likelihood = objective.likelihood
     assert isinstance(likelihood, MixedLikelihood)
-    small = likelihood.replace(n_quad=5, hessian_tolerance=0.3)
+    small = likelihood.replace(n_quad=5, hessian_tolerance=np.inf)
     pilot = objective.on(small) if small.n_nodes <= max(likelihood.n_nodes, 25) else objective
     rough = [maximize(pilot, pilot.nearest(x), 40, 1e-3) for x in starting_points(likelihood)]
-    outcomes = [climb(objective, starts.best_of(rough).point.x)]
+    outcomes = [climb(objective, approach(objective, starts.best_of(rough).point.x))]
     plain = likelihood.without_effects()
     flat = starts.search(Objective(plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
     if not (outcomes[0].converged and outcomes[0].point.value > flat.value):

@@ -29,7 +29,9 @@ class Faults:
 
 def find_faults(likelihood: MixtureLikelihood, coefficients: Array) -> Faults:
     tallies = np.sum([_tally(block, coefficients) for block in likelihood.blocks()], axis=0)
-    sizes, gaps, total = tallies[:, 0], tallies[:, 4:], likelihood.row_weights.sum()
+    unit = min(likelihood.unit, 1.0)  # a row is one point, however little it weighs
+    tallies, total = tallies / unit, likelihood.row_weights.sum() / unit
+    sizes, gaps = tallies[:, 0], tallies[:, 4:]
     present = [k for k, size in enumerate(sizes) if size >= min(EMPTY, 1e-3 * total)]
     return Faults(
         spurious=[k for k in present if _threads_points(likelihood, k, total, *tallies[k, :4])],

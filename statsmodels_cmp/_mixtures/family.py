@@ -50,6 +50,10 @@ class MixtureFamily(Family):
     def core(self) -> CountFamily:
         return self.components[0].core
 
+    @property
+    def cores(self) -> tuple[CountFamily, ...]:
+        return tuple(part.core for part in self.components)
+
     def with_core(self, core: CountFamily) -> Family:
         return MixtureFamily(tuple(part.with_core(core) for part in self.components))
 

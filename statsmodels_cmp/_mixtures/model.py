@@ -202,8 +202,7 @@ class FiniteMixture(MixtureModel):
             return super().loglikeobs(params)
         return self._membership(self._design, self._checked(params))[1].log_likelihood
 
-    def score_obs(self, params: Any, **kwargs: Any) -> Array:
-        """The weighted score of each row or, with `groups`, of each group."""
+    def _score_obs(self, params: Any) -> Array:
         self._require_data()
         likelihood, expansion = self._likelihood_of(self._design), self._layout.expansion
         with np.errstate(all="ignore"):

@@ -215,7 +215,7 @@ class MixtureResults(ComponentResults):
         if higher:
             facts.append(f"Spurious maxima set aside above this one: {higher}; see `solutions`.")
         own_notes = dict.fromkeys(note for own in notes for note in own)
-        return [*own_notes, *facts, *summary.fit_notes(self)]
+        return [*own_notes, *facts, *summary.fit_notes(self), *self._null_notes()]
 
 
 @public()

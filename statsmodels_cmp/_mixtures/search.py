@@ -88,7 +88,7 @@ def choose(coordinates: Coordinates, solutions: list[Solution], floor: float = -
     """Prefer a maximum without spurious components, unless a nested model beats it."""
     distinct: list[Solution] = []
     for solution in sorted((s for s in solutions if np.isfinite(s.llf)), key=lambda s: -s.llf):
-        if distinct and distinct[-1].llf - solution.llf < SAME_HEIGHT:
+        if distinct and distinct[-1].llf - solution.llf < SAME_HEIGHT * solution.outcome.unit:
             kept = max(distinct[-1], solution, key=lambda s: s.outcome.converged)
             distinct[-1] = dataclasses.replace(kept, hits=distinct[-1].hits + 1)
         else:
@@ -97,7 +97,7 @@ def choose(coordinates: Coordinates, solutions: list[Solution], floor: float = -
         raise ValueError("the likelihood is not finite at any start; check start_params")
 
     def merit(solution: Solution) -> tuple[Any, ...]:
-        high_enough = solution.llf >= floor - 1e-6
+        high_enough = solution.llf >= floor - 1e-6 * solution.outcome.unit
         # A chance line has a small basin, so a maximum that most starts reach is no accident.
         common = solution.hits > max(len(solutions), FEW_STARTS) / 2
         spurious = 0 if common else len(solution.faults.spurious)

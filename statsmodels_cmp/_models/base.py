@@ -6,6 +6,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._bayes import predictive
 from .._design.design import Design
@@ -14,7 +15,7 @@ from .._laws import CMP, Jet, Law, Mixture
 from .._laws.law import check_table_size
 from .._results.results import CMPResults, CMPResultsWrapper
 from .._typing import Array
-from .._util import real_array
+from .._util import real_array, warn
 from ..distributions import cmp, mcmp1
 from ..distributions._scipy import row_distribution
 from . import quantities, restricted
@@ -91,6 +92,8 @@ class CountModel(LikelihoodModel):
         if which == "prob" and y_values is None:
             check_table_size(max(design.n_rows, 1), self._largest_count + 1)
             return np.arange(self._largest_count + 1)
+        if which != "prob" and y_values is not None:
+            warn(f"y_values has no effect with which={which!r}; pass which='prob'", ValueWarning)
         return None if y_values is None else real_array(y_values).ravel()
 
     def _predict(

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._design.columns import to_frame, to_pandas, total_of
-from .._design.formula import Columns, response, responses_of
+from .._design.columns import to_frame, to_pandas, to_table, total_of
+from .._design.factors import Columns
+from .._design.formula import evaluate
+from .._design.syntax import responses_of, with_dot_expanded
 from .._families import Family, OwnFamily, Predictors
 from .._fitting import starts
 from .._fitting.likelihood import Likelihood
@@ -25,8 +27,8 @@ from .._solver.newton import Outcome, maximize
 from .._typing import Array
 from .._util import check_choice, public
 from .base import CountModel
-from .data import FormulaInput, caller_scope
 from .docs import documented
+from .formulas import FormulaInput, caller_scope, named_columns
 
 
 def checked_real_nu(nu: Any) -> Any:
@@ -111,7 +113,7 @@ def binomial_starts(likelihood: Likelihood) -> list[Array]:
     beta = plain.regress(
         "main", np.log(chance / (1 - chance)), weights * trials * chance * (1 - chance)
     )
-    beta = maximize(Objective(plain), beta, 20, 0.1 * weights.mean()).point.x
+    beta = maximize(Objective(plain), beta, 20, 0.1 * weights.mean() / plain.unit).point.x
     if len(likelihood.terms) == 1:
         return [beta]
     if "nu" in likelihood.terms:
@@ -172,8 +174,7 @@ class BinomialRegression(CountModel):
         if not isinstance(endog, FormulaInput) and np.shape(endog := to_pandas(endog))[1:] == (2,):
             if trials is not None:
                 raise ValueError("give trials or a column of failures, not both")
-            trials = total_of(dict(pd.DataFrame(endog).items()))
-            trials = trials if isinstance(endog, pd.DataFrame) else trials.to_numpy()
+            trials = total_of(dict(to_table(endog).items()))
             endog = endog.iloc[:, 0] if isinstance(endog, pd.DataFrame) else np.asarray(endog)[:, 0]
         self._read(locals())
 
@@ -181,10 +182,11 @@ class BinomialRegression(CountModel):
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
         """As `MCMP1Regression.from_formula`. The response may be ``successes + failures``."""
         kwargs["eval_env"] = scope = caller_scope(kwargs.get("eval_env"))
-        if len(codes := responses_of(formula)) != 2 or kwargs.get("trials") is not None:
-            return super().from_formula(formula, data, *args, **kwargs)
         frame = Columns(to_frame(data))
-        kwargs["trials"] = total_of({code: response(code, frame, scope)[0] for code in codes})
+        if len(codes := responses_of(formula, frame)) != 2 or kwargs.get("trials") is not None:
+            return super().from_formula(formula, frame.frame, *args, **kwargs)
+        formula = with_dot_expanded(formula, frame, named_columns(kwargs))
+        kwargs["trials"] = total_of({code: evaluate(code, frame, scope)[0] for code in codes})
         model = super().from_formula(
             f"{codes[0]} ~{formula.partition('~')[2]}", frame.frame, *args, **kwargs
         )

@@ -13,12 +13,13 @@ def causes(family: Family, edges: set[tuple[str, int]]) -> list[str]:
         return list(dict.fromkeys(text for edge, text in family.edges().items() if edge in edges))
     negbin = family.form == "negbin"
     hurdle = isinstance(family, InflatedFamily) and family.hurdle
+    in_mean_form = " in the form 'mcmp1'" * (family.form != "mcmp1")
     words = {
         ("nu", -1): (
             "alpha is 0, so the counts are no more dispersed than Poisson's; try family='mcmp1'"
             if negbin
             else "nu is 0, so the counts are at least as dispersed as geometric ones, the most "
-            "that a CMP allows; try NegativeBinomial, or fix nu=0"
+            f"that a CMP allows; try NegativeBinomial, or fix nu=0{in_mean_form}"
         ),
         ("nu", 1): (
             "alpha is infinite"
@@ -47,7 +48,7 @@ def causes(family: Family, edges: set[tuple[str, int]]) -> list[str]:
 
 
 def compose(layout: Layout, estimate: Estimate, clauses: list[str]) -> str:
-    names = [str(name) for name, out in zip(layout.names, estimate.unbounded, strict=True) if out]
+    names = [str(name) for name, out in zip(layout.names, estimate.at_boundary, strict=True) if out]
     if not names:
         return ""
     return (
@@ -61,11 +62,15 @@ def boundary_message(family: Family, layout: Layout, estimate: Estimate) -> str:
     return compose(layout, estimate, causes(family, set(estimate.edges))) if estimate.edges else ""
 
 
-def convergence_advice(family: Family, method: str) -> str:
+def convergence_advice(family: Family, method: str, was_cut_short: bool) -> str:
+    if was_cut_short:
+        return "raise maxiter"
     if method == "QL":
-        return "the likelihood's maximum may be at a boundary; try moments='exact', or smc.cmp"
+        return "the likelihood's maximum may be at a boundary; fit smc.cmp, which can reach one"
     if method == "PMLE":
         return "the smoothing may not have settled; give alpha, or use fewer or smaller smooths"
     if family.form == "mcmp2":
         return "MCMP2 exists only above (1 - nu) / (2 nu), which may bind here; try 'mcmp1'"
-    return "raise maxiter, drop start_params, or simplify the model"
+    if family.form == "acmp":
+        return "ACMP degenerates as nu falls to 0, which may be the cause here; try 'mcmp1'"
+    return "simplify the model"

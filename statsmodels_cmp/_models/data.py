@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
-import numbers
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._compat import attach_formula
 from .._design import columns
-from .._design.design import CONSTANT, Design, from_arrays, matrix_keyword, offset_keyword
+from .._design.arrays import from_arrays
+from .._design.design import CONSTANT, Design, matrix_keyword, offset_keyword
 from .._design.frames import FormulaReader, from_frame
-from .._families import Family
+from .._design.redundancy import require_full_rank
+from .._design.validation import NO_OPTION
+from .._families import SCALES, Family
 from .._fitting.layout import Layout
 from .._storage import check_format, stamped
 from .._typing import Array
-from .._util import check_choice
+from .._util import check_choice, warn
+from .formulas import BLOCKS, FormulaInput, caller_scope, formula_input
+from .keywords import explaining_keywords, unknown_keyword
 
 PREFIXES = {
     "main": "",
@@ -31,16 +36,6 @@ PREFIXES = {
     "po": "po_",
     "stay": "stay_",
 }
-BLOCKS = (*PREFIXES, "re", "re_infl", "smooth")
-
-
-@dataclasses.dataclass
-class FormulaInput:
-    """What `from_formula` hands to a constructor in place of `endog`."""
-
-    reader: FormulaReader
-    frame: pd.DataFrame
-    subset: Any
 
 
 class DataModel(GenericLikelihoodModel):
@@ -56,6 +51,16 @@ class DataModel(GenericLikelihoodModel):
     _options: dict[str, Any]
     _given: set[str]  # the blocks that have covariates or a formula; once read, all of them
     _subset: tuple[Array, int] | None  # the rows that `subset` chose, and out of how many
+
+    _penalty_needs_no_rank = False  # whether `fit_regularized` can start without full rank
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            cls.__init__ = explaining_keywords(cls.__init__)  # type: ignore[method-assign]
+
+    @classmethod
+    def _arguments(cls) -> Mapping[str, Any]:
+        return inspect.signature(cls.__init__).parameters
 
     def _make_family(self) -> Family:
         """The family that `self._options` describe. Bad options are refused here."""
@@ -108,12 +113,18 @@ class DataModel(GenericLikelihoodModel):
         }
         vectors = {key: options.pop(key) for key in columns.ROW_RULES if key in options}
         matrices, vectors = {**matrices, **more_matrices}, {**more_vectors, **vectors}
-        check_choice("missing", missing, ("none", "drop", "raise"))
-        formulas = endog.reader.formulas if isinstance(endog, FormulaInput) else {}
+        if missing is not NO_OPTION:
+            check_choice("missing", missing, ("none", "drop", "raise"))
+        if isinstance(check_rank, str) and check_rank != "drop":
+            raise ValueError(f"check_rank must be True, False or 'drop', not {check_rank!r}")
+        reader = endog.reader if isinstance(endog, FormulaInput) else None
+        formulas = reader.formulas if reader else {}
         self._options = options
         self._given = {*formulas, *(key for key in matrices if matrices[key] is not None)}
         self._family = self._make_family()
         self._check_blocks(matrices, vectors, formulas)
+        if reader:
+            self._check_offset_terms(reader, vectors)
         matrices = {key: matrices.get(key) for key in self._block_keys()}
         frame = positions = None
         if isinstance(endog, FormulaInput):
@@ -123,8 +134,7 @@ class DataModel(GenericLikelihoodModel):
         else:
             design = from_arrays(endog, matrices, vectors, missing, self._response)
         if check_rank:
-            for key in design.blocks:
-                design.triangle(key)
+            require_full_rank(design, check_rank == "drop", self._remedy_for_rank(design))
         if hasconst is None:
             hasconst = (
                 design.spans_constant("main")
@@ -135,6 +145,34 @@ class DataModel(GenericLikelihoodModel):
         if positions is not None:
             self._subset = positions, len(endog.frame)
         self._check_design()
+        if "exposure" in design.vectors:
+            self._check_exposure()
+
+    def _remedy_for_rank(self, design: Design) -> str:
+        is_wide = design.n_rows < len(design.blocks["main"].columns)
+        if is_wide and self._penalty_needs_no_rank:
+            return ", or pass check_rank=False and use fit_regularized"
+        if "check_rank" in self._arguments():
+            return ", or pass check_rank='drop' to drop each column that repeats earlier ones"
+        return ""
+
+    def _check_exposure(self) -> None:
+        """A script ported from Poisson regression expects the mean to follow the exposure."""
+        if forms := [core.name for core in self._family.cores if not core.models_mean]:
+            remedy = "pass family='mcmp1'" if "family" in self._options else "use smc.mcmp1"
+            warn(
+                f"in family {forms[0]!r} the exposure multiplies the {SCALES[forms[0]]}, so the "
+                f"mean is not proportional to the exposure. For a mean that is, {remedy}; to keep "
+                "this model, give the log of the exposure as offset",
+                SpecificationWarning,
+            )
+
+    def _check_offset_terms(self, reader: FormulaReader, vectors: Mapping[str, Any]) -> None:
+        for key in reader.offsets:
+            if offset_keyword(key) not in vectors or key not in self._block_keys():
+                raise ValueError(
+                    f"{type(self).__name__} takes no offset in {reader.formulas[key]!r}"
+                )
 
     def _check_blocks(
         self, matrices: Mapping[str, Any], vectors: Mapping[str, Any], formulas: Mapping[str, str]
@@ -156,7 +194,7 @@ class DataModel(GenericLikelihoodModel):
             if key in formulas and matrices.get(key) is not None:
                 raise ValueError(f"give {given[0]} or {given[1]}, not both")
             if given and key not in matrices:
-                raise TypeError(f"{type(self).__name__} got an unknown keyword {given[0]!r}")
+                raise unknown_keyword(type(self).__name__, given[0], self._arguments())
             constant = given == ["nu_formula"] and formulas[key].strip(" ~") == "1"
             if given and key == "nu" and key not in self._block_keys() and not constant:
                 raise ValueError(f"{given[0]} cannot be used where nu is fixed")
@@ -276,7 +314,8 @@ class DataModel(GenericLikelihoodModel):
         Parameters
         ----------
         formula : str
-            The response and the main predictor, such as ``"y ~ x + C(g)"``.
+            The response and the main predictor, such as ``"y ~ x + C(g)"``. As in R, it may
+            have terms ``offset(...)``, and a dot for all the other columns.
         data : DataFrame or dict
             A pandas or polars frame, or a dict of columns. It is never changed.
         subset : array_like, optional
@@ -319,33 +358,6 @@ class DataModel(GenericLikelihoodModel):
         model.nobs, model.df_resid = self.nobs, self.df_resid
         model._largest_count = self._largest_count
         return model
-
-
-def formula_input(
-    formula: str,
-    data: Any,
-    subset: Any,
-    drop_cols: Any,
-    scope: Any,
-    keywords: dict[str, Any],
-    more: Mapping[str, str] = {},
-) -> FormulaInput:
-    """The other formulas are taken out of `keywords`."""
-    formulas = {"main": formula, **more}
-    for key in BLOCKS[1:-1]:
-        if (text := keywords.pop(f"{key}_formula", None)) is not None:
-            formulas[key] = text
-    reader = FormulaReader(formulas, scope, () if drop_cols is None else list(drop_cols))
-    return FormulaInput(reader, columns.to_frame(data), subset)
-
-
-def caller_scope(eval_env: Any) -> patsy.EvalEnvironment:
-    """statsmodels' `eval_env`, as seen by the caller of the function that asks."""
-    if isinstance(eval_env, Mapping):
-        return patsy.EvalEnvironment([eval_env])
-    if isinstance(eval_env, numbers.Integral) and eval_env == -1:
-        return patsy.EvalEnvironment([{}])
-    return patsy.EvalEnvironment.capture(eval_env or 0, reference=2)
 
 
 def parameter_names(family: Family, block: str, names: list[Any], prefix: str = "") -> list[Any]:

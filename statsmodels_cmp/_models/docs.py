@@ -19,8 +19,10 @@ exposure : array_like, optional
     Its log is added to the main predictor.
 missing : {"none", "drop", "raise"}
     ``"drop"`` leaves out each row that lacks any value. Otherwise such a row is an error.
-check_rank : bool
-    Refuse collinear columns now. Without the check, only ``fit_regularized`` accepts them.
+check_rank : bool or "drop"
+    Columns that a formula's own coding makes redundant, as an empty cell does, are dropped with
+    a warning. True refuses other collinear columns, and ``"drop"`` drops them too. With False,
+    only ``fit_regularized`` accepts them.
 hasconst : bool, optional
     Whether `exog` spans a constant. It is detected by default.""",
     "dispersion": """\
@@ -96,7 +98,7 @@ exog_infl : array_like, optional
     The covariates of the zero part; a constant by default.
 offset_infl : array_like, optional
     Added to the zero part's predictor.
-inflation : {"logit", "probit", "cloglog"}
+inflation : {"logit", "probit", "cloglog", "loglog"}
     The link of the zero part.""",
 }
 

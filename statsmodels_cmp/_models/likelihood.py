@@ -26,7 +26,7 @@ from .._laws import Jet
 from .._results.covariance import CovarianceOptions
 from .._solver.newton import Outcome
 from .._typing import Array, Rows
-from .._util import real_array, warn
+from .._util import real_array, reject_unknown, warn
 from .boundaries import boundary_message, convergence_advice
 from .data import DataModel
 
@@ -75,6 +75,7 @@ class LikelihoodModel(DataModel):
             rule = Rule(
                 f"within the truncation's range, {lower:g} to {upper:g}",
                 lambda counts: (counts < lower) | (counts > upper),
+                "; to leave such rows out, select the others with subset= or in the data",
             )
             rule.check(design.endog, response, design.row_labels)
 
@@ -160,7 +161,11 @@ class LikelihoodModel(DataModel):
         return expected_information(self, self._checked(params))
 
     def score_obs(self, params: Any, **kwargs: Any) -> Array:
-        """Each row's weighted score, rows by parameters."""
+        """The weighted score of each row or, where groups are the units, of each group."""
+        reject_unknown(kwargs, ["scale"], "score_obs")  # GLM's; the score here has none
+        return self._score_obs(params)
+
+    def _score_obs(self, params: Any) -> Array:
         slopes = {name: self._weighted(s) for name, s in self._rows(params, True).grad.items()}
         return self._layout.by_parameter(self._design, slopes)
 
@@ -344,7 +349,7 @@ class LikelihoodModel(DataModel):
                 estimate = conclude(coordinates, self._layout, outcomes[0])
                 # A poor start can stall, or strand the fit on a plateau that looks like an edge.
                 spent = outcomes[0].iterations == settings.maxiter
-                if spent or (estimate.converged and not estimate.edges):
+                if spent or (estimate.converged and (settings.trusts_start or not estimate.edges)):
                     return estimate
             outcomes.insert(0, self._climb_from_starts(objective, climb))
             return conclude(coordinates, self._layout, starts.best_of(outcomes))
@@ -380,12 +385,16 @@ class LikelihoodModel(DataModel):
                 warn(
                     f"the fit did not converge after {iterations} iterations (Newton decrement "
                     f"{estimate.details['decrement']:.2g}), so the estimates are not a maximum; "
-                    f"{convergence_advice(self._family, self._method)}",
+                    f"{self._convergence_advice(estimate, settings)}",
                     ConvergenceWarning,
                 )
         elif message := self._boundary_message(estimate):
             warn(message, BoundaryWarning)
         return self._wrapper_class(results)
+
+    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
+        was_cut_short = estimate.details["iterations"] == settings.maxiter
+        return convergence_advice(self._family, self._method, was_cut_short)
 
     def _boundary_message(self, estimate: Estimate) -> str:
         return boundary_message(self._family, self._layout, estimate)

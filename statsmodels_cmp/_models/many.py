@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from .._design import columns
-from .._design.design import checked, missing_rows
-from .._design.formula import parse
 from .._design.frames import look_up
 from .._design.labels import fitted_rows
+from .._design.syntax import parse, with_dot_expanded
+from .._design.validation import complete_rows
 from .._parallel import run_all
 from .._util import check_alpha
+from .formulas import named_columns
 from .regression import MCMP1Regression
 
 NUMBERS = ["coef", "se", "statistic", "pvalue", "ci_lower", "ci_upper"]
@@ -30,8 +31,7 @@ def _fit_one(
         counts = columns.to_floats(column, f"the response {column.name!r}")
         design = template._design.with_vectors(endog=np.ascontiguousarray(counts))
         design.endog_name = column.name
-        dropped = missing_rows(design, "drop")
-        design, options = checked(design, dropped), dict(options)
+        design, options = complete_rows(design, "drop"), dict(options)
         model = template._sibling(design)
         model._check_design()
         settings, covariance, _ = model._fit_options(
@@ -100,7 +100,7 @@ def _as_responses(endog: Any) -> pd.DataFrame:
     endog = columns.to_pandas(endog)
     if hasattr(endog, "toarray"):
         raise TypeError("pass a sparse matrix as a dense array, in batches of columns if need be")
-    return pd.DataFrame(endog, copy=False)
+    return columns.to_table(endog)
 
 
 def _placeholder(options: Mapping[str, Any]) -> int:
@@ -191,7 +191,6 @@ def fit_many_by_formula(
     -------
     DataFrame
     """
-    parse(formula, "the formula of fit_many")
     frame = columns.to_frame(data)
     if np.ndim(responses) == 1 and not isinstance(responses, Mapping):
         named = [look_up("responses", name, frame) for name in responses]
@@ -199,7 +198,9 @@ def fit_many_by_formula(
     elif not isinstance(responses, pd.DataFrame):
         responses = _as_responses(responses)
         columns.check_length(len(responses), len(frame), "responses")
-        responses.index = frame.index
+    taken = [*responses.columns, *named_columns(options)]
+    formula = with_dot_expanded(formula, frame.columns, taken)
+    parse(formula, "the formula of fit_many", frame.columns)
     options.setdefault("eval_env", 1)
     template = getattr(model, "from_formula", model)(
         f"_response ~ {formula.strip().lstrip('~')}",

@@ -12,6 +12,7 @@ from .docs import documented
 
 class Regression(CountModel):
     family: ClassVar[str]
+    _penalty_needs_no_rank = True
 
     def __init__(
         self,

@@ -129,6 +129,8 @@ def fit_regularized(
         estimate = model._estimate(estimate.params, settings, zeros if trimmed.any() else None)
     settings.method = method
     note = "The fit is regularised. Standard errors ignore the penalty and the selection."
+    if np.any(estimate.unbounded & ~estimate.at_boundary):
+        note += " They are NaN for parameters that only the penalty determines."
     facts = {"method": "Regularized", "trimmed": trimmed, "nnz_params": int((~trimmed).sum())}
     return model._report(estimate, settings, covariance, disp, warns, notes=[note], **facts)
 

@@ -55,13 +55,12 @@ class ScaledModel(LikelihoodModel):
         """The observed information: minus the Hessian."""
         return -self.hessian(params)
 
-    def score_obs(self, params: Any, **kwargs: Any) -> Array:
-        """Each row's weighted score, rows by parameters."""
+    def _score_obs(self, params: Any) -> Array:
         free = mapped(self._scales(), self._checked(params), FLOOR, derivatives=True)
         return self._free_scores(values_of(free)) @ jacobian(free)
 
     def _free_scores(self, free: Array) -> Array:
-        return super().score_obs(self._natural(free))
+        return super()._score_obs(self._natural(free))
 
     def _start(self, start_params: Any) -> Array:
         free = self._free(super()._start(start_params), FLOOR)

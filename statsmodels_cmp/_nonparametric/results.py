@@ -11,6 +11,7 @@ import pandas as pd
 from statsmodels.iolib.tableformatting import fmt_params
 
 from .._design.columns import COUNTS, to_vector
+from .._design.validation import dropped_rows_notes
 from .._inference.fitted import Fitted
 from .._inference.resampling import report_failures, whole_frequencies
 from .._laws import Jet, Mixture
@@ -264,7 +265,7 @@ class NonparametricResults(Storable):
             )
         if self.llf == -np.inf:
             notes.append("The fit gives no probability to some observed count.")
-        return notes
+        return notes + dropped_rows_notes(self.model._design)
 
 
 def _counts(name: str, values: Any) -> Array:

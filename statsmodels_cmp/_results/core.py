@@ -19,9 +19,13 @@ from .._fitting.estimate import Estimate
 from .._fitting.information import expected_covariance
 from .._inference import terms
 from .._typing import Array
-from .._util import check_alpha, check_choice
+from .._util import check_alpha, check_choice, real_array
 from . import summary
-from .covariance import NONROBUST, CovarianceOptions, sandwich
+from .covariance import NONROBUST, CovarianceOptions, is_sandwich, sandwich
+
+# What statsmodels' `get_robustcov_results` sets, beside the covariance itself.
+SETTABLE = ("cov_type", "cov_kwds", "use_t", "n_groups", "df_resid_inference")
+COVARIANCE_FACTS = (*SETTABLE, "covariance", "scale")
 
 
 def per_row(function: Callable[[Any], Any]) -> Any:
@@ -83,22 +87,48 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             **(more or {}),
         }
         self._restore(model, estimate, facts, {})
+        self._use_covariance(covariance)
+
+    def _use_covariance(self, options: CovarianceOptions) -> None:
+        model, estimate, facts = self.model, self._estimate, self._facts
         if not np.isfinite(estimate.covariance).all():
             return
-        if isinstance(covariance.scale, str):
-            spread = self.pearson_chi2 if covariance.scale.lower() == "x2" else self.deviance
-            facts["scale"] = spread / self.df_resid
-        elif covariance.scale is not None:
-            facts["scale"] = float(covariance.scale)
-        if covariance.is_robust and estimate.n_free > estimate.flat.shape[1]:
-            facts |= sandwich(model, estimate, covariance)
-        else:
-            if covariance.kind == "eim":
+        if isinstance(options.scale, str):
+            spread = self.pearson_chi2 if options.scale.lower() == "x2" else self.deviance
+            facts["scale"] = spread / self._df_of_scale
+        elif options.scale is not None:
+            facts["scale"] = float(options.scale)
+        if options.is_robust and estimate.n_free > estimate.flat.shape[1]:
+            facts |= sandwich(model, estimate, options)
+        elif not is_sandwich(facts["cov_type"]):
+            if options.kind == "eim":
                 facts["covariance"] = expected_covariance(model, estimate)
                 facts["cov_kwds"] = {"description": "Standard Errors use the expected information."}
-            factor = facts["scale"] * (covariance.keywords.get("scaling_factor") or 1.0)
-            facts["covariance"] = factor * facts["covariance"]
+            if (factor := options.keywords.get("scaling_factor")) is not None:
+                facts["cov_kwds"] = facts["cov_kwds"] | {"scaling_factor": factor}
+            facts["covariance"] = facts["scale"] * (factor or 1.0) * facts["covariance"]
         self._restore(model, estimate, facts, self._remembered)
+
+    def _get_robustcov_results(
+        self,
+        cov_type: str = "nonrobust",
+        use_self: bool = True,
+        use_t: bool | None = None,
+        **cov_kwds: Any,
+    ) -> None:
+        """statsmodels' way to give a fit another covariance. It is the one that `fit` gives."""
+        if not use_self:
+            raise ValueError("use_self must be True; for new results, fit again with cov_type=")
+        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "scale": self.scale}
+        options["use_t"] = self.use_t if use_t is None else use_t
+        if self.scale == 1:
+            del options["scale"]
+        settings, covariance, _ = self.model._fit_options("newton", None, None, options)
+        own = {key: value for key, value in self._facts.items() if key not in COVARIANCE_FACTS}
+        fresh = self.model._results(self._estimate, settings, covariance, **own)
+        for name in COVARIANCE_FACTS:
+            self.__dict__.pop(name, None)
+        self._restore(self.model, self._estimate, fresh._facts, self._remembered)
 
     def _restore(
         self, model: Any, estimate: Estimate, facts: dict[str, Any], remembered: dict[str, Any]
@@ -111,7 +141,8 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         self._row_values: dict[str, Any] = {}
         start_cache(self)
         for name, value in facts.items():
-            setattr(self, "_covariance" if name == "covariance" else name, value)
+            if name != "covariance":
+                setattr(self, name, value)
         self.params, self.converged = estimate.params.copy(), estimate.converged
         self.mle_retvals = estimate.details | {
             "converged": estimate.converged,
@@ -120,15 +151,41 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         self.k_constant = model.k_constant
         self.df_model = model.df_model - (model.nparams - self._n_params)
         self.df_resid = float(facts["wnobs"] - self._n_params)
-        blank = estimate.unbounded | facts.get("trimmed", False)
-        blank = blank | blank[:, None]
-        self.normalized_cov_params = np.where(blank, np.nan, estimate.covariance)
-        self.cov_params_default = np.where(blank, np.nan, facts["covariance"])
+        self.normalized_cov_params = self._blanked(estimate.covariance)
+
+    @property
+    def _covariance(self) -> Array:
+        """The one covariance behind every error and test. It is finite, as the estimate's is."""
+        return self._facts["covariance"]
+
+    @property
+    def _trimmed(self) -> Array:
+        return self._facts.get("trimmed", np.zeros(self.params.size, dtype=bool))
+
+    def _blanked(self, covariance: Array) -> Array:
+        blank = self._estimate.unbounded | self._trimmed
+        return np.where(blank | blank[:, None], np.nan, covariance)
+
+    @property
+    def cov_params_default(self) -> Array:
+        """The covariance of the parameters. Setting it changes every error and test of the fit."""
+        return self._blanked(self._covariance)
+
+    @cov_params_default.setter
+    def cov_params_default(self, covariance: Array | None) -> None:
+        if covariance is not None:  # statsmodels sets None on its way to a robust one
+            was_blank = np.isnan(self.cov_params_default) & np.isnan(np.asarray(covariance))
+            self._facts["covariance"] = np.where(was_blank, self._covariance, covariance)
+            start_cache(self)
 
     @property
     def _design(self) -> Design:
         """The fitted rows, as fitted values and residuals see them."""
         return self.model._design
+
+    @property
+    def _df_of_scale(self) -> float:
+        return self.df_resid
 
     @property
     def _n_params(self) -> float:
@@ -204,16 +261,29 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         """The covariance of the parameters, or of the contrasts in `r_matrix`, as in statsmodels.
 
         A contrast is NaN only if it runs to infinity itself, so tests of the other parameters
-        stay valid in a boundary fit.
+        stay valid in a boundary fit. One that holds a coefficient which a penalty set to zero is
+        NaN too. `scale` takes the place of the fit's own.
         """
-        if r_matrix is None or cov_p is not None:
+        if cov_p is not None:
             return super().cov_params(r_matrix, column, scale, cov_p, other)
-        covariance = super().cov_params(r_matrix, column, scale, self._covariance, other)
+        factor = 1.0
+        if scale is not None:  # a sandwich does not hold the fit's scale
+            factor = scale / (1.0 if is_sandwich(self.cov_type) else self.scale)
+        if r_matrix is None:
+            return factor * super().cov_params(None, column, None, self.cov_params_default, other)
+        covariance = factor * super().cov_params(r_matrix, column, None, self._covariance, other)
         left, right = (
-            self._estimate.is_unbounded(np.asarray(contrasts, dtype=float))
-            for contrasts in (r_matrix, r_matrix if other is None else other)
+            self._estimate.is_unbounded(contrasts) | np.any(contrasts[..., self._trimmed], axis=-1)
+            for contrasts in map(real_array, (r_matrix, r_matrix if other is None else other))
         )
         return np.where(np.logical_or.outer(left, right), np.nan, covariance)[()]
+
+    def _delta_covariance(self, gradients: Array) -> Array:
+        """Of functions of the parameters. One that no estimated parameter moves has none."""
+        covariance = gradients @ self._covariance @ gradients.T
+        is_fixed = gradients.any(axis=1) & ~gradients[:, ~self._trimmed].any(axis=1)
+        blank = self._estimate.is_unbounded(gradients) | is_fixed
+        return np.where(blank | blank[:, None], np.nan, covariance)
 
     wald_test_terms = terms.wald_test_terms
     t_test_pairwise = terms.t_test_pairwise
@@ -304,7 +374,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             "notes": self._facts.get("notes", [note]),
         }
         longer = object.__new__(type(self))
-        longer._restore(model, estimate, self._facts | facts, {})
+        longer._restore(model, estimate, self._current_facts() | facts, {})
         return model._wrapper_class(longer)
 
     def remove_data(self) -> None:
@@ -323,11 +393,17 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         self.model, self._row_values = self.model._without_data(), {}
         self.__dict__.pop("res_null", None)
 
+    def _current_facts(self) -> dict[str, Any]:
+        """With those that the user or statsmodels may have set since the fit."""
+        changed = {name: getattr(self, name) for name in SETTABLE if hasattr(self, name)}
+        kept = {key: value for key, value in self.cov_kwds.items() if not callable(value)}
+        return self._facts | changed | {"cov_kwds": kept}
+
     def __getstate__(self) -> dict[str, Any]:
         return _storage.stamped(
             model=self.model,
             estimate=dataclasses.asdict(self._estimate),
-            facts=self._facts | {"use_t": self.use_t},
+            facts=self._current_facts(),
             remembered=dict(self._remembered),
         )
 
@@ -346,10 +422,24 @@ class FitResultsWrapper(_storage.Storable, LikelihoodResultsWrapper):
         "normalized_cov_params": "cov",
     }
 
+    _wrap_methods: ClassVar[dict[str, str]] = {"conf_int": "columns"}
+
+    @functools.wraps(FitResults.cov_params)
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        covariance, size = self._results.cov_params(*args, **kwargs), self._results.params.size
+        is_whole = np.shape(covariance) == (size, size)  # statsmodels' wrapper fails on a part
+        return self.model.data.wrap_output(covariance, "cov") if is_whole else covariance
+
     def __getattribute__(self, name: str) -> Any:
         if type(self)._wrap_attrs.get(name) == "rows" and getattr(self._results, name) is None:
             return None
         return super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in (*SETTABLE, "cov_params_default"):  # or the wrapper would contradict its fit
+            setattr(self._results, name, value)
+        else:
+            super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._results,)

@@ -29,6 +29,10 @@ KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 
 
+def is_sandwich(cov_type: str) -> bool:
+    return cov_type.lower() not in ("nonrobust", "oim", "eim", "naive")
+
+
 class CovarianceOptions:
     """The covariance arguments of `fit`, checked before any work is done."""
 
@@ -68,7 +72,7 @@ class CovarianceOptions:
 
     @property
     def is_robust(self) -> bool:
-        return self.kind not in ("nonrobust", "oim", "eim")
+        return is_sandwich(self.kind)
 
 
 def sandwich(model: Any, estimate: Estimate, options: CovarianceOptions) -> dict[str, Any]:

@@ -80,5 +80,13 @@ class RegressionResults(FitResults, CountResults):
             return -np.expm1(-self.llr / self.wnobs)
         raise ValueError(f"kind must be 'cs' or 'mcf', not {kind!r}")
 
+    def _null_notes(self) -> list[str]:
+        if self.k_constant or self.model._design.blocks["main"].matrix is None:
+            return []
+        return ["Without a constant the null model is not nested in this one: ignore the LLR."]
+
+    def _notes(self) -> list[str]:
+        return super()._notes() + self._null_notes()
+
     def _header(self) -> tuple[summary.Lines, summary.Lines]:
         return summary.likelihood_header(self)

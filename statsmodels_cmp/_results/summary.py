@@ -12,6 +12,9 @@ from statsmodels.iolib import summary as classic
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_params
 
+from .._design.design import Design
+from .._design.redundancy import aliasing_notes
+from .._design.validation import dropped_rows_notes
 from .._families import (
     SCALES,
     CountFamily,
@@ -77,6 +80,18 @@ def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
+def _zero_part_notes(design: Design) -> list[str]:
+    """pscl's zero parts, and that of statsmodels' hurdle, take the main covariates instead."""
+    zeros = design.blocks.get("infl")
+    if zeros is None or zeros.matrix is not None or zeros.formula is not None:
+        return []
+    main = design.blocks["main"]
+    if main.matrix is None:
+        return []
+    keyword = "exog_infl" if main.formula is None else "infl_formula"
+    return [f"The zero part is a constant, by default; {keyword} gives it covariates."]
+
+
 def fit_notes(results: Any) -> list[str]:
     notes, layout = [], results.model._layout
     for predictor, (low, middle, high) in results._dispersion_ranges.items():
@@ -85,6 +100,9 @@ def fit_notes(results: Any) -> list[str]:
         notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
     if results.wnobs != results.nobs:
         notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")
+    design = results.model._design
+    notes += dropped_rows_notes(design) + aliasing_notes(design)
+    notes += _zero_part_notes(design)
     if not results.converged:
         notes.append("The fit did not converge, so these estimates are not a maximum.")
     elif message := results.model._boundary_message(results._estimate):

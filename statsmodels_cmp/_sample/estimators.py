@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.design import Design, from_arrays
+from .._design.arrays import from_arrays
+from .._design.design import Design
+from .._design.validation import NO_OPTION
 from .._models.regression import ACMPRegression, CMPRegression, MCMP1Regression, MCMP2Regression
 from .._typing import Array
 from .._util import check_choice, public
@@ -32,7 +34,7 @@ def unpacked(values: Any, freq_weights: Any) -> tuple[Any, Any]:
     return values, freq_weights
 
 
-def read_sample(values: Any, freq_weights: Any = None, missing: str = "raise") -> Design:
+def read_sample(values: Any, freq_weights: Any = None, missing: str = NO_OPTION) -> Design:
     values, freq_weights = unpacked(values, freq_weights)
     return from_arrays(values, {"main": None}, {"freq_weights": freq_weights}, missing)
 

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .. import distributions
+from .._design.arrays import from_arrays
 from .._design.columns import Rule, to_pandas
-from .._design.design import CONSTANT, from_arrays
+from .._design.design import CONSTANT
+from .._design.validation import NO_OPTION
 from .._families import Family, OwnFamily, Predictors
 from .._fitting import starts
 from .._fitting.objective import Objective
@@ -127,7 +129,7 @@ class DistributionResults(FitResults):
             self.model._require_data()
             design = self._design.take(self._design.active)
         else:
-            design = from_arrays(endog, {"main": None}, {}, "raise", self.model._response)
+            design = from_arrays(endog, {"main": None}, {}, NO_OPTION, self.model._response)
         with np.errstate(all="ignore"):
             shapes = family.shapes(list(map(Jet, self.params[:, None])), Jet.constant)
             law = family.distribution._build(*shapes)
@@ -157,7 +159,7 @@ class DistributionModel(ScaledModel):
         self, endog: Any, name: str, held: dict[str, Any], freq_weights: Any = None
     ) -> None:
         self._read(
-            locals() | {"exog": None, "missing": "raise", "hasconst": True, "check_rank": False}
+            locals() | {"exog": None, "missing": NO_OPTION, "hasconst": True, "check_rank": False}
         )
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .problem import Point, Problem
+from .problem import InUnits, Point, Problem
 
 
 class Curvature(NamedTuple):
@@ -19,6 +19,9 @@ class Curvature(NamedTuple):
 
 def curvature_at(problem: Problem, point: Point, n_rows: int) -> Curvature:
     """Invert the information on the directions in which the likelihood has a peak."""
+    if (unit := problem.unit) != 1:
+        covariance, flat = curvature_at(InUnits(problem), point.times(1 / unit), n_rows)
+        return Curvature(covariance / unit, flat / np.sqrt(unit))
     size = point.x.size
     failed = Curvature(np.full((size, size), np.nan), np.empty((size, 0)))
     if not point.is_finite or not size:
@@ -56,8 +59,15 @@ def _has_peak(problem: Problem, point: Point, direction: Array, curvature: float
     true peak look flat, but near a boundary one side never falls."""
     if not curvature > 1e-12:
         return False
-    step = direction * np.sqrt(0.002 / curvature)
-    return all(2e-4 < point.value - problem.value(point.x + sign * step) < 5e-3 for sign in (1, -1))
+
+    def falls_by(expected: float) -> bool:
+        step = direction * np.sqrt(2 * expected / curvature)
+        falls = (point.value - problem.value(point.x + sign * step) for sign in (1, -1))
+        return all(0.2 * expected < fall < 5 * expected for fall in falls)
+
+    # Rows of very little weight have a shallow peak, which only a short step finds parabolic.
+    shallow = curvature / 8
+    return falls_by(1e-3) or (100 * point.noise < shallow < 1e-3 and falls_by(shallow))
 
 
 def _equilibrated(matrix: Array) -> tuple[Array, Array]:

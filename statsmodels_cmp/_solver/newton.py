@@ -11,7 +11,7 @@ import numpy as np
 from .._linalg import solve_definite
 from .._typing import Array
 from .line_search import escape, line_search
-from .problem import Point, Problem
+from .problem import InUnits, Point, Problem
 
 # The Newton decrement is about twice the distance from the maximum in value, and about that
 # distance where the supremum is approached exponentially.
@@ -28,6 +28,12 @@ class Outcome:
     converged: bool
     decrement: float
     history: list[tuple[Array, float]]
+    unit: float = 1.0  # the problem's
+
+    def times(self, unit: float) -> Outcome:
+        """Of a problem with this unit, from the outcome of the same problem `InUnits`."""
+        history = [(x, unit * value) for x, value in self.history]
+        return Outcome(self.point.times(unit), self.converged, self.decrement, history, unit)
 
     @property
     def iterations(self) -> int:
@@ -48,6 +54,8 @@ def maximize(
     callback: Callable[[Array], object] | None = None,
 ) -> Outcome:
     """Climb from `start`. The outcome has converged only where the decrement is small."""
+    if problem.unit != 1:
+        return maximize(InUnits(problem), start, maxiter, tol, callback).times(problem.unit)
     with np.errstate(all="ignore"):
         point = problem.point(start)
         history = [(point.x, point.value)]

@@ -7,13 +7,17 @@ from scipy import optimize
 
 from .._typing import Array
 from .newton import FIRST_RADIUS, ROUGH_TOLERANCE, TOLERANCE, Outcome
-from .problem import Point, Problem
+from .problem import InUnits, Point, Problem
 
 
 def maximize_penalized(
     problem: Problem, start: Array, l1: Array, l2: Array, maxiter: int
 ) -> Outcome:
     """Maximise value(x) - l1 @ |x| - l2 @ x^2 / 2. Coordinates that belong at zero are exact."""
+    if (unit := problem.unit) != 1:
+        return maximize_penalized(InUnits(problem), start, l1 / unit, l2 / unit, maxiter).times(
+            unit
+        )
 
     def penalty(x: Array) -> float:
         return float(l1 @ np.abs(x) + 0.5 * l2 @ x**2)

@@ -21,6 +21,9 @@ class Point(NamedTuple):
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.value + self.gradient.sum() + self.hessian.sum()))
 
+    def times(self, factor: float) -> Point:
+        return Point(self.x, factor * self.value, factor * self.gradient, factor * self.hessian)
+
     @property
     def noise(self) -> float:
         """A change in value that rounding could explain."""
@@ -45,6 +48,10 @@ class Problem(Protocol):
     def dear_hessian(self) -> bool:
         """Whether `gradient` is so much quicker than `point` that a search should use it."""
 
+    @property
+    def unit(self) -> float:
+        """The size of a moderate change in value. Every tolerance is a multiple of it."""
+
     def value(self, x: Array) -> float: ...
 
     def gradient(self, x: Array) -> tuple[float, Array]: ...
@@ -62,6 +69,7 @@ class Function:
     derivatives: Callable[[Array], tuple[float, Array, Array]]
     stiff = None
     curved = dear_hessian = False
+    unit = 1.0
 
     def value(self, x: Array) -> float:
         return self.derivatives(x)[0]
@@ -74,3 +82,24 @@ class Function:
 
     def reach(self, step: Array, limit: float) -> float:
         return float(np.abs(step).max())
+
+
+class InUnits:
+    """A problem whose values are divided by its unit."""
+
+    unit = 1.0
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.reach = problem, problem.reach
+        self.stiff, self.curved = problem.stiff, problem.curved
+        self.dear_hessian = problem.dear_hessian
+
+    def value(self, x: Array) -> float:
+        return self.problem.value(x) / self.problem.unit
+
+    def gradient(self, x: Array) -> tuple[float, Array]:
+        value, gradient = self.problem.gradient(x)
+        return value / self.problem.unit, gradient / self.problem.unit
+
+    def point(self, x: Array) -> Point:
+        return self.problem.point(x).times(1 / self.problem.unit)

@@ -17,7 +17,7 @@ from .._design import columns
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, warn
 from . import _simulation
-from ._process import checked_law, total_pmf
+from ._process import checked_law, read_subgroups, total_pmf
 from ._run_length import Chain, Geometric, OfChain, RunLength
 
 State = list[Array]  # each with the runs on its first axis
@@ -48,7 +48,7 @@ def checked_limit(name: str, value: Any) -> Any:
 
 def read_counts(counts: Any, label: str = "the counts") -> tuple[Array, pd.Index | None]:
     counts = columns.to_pandas(counts)
-    index = counts.index if isinstance(counts, (pd.Series, pd.DataFrame)) else None
+    index = columns.labels_of(counts)
     values = columns.to_vector(label, counts, None, None)
     for rule in (columns.Rule("present (not missing)", np.isnan), *columns.COUNTS):
         rule.check(values, label, index)
@@ -282,8 +282,42 @@ class Chart:
     def _read(self, counts: Any, n: Any, state: State, time: int) -> tuple[State, Columns, Any]:
         if n is not None:
             raise ValueError("only a Shewhart chart takes subgroups of varying size")
-        values, index = read_counts(counts)
+        values, sizes, index = self._totals(counts, None)
+        if np.any(sizes != self.n):
+            raise ValueError(
+                f"this chart needs subgroups of n={self.n} counts, but one has "
+                f"{sizes[sizes != self.n][0]:g}; only a Shewhart chart takes other sizes"
+            )
         return *self._advance(state, values[None], time), index
+
+    def _totals(self, counts: Any, n: Any) -> tuple[Array, Array, pd.Index | None]:
+        """Each subgroup's total and size, from the totals or from a table of subgroups."""
+        counts = columns.to_pandas(counts)
+        if np.ndim(counts) == 2 and np.shape(counts)[1] > 1:
+            if n is not None:
+                raise ValueError("a table of subgroups has its own sizes, so takes no n")
+            table, index = read_subgroups(counts, "the counts"), columns.labels_of(counts)
+            totals, sizes = np.nansum(table, axis=1), 1.0 * (~np.isnan(table)).sum(axis=1)
+            columns.POSITIVE.check(sizes, "the size of a subgroup", index)
+            return totals, sizes, index
+        totals, index = read_counts(counts)
+        sizes = columns.to_vector("n", self.n if n is None else n, totals.size, index)
+        columns.POSITIVE.check(read_counts(sizes, "n")[0], "n", index)
+        self._warn_of_single_counts(totals - getattr(self, "shift", 0), sizes)
+        return totals, sizes, index
+
+    def _warn_of_single_counts(self, totals: Array, sizes: Array) -> None:
+        if totals.size < 3 or np.all(sizes == 1):
+            return
+        mean, error = self.law.mean(), self.law.std() / np.sqrt(totals.size)
+        is_like_one = abs(totals.mean() - mean) < 3 * error + 0.2 * mean
+        if is_like_one and sizes.mean() * mean - totals.mean() > 3 * error * np.sqrt(sizes.mean()):
+            warn(
+                f"these values are read as totals of {sizes.mean():g} counts, but they average "
+                f"{totals.mean():.4g}, like one count in control ({float(mean):.4g}). If the past "
+                "values were totals too, leave out n; or give both as tables of subgroups",
+                ValueWarning,
+            )
 
     def stream(self) -> Monitor:
         """A `Monitor`, which takes the points as they come."""
@@ -295,7 +329,8 @@ class Chart:
         Parameters
         ----------
         counts : array_like
-            The count, or the total of the subgroup, at each time.
+            The count, or the total of the subgroup, at each time; or a table with a row for each
+            subgroup, and NaN where one has fewer counts.
         n : array_like, optional
             For a Shewhart chart, the size of each subgroup.
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from .._design.columns import COUNTS, to_floats, to_pandas
 from .._laws import CMP
 from .._laws.frozen import Frozen
 from .._laws.table import Pmf
-from .._sample.estimators import fit_sample, read_sample
+from .._sample.estimators import fit_sample, frequency_table
+from .._typing import Array
 from .._util import check_choice, check_integer
 from ..distributions import cmp, mcmp1
 
@@ -19,12 +23,35 @@ MOST_COUNTS = 10**7
 RAREST = 1e-40
 
 
+def read_subgroups(table: Any, label: str) -> Array:
+    """Subgroups by units. A subgroup with fewer units has NaN for the rest."""
+    values = to_floats(table, label)
+    for column, rule in itertools.product(values.T, COUNTS):
+        rule.check(column, label, getattr(table, "index", None) if hasattr(table, "iloc") else None)
+    return values
+
+
+def subgroup_size(law: Any, n: int) -> int:
+    """A table of past subgroups has its own size."""
+    n = check_integer("n", n)
+    if hasattr(law, "dist") or np.ndim(law) != 2 or np.shape(law)[1] == 1:
+        return n
+    if n not in (1, np.shape(law)[1]):
+        raise ValueError(
+            f"n is {n}, but the past subgroups have {np.shape(law)[1]} columns; to chart subgroups "
+            "of another size, pass phase_one(table) in place of the table"
+        )
+    return int(np.shape(law)[1])
+
+
 def phase_one(counts: Any, shift: int | str = 0, nu: float | None = None) -> Any:
     """The in-control law, fitted to past counts by maximum likelihood.
 
     Parameters
     ----------
-    counts : array_like
+    counts : array_like or dict
+        Single counts, not the totals of subgroups: as a list, as a table with a row for each
+        subgroup, or as a dict from each count to its frequency.
     shift : int or "min"
         The least possible count. ``"min"`` takes the least one seen, as Sellers (2012) does; that
         is not the maximum-likelihood estimate.
@@ -36,16 +63,19 @@ def phase_one(counts: Any, shift: int | str = 0, nu: float | None = None) -> Any
     frozen distribution
         ``cmp(lam, nu, loc=shift)``, or the same law as an ``mcmp1`` where lam would overflow.
     """
-    values = read_sample(counts).endog
+    if np.ndim(counts := to_pandas(counts)) == 2:
+        counts = read_subgroups(counts, "the past counts").ravel()
+        counts = counts[~np.isnan(counts)]
+    values, frequencies = frequency_table(counts)
     least = int(values.min()) if shift == "min" else check_integer("shift", shift, 0)
     if values.min() < least or np.ptp(values) == 0:
         raise ValueError("the past counts must vary, and be at least the shift")
-    fit = fit_sample(values - least, nu=nu)
+    fit = fit_sample(values - least, frequencies, nu=nu)
     log_lam, nu = (float(fit.predict(which=name)[0]) for name in ("log_lam", "nu"))
     return (
         cmp(np.exp(log_lam), nu, loc=least)
         if log_lam < 700
-        else mcmp1(values.mean() - least, nu, loc=least)
+        else mcmp1(np.average(values, weights=frequencies) - least, nu, loc=least)
     )
 
 
@@ -53,7 +83,7 @@ def checked_law(law: Any, name: str = "law") -> Any:
     """A frozen discrete distribution; past counts are fitted."""
     if isinstance(law, stats.rv_discrete) and not law.numargs:
         law = law()
-    if not hasattr(law, "dist") and np.ndim(law) == 1:
+    if not hasattr(law, "dist") and (np.ndim(law) in (1, 2) or isinstance(law, Mapping)):
         return phase_one(law)
     if not isinstance(getattr(law, "dist", None), stats.rv_discrete):
         raise TypeError(f"{name} must be a frozen discrete distribution, such as cmp(4, 0.5)")

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._design import columns
 from .._laws.table import Pmf
 from .._typing import Array
-from .._util import check_choice, check_integer, public
+from .._util import check_choice, check_integer, public, warn
 from ._chart import TIE, Chart, Columns, State, checked_limit, in_range, read_counts
-from ._process import RAREST, checked_law, mean_and_sd, total_pmf
+from ._process import RAREST, checked_law, mean_and_sd, subgroup_size, total_pmf
 from ._simulation import Sampler
 
 
@@ -49,7 +50,7 @@ class Shewhart(Chart):
         In place of `width`, probability limits with at most ``alpha / 2`` on or beyond each. Where
         even the least total is likelier than that, there is no lower limit.
     n : int
-        The size of a subgroup.
+        The size of a subgroup. A table of past subgroups sets it.
     statistic : {"total", "average"}
     shift : int
         Added to each count of this law, and of any law given to `run_length`.
@@ -74,10 +75,12 @@ class Shewhart(Chart):
         strict: bool = False,
     ) -> None:
         self.law = checked_law(law)
-        self.n = check_integer("n", n)
+        self.n = subgroup_size(law, n)
         self.shift = check_integer("shift", shift, 0)
         self.statistic = check_choice("statistic", statistic, ("total", "average"))
         self.moments, self.strict = moments, strict and alpha is None
+        if alpha is not None and (strict or moments != "exact"):
+            warn("strict and moments have no effect on probability limits", ValueWarning)
         if alpha is None:
             self.width = checked_limit("width", 3.0 if width is None else width)
             self._mean, self._sd = mean_and_sd(self.law, moments)
@@ -137,9 +140,7 @@ class Shewhart(Chart):
         return pmf.values @ self._signals(self._advance([], pmf.counts, 0)[1]["score"])
 
     def _read(self, counts: Any, n: Any, state: State, time: int) -> tuple[State, Columns, Any]:
-        totals, index = read_counts(counts)
-        sizes = columns.to_vector("n", self.n if n is None else n, totals.size, index)
-        columns.POSITIVE.check(read_counts(sizes, "n")[0], "n", index)
+        totals, sizes, index = self._totals(counts, n)
         return state, self._columns(totals[None], sizes), index
 
 

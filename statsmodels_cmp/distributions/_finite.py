@@ -10,7 +10,7 @@ from .._laws import Jet, Law, Moments
 from .._laws import weighted as weights
 from .._laws.weighted import Weighted
 from .._typing import Array
-from ._scipy import LawDistribution
+from ._scipy import LawDistribution, by_name
 from ._shapes import CHANCE, COUNT, NOT_NEGATIVE, POSITIVE, REAL, SIZE, Shaped, Values
 
 ONE = Jet.constant(1.0)
@@ -23,6 +23,7 @@ def _log_odds(p: Jet) -> Jet:
 class _Finite(Shaped, LawDistribution):
     _size: str  # the shape that is the largest count
 
+    @by_name
     def _get_support(self, *shapes: Array) -> tuple[Any, Any]:
         return 0, shapes[list(self._ranges).index(self._size)]
 
@@ -161,6 +162,7 @@ class cmnh_gen(Shaped, LawDistribution):
     _ranges: ClassVar = {"r": COUNT, "nu": REAL, "K": COUNT, "m": COUNT}
     _classical = "negative hypergeometric", {"nu": 1.0}
 
+    @by_name
     def _get_support(self, *shapes: Array) -> tuple[Any, Any]:
         return 0, np.subtract(shapes[3], shapes[2])
 

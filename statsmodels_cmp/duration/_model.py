@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._design.columns import Rule, constant_column
-from .._design.design import Design, label_of
+from .._design.design import Design
+from .._design.validation import label_of
 from .._exceptions import BoundaryWarning
 from .._families import Family
 from .._fitting.estimate import Estimate
@@ -19,7 +20,7 @@ from .._fitting.optimizers import Climb, Settings
 from .._laws import Jet
 from .._laws.cure import CureTime
 from .._models import restricted
-from .._models.data import caller_scope, formula_input
+from .._models.formulas import caller_scope, formula_input
 from .._models.likelihood import LikelihoodModel
 from .._results.covariance import CovarianceOptions
 from .._solver.newton import Outcome
@@ -129,9 +130,8 @@ class CureRate(LikelihoodModel):
         is as in `MCMP1Regression.from_formula`.
         """
         scope, dropped = caller_scope(kwargs.pop("eval_env", None)), kwargs.pop("drop_cols", None)
-        endog = formula_input(formula, data, subset, dropped, scope, kwargs)
-        kwargs.setdefault("missing", "drop")
-        return cls(endog, None, status, entry, **kwargs)
+        kwargs = {"missing": "drop", "status": status, "entry": entry} | kwargs
+        return cls(formula_input(formula, data, subset, dropped, scope, kwargs), **kwargs)
 
     def _make_family(self) -> Family:
         options = self._options

@@ -199,6 +199,8 @@ def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
     ax, labels = axes(ax), results.model.data.row_labels
     ax.scatter(leverage, distance, **dots(distance.size))
     ax.margins(0.1)
+    if np.ptp(leverage) < 1e-6 * leverage.max():  # in a balanced design they differ by rounding
+        ax.set_xlim(0, 2 * leverage.max())
     for row in np.argsort(-np.nan_to_num(distance))[:n_labels]:
         text = str(row if labels is None else labels[row])
         point = (leverage[row], distance[row])

@@ -128,7 +128,7 @@ def _along(model: Any, covariates: pd.DataFrame, x: str, grid: Array) -> Design:
     blocks = {}
     for key, block in fitted.blocks.items():
         if block.formula is not None:
-            matrix = block.formula.matrix_for(frame)
+            matrix = fitted.matrix_for(key, frame)
         elif key == "main":
             matrix = frame.to_numpy(dtype=float)
         else:

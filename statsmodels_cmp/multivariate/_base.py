@@ -11,7 +11,9 @@ import pandas as pd
 
 from .._design import columns
 from .._design.design import CONSTANT, Design
-from .._design.formula import Columns, response, responses_of
+from .._design.factors import Columns
+from .._design.formula import evaluate
+from .._design.syntax import responses_of
 from .._families import Family
 from .._fitting import starts
 from .._fitting.likelihood import Likelihood, Term
@@ -20,7 +22,8 @@ from .._fitting.optimizers import Climb
 from .._fitting.scales import Scale
 from .._laws import Jet
 from .._laws.joint import JointLaw
-from .._models.data import FormulaInput, caller_scope, formula_input, parameter_names
+from .._models.data import parameter_names
+from .._models.formulas import FormulaInput, caller_scope, formula_input
 from .._models.scaled import ScaledModel
 from .._solver.newton import Outcome
 from .._typing import Array
@@ -101,8 +104,8 @@ class JointModel(ScaledModel):
         is as in `MCMP1Regression.from_formula`.
         """
         scope = caller_scope(kwargs.pop("eval_env", None))
-        texts = np.atleast_1d(formula).tolist()
-        codes = [code for text in texts for code in responses_of(text)]
+        texts, data = np.atleast_1d(formula).tolist(), columns.to_frame(data)
+        codes = [code for text in texts for code in responses_of(text, data.columns)]
         if len(set(codes)) < len(codes) or len(texts) not in (1, len(codes)):
             raise ValueError("give one formula for all the counts, or one for each")
         first, *others = ("~" + text.partition("~")[2] for text in texts)
@@ -114,11 +117,12 @@ class JointModel(ScaledModel):
             scope,
             kwargs,
             {str(j + 2): t for j, t in enumerate(others)},
+            codes,
         )
-        counts = {code: response(code, Columns(one.frame), scope)[0] for code in codes}
-        return cls(
-            JointInput(one.reader, one.frame, subset, counts), **({"missing": "drop"} | kwargs)
-        )
+        counts = {code: evaluate(code, Columns(one.frame), scope)[0] for code in codes}
+        if "missing" in cls._arguments():
+            kwargs.setdefault("missing", "drop")
+        return cls(JointInput(one.reader, one.frame, subset, counts), **kwargs)
 
     def _adopt(self, design: Design, *rest: Any) -> None:  # type: ignore[override]
         super()._adopt(design, *rest)

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._design.design import from_arrays
+from .._design.arrays import from_arrays
+from .._design.validation import NO_OPTION
 from .._families import CountFamily
 from .._fitting.copulas import copula_name, named_copula
 from .._laws import CMP, Jet
@@ -171,7 +172,7 @@ def gdi(counts: Any, freq_weights: Any = None) -> float:
         next(iter(named.values())),
         {"main": None},
         vectors | {"freq_weights": freq_weights},
-        "raise",
+        NO_OPTION,
     )
     values = np.array([design.endog, *(design.vectors[key] for key in vectors)])
     weights = design.frequencies

@@ -150,9 +150,10 @@ class CopulaCMP(JointModel):
 
     def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
         if np.isnan(estimate.llf):
+            fewer = "" if len(self.responses) == 3 else " on at most three counts"
             raise ValueError(
                 "some rows are too far out for this copula in more than two dimensions, where its "
-                "probabilities stop at 1e-12; use copula='gaussian', or fewer counts"
+                f"probabilities stop at 1e-12; use copula='gaussian'{fewer}, or fit pairs of counts"
             )
         return super()._report(estimate, *options, **facts)
 

@@ -221,9 +221,10 @@ class JointResults(SeveralCounts):
         check_table_size(100 * laws.n_rows, len(points))
         for rows in row_blocks(laws.n_rows, 2**16 // len(points)):
             part = laws.take(np.repeat(np.arange(rows.start, rows.stop), len(points)))
+            tiled = np.ascontiguousarray(np.tile(points.T, rows.stop - rows.start))
             with np.errstate(all="ignore"):
                 law = part.family.law(part.predictors(self._free))
-                logs = law.log_pmf(list(np.tile(points.T, rows.stop - rows.start)), False).value
+                logs = law.log_pmf(list(tiled), False).value
             fitted += (np.exp(logs) * part.weights).reshape(-1, len(points)).sum(axis=0)
         return pd.DataFrame({"observed": observed, "fitted": fitted}).query("observed + fitted > 0")
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._design.columns import Rule
-from .._design.design import Design, missing_value_error
+from .._design.design import Design
+from .._design.validation import missing_value_error
 from .._families import CountFamily
 from .._fitting.copulas import COPULAS
 from .._fitting.estimate import Estimate
@@ -32,6 +33,7 @@ from . import _dates
 from ._forecast import Forecast, averaged, tabulate
 from ._markov import walked
 from ._model import differenced_scores, jets_at, stationarity_message
+from ._order import check_order
 from ._pairs import PairAutoregression, PairFamily, PairMovingAverage, grid, survivors
 from ._results import predict
 
@@ -87,6 +89,9 @@ class BivariateResults(SeveralCounts):
     @property
     def _calendar(self) -> Any:
         return self._ending[0]
+
+    def _forecast_keywords(self) -> list[str]:
+        return []
 
     predict = predict
 
@@ -195,7 +200,9 @@ class BivariateModel(JointModel):
             limit.check(counts, f"the response {name!r}", design.row_labels)
             if np.ptp(counts) == 0:
                 raise ValueError(f"the response {name!r} is constant")
-        _dates.check_dates(design.index, np.arange(design.n_rows) - 1, False)
+        check_order(
+            design.index, getattr(self.data, "frame", None), [np.arange(design.n_rows)], False
+        )
         if 2 * (design.n_rows - 1) <= self.nparams:
             raise ValueError(f"the series are too short for {self.nparams} parameters")
         super()._check_design()

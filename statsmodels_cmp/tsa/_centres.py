@@ -199,6 +199,16 @@ class Intercept(Scale):
         return [natural[0] / (-sum(natural[1:], Jet.constant(0.0)) + 1.0), *natural[1:]]
 
 
+def _strongest_cycles(likelihood: RecursionLikelihood, rough: Parts) -> Array:
+    """The cosines of the frequencies at the two highest peaks of the residuals' periodogram."""
+    gaps = likelihood.responses - likelihood.terms["main"].at(rough["main"])
+    power = np.abs(np.fft.rfft(gaps - gaps.mean())) ** 2
+    padded = np.pad(power, 1)
+    peaks = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]))
+    highest = peaks[np.argsort(-power[peaks])[:2]]
+    return 0.995 * np.cos(2 * np.pi * highest / gaps.size)
+
+
 @public("statsmodels_cmp.tsa")
 @documented
 class GARMA(CentreModel):
@@ -248,16 +258,26 @@ class GARMA(CentreModel):
 
     def _starts(self, likelihood: Any, rough: Parts) -> list[Parts]:
         names, (p, q) = self._family.names, self._family.order
-        # The free parameter is twice the inverse tanh of ar.L1, and of minus ma.L1.
-        firsts = [(0.6, 0.0)] * (p > 0) + [(0.0, -0.6)] * (q > 0) + [(2.2, 1.2)] * (p * q > 0)
+        # The first partial correlations of the autoregression, and of minus the moving average.
+        partials: list[tuple[list[float], list[float]]] = [([0.3], [])] * (p > 0)
+        partials += [([], [-0.3])] * (q > 0) + [([0.8], [0.55])] * (p * q > 0)
+        if p > 1:  # a cycle needs complex roots, which a climb from real ones seldom reaches
+            for cosine in _strongest_cycles(likelihood, rough):
+                partials += [
+                    ([cosine, -0.8], []),
+                    *[([cosine, -0.9], [0.7 * cosine, -0.5])] * (q > 0),
+                ]
+        if p + q > 2:  # such a likelihood has many maxima
+            spread = np.random.default_rng(0).uniform(-0.9, 0.9, (8, p + q)).tolist()
+            partials += [(values[:p], values[p:]) for values in spread]
         return [
             rough
             | {
-                name: np.array([x * (lag == 0)])
-                for own, x in zip(names, pair, strict=True)
-                for lag, name in enumerate(own)
+                name: np.array([2 * np.arctanh(own[lag]) if lag < len(own) else 0.0])
+                for lags, own in zip(names, pair, strict=True)
+                for lag, name in enumerate(lags)
             }
-            for pair in firsts or [(0.0, 0.0)]
+            for pair in partials or [([], [])]
         ]
 
     def _persistence(self, params: Array) -> float:

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._typing import Array
-from .._util import check_integer, warn
+from .._util import check_integer
 
 
 def as_dates(index: pd.Index | None) -> pd.Index | None:
@@ -21,24 +20,7 @@ def as_dates(index: pd.Index | None) -> pd.Index | None:
     return None
 
 
-def check_dates(index: pd.Index | None, previous: Array, is_panel: bool) -> None:
-    if (dates := as_dates(index)) is None:
-        return
-    later = np.flatnonzero(previous >= 0)
-    if (wrong := later[~(dates[later] > dates[previous[later]])]).size:
-        raise ValueError(
-            f"the dates must be sorted and distinct, but {dates[wrong[0]]} (position {wrong[0]}) "
-            f"follows {dates[previous[wrong[0]]]}; use sort_index()"
-        )
-    if not is_panel and _spacing(dates) is None:
-        warn(
-            "the dates are not evenly spaced. The rows are taken as successive times, and "
-            "forecasts get no dates; use asfreq() to mark any gaps as missing",
-            ValueWarning,
-        )
-
-
-def _spacing(index: pd.Index) -> Any:
+def spacing_of(index: pd.Index) -> Any:
     if isinstance(index, pd.DatetimeIndex):
         return index.freq or pd.DatetimeIndex(index.copy(), freq="infer").freq
     if isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iu":
@@ -53,7 +35,7 @@ def calendar(index: pd.Index | None, rows: Array) -> tuple[pd.Index, Any] | None
         return None
     dates = as_dates(index)
     index = (index if dates is None else dates)[slice(None) if rows.size == len(index) else rows]
-    spacing = _spacing(index)
+    spacing = spacing_of(index)
     return (pd.Index([rows.size - 1]), 1) if spacing is None else (index[-1:], spacing)
 
 
@@ -65,7 +47,9 @@ def following(kept: tuple[pd.Index, Any] | None, steps: int) -> pd.Index | None:
         return pd.date_range(last[0], periods=steps + 1, freq=spacing, name=last.name)[1:]
     offsets = spacing * np.arange(1, steps + 1)
     if isinstance(last, pd.PeriodIndex):
-        return pd.period_range(last[0], periods=offsets[-1] + 1, name=last.name)[offsets]
+        # The spacing counts the frequency's base unit: 15 for "15min".
+        periods = [pd.Period(ordinal=last[0].ordinal + k, freq=last.freq) for k in offsets.tolist()]
+        return pd.PeriodIndex(periods, name=last.name)
     return pd.Index(last[0] + offsets, name=last.name)
 
 

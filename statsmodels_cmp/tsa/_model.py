@@ -7,25 +7,27 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._design.columns import Rule
-from .._design.design import Design, missing_value_error
+from .._design.design import Design
+from .._design.validation import missing_value_error
 from .._fitting import starts
 from .._fitting.estimate import Estimate
 from .._fitting.likelihood import Likelihood
 from .._fitting.objective import Coordinates, Objective
-from .._fitting.optimizers import Climb
+from .._fitting.optimizers import Climb, Settings
 from .._inference.delta import STEP
 from .._laws import Jet, Law
 from .._laws.jet import take_rows
 from .._laws.table import Pmf
-from .._models.data import caller_scope, formula_input
+from .._models.formulas import caller_scope, formula_input
 from .._models.scaled import ScaledModel
 from .._results.summary import dispersion_note
 from .._solver.newton import Outcome
 from .._typing import Array, Rows
-from . import _dates
 from ._likelihood import SeriesLikelihood
+from ._order import check_order
 from ._results import SeriesResults, SeriesResultsWrapper
 
 State = dict[str, Any]  # all that the future needs of the past, as plain data
@@ -130,7 +132,8 @@ class SeriesModel(ScaledModel):
         name, absent = f"the response {design.endog_name!r}", np.isnan(design.endog)
         if absent.any() and not self._steps_over_gaps:
             raise missing_value_error(name, design, absent)
-        _dates.check_dates(design.index, likelihood.panel.previous, design.groups is not None)
+        frame = getattr(self.data, "frame", None)
+        check_order(design.index, frame, likelihood.panel.series(), self._steps_over_gaps)
         limit = Rule(f"at most {self._largest}, this model's limit", lambda y: y > self._largest)
         limit.check(design.endog, name, design.row_labels)
         if (used := int(likelihood.scored.sum())) <= self.nparams:
@@ -181,6 +184,12 @@ class SeriesModel(ScaledModel):
         used = int(self._likelihood().scored.sum())
         return super()._report(estimate, *options, nobs=used, wnobs=used, **facts)
 
+    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
+        left = self._persistence(estimate.params) if np.isfinite(estimate.params).all() else 0.0
+        return stationarity_message(left, self.nobs, "") or super()._convergence_advice(
+            estimate, settings
+        )
+
     def _boundary_message(self, estimate: Estimate) -> str:
         left = self._persistence(estimate.params)
         return stationarity_message(left, self.nobs, super()._boundary_message(estimate))
@@ -198,8 +207,8 @@ class SeriesModel(ScaledModel):
         with np.errstate(all="ignore"):
             return self._step_law(self._free(params)).take(rows).draw(rows.size, rng)
 
-    def _extended(self, more: Design) -> Any:
-        """The model of the same series with later rows."""
+    def _extended(self, more: Design, frame: pd.DataFrame | None) -> Any:
+        """The model of the same series with later rows. The `frame` has all of them."""
         design, size = self._design, self._design.n_rows + more.n_rows
         blocks = {
             key: block
@@ -219,4 +228,5 @@ class SeriesModel(ScaledModel):
         longer.group_labels = more.group_labels
         model = self._sibling(longer)
         model._check_design()
+        model.data.frame = frame
         return model

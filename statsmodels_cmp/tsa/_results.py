@@ -11,7 +11,7 @@ from statsmodels.base import wrapper
 
 from .._design import columns
 from .._design.design import Design
-from .._design.new_rows import new_rows, with_columns, with_counts
+from .._design.new_rows import as_frame, new_rows, row_keywords, with_columns, with_counts
 from .._inference.dispersion import test_equidispersion
 from .._inference.fitted import Fitted
 from .._inference.pit import quantile_residuals
@@ -20,10 +20,18 @@ from .._laws.jet import take_rows
 from .._results import summary
 from .._results.core import FitResults, FitResultsWrapper, labelled, per_row, remembered
 from .._typing import Array, Seed
-from .._util import check_choice, check_integer, generator, public
+from .._util import check_choice, check_integer, generator, public, reject_unknown
 from ..distributions._scipy import row_distribution
 from . import _dates
 from ._forecast import Forecast
+from ._history import check_unchanged, needed_history
+from ._order import check_continuation
+
+# Keywords of statsmodels' `predict`: the value that ours has, and how to get the others.
+OTHER_PREDICTIONS = {
+    "dynamic": (False, "for forecasts from an earlier time, fit the series up to that time"),
+    "which": ("mean", "get_distribution and get_forecast have the whole distribution"),
+}
 
 
 def predict(
@@ -31,16 +39,26 @@ def predict(
 ) -> Any:
     """The means from `start` to `end`: fitted values within the series, then forecasts.
 
-    Each is a position or a date. The other arguments are those of `get_forecast`.
+    Each is a position or a date. The other arguments are those of `get_forecast`, and so need an
+    `end` beyond the series.
     """
     results.model._require_data()
     means, size, index = results.fittedvalues, results._design.n_rows, results._design.index
+    for keyword, (default, remedy) in OTHER_PREDICTIONS.items():
+        if options.pop(keyword, default) != default:
+            raise ValueError(f"predict takes only {keyword}={default!r}; {remedy}")
+    given = options if exog is None else options | {"exog": exog}
+    reject_unknown(given, results._forecast_keywords(), "predict")
     means = labelled(means, index) if isinstance(means, np.ndarray) else means
     first, last = _position(results, start, 0, 0), _position(results, end, size - 1, -1)
     if last >= size:
-        given = options if exog is None else options | {"exog": exog}
         parts = [means, results.forecast(last + 1 - size, **given)]
         means = np.concatenate(parts) if index is None else pd.concat(parts)
+    elif unused := [k for k, v in given.items() if k not in ("n_sim", "rng") and v is not None]:
+        raise ValueError(
+            f"{unused[0]} is for the times after the series, but this prediction ends within it; "
+            "use forecast, or a later end"
+        )
     return getattr(means, "iloc", means)[first : last + 1]
 
 
@@ -137,25 +155,40 @@ class SeriesResults(FitResults):
             raise ValueError("group must name one series of a panel, and only a panel has one")
         return self._endings[labels.get_loc(group)]
 
-    def _new_times(self, steps: int, exog: Any, rows: dict[str, Any]) -> Design:
+    @remembered
+    def _history(self) -> pd.DataFrame | None:
+        return needed_history(self._design, getattr(self.model.data, "frame", None))
+
+    def _forecast_keywords(self) -> list[str]:
+        return ["exog", "group", "n_sim", "rng", *row_keywords(self._design)]
+
+    def _new_times(
+        self, steps: int | None, exog: Any, rows: dict[str, Any], follow: bool = True
+    ) -> Design:
+        """The design of times that `follow` the fitted ones, or that begin a new series."""
         main = self._design.blocks["main"]
         if exog is None and main.matrix is not None:
             raise ValueError("the model has covariates, so this needs exog for the new times")
         if exog is None:
+            steps = steps or 1
             exog = pd.DataFrame(index=range(steps)) if main.formula else np.ones((steps, 1))
             rows = {k: np.asarray(v) if isinstance(v, pd.Series) else v for k, v in rows.items()}
-        design = new_rows(self._design, exog, True, self._last_known | rows)
-        if design.n_rows != steps:
+        history = self._history if follow else None
+        design = new_rows(self._design, exog, True, self._last_known | rows, history)
+        if history is not None:
+            check_unchanged(self._design, history, as_frame(exog, self._design))
+        if steps not in (None, design.n_rows):
             raise ValueError(f"exog has {design.n_rows} rows, but there are {steps} new times")
         return design
 
     def _future(self, steps: Any, exog: Any, group: Any, rows: dict[str, Any]) -> tuple[Any, ...]:
         state = self._ending(group)
-        if steps is None:
-            steps = 1 if exog is None else new_rows(self._design, exog, True, rows).n_rows
-        steps = _dates.steps_until(state["calendar"], steps)
-        eta = self.model._ahead(self._new_times(steps, exog, rows), self._free)
-        return eta, state, steps, _dates.following(state["calendar"], steps)
+        steps = None if steps is None else _dates.steps_until(state["calendar"], steps)
+        design = self._new_times(steps, exog, rows)
+        index = _dates.following(state["calendar"], check_integer("steps", design.n_rows))
+        if exog is not None and index is not None:
+            check_continuation(design.labels, index, state["calendar"][0])
+        return self.model._ahead(design, self._free), state, design.n_rows, index
 
     def get_forecast(
         self,
@@ -261,8 +294,7 @@ class SeriesResults(FitResults):
     ) -> Design:
         fitted = self._design
         if exog is not None:
-            design = new_rows(fitted, exog, True, rows)
-            return design if steps is None else self._new_times(steps, exog, rows)
+            return self._new_times(steps, exog, rows, follow=False)
         if fitted.groups is not None and fitted.n_rows and (steps is None or group is not None):
             self._ending(group)
             fitted = fitted.take(fitted.vectors["groups"] == fitted.group_labels.get_loc(group))  # type: ignore[union-attr]
@@ -272,7 +304,7 @@ class SeriesResults(FitResults):
         if steps <= fitted.n_rows and not rows and (fitted.groups is None or group is not None):
             return fitted.take(slice(steps))
         index = None if fitted.index is None else pd.RangeIndex(steps)
-        return dataclasses.replace(self._new_times(steps, None, rows), index=index)
+        return dataclasses.replace(self._new_times(steps, None, rows, follow=False), index=index)
 
     def append(
         self,
@@ -300,17 +332,20 @@ class SeriesResults(FitResults):
         SeriesResults
         """
         self.model._require_data()
-        model = self.model._extended(self._later_rows(endog, exog, rows))
+        fitted, endog, frame = self._design, columns.to_pandas(endog), None
+        if fitted.blocks["main"].formula and isinstance(endog, (pd.DataFrame, dict)):
+            endog, exog = None, columns.to_frame(endog)
+        later = self._later_rows(endog, exog, rows)
+        if self._history is not None:
+            frame = pd.concat([self._history, as_frame(exog, fitted)], ignore_index=True)
+        model = self.model._extended(later, frame)
         if refit:
             return model.fit(**(fit_kwargs or {}))
         return self._carried_over(model, self._free, int(model._likelihood().scored.sum()))
 
     def _later_rows(self, endog: Any, exog: Any, rows: dict[str, Any]) -> Design:
-        fitted, endog = self._design, columns.to_pandas(endog)
-        if fitted.blocks["main"].formula and isinstance(endog, (pd.DataFrame, dict)):
-            endog, exog = None, columns.to_frame(endog)
-        given = exog if endog is None else endog
-        index = given.index if isinstance(given, (pd.Series, pd.DataFrame)) else None
+        fitted, given = self._design, exog if endog is None else endog
+        index = columns.labels_of(given)
         groups, size = rows.pop("groups", None), len(given) if np.ndim(given) else 1
         design = self._new_times(size, exog, rows)
         counts = None if endog is None else columns.to_vector("endog", endog, size, None)
@@ -328,6 +363,8 @@ class SeriesResults(FitResults):
             )
             return design
         design.index = _dates.continued(fitted.index, self._calendar, index, size)
+        if design.index is not None:
+            check_continuation(index, design.index, self._calendar[0])
         return design
 
     def _notes(self) -> list[str]:

@@ -1,0 +1,94 @@
+"""Columns that are linear combinations of earlier ones: finding, refusing and dropping them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from .._linalg import gram
+from .._typing import Array
+from .._util import row_blocks
+
+DEPENDENT = 1e-11  # what is left of a column, as a share of its size
+
+
+class CollinearityError(ValueError):
+    """Its message names the columns, and ends with a remedy that every model has."""
+
+
+class Aliasing(NamedTuple):
+    """Of all the `columns`, those `dropped`. On the fitted rows, X @ relations is zero."""
+
+    columns: list[Any]
+    dropped: list[Any]
+    relations: Array
+
+    def reduce(self, matrix: Array) -> Array:
+        """The other columns. A row that breaks a relation has no estimate, and so gets NaN."""
+        with np.errstate(invalid="ignore"):
+            gaps, sizes = np.abs(matrix @ self.relations), np.abs(matrix) @ np.abs(self.relations)
+        reduced = matrix[:, [name not in self.dropped for name in self.columns]]
+        reduced[~np.all(gaps <= 1e-7 * sizes, axis=1)] = np.nan
+        return reduced
+
+    def cause(self, k: int) -> str:
+        """Why dropped column k is redundant."""
+        name = self.dropped[k]
+        others = [self.columns[j] for j in np.flatnonzero(self.relations[:, k])]
+        others.remove(name)
+        return f"{name!r} is " + (
+            f"a linear combination of {others}" if others else "zero in every row"
+        )
+
+
+def _qr_triangle(matrix: Array) -> Array:
+    triangle: Any = np.zeros((matrix.shape[1],) * 2)
+    for rows in row_blocks(len(matrix), 2**16):
+        triangle = np.linalg.qr(np.vstack([triangle, matrix[rows]]), mode="r")
+    return triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
+
+
+def find_aliasing(matrix: Array, names: list[Any]) -> Aliasing:
+    """Gram-Schmidt in the order of the columns, so that the later of two is the one to go."""
+    triangle, width = _qr_triangle(matrix), len(names)
+    sizes, basis = np.linalg.norm(triangle, axis=0), np.zeros((width, width))
+    kept: list[int] = []
+    for j, rest in enumerate(triangle.T):
+        for _ in range(2):  # the second pass removes what rounding left
+            rest = rest - (basis[: len(kept)] @ rest) @ basis[: len(kept)]
+        if (size := np.linalg.norm(rest)) > DEPENDENT * sizes[j]:
+            basis[len(kept)] = rest / size
+            kept.append(j)
+    dropped, relations = np.setdiff1d(np.arange(width), kept), -np.eye(width)
+    if kept:
+        projected = basis[: len(kept)] @ triangle
+        loads = solve_triangular(projected[:, kept], projected[:, dropped])
+        loads[np.abs(loads) * sizes[kept, None] <= 1e-8 * sizes[dropped]] = 0.0
+        relations[np.ix_(np.array(kept), dropped)] = loads
+    return Aliasing(list(names), [names[j] for j in dropped], relations[:, dropped])
+
+
+def refusal(keyword: str, cause: str, shape: tuple[int, ...]) -> CollinearityError:
+    if shape[0] < shape[1]:
+        cause += f" (there are {shape[1]} columns but only {shape[0]} rows)"
+    return CollinearityError(f"{keyword} has collinear columns: {cause}. Leave one of them out")
+
+
+def triangle_of(matrix: Array, names: list[Any], keyword: str) -> Array:
+    """The upper triangle R with X'X / n = R'R. Collinear columns are refused by name."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = gram(matrix)
+    for j in np.flatnonzero(~((np.diag(squares) > 1e-200) & (np.diag(squares) < 1e200))):
+        if matrix[:, j].any():  # its coefficient's variance would leave the range of doubles
+            raise ValueError(
+                f"column {names[j]!r} of {keyword} is past 1e100 or 1e-100; rescale it"
+            )
+    triangle, failed = lapack.dpotrf(squares)
+    if failed or not np.all(np.diag(triangle) ** 2 > 1e-6 * np.diag(squares)):
+        # The Gram matrix squares the condition number, so doubtful cases need a QR.
+        triangle = _qr_triangle(matrix)
+        if np.any(np.diag(triangle) <= DEPENDENT * np.abs(triangle).max(axis=0)):
+            raise refusal(keyword, find_aliasing(triangle, names).cause(0), matrix.shape)
+    return triangle / np.sqrt(len(matrix))

@@ -1,0 +1,287 @@
+"""Whether one fit is a special case of another's model, as a likelihood-ratio test assumes.
+
+It is if the larger model can give every row the distribution that the smaller fit gives it. So
+each of the smaller fit's predictors, on the larger model's scale, must be in the span of that
+model's columns.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._compat import unwrap
+from .._families import LINKS, CountFamily, Family, InflatedFamily, TruncatedFamily
+from .._laws import CMP, Jet
+from .._laws.law import ZERO
+from .._typing import Array
+
+# The options that leave the model as it is, or whose differences show in the predictors.
+FREE_OPTIONS = {"n_quad", "shared", "zero_part", "inflation"}
+
+
+class NotNested(Exception):
+    """Says why."""
+
+
+class Predictor(NamedTuple):
+    matrix: Array
+    offset: Array | float
+    positions: Array
+
+
+@dataclasses.dataclass
+class Description:
+    """A fit, ours or statsmodels'. `family` is None where we have none like it."""
+
+    results: Any
+    family: Family | None
+    predictors: dict[str, Predictor]
+    known: dict[str, Array]
+
+    def values(self) -> dict[str, Array]:
+        params = np.array(getattr(self.results, "_free", self.results.params), dtype=float)
+        if self.family is not None and "nu" in self.predictors and not self.is_ours:
+            params[-1] = np.log(max(params[-1], 1e-300))  # statsmodels reports alpha itself
+        return {n: p.matrix @ params[p.positions] + p.offset for n, p in self.predictors.items()}
+
+    @property
+    def is_ours(self) -> bool:
+        return hasattr(self.results, "_estimate")
+
+
+def _describe_ours(results: Any) -> Description:
+    model = results.model
+    design = model._design.take(model._design.active)
+    offsets = {name: design.offset(slot.block) for name, slot in model._layout.slots.items()}
+    predictors = {
+        name: Predictor(
+            slot.matrix(design), 0.0 if offsets[name] is None else offsets[name], slot.positions
+        )
+        for name, slot in model._layout.slots.items()
+    }
+    compared = ("endog", "groups", "var_weights", *model._layout.known)
+    known = {key: design.vectors[key] for key in compared if key in design.vectors}
+    return Description(results, model._family, predictors, known)
+
+
+def _describe_statsmodels(results: Any) -> Description:
+    model, kind = results.model, type(results.model).__name__
+    start, (n_rows, width) = getattr(model, "k_inflate", 0), model.exog.shape
+    parts = (getattr(model, name, None) for name in ("offset", "exposure"))  # the latter's log
+    offset = sum((np.asarray(part) for part in parts if part is not None), np.zeros(n_rows))
+    predictors = {"main": Predictor(model.exog, offset, start + np.arange(width))}
+    if start:
+        predictors["infl"] = Predictor(model.exog_infl, 0.0, np.arange(start))
+    if np.size(results.params) > start + width:
+        predictors["nu"] = Predictor(np.ones((n_rows, 1)), 0.0, np.array([start + width]))
+    if kind == "GLM":
+        kind = f"{type(model.family).__name__} {type(model.family.link).__name__.lower()}"
+    family: Family | None = None
+    if kind in ("Poisson", "Poisson log", "ZeroInflatedPoisson"):
+        family = CountFamily("poisson")
+    elif getattr(model, "loglike_method", "") == "geometric":
+        family = CountFamily("mcmp1", 0.0)
+    elif getattr(model, "loglike_method", "") == "nb2" or (
+        "NegativeBinomialP" in kind and getattr(model, "model_main", model).parameterization == 2
+    ):
+        family = CountFamily("negbin")
+    if family is not None and start:
+        family = InflatedFamily(family, model.inflation)
+    return Description(results, family, predictors, {"endog": np.asarray(model.endog, dtype=float)})
+
+
+def _describe(fit: Any) -> Description:
+    results = unwrap(fit)
+    return (_describe_ours if hasattr(results, "_estimate") else _describe_statsmodels)(results)
+
+
+def _is_one_regression(family: Family | None) -> bool:
+    while isinstance(family, InflatedFamily | TruncatedFamily):
+        family = family.count
+    return isinstance(family, CountFamily)
+
+
+def _bounds(family: Family) -> tuple[float, float] | None:
+    return (family.lower, family.upper) if isinstance(family, TruncatedFamily) else None
+
+
+def _count_part(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -> str | None:
+    """Put `eta` on the larger family's scale. Returns the edge of it on which they lie, if any."""
+    if small == large or (small.is_poisson and large.is_poisson):
+        return None
+    if small.name == "negbin" or (
+        large.name == "negbin" and not (small.is_poisson or small.nu == 0)
+    ):
+        raise NotNested("neither the CMP nor the negative binomial holds the other")
+    if "nu" not in large.predictors and (small.is_poisson or small.nu != large.nu):
+        raise NotNested("the larger model holds nu at another value")
+    with np.errstate(all="ignore"):
+        law = small.law({name: Jet(eta[name]) for name in small.predictors})
+        assert isinstance(law, CMP)
+        if small.name != large.name and not (small.models_mean and large.models_mean):
+            eta["main"] = large.main_for(law)
+    if "nu" in large.predictors and "nu" not in small.predictors:
+        is_edge = small.is_poisson if large.name == "negbin" else small.nu == 0
+        if not is_edge:  # the geometric is the negative binomial at alpha = 1
+            eta["nu"] = np.log(law.nu if large.name != "negbin" else np.ones(1))
+        return ("alpha = 0" if large.name == "negbin" else "nu = 0") if is_edge else None
+    return None
+
+
+def _as_regression(small: Family, large: Family, eta: dict[str, Array]) -> str | None:
+    if _bounds(small) != _bounds(large):
+        raise NotNested("their ranges of counts differ")
+    edge = None
+    if isinstance(large, InflatedFamily):
+        kinds = [
+            (f.link, f.hurdle) if isinstance(f, InflatedFamily) else None for f in (small, large)
+        ]
+        if kinds[0] is None and not large.hurdle:
+            edge = "no extra zeros; see test_zero_inflation"
+        elif kinds[0] != kinds[1]:
+            with np.errstate(all="ignore"):
+                law = small.law({name: Jet(values) for name, values in eta.items()})
+                zero, own = np.exp(law.log_pmf(ZERO)), np.exp(law.core().log_pmf(ZERO))
+                chance: Any = zero if large.hurdle else (zero - own) / (1 - own)
+                eta["infl"] = np.asarray(LINKS[large.link][1](chance))
+    return _count_part(small.core, large.core, eta) or edge
+
+
+def _as_statsmodels_kinds(small: Description, large: Description) -> str | None:
+    """Where one of them has a distribution that we do not describe."""
+    kinds = [
+        (type(model), getattr(model, "loglike_method", None), getattr(model, "parameterization", 0))
+        for model in (small.results.model, large.results.model)
+    ]
+    if kinds[0] == kinds[1]:
+        return None
+    if small.family != CountFamily("poisson") or "nu" not in large.predictors:
+        raise NotNested("their distributions are of different kinds")
+    return "alpha = 0" if "NegativeBinomial" in kinds[1][0].__name__ else None
+
+
+def _by_option(name: str, small: Any, large: Any, model: Any) -> str | None:
+    """For an option in which two models of one class differ."""
+    if name in ("n_components", "n_states"):
+        raise NotNested(
+            "with different numbers of components or states the ratio is not chi-square; see "
+            "test_components, or compare their BIC"
+        )
+    if name == "family" and small in ("poisson", "binomial"):
+        return {"negbin": "alpha = 0", "beta-binomial": "rho = 0", "clumped": "rho = 0"}.get(large)
+    if name == "nu" and large is None:
+        is_edge = small == 0 and model._family.nu_link == "log"
+        return "nu = 0" if is_edge else None
+    if name == "held" and large.items() <= small.items():
+        return None
+    if name == "order" and getattr(model, "copula", "gaussian") == "gaussian":
+        return "a weight of 0" if hasattr(model, "first_centre") else None
+    raise NotNested(f"they differ in {name}")
+
+
+def _as_same_class(small: Description, large: Description) -> str | None:
+    """For models other than one regression, whose predictors keep their names and meanings."""
+    one, other = small.results.model, large.results.model
+    options = dict(getattr(one, "_options", {}))
+    if type(one) is not type(other):
+        # Among the other kinds, only a copula chain holds a regression of independent rows.
+        if not (isinstance(small.family, CountFamily) and hasattr(other, "copula")):
+            raise NotNested(
+                "they are models of different kinds (for mixtures, see test_components)"
+            )
+        options = {"family": small.family.name, "nu": small.family.nu}
+    if options.get("nu") == 1 and "family" in options and other._options["nu"] is None:
+        options["family"] = (
+            other._options["family"] if other._options["family"] != "negbin" else "poisson"
+        )
+    edges = [
+        _by_option(name, options[name], other._options[name], other)
+        for name in sorted(options.keys() & other._options.keys() - FREE_OPTIONS)
+        if options[name] != other._options[name]
+    ]
+    if "infl" in large.predictors and "infl" not in small.predictors:
+        edges.append("no extra zeros")
+    return next(filter(None, edges), None)
+
+
+def _require_span(large: Description, eta: dict[str, Array]) -> None:
+    """Also that one set of parameters serves, where some are shared or constrained."""
+    params = np.full(np.size(large.results.params), np.nan)
+    for name, values in eta.items():
+        part = {"main": "main predictor", "nu": "dispersion", "infl": "zero part"}.get(name, name)
+        if name not in large.predictors:
+            raise NotNested(f"the larger model has no {part}")
+        matrix, offset, positions = large.predictors[name]
+        target = np.broadcast_to(values - offset, len(matrix))
+        if not np.isfinite(target).all():
+            raise NotNested(f"the larger model's {part} cannot reach the smaller one's")
+        sizes = np.abs(matrix).max(axis=0) + 1e-300
+        found = np.linalg.lstsq(matrix / sizes, target, rcond=None)[0] / sizes
+        if np.abs(matrix @ found - target).max() > 1e-7 * (1 + np.abs(target).max()):
+            raise NotNested(
+                f"the smaller model's {part} has a term or an offset that the other lacks"
+            )
+        if np.any(np.abs(params[positions] - found) * sizes > 1e-6):
+            raise NotNested("the larger model shares a parameter that the smaller does not")
+        params[positions] = found
+    if (constraints := getattr(large.results, "constraints", None)) is not None:
+        gaps = constraints.coefs @ np.nan_to_num(params) - np.ravel(constraints.constants)
+        if np.abs(gaps).max() > 1e-6:
+            raise NotNested("the smaller fit breaks the larger one's constraints")
+
+
+def _in_order_of(small: Description, large: Description) -> Array | slice | None:
+    """The smaller fit's rows in the larger one's order; None if they cannot be matched."""
+    labels = [d.results.model.data.row_labels for d in (small, large)]
+    rows: Array | slice = slice(None)
+    if all(x is not None and x.is_unique and len(x) == large.known["endog"].size for x in labels):
+        places = labels[0].get_indexer(labels[1])
+        rows = places if np.all(places >= 0) else rows
+    for order in (slice(None), rows):
+        if np.array_equal(small.known["endog"][order], large.known["endog"], equal_nan=True):
+            return order
+    return None
+
+
+def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
+    """The edge of the larger model on which the smaller lies, or None if it lies inside.
+
+    Raises NotNested if it does neither.
+    """
+    small, large = _describe(smaller), _describe(larger)
+    eta = small.values()
+    if (rows := _in_order_of(small, large)) is not None:
+        eta = {name: values[rows] for name, values in eta.items()}
+        _require_same_units(small, large, rows)
+    elif all(np.ptp(values) == 0 for values in eta.values()):
+        eta = {name: values[:1] for name, values in eta.items()}
+    else:
+        raise NotNested("their rows cannot be matched; fit both to the rows in one order")
+    if _is_one_regression(small.family) and _is_one_regression(large.family):
+        edge = _as_regression(small.family, large.family, eta)  # type: ignore[arg-type]
+    elif small.family is None or not large.is_ours:
+        edge = _as_statsmodels_kinds(small, large)
+    else:
+        edge = _as_same_class(small, large)
+    _require_span(large, eta)
+    if large.is_ours and _n_effects(large) > _n_effects(small):
+        return "a variance of 0; see test_random_effects"
+    return edge
+
+
+def _n_effects(description: Description) -> int:
+    return len(getattr(description.results, "cov_re", ()))
+
+
+def _require_same_units(small: Description, large: Description, rows: Array | slice) -> None:
+    for key, values in small.known.items():
+        if not np.array_equal(values[rows], large.known.get(key, values[rows]), equal_nan=True):
+            raise NotNested(f"their {key} differ")
+    lone = (small.known.keys() ^ large.known.keys()) & {"groups", "var_weights"}
+    if _n_effects(large) and "groups" in large.known:  # without effects, groups do not matter
+        lone.discard("groups")
+    if lone and small.is_ours and large.is_ours:
+        raise NotNested(f"only one of them has {lone.pop()}")

@@ -137,7 +137,7 @@ class CountFamily(Family):
         if self.name == "negbin" or (self.name == "poisson" and self.nu != 1):
             raise ValueError(f"nu cannot be set for family {self.name!r}; use 'mcmp1'")
         if self.nu == 0 and self.name in ("acmp", "mcmp2"):
-            raise ValueError(f"family {self.name!r} is not defined at nu=0; use 'mcmp1' or 'cmp'")
+            raise ValueError(f"family {self.name!r} is not defined at nu=0; use 'mcmp1'")
 
     @property
     def is_poisson(self) -> bool:

@@ -64,8 +64,13 @@ def test_arviz_reads_the_draws(airfreight):
     assert 2 < dic(data).p_d < 3.5  # the mean of log nu would lie off the ridge
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # ten rows are few for its importance sampling
-        assert_allclose(-2 * az.loo(data).elpd_loo, dic(data).dic, atol=2)
-        assert az.plot_ppc(data, num_pp_samples=5).lines
+        if az.__version__.startswith("0."):
+            elpd, figure = az.loo(data).elpd_loo, az.plot_ppc(data, num_pp_samples=5).figure
+        else:
+            elpd, drawn = az.loo(data).elpd, az.plot_ppc_dist(data, num_samples=5)
+            figure = drawn.viz["figure"].item()
+    assert_allclose(-2 * elpd, dic(data).dic, atol=2)
+    assert figure.axes[0].lines
 
 
 def test_the_samplers_gradient(case, frame):

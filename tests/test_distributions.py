@@ -6,7 +6,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from statsmodels_cmp.distributions import acmp, cmp, mcmp1, mcmp2, zicmp
+from statsmodels_cmp.distributions import acmp, cmp, mcmp1, mcmp2, mixture, zicmp
 
 COUNTS = np.arange(4000)
 
@@ -118,3 +118,23 @@ def test_invalid_parameters_and_degenerate_laws():
 def test_scipy_can_fit_them(table_a):
     fit = stats.fit(mcmp1, table_a.y, {"mu": (0.1, 9), "nu": (0.1, 9)})
     assert_allclose(fit.params[:2], [1.8, 1.88911], rtol=1e-3)
+
+
+def test_a_sum_does_not_stop_between_two_modes():
+    law, poisson = zicmp(100, 1, 0.6), stats.poisson(100)
+    assert_allclose(law.expect(), 40)
+    assert_allclose(law.expect(lambda k: k**2), 0.4 * (100 + 100**2))
+    assert_allclose(law.expect(lb=1, conditional=True), 100)
+    assert_allclose(law.expect(ub=100), 0.4 * 100 * poisson.cdf(99))
+    assert_allclose(zicmp.expect(args=([100, 10], 1, 0.6), loc=3), [43, 7])
+    touchard = np.polyval([1, 10, 25, 15, 1, 0], 100)
+    assert_allclose(law.moment(5), 0.4 * touchard)
+    assert_allclose(mixture([cmp(2, 1), cmp(900, 1)], [0.7, 0.3]).expect(), 271.4)
+
+
+def test_a_sum_reaches_as_far_as_its_terms_do():
+    assert_allclose(mcmp1(5000, 0).expect(), 5000)
+    assert_allclose(mcmp1(3, 1).expect(lambda k: np.exp(3.0 * k)), np.exp(3 * np.expm1(3)))
+    tail = stats.poisson(3).logsf([58, 59])
+    assert_allclose(mcmp1(3, 1).expect(lb=60, conditional=True), 3 * np.exp(tail[0] - tail[1]))
+    assert np.isnan(cmp(2, 0).expect())

@@ -37,5 +37,6 @@ def test_demo(capsys):
         "-180.0876",
         "NegBin",
         "c2_weight",
+        "c2_mix_ment",
     ):
         assert value in printed

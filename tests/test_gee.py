@@ -138,3 +138,67 @@ def test_odd_groups(frame):
     ]:
         with pytest.raises(error, match=message):
             smc.gee("y ~ x", frame, **({"groups": "clinic"} | options)).fit()
+
+
+def both(data, structure, fit_options=None, **options):
+    ours = smc.gee("clustered ~ x", "clinic", data, cov_struct=structure(), nu=1, **options)
+    options |= {"family": sm.families.Poisson(), "cov_struct": structure()}
+    theirs = smf.gee("clustered ~ x", "clinic", data, **options)
+    return [model.fit(ctol=1e-12, **(fit_options or {})) for model in (ours, theirs)]
+
+
+def assert_same(ours, theirs):
+    assert_allclose([ours.params, ours.bse], [theirs.params, theirs.bse], rtol=1e-6)
+
+
+def test_equivalence_follows_its_rows(frame):
+    frame = frame.sample(frac=1, random_state=0).reset_index(drop=True)
+    ours, theirs = both(frame, lambda: cov_struct.Equivalence(labels=frame.site % 2))
+    assert_same(ours, theirs)
+    assert ours.cov_struct.dep_params == pytest.approx(theirs.cov_struct.dep_params)
+    pairs = {}
+    for clinic, rows in frame.groupby("clinic").indices.items():
+        first, second = rows[np.array(np.triu_indices(rows.size, 1))]
+        near = frame.site.to_numpy()[first] == frame.site.to_numpy()[second]
+        kinds = {"same": near, "other": ~near}
+        pairs[clinic] = {k: (first[at], second[at]) for k, at in kinds.items()} | {
+            "v": (rows, rows)
+        }
+    assert_same(*both(frame, lambda: cov_struct.Equivalence(pairs=pairs)))
+    holes, complete = frame.assign(x=frame.x.mask(frame.index < 9)), frame[9:]
+    structure = cov_struct.Equivalence(labels=frame.site % 2)
+    for _ in range(2):  # the structure can be used again
+        ours = smc.gee("clustered ~ x", "clinic", holes, cov_struct=structure, nu=1).fit()
+        assert_same(
+            ours, both(complete, lambda: cov_struct.Equivalence(labels=complete.site % 2))[1]
+        )
+
+
+def test_weights(frame):
+    assert_same(*both(frame, cov_struct.Independence, weights=frame.years))
+    # With weights that vary in a group, statsmodels' sandwich lacks a transpose.
+    frame["years"] = frame.groupby("clinic").years.transform("first")
+    ours = smc.gee(
+        "clustered ~ x",
+        "clinic",
+        frame,
+        weights="years",
+        cov_struct=cov_struct.Exchangeable(),
+        nu=1,
+    ).fit()
+    held = cov_struct.Exchangeable()
+    held.dep_params, options = ours.cov_struct.dep_params, {"family": sm.families.Poisson()}
+    options |= {"weights": frame.years, "cov_struct": held, "update_dep": False}
+    assert_same(ours, smf.gee("clustered ~ x", "clinic", frame, **options).fit(ctol=1e-12))
+
+
+@pytest.mark.parametrize("scale", [None, "X2", 2.0])
+@pytest.mark.parametrize("ddof_scale", [None, 0])
+def test_the_scale(frame, scale, ddof_scale):
+    options = {"scale": scale, "ddof_scale": ddof_scale}
+    ours, theirs = both(frame, cov_struct.Exchangeable, options)
+    assert_same(ours, theirs)
+    assert_allclose(ours.scale, theirs.scale)
+    ours, theirs = both(frame, cov_struct.Independence, options | {"cov_type": "naive"})
+    assert_same(ours, theirs)
+    assert_allclose(ours.cov_naive, theirs.cov_naive, rtol=1e-6)

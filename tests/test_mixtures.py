@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import BoundaryWarning, FiniteMixture
@@ -349,3 +349,17 @@ def test_the_frozen_mixture():
         mixture([mcmp1(2, 1), mcmp1(3, 1)], [0.5, 0.6])
     with pytest.raises(TypeError, match="discrete"):
         mixture([stats.norm()], [1])
+
+
+def test_latent_classes_whose_weights_have_a_covariate(frame):
+    results = smc.mixture("mixed ~ 1", frame, family="poisson", mix_formula="~ z").fit()
+
+    def minus_llf(p):
+        upper = special.expit(p[2] + p[3] * frame.z)
+        low, high = (stats.poisson.pmf(frame.mixed, np.exp(level)) for level in p[:2])
+        return -np.log((1 - upper) * low + upper * high).sum()
+
+    expected = optimize.minimize(minus_llf, [1.5, 3.4, 0, 0], method="BFGS")
+    assert_allclose(results.params, expected.x, atol=1e-4)
+    free = smc.mixture("mixed ~ 1", frame, mix_formula="~ z").fit()
+    assert free.converged and free.llf > results.llf

@@ -428,3 +428,10 @@ def test_other_arrivals(arrivals):
     fit = tsa.BivariateINAR(data, arrivals).fit()
     assert_allclose(fit.forecast(40)[-1], data.mean(axis=0), rtol=0.03)
     assert "thinning2" in str(fit.summary())
+
+
+def test_the_cells_of_a_copula_without_covariates(frame):
+    results = mv.CopulaCMP(frame[["capped", "count"]]).fit()
+    cells = results.cells()
+    assert_allclose(cells.fitted, 300 * results.pmf(np.array(cells.index.tolist())), atol=1e-10)
+    assert cells.observed.sum() == 300

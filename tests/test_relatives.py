@@ -254,3 +254,21 @@ def test_what_the_data_cannot_identify_is_named():
             fit_distribution(law, [0, 1, 3], **options)
     with pytest.raises(ValueError, match="limit"):
         d.ecmp.mean(2, 1e9, 1, 0)
+
+
+CMP_FORMS = {name: (4.0, 2.0) for name in ("cmp", "mcmp1", "acmp", "mcmp2")} | {
+    "zicmp": (4, 2, 0.3)
+}
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="scipy takes discrete ones from 1.16")
+@pytest.mark.parametrize("name", [*CMP_FORMS, *LAWS])
+def test_scipys_new_interface(name):
+    family, shapes = getattr(d, name), CMP_FORMS.get(name) or LAWS[name][0]
+    named = dict(zip(family.shapes.split(", "), map(float, shapes), strict=True))
+    new, old, points = stats.make_distribution(family)(**named), family(*shapes), [1, 2, 5]
+    density = "pmf" if is_discrete(name) else "pdf"
+    assert_allclose(getattr(new, density)(points), getattr(old, density)(points))
+    assert_allclose([new.cdf(points), new.ccdf(points)], [old.cdf(points), old.sf(points)])
+    assert_allclose([new.mean(), new.variance(), new.icdf(0.3)], [*old.stats(), old.ppf(0.3)])
+    assert np.all(old.cdf(new.sample(5, rng=0)) > 0)

@@ -189,9 +189,9 @@ def test_dropped_rows_are_put_down_to_a_term_or_an_array(frame):
 
 def test_a_column_without_values_is_named(case, frame):
     for term in "empty", "center(empty)", "C(empty)":
-        with pytest.raises(ValueError, match="'empty' is missing .* in every row"):
+        with pytest.raises(ValueError, match=r"'empty' is missing .* in every row"):
             case.model(frame.assign(empty=np.nan), f"x + {term}")
-    with pytest.raises(ValueError, match="'empty' is missing .* in every row"):
+    with pytest.raises(ValueError, match=r"'empty' is missing .* in every row"):
         case.model(frame.assign(empty=None), exposure="empty")
-    with pytest.raises(ValueError, match="'empty' is missing .* in every row"):
+    with pytest.raises(ValueError, match=r"'empty' is missing .* in every row"):
         MCMP1Regression(frame.y, pd.DataFrame({"x": frame.x, "empty": np.nan}), missing="drop")

@@ -99,7 +99,7 @@ def test_a_series_that_runs_backwards(counts, model):
             model(years[::-1])
         model(years[::-1].sort_index())
     text = counts.set_axis(MONTHS.strftime("%Y-%m-%d"))
-    with pytest.raises(ValueError, match="sorted.*sort_index"):
+    with pytest.raises(ValueError, match=r"sorted.*sort_index"):
         model(text[::-1])
     model(text[::-1].sort_index())
 

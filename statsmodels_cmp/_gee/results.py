@@ -89,7 +89,7 @@ class GEEResults(CMPResults):
         notes = [*super()._notes(), "Coefficients are averages over groups."]
         for part, structure in (("", self.cov_struct), (" of the zero part", self.cov_struct_infl)):
             value = getattr(structure, "dep_params", None)
-            if value is not None and np.ndim(value) == 0:
+            if isinstance(value, float):
                 notes.append(f"The working correlation{part} is {value:.4f}.")
         return notes
 

@@ -100,6 +100,8 @@ def score_test(
     HypothesisTest
     """
     check_choice("hypothesis", hypothesis, ("joint", "separate"))
+    if results.method != "MLE":
+        raise ValueError("score_test needs a maximum-likelihood fit")
     kind = str(cov_type or results.cov_type).lower()
     kind = {"eim": "nonrobust", "oim": "nonrobust"}.get(
         kind, "hc0" if kind in ("hc1", "hc2", "hc3") else kind
@@ -108,8 +110,6 @@ def score_test(
     reject_unknown(cov_kwds or (), ("groups", "use_correction", "df_correction"), "cov_kwds")
     model, estimate = results.model, results._estimate
     model._require_data()
-    if results.method != "MLE":
-        raise ValueError("score_test needs a maximum-likelihood fit")
     point = results.params if params_constrained is None else model._checked(params_constrained)
     nuisance = estimate.root()
     if exog_extra is not None:

@@ -62,6 +62,17 @@ class Moments(NamedTuple):
 class Rowwise:
     """Each field is a vector over rows, or has one shared entry."""
 
+    @property
+    def n_rows(self) -> int:
+        def size(field: Any) -> int:
+            if isinstance(field, tuple):
+                return max(map(size, field), default=1)
+            if isinstance(field, np.ndarray | Jet):
+                return len(np.atleast_1d(getattr(field, "value", field)))
+            return field.n_rows if isinstance(field, Rowwise) else 1
+
+        return size(tuple(getattr(self, field.name) for field in dataclasses.fields(self)))
+
     def take(self, rows: Rows) -> Any:
         def select(field: Any) -> Any:
             if isinstance(field, tuple):
@@ -141,9 +152,10 @@ class Law(Rowwise, ABC):
     def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
         """Blocks of rows, with the counts in each row's `bulk` and their pmf."""
         first, last = (np.broadcast_to(end, n_rows) for end in self.bulk())
-        width = int((last - first).max()) + 1
-        check_table_size(n_rows, width)
-        for block in row_blocks(n_rows, 2**16 // width):
+        widths = last - first + 1
+        check_table_size(n_rows, widths.mean())
+        for block in _blocks_of_cells(widths, 2**16):
+            width = int(widths[block].max())
             counts = first[block, None] + np.arange(width)
             cells = self.take(np.repeat(np.arange(block.start, block.stop), width))
             yield block, counts, np.exp(cells.log_pmf(counts.ravel())).reshape(counts.shape)
@@ -234,6 +246,15 @@ class Law(Rowwise, ABC):
     def moments_within(self, lower: Array, upper: Array) -> Moments:
         """The moments given lower <= Y <= upper."""
         raise NotImplementedError(f"{type(self).__name__} cannot be truncated")
+
+
+def _blocks_of_cells(widths: Array, most: int) -> Iterator[slice]:
+    """Runs of rows of about `most` cells when padded, so that one wide row slows no others."""
+    start = 0
+    while start < widths.size:
+        padded = np.maximum.accumulate(widths[start : start + most // int(widths[start]) + 1])
+        count = max(int(np.sum(padded * np.arange(1, padded.size + 1) <= most)), 1)
+        yield slice(start, start := start + count)
 
 
 def log_between(log_cdf: Tail, log_sf: Tail, lower: Array, upper: Array) -> Array:

@@ -29,7 +29,7 @@ class SummedLaw(Law):
             valid &= np.isfinite(lower)
             return self.log_point(np.where(valid, lower, np.maximum(first, 0))).only_where(valid)
         lower, upper, _ = np.broadcast_arrays(
-            np.maximum(np.ceil(lower), first), np.minimum(np.floor(upper), last), self.mean()
+            np.maximum(np.ceil(lower), first), np.minimum(np.floor(upper), last), self._row_means()
         )
         endless = (upper == np.inf) & (lower < np.inf)
         head = self._log_sum(np.where(endless, 0, lower), np.where(endless, lower - 1, upper))
@@ -41,8 +41,12 @@ class SummedLaw(Law):
             result = choose(far, self._log_sum(lower, np.where(far, ends, -1.0)), result)
         return result
 
+    def _row_means(self) -> Array:
+        """Rows may share their mean, and yet differ in their spread."""
+        return self.mean() * np.ones(self.n_rows)
+
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        if size < 20 or self.mean().size > 1:
+        if size < 20 or self.n_rows > 1:
             return super().draw(size, rng)
         ((_, (counts,), (pmf,)),) = self.windows(1)
         return as_draws(counts[np.searchsorted(pmf.cumsum()[:-1], rng.random(size), side="right")])
@@ -68,7 +72,7 @@ class SummedLaw(Law):
         return concatenate([cells.log_sum(logs) for cells, _, logs in self._cells(lower, upper)])
 
     def moments_within(self, lower: Array, upper: Array) -> Moments:
-        lower, upper, mean = np.broadcast_arrays(lower, upper, self.mean())
+        lower, upper, mean = np.broadcast_arrays(lower, upper, self._row_means())
         endless = upper == np.inf
         if endless.any():
             upper = np.where(endless, self._tail_end(lower, endless & np.isfinite(mean)), upper)

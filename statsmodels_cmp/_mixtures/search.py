@@ -168,7 +168,10 @@ class Search:
             rows = np.flatnonzero(likelihood.by_row(chosen))
 
         def on_sample(found: Found) -> tuple[Array, Array]:
-            sample = mixture_of(found.coordinates.objective).take(rows)
+            # On this model's rows: with no weights' covariate, the simpler one may be a table.
+            simpler, sample = mixture_of(found.coordinates.objective), likelihood.take(rows)
+            terms = {name: sample.terms[name] for name in simpler.terms}
+            sample = sample.replace(family=simpler.family, terms=terms)
             posterior = sample.membership(found.coefficients).posterior
             return posterior, starts.unit_residuals(sample, found.coefficients)
 

@@ -285,6 +285,27 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         blank = self._estimate.is_unbounded(gradients) | is_fixed
         return np.where(blank | blank[:, None], np.nan, covariance)
 
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = None,
+    ) -> Any:
+        """statsmodels' Wald test of a joint linear hypothesis, with its arguments and result."""
+        options = {} if scalar is None else {"scalar": scalar}
+        try:
+            return super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, **options)
+        except ValueError as error:
+            if "asymptotically non-normal" not in str(error):
+                raise
+            raise ValueError(
+                "the hypothesis holds a parameter without a standard error, which Wald's test "
+                "needs; leave it out, or compare the likelihoods of two fits"
+            ) from None
+
     wald_test_terms = terms.wald_test_terms
     t_test_pairwise = terms.t_test_pairwise
 

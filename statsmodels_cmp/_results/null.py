@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import stats
 from statsmodels.discrete.discrete_model import CountResults
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._util import warn
+from .._util import reject_unknown, warn
 from . import summary
 from .core import FitResults, remembered
 
@@ -48,6 +49,8 @@ class RegressionResults(FitResults, CountResults):
         **kwargs
             Passed to the null model's ``fit``.
         """
+        if llnull is not None:  # nothing is fitted
+            reject_unknown(kwargs, inspect.signature(self.model.fit).parameters, "set_null_options")
         self.__dict__.pop("res_null", None)
         if llnull is None:
             null = self.model._null_model().fit(**kwargs)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._axes import axes, dots, finish
+from .._design.collinearity import find_aliasing
 from .._design.design import Block
 from .._inference.influence import mean_slopes
 from .._typing import Array
@@ -19,6 +20,8 @@ def _focus(results: Any, focus_exog: int | str) -> tuple[int, Any, Array]:
     if "main" not in model._layout.slots:
         raise ValueError("this plot needs one main predictor; for a mixture see plot_classes")
     names = model._design.blocks["main"].columns
+    if model._design.blocks["main"].matrix is None:
+        raise ValueError("this plot needs a covariate, but the main predictor is a constant")
     if focus_exog not in names and focus_exog not in range(len(names)):
         raise ValueError(f"focus_exog must be one of {names} or its position, not {focus_exog!r}")
     j = names.index(focus_exog) if focus_exog in names else int(focus_exog)
@@ -63,6 +66,8 @@ def plot_added_variable(
     """
     j, name, values = _focus(results, focus_exog)
     others, roots = np.delete(results.model.exog, j, axis=1), np.sqrt(results.model.freq_weights)
+    if not others.size:
+        raise ValueError(f"without {name!r} no column is left; see plot_partial_residuals")
     residuals = getattr(_refitted(results, others, fit_kwargs), resid_type or "resid_deviance")
     if use_glm_weights:
         roots = roots * mean_slopes(results)["main"] / np.sqrt(results.predict(which="var"))
@@ -85,11 +90,19 @@ def plot_ceres_residuals(
     others = np.delete(results.model.exog, j, axis=1)
     if cond_means is None:
         left, singular, _ = np.linalg.svd(others - others.mean(axis=0), full_matrices=False)
+        _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
         smooths = [
-            lowess(u, values, frac=frac, return_sorted=False) for u in left.T[singular > 1e-6]
+            # lowess has no width where one value, such as a dummy's, fills its span.
+            (np.bincount(place, u) / ties)[place]
+            if ties.max() >= int(frac * values.size)
+            else lowess(u, values, frac=frac, return_sorted=False)
+            for u in left.T[singular > 1e-6]
         ]
         cond_means = np.column_stack(smooths or [values])
     cond_means = np.reshape(cond_means, (values.size, -1))
+    whole = np.column_stack([others, cond_means])
+    repeats = find_aliasing(whole, list(range(whole.shape[1]))).dropped
+    cond_means = np.delete(whole, repeats, axis=1)[:, others.shape[1] :]
     refit = _refitted(results, np.column_stack([others, cond_means]))
     partial = cond_means @ refit.params[others.shape[1] :][: cond_means.shape[1]]
     partial += _on_predictor_scale(refit)

@@ -259,8 +259,9 @@ class GARMA(CentreModel):
     def _starts(self, likelihood: Any, rough: Parts) -> list[Parts]:
         names, (p, q) = self._family.names, self._family.order
         # The first partial correlations of the autoregression, and of minus the moving average.
-        partials: list[tuple[list[float], list[float]]] = [([0.3], [])] * (p > 0)
-        partials += [([], [-0.3])] * (q > 0) + [([0.8], [0.55])] * (p * q > 0)
+        mild, strong, cancelling = np.tanh([0.3, 1.1, 0.6])
+        partials: list[tuple[list[float], list[float]]] = [([mild], [])] * (p > 0)
+        partials += [([], [-mild])] * (q > 0) + [([strong], [cancelling])] * (p * q > 0)
         if p > 1:  # a cycle needs complex roots, which a climb from real ones seldom reaches
             for cosine in _strongest_cycles(likelihood, rough):
                 partials += [

@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := setup.py $(wildcard statsmodels_cmp/*.pyx statsmodels_cmp/_kernel/*)
 
-.PHONY: demo test test-checked test-install lint docs fuzz bench clean
+.PHONY: demo test test-sweep test-checked test-install lint docs fuzz bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/installed .venv/test-tools
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4
+
+test-sweep: .venv/installed .venv/test-tools
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m sweep --numprocesses=auto --maxprocesses=4
 
 test-checked: .venv/installed .venv/test-tools
 	$(BIN)/python -m pytest -m checked

@@ -29,9 +29,16 @@ def check_stored(folder, name):
     )
 
 
-@pytest.mark.parametrize("name", stored_fits.FITS)
-def test_files_of_the_first_format_open(name):
-    check_stored(stored_fits.FOLDER / "format-1", name)
+@pytest.mark.parametrize(
+    "path", sorted(stored_fits.FOLDER.glob("*/*.pickle")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_files_of_every_format_open(path):
+    check_stored(path.parent, path.stem)
+
+
+def test_the_present_format_has_a_file_of_each_fit():
+    folder = stored_fits.FOLDER / f"format-{stored_fits.FORMAT_VERSION}"
+    assert {path.stem for path in folder.glob("*.pickle")} == set(stored_fits.FITS)
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels_cmp.BoundaryWarning")

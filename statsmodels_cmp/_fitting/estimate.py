@@ -48,6 +48,8 @@ class Estimate:
     def root(self, covariance: Array | None = None) -> Array:
         """A matrix A with A A' = the covariance, and a column for each direction with a peak."""
         covariance = self.covariance if covariance is None else covariance
+        if not np.isfinite(covariance).all():
+            raise ValueError("this needs a fit that converged, but the fit has no covariance")
         sizes = np.sqrt(np.abs(np.diag(covariance)))
         # What remains of an unbounded parameter's variance is rounding: do not magnify it.
         sizes = np.maximum(sizes, 1e-3 * np.linalg.norm(self.flat, axis=1))

@@ -44,16 +44,26 @@ class BootstrapResults:
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each parameter over the samples."""
-        return self.samples.std()
+        with np.errstate(invalid="ignore"):
+            return self.samples.std().mask(np.isinf(self.samples).any(), np.inf)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the parameters over the samples."""
-        return self.samples.cov()
+        return (
+            self.samples.loc[:, np.isfinite(self.samples).all()]
+            .cov()
+            .reindex(index=self.samples.columns, columns=self.samples.columns)
+        )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals of level ``1 - alpha``, in columns 0 and 1."""
         tail = check_alpha(alpha) / 2
-        return self.samples.quantile([tail, 1 - tail]).T.set_axis([0, 1], axis=1)
+        with np.errstate(invalid="ignore"):
+            ends = self.samples.quantile([tail, 1 - tail])
+        # Nothing lies between a number and infinity, which an estimate at a boundary may be.
+        outer = [self.samples.quantile(tail, interpolation="lower")]
+        outer.append(self.samples.quantile(1 - tail, interpolation="higher"))
+        return ends.fillna(pd.DataFrame(outer, ends.index)).T.set_axis([0, 1], axis=1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The estimates with their bootstrap bias, standard errors and intervals."""

@@ -233,6 +233,14 @@ class MarginalEffects(DiscreteMargins):
             self.margeff_cov = results._delta_covariance(np.array([slope for _, slope in found]))
             self.margeff_se = np.sqrt(np.abs(np.diag(self.margeff_cov)))
 
+    @property
+    def tvalues(self) -> Array:
+        """The effects over their standard errors. An effect that is exactly zero has none."""
+        if self.margeff_options["at"] == "all":
+            raise ValueError("with at='all' the effects have no standard errors")
+        with np.errstate(invalid="ignore"):
+            return self.margeff / self.margeff_se
+
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effects as a frame, with statsmodels' column names."""
         interval = self.conf_int(alpha)

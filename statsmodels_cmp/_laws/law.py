@@ -68,7 +68,7 @@ class Rowwise:
             if isinstance(field, tuple):
                 return max(map(size, field), default=1)
             if isinstance(field, np.ndarray | Jet):
-                return len(np.atleast_1d(getattr(field, "value", field)))
+                return len(np.atleast_1d(field.value if isinstance(field, Jet) else field))
             return field.n_rows if isinstance(field, Rowwise) else 1
 
         return size(tuple(getattr(self, field.name) for field in dataclasses.fields(self)))

@@ -11,8 +11,10 @@ from .. import _zfun
 from .._typing import Array
 from .gamma import stirling_errors
 from .jet import Jet
-from .law import Moments, as_draws
+from .law import Moments, as_draws, log_between
 from .summed import SummedLaw
+
+LONG_RANGE = 100  # of counts, past which closed forms are quicker than sums
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,9 +61,12 @@ class NegativeBinomial(SummedLaw):
         return Jet.chain(value, [self.log_mean, self.log_alpha], first, second)
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
-        one_tail = lower is not upper and (np.all(lower <= 0) or np.all(upper == np.inf))
-        if not one_tail or self.log_mean.grad or self.log_alpha.grad:
+        if lower is upper or self.log_mean.grad or self.log_alpha.grad:
             return super().log_prob(lower, upper)
+        if not (np.all(lower <= 0) or np.all(upper == np.inf)):
+            if not np.any(upper - lower > LONG_RANGE):
+                return super().log_prob(lower, upper)
+            return Jet(log_between(self.log_cdf, self.log_sf, lower, upper))
         size, odds = 1 / self.dispersion(), self.mean() * self.dispersion()
         lower, upper = np.broadcast_arrays(lower, upper)
         from_zero = np.all(lower <= 0)
@@ -77,6 +82,22 @@ class NegativeBinomial(SummedLaw):
         mean, alpha = self.mean(), self.dispersion()
         var = mean * (1 + alpha * mean)
         return Moments(mean, var, var * (1 + 2 * alpha * mean), var * (1 + (3 + 6 * alpha) * var))
+
+    def moments_within(self, lower: Array, upper: Array) -> Moments:
+        """A long tail is the whole less the head, which then holds little of any moment."""
+        lower, upper, reach = np.broadcast_arrays(lower, upper, self.mean() * self.dispersion())
+        is_long = (upper == np.inf) & (reach > np.maximum(lower, LONG_RANGE))
+        summed = super().moments_within(lower, np.where(is_long, lower, upper))
+        if not is_long.any():
+            return summed
+        with np.errstate(all="ignore"):
+            last = np.where(is_long, lower - 1, 0)
+            head, below = self._summed_moments(0 * last, np.maximum(last, 0)), self.log_cdf(last)
+            whole, mass = self.moments(), np.exp(self.log_sf(last))
+            mean = (whole.mean - np.exp(below) * head.mean) / mass
+            pairs = zip(whole.about(mean)[1:], head.about(mean)[1:], strict=True)
+            tail = [mean, *((total - np.exp(below) * part) / mass for total, part in pairs)]
+        return Moments(*np.where(is_long, tail, summed))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         alpha = self.dispersion()

@@ -60,6 +60,10 @@ class Table(SummedLaw):
     def of(pmfs: Array) -> Table:
         return Table(pmfs, Moments.of_table(np.arange(pmfs.shape[1]), pmfs), np.arange(len(pmfs)))
 
+    @property
+    def n_rows(self) -> int:
+        return self.line.size
+
     def take(self, rows: Rows) -> Table:
         return Table(self.pmfs, self.by_line, take_rows(self.line, rows))
 

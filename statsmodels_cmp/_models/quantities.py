@@ -45,6 +45,9 @@ def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) ->
     )
     if which.startswith(("prob", "mean-nonzero")) and family.main_link == "identity":
         raise ValueError(f"which={which!r} needs counts; see get_distribution for the density")
+    has_nu = "nu" in family.predictors or getattr(family, "nu", None) is not None
+    if which == "nu" and family.nu_link == "identity" and not has_nu:
+        raise ValueError("which='nu' needs a single CMP law or the family 'cmb', which have a nu")
     if which != "prob":
         y_values = None
     elif y_values is not None:

@@ -31,6 +31,7 @@ from ..multivariate._base import JointModel
 from ..multivariate._results import SeveralCounts
 from . import _dates
 from ._forecast import Forecast, averaged, tabulate
+from ._history import check_refit
 from ._markov import walked
 from ._model import differenced_scores, jets_at, stationarity_message
 from ._order import check_order
@@ -154,6 +155,7 @@ class BivariateResults(SeveralCounts):
     ) -> Any:
         """The results with later pairs of counts added; as in `SeriesResults.append`."""
         self.model._require_data()
+        check_refit(refit, fit_kwargs)
         model, names = self.model, list(self.model.responses)
         later = endog[names] if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
         counts, index = np.vstack([model.endog, later]), self._design.index

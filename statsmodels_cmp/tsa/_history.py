@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -53,3 +56,8 @@ def check_unchanged(design: Design, history: pd.DataFrame, later: pd.DataFrame) 
             "something else at the new times; use center(x), or make the term a column",
             ValueWarning,
         )
+
+
+def check_refit(refit: bool, fit_kwargs: Mapping[str, Any] | None) -> None:
+    if fit_kwargs and not refit:
+        warn("fit_kwargs has no effect without refit=True", ValueWarning)

@@ -24,7 +24,7 @@ from .._util import check_choice, check_integer, generator, public, reject_unkno
 from ..distributions._scipy import row_distribution
 from . import _dates
 from ._forecast import Forecast
-from ._history import check_unchanged, needed_history
+from ._history import check_refit, check_unchanged, needed_history
 from ._order import check_continuation
 
 # Keywords of statsmodels' `predict`: the value that ours has, and how to get the others.
@@ -332,6 +332,7 @@ class SeriesResults(FitResults):
         SeriesResults
         """
         self.model._require_data()
+        check_refit(refit, fit_kwargs)
         fitted, endog, frame = self._design, columns.to_pandas(endog), None
         if fitted.blocks["main"].formula and isinstance(endog, (pd.DataFrame, dict)):
             endog, exog = None, columns.to_frame(endog)

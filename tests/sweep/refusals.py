@@ -1,0 +1,264 @@
+"""Every refusal that the sweep may meet: when it comes, at which steps, and what it says."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from options import FORMS, Cell
+
+FIXED = (0.8, 1)
+
+
+def has_nu(c):
+    """Whether the model has a predictor for the dispersion."""
+    without = ("poisson", "binomial", "normal", "beta-binomial", "clumped")
+    held = c.dispersion in FIXED and c.family != ("negbin", "mcmp1")
+    return not held and c.family not in without
+
+
+def has_zero_part(c):
+    return bool(c.zero_part or c.infl_formula) or c.model in ("zicmp", "ziscmp", "hurdle")
+
+
+# While the model is built or fitted.
+OF_MODELS = [
+    (
+        "nu cannot be set",
+        lambda c: (
+            c.dispersion in FIXED
+            and c.family in ("negbin", "binomial", "normal", "beta-binomial", "clumped")
+        ),
+    ),
+    ("nu cannot be set", lambda c: c.dispersion == 0.8 and c.family == "poisson"),
+    (
+        "cannot be used where nu is fixed",
+        lambda c: c.dispersion in ("formula", "offset") and not has_nu(c),
+    ),
+    (
+        "exposure needs a log link",
+        lambda c: c.offsets == "exposure" and c.family in ("binomial", "normal"),
+    ),
+    (
+        "family lists 2 components",
+        lambda c: c.family == ("negbin", "mcmp1") and c.n_components == 1,
+    ),
+    ("shared names 'nu'", lambda c: c.shared == "nu" and not has_nu(c)),
+    (
+        "random effects in the zero part need",
+        lambda c: c.effects == "zero part" and not has_zero_part(c),
+    ),
+    (
+        "expected information needs exact counts in independent rows",
+        lambda c: c.covariance == "eim" and (c.groups or c.model == "censored"),
+    ),
+    (
+        "have the same time",
+        lambda c: c.structure == "Autoregressive" and c.time and c.weighting == "freq_weights",
+    ),
+    ("cannot step over it", lambda c: c.gaps and c.order == 2),
+]
+
+
+def is_refused(cell):
+    return any(applies(Cell(cell)) for _, applies in OF_MODELS)
+
+
+class Refusal(NamedTuple):
+    """At these `steps`, `when` it holds of a cell; unless it also `depends` on the data."""
+
+    message: str
+    steps: str
+    when: Callable[[Cell], bool]
+    depends: bool = False
+
+
+JOINT = ("copula", "trivariate", "compound", "sarmanov", "multinomial")
+PAIRS = ("binar", "binma")
+SERIES = ("ingarch", "garma", "inar", "inma", "scmpar", "scmpma", "hidden", "chain", "process")
+MIXTURES = ("mixture", "link")
+NOT_ML = ("quasi", "gee", "gam")
+
+OF_ONE_COUNT = "compare, scoring_rules, test_chisquare, plot_components, plot_diagnostics, "
+OF_ONE_COUNT += "plot_pit, plot_qq, plot_residuals, plot_rootogram, plot_variance"
+OF_ONE_COVARIATE = "plot of a dummy, plot_added_variable, plot_ceres_residuals, "
+OF_ONE_COVARIATE += "plot_partial_residuals"
+OF_NU = "test_equidispersion, score test of nu"
+OF_A_MAXIMUM = "profile_conf_int, test_boundary, test_zero_inflation, score test of nu"
+MARGINS = "get_margeff, margins at the mean"
+INFLUENCE = "get_influence, plot_influence"
+
+
+def model(*names):
+    return lambda c: c.model in names
+
+
+def all_but(*names):
+    return lambda c: c.model not in names
+
+
+def always(c):
+    return True
+
+
+def is_regression(c):
+    return c.model not in (*JOINT, *PAIRS, *SERIES, "cure")
+
+
+def has_negbin(c):
+    return "negbin" in (c.family or "")
+
+
+def estimates_nu(c):
+    return has_nu(c) and not has_negbin(c) and c.dispersion != np.inf
+
+
+def has_one_cmp(c):
+    """Whether each row's distribution is a CMP, with nothing added or mixed in."""
+    is_plain = c.model in (*FORMS, "quasi", "censored", "gam", "gee") and not has_zero_part(c)
+    return is_plain and not has_negbin(c)
+
+
+def has_inflation(c):
+    return has_zero_part(c) and "hurdle" not in (c.model, c.zero_part) and c.model != "chain"
+
+
+def has_groups(c):
+    return bool(c.groups) and is_regression(c)
+
+
+def has_several_nus(c):
+    parts = max(c.n_components or 1, c.n_states or 1) > 1 and c.model != "link"
+    return c.dispersion == "formula" or (parts and not c.shared) or c.model in (*JOINT, *PAIRS)
+
+
+OF_RESULTS = [
+    # A plot or a test of another kind of model.
+    Refusal("of a CureRate", "plot_cox_snell, plot_nu_profile, plot_survival", all_but("cure")),
+    Refusal(
+        "of a NonparametricMixture", "plot_cross_validation, plot_gradient, plot_mixing", always
+    ),
+    Refusal("of a FiniteMixture or a MixtureLink", "plot_classes", all_but(*MIXTURES)),
+    Refusal(
+        "results of a mixture",
+        "plot_components",
+        lambda c: c.model not in (*MIXTURES, "hidden") and c.family != "clumped",
+    ),
+    Refusal("in statsmodels_cmp.multivariate", "plot_cells", all_but(*JOINT)),
+    Refusal("model of one series", "plot_forecast, plot_residual_acf", all_but(*SERIES, *PAIRS)),
+    Refusal("model of one series", "plot_forecast, plot_residual_acf", model(*PAIRS)),
+    Refusal("results of a regression", "plot_influence", lambda c: not is_regression(c)),
+    Refusal("a model of one count", OF_ONE_COUNT, model(*JOINT, *PAIRS, "cure")),
+    Refusal("needs a zero-inflated fit", "test_zero_inflation", lambda c: not has_inflation(c)),
+    Refusal("has no constraints", "constraints", always),
+    Refusal("no dependence to test", "test_independence", model("multinomial")),
+    Refusal("no dependence to test", "test_independence", lambda c: c.arrivals == "independent"),
+    # What an estimator does not offer.
+    Refusal("needs a plain maximum-likelihood fit", OF_A_MAXIMUM, model(*NOT_ML)),
+    Refusal("needs a maximum-likelihood fit", "score_test", model(*NOT_ML)),
+    Refusal("a likelihood model", f"fit_regularized, {INFLUENCE}", model(*NOT_ML)),
+    Refusal("no constraints", "fit_constrained", model("quasi", "gee")),
+    Refusal("does not say how to simulate", "parametric bootstrap", model("gee")),
+    # What a distribution does not have.
+    Refusal(
+        "Anscombe residuals need",
+        "resid_anscombe, resid_anscombe_scaled, resid_anscombe_unscaled",
+        lambda c: not has_one_cmp(c),
+        depends=True,  # given its effects, a mixed model's row has one
+    ),
+    Refusal("needs a single CMP", "which=nu, which=log_lam", has_negbin, depends=True),
+    Refusal("needs a single CMP", "which=log_lam", model("binomial")),
+    Refusal(
+        "needs a single CMP", "which=nu", lambda c: c.model == "binomial" and c.family != "cmb"
+    ),
+    Refusal("has no null deviance", "null, null_deviance", model("mixed")),
+    Refusal(
+        "has no saturated fit",
+        "deviance, bic_deviance, null, null_deviance, resid_deviance",
+        model(*MIXTURES),
+    ),
+    Refusal("belongs to one component", "which=mean-main", model("mixture")),
+    Refusal(
+        "belongs to one component",
+        "which=linear, which=nu, which=log_lam",
+        lambda c: c.model == "mixture" and c.n_components > 1,
+    ),
+    Refusal("needs one main predictor", OF_ONE_COVARIATE, model("mixture")),
+    Refusal("one family for all", "test_components", lambda c: isinstance(c.family, tuple)),
+    # Tests of nu.
+    Refusal(
+        "nu is estimated",
+        f"{OF_NU}, test_boundary, test_nu, nu_conf_int",
+        lambda c: not estimates_nu(c),
+    ),
+    Refusal("does not contain nu = 1", OF_NU, lambda c: c.dispersion == "offset"),
+    Refusal("a single, constant nu", "test_boundary", has_several_nus, depends=True),
+    Refusal("a single, constant nu", "test_boundary", model("binomial")),
+    Refusal(
+        "not defined at nu=0",
+        "test_boundary",
+        lambda c: bool({c.model, c.family} & {"acmp", "mcmp2"}),
+    ),
+    Refusal(
+        "out of its domain", "test_boundary", lambda c: (c.model, c.family) == ("mixed", "cmp")
+    ),
+    Refusal("needs one regression", "score test of nu", model("mixture")),
+    Refusal(
+        "pass n_boot",
+        "test_zero_inflation",
+        lambda c: has_inflation(c) and (c.infl_formula or c.effects == "zero part"),
+    ),
+    # Rows that are censored, weighted or dependent.
+    Refusal(
+        "needs exact counts",
+        "scoring_rules, test_chisquare, get_diagnostic, plot_rootogram, plot_variance",
+        model("censored"),
+    ),
+    Refusal(
+        "expected information needs",
+        "score test of nu, score_test",
+        lambda c: c.model == "censored" or has_groups(c),
+        depends=True,  # score_test turns to it only where the observed one is indefinite
+    ),
+    Refusal(
+        "does not say how to simulate",
+        "parametric bootstrap",
+        lambda c: c.weighting == "var_weights" or c.endog_upper,
+    ),
+    Refusal(
+        "needs independent rows",
+        "get_diagnostic",
+        lambda c: c.weighting == "var_weights" or has_groups(c),
+    ),
+    Refusal("not defined in a model with groups", INFLUENCE, has_groups),
+    Refusal("entry with freq_weights", "plot_survival", lambda c: c.entry and c.weighting),
+    # No covariates.
+    Refusal(
+        "'g' is not a term",
+        "t_test_pairwise",
+        lambda c: c.terms != "x + g" or c.container == "arrays",
+    ),
+    Refusal("needs a covariate", OF_ONE_COVARIATE, lambda c: c.terms == "1" and c.model != "gam"),
+    Refusal("needs a numeric covariate", "plot_classes", lambda c: c.terms == "1", depends=True),
+    Refusal("depends on no covariate", MARGINS, lambda c: c.terms == "1", depends=True),
+    # What the data made of the fit.
+    Refusal("without a standard error", "wald_test, f_test", lambda c: c.first_at_boundary),
+    Refusal(
+        "a fit that converged",
+        f"{OF_A_MAXIMUM}, {OF_NU}, bootstrap, parametric bootstrap, score_test, test_independence, "
+        "test_random_effects, test_components",
+        lambda c: c.unconverged,
+        depends=True,
+    ),
+    Refusal(
+        "needs both fits to converge",
+        "test_boundary, test_zero_inflation",
+        model("zicmp", "truncated", "mixed", "cure"),
+        depends=True,
+    ),
+    Refusal("no bootstrap sample could be fitted", "bootstrap", model("sarmanov"), depends=True),
+    Refusal("bins are too few", "test_chisquare", model("chain"), depends=True),
+]
+
+
+def refusals_of(cell, step):
+    return [entry for entry in OF_RESULTS if step in entry.steps.split(", ") and entry.when(cell)]

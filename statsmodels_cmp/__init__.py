@@ -2,18 +2,27 @@
 
 from typing import TYPE_CHECKING
 
-from . import datasets, distributions, special
+from . import datasets, distributions, families, special
 from ._deferred import defer as _defer
 from ._exceptions import BoundaryWarning
 from ._mixtures.model import FiniteMixture
 from ._mixtures.results import MixtureResults, MixtureResultsWrapper
 from ._models.binomial import BinomialRegression
+from ._models.glm import CMPGLM
 from ._models.many import fit_many
 from ._models.quasi import QuasiCMP
 from ._models.ranges import CensoredCMP, TruncatedCMP
-from ._models.regression import ACMPRegression, CMPRegression, MCMP1Regression, MCMP2Regression
+from ._models.regression import (
+    ACMPRegression,
+    CMPRegression,
+    MCMP1Regression,
+    MCMP2Regression,
+    NegativeBinomialRegression,
+)
 from ._models.zeros import ZICMP, ZISCMP, HurdleCMP
+from ._results.glm import GLMResults, GLMResultsWrapper
 from ._results.results import CMPResults, CMPResultsWrapper
+from ._util import _instance_of as _instance_of
 
 if TYPE_CHECKING:
     from . import control, duration, graphics, multivariate, stats, tsa
@@ -59,6 +68,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CMPGAM",
     "CMPGEE",
+    "CMPGLM",
     "ZICMP",
     "ZISCMP",
     "ACMPRegression",
@@ -74,6 +84,8 @@ __all__ = [
     "GAMResultsWrapper",
     "GEEResults",
     "GEEResultsWrapper",
+    "GLMResults",
+    "GLMResultsWrapper",
     "HurdleCMP",
     "MCMP1Regression",
     "MCMP2Regression",
@@ -84,6 +96,7 @@ __all__ = [
     "MixtureLinkResultsWrapper",
     "MixtureResults",
     "MixtureResultsWrapper",
+    "NegativeBinomialRegression",
     "NonparametricMixture",
     "NonparametricResults",
     "QuasiCMP",
@@ -92,6 +105,7 @@ __all__ = [
     "datasets",
     "distributions",
     "duration",
+    "families",
     "fit_many",
     "graphics",
     "multivariate",

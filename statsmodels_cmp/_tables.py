@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 from statsmodels.iolib import summary as classic
 from statsmodels.iolib import summary2 as modern
 from statsmodels.iolib.table import SimpleTable
@@ -31,6 +32,28 @@ _AS_LATEX = {hidden: _LATEX[chr(code)] for code, hidden in _HIDE.items()}
 def _hide(value: Any) -> Any:
     is_ours = not isinstance(value, str) or re.fullmatch(r"\s*P>\|[zt]\|\s*", value)
     return value if is_ours else value.translate(_HIDE)
+
+
+def captioned(caption: str, markup: str) -> str:
+    return f"<p>{html.escape(caption)}</p>\n{markup}"
+
+
+class ShownAsFrame:
+    """Gives a result that has a ``summary_frame`` that frame as its text and its HTML."""
+
+    summary_frame: Callable[..., pd.DataFrame]
+
+    def _caption(self) -> str:
+        return type(self).__name__
+
+    def _shown(self) -> pd.DataFrame:
+        return self.summary_frame()
+
+    def __repr__(self) -> str:
+        return f"{self._caption()}\n{self._shown()!r}"
+
+    def _repr_html_(self) -> str:
+        return captioned(self._caption(), self._shown().to_html(max_rows=20))
 
 
 class Table(SimpleTable):

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import copyreg
 import difflib
+import functools
 import importlib
 import numbers
+import pkgutil
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from types import FrameType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -19,13 +22,27 @@ T = TypeVar("T", bound=type)
 
 
 def public(module: str = "statsmodels_cmp") -> Callable[[T], T]:
-    """Give a class its public home, so that pickles do not name private modules."""
+    """Pickle a class's instances under its public name, so that its own file is free to move."""
 
-    def move(cls: T) -> T:
-        cls.__module__ = module
+    def register(cls: T) -> T:
+        copyreg.pickle(cls, functools.partial(_reduce, f"{module}:{cls.__name__}"))
         return cls
 
-    return move
+    return register
+
+
+def _reduce(name: str, instance: object) -> tuple[Any, ...]:
+    make, arguments, *rest = cast(tuple[Any, ...], instance.__reduce_ex__(4))
+    return _instance_of, (name, arguments if make is type(instance) else None), *rest
+
+
+def _instance_of(name: str, arguments: tuple[Any, ...] | None) -> object:
+    """Saved files call this, as ``statsmodels_cmp._instance_of``. Without arguments it is empty."""
+    cls = pkgutil.resolve_name(name)
+    return cls.__new__(cls) if arguments is None else cls(*arguments)
+
+
+_instance_of.__module__ = "statsmodels_cmp"
 
 
 def warn(message: str, category: type[Warning]) -> None:

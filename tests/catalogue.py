@@ -5,9 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from own_family import GeneralizedPoisson
 from statsmodels.genmod.cov_struct import Exchangeable
 
 import statsmodels_cmp.formula.api as smc
+from statsmodels_cmp import families
+from statsmodels_cmp.families import Hurdle, Truncated, ZeroInflated
 
 
 def make_frame(n=300, seed=0):
@@ -42,6 +45,7 @@ def make_frame(n=300, seed=0):
         sloped=rng.negative_binomial(20, 20 / (20 + mean * np.exp(level + slope * x))),
         wavy=rng.negative_binomial(12, 12 / (12 + mean * np.exp(0.5 * np.sin(2 * z**2 / 3)))),
         wave=z**2 / 3,
+        clustered_positive=np.maximum(clustered, 1),
         spread=rng.poisson(mean * rng.beta(3, 3, n) / np.where(rng.random(n) < 0.25, 0.25, 0.75)),
     )
 
@@ -126,6 +130,23 @@ CASES = [
         "wavy",
         {"nu_formula": "~ s(wave, df=5)", "alpha": 0.1, "alpha_nu": 3},
         " + s(wave, df=6)",
+    ),
+    Case("negbin", smc.negbin),
+    Case("glm-held-alpha", smc.glm, options={"family": families.NegativeBinomial(0.1)}),
+    Case("glm-own", smc.glm, options={"family": GeneralizedPoisson()}),
+    Case("glm-hurdle", smc.glm, "zeros", {"family": Hurdle(Truncated(upper=40))}),
+    Case(
+        "mixed-truncated",
+        smc.mixed,
+        "clustered_positive",
+        {"groups": "clinic", "family": Truncated("poisson")},
+    ),
+    Case(
+        "gam-zeros",
+        smc.gam,
+        "zeros",
+        {"family": ZeroInflated("poisson"), "alpha": 0.1},
+        " + s(wave, df=5)",
     ),
     Case("quasi", smc.quasi, options={"moments": "exact"}),
 ]

@@ -2,21 +2,23 @@
 
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 SNAPSHOT = Path(__file__).with_name("public_names.txt")
 MODULES = ["", ".formula.api", ".distributions", ".special", ".stats", ".graphics"]
-MODULES += [".tsa", ".control", ".multivariate", ".duration", ".datasets"]
+MODULES += [".tsa", ".control", ".multivariate", ".duration", ".datasets", ".families"]
 # Users read these, and never construct them.
 RETURNED = ("Results", "Prediction", "Forecast", "JointDistribution", "DistributionModel")
 RETURNED += ("Diagnostic", "Influence", "MarginalEffects", "Monitor", "RunLength", "Chart")
+OF_FAMILIES = ("log_pmf",)
 
 
 def signature(function):
-    """Without annotations, whose text differs between versions of Python."""
+    """Without annotations, whose text differs between versions of Python, or private paths."""
     found = inspect.signature(function)
     bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
-    return str(inspect.Signature(bare))
+    return re.sub(r"(statsmodels_cmp)[\w.]*(\.\w+'>)", r"\1\2", str(inspect.Signature(bare)))
 
 
 def members(kind):
@@ -38,6 +40,9 @@ def lines():
             elif not inspect.isclass(value):
                 yield full + (f"[{value.shapes}]" if hasattr(value, "shapes") else "")
                 yield from (f"{full}.{member}" for member in members(type(value)))
+            elif path == ".families":  # their other members serve the models
+                yield full + signature(value)
+                yield from (f"{full}.{m}" for m in members(value) if m.startswith(OF_FAMILIES))
             elif name.endswith(("Wrapper", "Warning")):
                 yield full
             else:

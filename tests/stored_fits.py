@@ -10,7 +10,7 @@ import numpy as np
 from catalogue import CASES, make_frame
 
 import statsmodels_cmp.formula.api as smc
-from statsmodels_cmp import NonparametricMixture, distributions, stats, tsa
+from statsmodels_cmp import NonparametricMixture, distributions, families, stats, tsa
 from statsmodels_cmp._storage import FORMAT_VERSION
 from statsmodels_cmp.duration import CureRate
 from statsmodels_cmp.multivariate import CopulaCMP
@@ -18,9 +18,11 @@ from statsmodels_cmp.multivariate import CopulaCMP
 FOLDER = Path(__file__).with_name("stored")
 FRAME = make_frame(120).eval("time = years * exp(x) + 9 * (z > 0.5)").eval("died = z < 0.5")
 KINDS = ["mcmp1-nu-formula", "zicmp", "hurdle", "mixture", "link", "mixed", "gee", "gam", "quasi"]
+HURDLE = families.Hurdle(families.Truncated(families.NegativeBinomial(0.1), upper=40))
 FITS = {
     **{case.name: lambda case=case: case.fit(FRAME) for case in CASES if case.name in KINDS},
     "transforms": lambda: smc.mcmp1("y ~ bs(x, 4) + center(np.log(years)) + g", FRAME).fit(),
+    "glm": lambda: smc.glm("zeros ~ x", FRAME, family=HURDLE).fit(),
     "binomial": lambda: smc.binomial("y + capped ~ x", FRAME).fit(),
     "copula": lambda: CopulaCMP.from_formula("y + clustered ~ x", FRAME).fit(),
     "cure": lambda: CureRate.from_formula("time ~ g", FRAME, "died", nu=2).fit(),

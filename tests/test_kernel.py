@@ -40,7 +40,7 @@ def _each_instruction_set(request):
 
 @pytest.mark.usefixtures("_each_instruction_set")
 def test_reference_grid():
-    grid = pd.read_csv(reference.path("reference/kernel_grid.csv"), dtype=str).map(float)
+    grid = pd.read_csv(reference.PEERS / "kernel_grid.csv", dtype=str).map(float)
     got = special.cumulants(grid.log_lam, grid.nu)
     for name, tolerance in TOLERANCES.items():
         assert_allclose(getattr(got, name), grid[name], rtol=tolerance, err_msg=name)

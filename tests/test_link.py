@@ -78,7 +78,7 @@ def test_the_binomial_law_follows_from_its_vertices(mean, weights):
 
 
 def test_the_peers_densities():
-    file = reference.path("reference/peer_fits.json")
+    file = reference.PEERS / "peer_fits.json"
     for point in json.loads(file.read_text())["mixlink_densities"]["points"]:
         law = mixture_link(
             point["mean"], point["weights"], point["kappa"], trials=point.get("trials")

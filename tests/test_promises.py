@@ -1,6 +1,10 @@
 """What a release promises: programs keep working, and saved results keep opening."""
 
+import importlib
+import inspect
 import json
+import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -61,6 +65,21 @@ rest = "tsa control multivariate duration graphics _gam _gee _mixed _link _nonpa
 assert not [name for name in rest if f"statsmodels_cmp.{name}" in sys.modules]
 for module in (package, smc):
     assert set(module.__all__) <= set(dir(module)) and not hasattr(module, "poisson")
-assert smc.gam == package.CMPGAM.from_formula and package.tsa.INGARCH
+assert smc.gam.__name__ == "gam" and package.CMPGAM and package.tsa.INGARCH
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_cmp.BoundaryWarning")
+@pytest.mark.parametrize("name", stored_fits.FITS)
+def test_saved_files_name_no_private_module(name):
+    content = pickle.dumps(stored_fits.FITS[name](), 4)
+    assert re.findall(rb"statsmodels_cmp(?:\.\w+)*\._\w+", content) == []
+
+
+def test_the_source_of_every_public_class_and_function_can_be_found():
+    for path in public_names.MODULES:
+        module = importlib.import_module(f"statsmodels_cmp{path}")
+        for value in (getattr(module, name) for name in module.__all__):
+            if inspect.isclass(value) or inspect.isfunction(value):
+                assert f" {value.__name__}" in inspect.getsource(value)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._fitting.constants import natural_constants
 from .._inference.resampling import one_row_each
 from .._parallel import run_all, spawn
 from .._typing import Array, Seed
@@ -54,7 +53,7 @@ def _variables(model: Any, draws: Array) -> dict[str, Array]:
     """The parameters first, and then what is easier to read: nu, and the effects' spread."""
     variables = dict(zip(predictive.variable_names(model), draws.T, strict=True))
     derived = model._derived_draws(draws)
-    for j, constant in natural_constants(model).items():
+    for j, constant in model._layout.linked_constants(model._design).items():
         derived[constant.label] = constant.inverse(draws[:, j])
     return variables | {name: values for name, values in derived.items() if name not in variables}
 

@@ -10,34 +10,34 @@ import numpy as np
 from scipy.special import log_softmax
 
 from .._design.design import CONSTANT, matrix_keyword
-from .._fitting.constants import Constant, natural_constants
 from .._fitting.estimate import Estimate
 from .._fitting.scales import Scale, jacobian, mapped, values_of
 from .._typing import Array
 from .._util import suggestion
+from ..families._predictors import LOG_ODDS, Predictor
 from .priors import Prior, default_prior
 
-Given = tuple[Array, Any, Constant | None]  # positions, their law, and the constant that it is of
+Given = tuple[Array, Any, Predictor | None]  # positions, their law, and the constant that it is of
 
 
-def _targets(model: Any) -> tuple[dict[str, Array], dict[str, Constant]]:
+def _targets(model: Any) -> tuple[dict[str, Array], dict[str, Predictor]]:
     """The positions that each key stands for, and the keys that name a constant's own scale."""
     layout, known, scales = model._layout, {}, {}  # type: ignore[var-annotated]
     for slot in layout.slots.values():
         if slot.block != CONSTANT:
             known.setdefault(matrix_keyword(slot.block), []).extend(slot.positions)
-    for j, constant in natural_constants(model).items():
-        for key in {constant.label, constant.label.rpartition("_")[2]} - set(layout.names):
+    for j, constant in model._layout.linked_constants(model._design).items():
+        for key in {constant.label, constant.quantity} - set(layout.names):
             known.setdefault(key, []).append(j)
             scales[key] = constant
-    odds = [slot for name, slot in layout.slots.items() if name.endswith("_mix")]
+    odds = [slot for slot in layout.slots.values() if slot.predictor.quantity == LOG_ODDS]
     if odds and model._design.blocks[odds[0].block].matrix is None:
         known["weights"] = [slot.positions[0] for slot in odds]
     known |= {name: [j] for j, name in enumerate(layout.names)}
     return {key: np.unique(positions) for key, positions in known.items()}, scales
 
 
-def _independent(law: Any, scale: Constant | None, values: Array) -> Array:
+def _independent(law: Any, scale: Predictor | None, values: Array) -> Array:
     if scale is None:
         return law.logpdf(values).sum(axis=1)
     return (law.logpdf(scale.inverse(values)) + scale.log_slope(values)).sum(axis=1)
@@ -59,7 +59,7 @@ def _of_covariance(law: Any, size: int, values: Array) -> Array:
         return np.full(len(values), -np.inf)
 
 
-def _spread(key: str, law: Any, size: int, scale: Constant | None) -> tuple[Array, ...]:
+def _spread(key: str, law: Any, size: int, scale: Predictor | None) -> tuple[Array, ...]:
     """The median, between the quantiles that are one standard deviation out in a normal law."""
     if not (hasattr(law, "dist") and hasattr(law.dist, "logpdf")):
         raise TypeError(
@@ -72,7 +72,7 @@ def _spread(key: str, law: Any, size: int, scale: Constant | None) -> tuple[Arra
     if np.size(middle) not in (1, size) or not np.all(low < high):
         raise ValueError(f"the prior of {key!r} has invalid parameters, or too many of them")
     if scale:
-        low, middle, high = (scale.link(np.maximum(q, 1e-300)) for q in (low, middle, high))
+        low, middle, high = (scale.apply_link(np.maximum(q, 1e-300)) for q in (low, middle, high))
         low = np.maximum(low, high - 10)  # a vague gamma law has most of its mass near 0
         middle = np.maximum(middle, low)
     return low, middle, high
@@ -102,7 +102,7 @@ def _replace_naturals(
     prior.add(own, functools.partial(_of_naturals, scales, given, own), np.arange(start.size))
 
 
-def _replace(prior: Prior, key: str, law: Any, positions: Array, scale: Constant | None) -> None:
+def _replace(prior: Prior, key: str, law: Any, positions: Array, scale: Predictor | None) -> None:
     if type(law).__name__ == "dirichlet_frozen" and key == "weights":
         if law.alpha.size != positions.size + 1 or np.ptp(law.alpha):
             raise ValueError("the Dirichlet prior needs one value, repeated for each component")

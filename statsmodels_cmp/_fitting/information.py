@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._laws import CMP, Jet
+from .._laws import CMP, Jet, NegativeBinomial
 from .._typing import Array
 from .estimate import Estimate
 from .likelihood import Likelihood
@@ -39,7 +39,7 @@ def expected_covariance(model: Any, estimate: Estimate) -> Array:
 def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) -> None:
     unused = np.zeros(block.size)
     law = block.family.law(block.predictors(coefficients, derivatives=True))
-    if isinstance(law, CMP):
+    if isinstance(law, CMP) or (isinstance(law, NegativeBinomial) and not law.log_alpha.grad):
         block.accumulate(law.expected_curvature(), block.weights, unused, total)
         return
     plain = block.family.law(block.predictors(coefficients))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,22 @@ import numpy as np
 from .._design.design import Design
 from .._linalg import times
 from .._typing import Array
+from ..families._predictors import Predictor
 
 
 @dataclasses.dataclass(frozen=True)
 class Slot:
-    """A linear predictor: the block that it reads, and the position of each coefficient.
+    """A linear predictor, and the position of each of its coefficients.
 
     With fewer coefficients than the block has columns, it reads the last ones.
     """
 
-    block: str
+    predictor: Predictor
     positions: Array
+
+    @property
+    def block(self) -> str:
+        return self.predictor.block
 
     def matrix(self, design: Design) -> Array:
         return design.blocks[self.block].dense(design.n_rows)[:, -self.positions.size :]
@@ -40,18 +45,33 @@ class Layout:
 
     @classmethod
     def build(
-        cls, predictors: Iterable[tuple[str, str, list[Any]]], shared: Collection[Any] = ()
+        cls, predictors: Iterable[tuple[str, Predictor, list[Any]]], shared: Collection[Any] = ()
     ) -> Layout:
-        """From (predictor, block, parameter names). Only names in `shared` may recur."""
+        """From (key, predictor, parameter names). Only names in `shared` may recur."""
         position: dict[Any, int] = {}
         slots = {}
-        for predictor, block, names in predictors:
+        for key, predictor, names in predictors:
             for name in names:
                 if name in position and name not in shared:
                     raise ValueError(f"two parameters would be named {name!r}; rename a column")
                 position.setdefault(name, len(position))
-            slots[predictor] = Slot(block, np.array([position[name] for name in names]))
+            slots[key] = Slot(predictor, np.array([position[name] for name in names]))
         return cls(list(position), slots)
+
+    @classmethod
+    def of(cls, predictors: Mapping[str, Predictor], design: Design) -> Layout:
+        return cls.build(
+            (key, predictor, predictor.names(design.blocks[predictor.block].columns))
+            for key, predictor in predictors.items()
+        )
+
+    def linked_constants(self, design: Design) -> dict[int, Predictor]:
+        """The parameters that are the log or the logit of one constant, by their positions."""
+        return {
+            int(slot.positions[0]): slot.predictor
+            for slot in self.slots.values()
+            if slot.predictor.link != "identity" and design.blocks[slot.block].matrix is None
+        }
 
     @property
     def size(self) -> int:

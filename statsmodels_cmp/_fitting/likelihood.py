@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._families import Family
 from .._laws import Jet
 from .._linalg import cross, times
 from .._typing import Array, Rows
 from .._util import row_blocks
+from ..families._base import Family
 
 BLOCK_ROWS = 2**17
 BLOCK_CELLS = 2**21

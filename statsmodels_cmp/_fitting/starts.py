@@ -6,10 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._families import LINKS, CountFamily, InflatedFamily
 from .._laws import CMP
 from .._solver.newton import Outcome, maximize
 from .._typing import Array
+from ..families._choice import count_family
+from ..families._links import LINKS
+from ..families._wrappers import InflatedFamily
 from .likelihood import Likelihood
 from .objective import Objective
 from .optimizers import Climb
@@ -98,7 +100,7 @@ def rough_fit(
 ) -> Parts:
     """Coefficients of the log mean from a Poisson fit, and of the dispersion from its residuals."""
     counts, main = typical_counts(likelihood), likelihood.terms["main"]
-    poisson = Likelihood(CountFamily("poisson"), {"main": main}, counts, counts, weights)
+    poisson = Likelihood(count_family("poisson"), {"main": main}, counts, counts, weights)
     exposure = np.ones(1) if main.offset is None else np.exp(main.offset - main.offset.max())
     level = (
         exposure * max((weights * counts).sum(), 0.1 * weights.mean()) / (weights * exposure).sum()
@@ -111,13 +113,8 @@ def rough_fit(
     mean = np.clip(np.exp(np.minimum(main.at(beta), 100)), 0.05, None)
     average = np.average(counts, weights=weights)
     index = np.average((counts - mean) ** 2 / mean, weights=weights)
-    if likelihood.family.core.name == "negbin":
-        dispersion = max(index - 1, 0.1) / (average + 0.1)
-    else:
-        # Var / mean is near 1 / nu, but never above the geometric's 1 + mean.
-        dispersion = np.clip(1 / (index + 1e-9), 0.3 / (1 + average), 10 * (1 + average))
-        dispersion = min(dispersion, largest_nu)
-    return {"main": beta, "nu": likelihood.regress("nu", np.log(dispersion), weights)}
+    start = likelihood.family.core.dispersion_start(index, average, largest_nu)
+    return {"main": beta, "nu": likelihood.regress("nu", start, weights)}
 
 
 def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:
@@ -128,7 +125,7 @@ def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:
     core = likelihood.family.core
     if core.models_mean:
         return parts
-    by_mean = likelihood.replace(family=likelihood.family.with_core(CountFamily("mcmp1", core.nu)))
+    by_mean = likelihood.replace(family=likelihood.family.with_core(count_family("mcmp1", core.nu)))
     fitted = by_mean.split(maximize(Objective(by_mean), by_mean.join(parts), 30, 1e-3).point.x)
     candidates = [translate(likelihood, fitted), translate(likelihood, parts)]
     if "nu" in parts:
@@ -148,7 +145,7 @@ def translate(likelihood: Likelihood, parts: Parts, weights: Array | None = None
     """The coefficients whose laws are nearest to those of the mean form's `parts`."""
     core = likelihood.family.core
     predictors = likelihood.predictors(likelihood.join(parts))
-    law = CountFamily("mcmp1", core.nu).law(predictors)
+    law = count_family("mcmp1", core.nu).law(predictors)
     assert isinstance(law, CMP)
     target = core.main_for(law)
     # Weighted by the information in each row, floored so that every row keeps a say.

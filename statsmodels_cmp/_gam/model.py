@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._design.design import Block, Design
-from .._families import CountFamily, Family
 from .._fitting.estimate import Estimate
 from .._fitting.objective import Constraints, Coordinates, constrain
 from .._fitting.optimizers import Settings
-from .._models.base import CountModel
 from .._models.docs import documented
 from .._models.formulas import FormulaInput
+from .._models.inputs import Inputs
+from .._models.zeros import ZeroPartModel
 from .._typing import Array
 from .._util import public
+from ..families._base import Family
+from ..families._choice import FamilyLike
 from . import terms
 from .results import GAMResults, GAMResultsWrapper
 from .smoothing import Smoothing
@@ -26,7 +28,7 @@ from .smooths import Smooth, read_smoother, statsmodels_smoother, with_bases
 
 @public()
 @documented
-class CMPGAM(CountModel):
+class CMPGAM(ZeroPartModel[GAMResults]):
     """A CMP regression with penalised splines in the main predictor and in log nu.
 
     In a formula, ``s(x)`` is a smooth of ``x``: ten cubic B-splines that sum to zero over the
@@ -44,6 +46,7 @@ class CMPGAM(CountModel):
         taken from the log-likelihood. None, the default, is chosen by restricted maximum
         likelihood.
     {family}
+    {zero_covariates}
     {dispersion}
     {weights}
     """
@@ -58,13 +61,15 @@ class CMPGAM(CountModel):
         exog: Any = None,
         smoother: Any = None,
         alpha: Any = None,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         offset: Any = None,
         exposure: Any = None,
         missing: str = "none",
         *,
         smoother_nu: Any = None,
         alpha_nu: Any = None,
+        exog_infl: Any = None,
+        offset_infl: Any = None,
         exog_nu: Any = None,
         offset_nu: Any = None,
         nu: float | None = None,
@@ -73,7 +78,6 @@ class CMPGAM(CountModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        arguments = {k: v for k, v in locals().items() if not k.startswith(("smoother", "alpha"))}
         requests, table = terms.from_smoothers({"main": smoother, "nu": smoother_nu})
         if isinstance(endog, FormulaInput) and (written := terms.take_from_formulas(endog.reader)):
             if requests:
@@ -81,11 +85,27 @@ class CMPGAM(CountModel):
             requests = written
         if not requests:
             raise ValueError("an additive model needs a term such as s(x), or a smoother")
-        self._read(arguments | {"exog_smooth": table, "smooths": ()})
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu, "smooth": table},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "offset_infl": offset_infl,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={"family": family, "nu": nu, "smooths": ()},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
         self._add_smooths(requests, {"main": alpha, "nu": alpha_nu})
 
     def _make_family(self) -> Family:
-        return CountFamily(self._options["family"], self._options["nu"])
+        return self._as_designed(self._given_family())
 
     def _block_keys(self) -> tuple[str, ...]:
         return (*self._family.predictors, "smooth")

@@ -110,7 +110,7 @@ class Smoothing:
                 break
             x, _, gradient, hessian = objective.point(outcome.point.x)
             # The observed information of log nu is often indefinite, and then misleads.
-            if objective.likelihood.family.core.name != "negbin":
+            if objective.likelihood.family.core.is_cmp:
                 hessian = expected_hessian(objective.likelihood, x)
             values, vectors = np.linalg.eigh(-hessian)
             information = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T

@@ -18,9 +18,11 @@ from .._inference.resampling import one_row_each
 from .._models.clustered import ClusteredModel
 from .._models.docs import documented
 from .._models.formulas import caller_scope
+from .._models.inputs import Inputs
 from .._results.covariance import CovarianceOptions
 from .._typing import Array
 from .._util import check_choice, check_integer, public, warn
+from ..families._choice import FamilyLike
 from . import equations
 from .correlation import WorkingCorrelation, check_times, pack, settings_of, unpack
 from .equivalence import GIVEN_ROW
@@ -31,7 +33,7 @@ STRUCTURES = {"main": "cov_struct", "infl": "cov_struct_infl"}
 
 @public()
 @documented
-class CMPGEE(ClusteredModel):
+class CMPGEE(ClusteredModel[GEEResults]):
     """A marginal CMP regression for correlated counts, by generalised estimating equations.
 
     The arguments begin as those of statsmodels' ``GEE``. nu solves its score equation under
@@ -71,7 +73,7 @@ class CMPGEE(ClusteredModel):
         exog: Any = None,
         groups: Any = None,
         time: Any = None,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         cov_struct: Any = None,
         missing: str = "none",
         offset: Any = None,
@@ -91,10 +93,33 @@ class CMPGEE(ClusteredModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        arguments = {k: v for k, v in locals().items() if k not in ("dep_data", "weights")}
         structures = {"cov_struct": cov_struct, "cov_struct_infl": cov_struct_infl}
-        packed = {name: pack(given or cov_struct) for name, given in structures.items()}
-        self._read(arguments | packed | {"var_weights": weights})
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "offset_infl": offset_infl,
+                "freq_weights": freq_weights,
+                "var_weights": weights,
+                "groups": groups,
+                "time": time,
+            },
+            options={
+                "family": family,
+                "cov_struct": pack(cov_struct),
+                "zero_part": zero_part,
+                "inflation": inflation,
+                "cov_struct_infl": pack(cov_struct_infl or cov_struct),
+                "nu": nu,
+            },
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
         self.__dict__.update({k: v for k, v in structures.items() if hasattr(v, "dep_params")})
         if dep_data is not None:
             self._design.vectors["dep_data"] = self._subgroups(dep_data)
@@ -224,7 +249,7 @@ class CMPGEE(ClusteredModel):
         warn_convergence: bool = True,
         scale: float | str | None = None,
         ddof_scale: int | None = None,
-    ) -> GEEResultsWrapper:
+    ) -> GEEResults:
         """Solve the estimating equations, starting from the fit under independence.
 
         Parameters

@@ -14,6 +14,7 @@ from .._design.design import Design
 from .._design.labels import row_codes
 from .._exceptions import BoundaryWarning
 from .._parallel import run_all, spawn
+from .._tables import ShownAsFrame
 from .._typing import Array, Seed
 from .._util import check_alpha, check_choice, check_integer, public, warn
 from .checks import maximum_likelihood_fit
@@ -21,8 +22,8 @@ from .resampling import report_failures, simulated, simulation_design, whole_fre
 
 
 @public("statsmodels_cmp.stats")
-@dataclasses.dataclass(frozen=True)
-class BootstrapResults:
+@dataclasses.dataclass(frozen=True, repr=False)
+class BootstrapResults(ShownAsFrame):
     """The estimates from resampled data.
 
     Attributes
@@ -40,6 +41,9 @@ class BootstrapResults:
     samples: pd.DataFrame
     weights: pd.DataFrame | None
     method: str
+
+    def _caption(self) -> str:
+        return f"Bootstrap ({self.method}) of {len(self.samples)} samples"
 
     @property
     def bse(self) -> pd.Series:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._design.design import CONSTANT
-from .._families import CountFamily, Family, InflatedFamily, TruncatedFamily
 from .._laws import CMP, Jet
 from .._typing import Array
+from ..families._base import Family
+from ..families._choice import count_family
+from ..families._wrappers import InflatedFamily
 
 
 def saturated_log_likelihood(
@@ -22,10 +24,10 @@ def saturated_log_likelihood(
     wanted = np.ones(lower.size, dtype=bool)
     if isinstance(family, InflatedFamily):
         wanted = lower > 0
-        family = TruncatedFamily(family.count, 1, np.inf) if family.hurdle else family.count
+        family = family.counted
     core = family.core
-    if core.name != "negbin" and not core.is_poisson:
-        core = CountFamily("cmp", core.nu)  # the same laws, in the form that is concave
+    if core.is_cmp and not core.is_poisson:
+        core = count_family("cmp", core.nu)  # the same laws, in the form that is concave
     family = family.with_core(core)
     others = {name: Jet(values) for name, values in eta.items() if name == "nu"}
     first, last = family.law(others | {"main": Jet(np.full(1, -1.0))}).support()
@@ -38,7 +40,7 @@ def saturated_log_likelihood(
         high = low if upper is lower else upper[rows]
         main = np.log((low + high) / 2)
         if not core.models_mean:
-            by_mean = CountFamily("mcmp1", core.nu).law(others | {"main": Jet(main)})
+            by_mean = count_family("mcmp1", core.nu).law(others | {"main": Jet(main)})
             assert isinstance(by_mean, CMP)
             main = by_mean.log_rate()
         saturated[rows] = _climb_each_row(family, others, main, low, high)

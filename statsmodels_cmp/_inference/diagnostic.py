@@ -10,8 +10,8 @@ import numpy as np
 from statsmodels.discrete.diagnostic import CountDiagnostic
 from statsmodels.discrete.discrete_model import Poisson
 
-from .._families import CountFamily
 from .._util import public
+from ..families._base import CountFamily
 from .fitted import fitted_laws
 from .resampling import one_row_each
 

@@ -22,10 +22,10 @@ NAMES = {"lr": "Likelihood-ratio", "score": "Score", "wald": "Wald"}
 
 
 def dispersion_positions(model: Any) -> Array:
-    slots = [slot.positions for slot in model._layout.slots.values() if slot.block == "nu"]
-    if not slots or any("lnalpha_" in str(model._layout.names[s[0]]) for s in slots):
+    slots = [slot for slot in model._layout.slots.values() if slot.block == "nu"]
+    if not slots or any(slot.predictor.quantity != "nu" for slot in slots):
         raise ValueError("this test needs a CMP model in which nu is estimated, not fixed")
-    return np.unique(np.concatenate(slots))
+    return np.unique(np.concatenate([slot.positions for slot in slots]))
 
 
 def with_fixed_nu(model: Any, design: Design, nu: float) -> Any:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import stats
 
 from .._design.design import Design
-from .._families import InflatedFamily
 from .._typing import Seed
+from ..families._wrappers import InflatedFamily
 from .checks import maximum_likelihood_fit
 from .dispersion import dispersion_positions, with_fixed_nu
 from .outcome import HypothesisTest

@@ -83,6 +83,12 @@ class Influence(MLEInfluence):
             return steps / (1 - self.hat_matrix_diag)[:, None]
 
     @cached_property
+    def dfbetas(self) -> Array:
+        """`d_params` over the standard errors; NaN where the error is zero or undefined."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.d_params / self.results.bse
+
+    @cached_property
     def cooks_distance(self) -> tuple[Array, Array]:
         """Cook's distances, and their F p-values."""
         results = self.results

@@ -13,7 +13,7 @@ from statsmodels.discrete.discrete_margins import DiscreteMargins
 from statsmodels.iolib.summary import summary_params
 
 from .._design.design import Block, Design
-from .._tables import Summary
+from .._tables import ShownAsFrame, Summary
 from .._typing import Array
 from .._util import check_choice, public
 from . import delta
@@ -181,7 +181,7 @@ class _Effects:
 
 
 @public("statsmodels_cmp.stats")
-class MarginalEffects(DiscreteMargins):
+class MarginalEffects(ShownAsFrame, DiscreteMargins):
     """Marginal effects, with the interface of statsmodels' ``DiscreteMargins``.
 
     Attributes
@@ -232,6 +232,14 @@ class MarginalEffects(DiscreteMargins):
             self.margeff = effects.shares @ self.margeff
             self.margeff_cov = results._delta_covariance(np.array([slope for _, slope in found]))
             self.margeff_se = np.sqrt(np.abs(np.diag(self.margeff_cov)))
+
+    def _caption(self) -> str:
+        return "Marginal effects, {method} at {at!r}".format(**self.margeff_options)
+
+    def _shown(self) -> pd.DataFrame:
+        if self.margeff_options["at"] == "all":
+            return pd.DataFrame(self.margeff, columns=self.names)
+        return self.summary_frame()
 
     @property
     def tvalues(self) -> Array:

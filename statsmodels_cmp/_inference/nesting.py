@@ -13,10 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compat import unwrap
-from .._families import LINKS, CountFamily, Family, InflatedFamily, TruncatedFamily
 from .._laws import CMP, Jet
 from .._laws.law import ZERO
 from .._typing import Array
+from ..families._base import CountFamily, Family
+from ..families._choice import count_family
+from ..families._counts import NegativeBinomial
+from ..families._links import LINKS
+from ..families._wrappers import InflatedFamily, Truncated, ZeroInflated
 
 # The options that leave the model as it is, or whose differences show in the predictors.
 FREE_OPTIONS = {"n_quad", "shared", "zero_part", "inflation"}
@@ -81,15 +85,17 @@ def _describe_statsmodels(results: Any) -> Description:
         kind = f"{type(model.family).__name__} {type(model.family.link).__name__.lower()}"
     family: Family | None = None
     if kind in ("Poisson", "Poisson log", "ZeroInflatedPoisson"):
-        family = CountFamily("poisson")
+        family = count_family("poisson")
     elif getattr(model, "loglike_method", "") == "geometric":
-        family = CountFamily("mcmp1", 0.0)
+        family = count_family("mcmp1", 0.0)
     elif getattr(model, "loglike_method", "") == "nb2" or (
         "NegativeBinomialP" in kind and getattr(model, "model_main", model).parameterization == 2
     ):
-        family = CountFamily("negbin")
+        family = count_family("negbin")
+    elif kind == "NegativeBinomial log":
+        family = NegativeBinomial(model.family.alpha)
     if family is not None and start:
-        family = InflatedFamily(family, model.inflation)
+        family = ZeroInflated(family, model.inflation)
     return Description(results, family, predictors, {"endog": np.asarray(model.endog, dtype=float)})
 
 
@@ -99,18 +105,26 @@ def _describe(fit: Any) -> Description:
 
 
 def _is_one_regression(family: Family | None) -> bool:
-    while isinstance(family, InflatedFamily | TruncatedFamily):
+    while isinstance(family, InflatedFamily | Truncated):
         family = family.count
     return isinstance(family, CountFamily)
 
 
-def _bounds(family: Family) -> tuple[float, float] | None:
-    return (family.lower, family.upper) if isinstance(family, TruncatedFamily) else None
+def _bounds(family: Family) -> tuple[float, float]:
+    return max(family.limits[0], 0), family.limits[1]
 
 
 def _count_part(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -> str | None:
     """Put `eta` on the larger family's scale. Returns the edge of it on which they lie, if any."""
     if small == large or (small.is_poisson and large.is_poisson):
+        return None
+    if small.is_custom or large.is_custom:
+        raise NotNested(
+            "it cannot be checked that a family of your own holds, or is held by, another; if it "
+            "is, the statistic is twice the difference of their llf"
+        )
+    if isinstance(small, NegativeBinomial) and small.alpha and large == NegativeBinomial():
+        eta["nu"] = np.log([small.alpha])
         return None
     if small.name == "negbin" or (
         large.name == "negbin" and not (small.is_poisson or small.nu == 0)
@@ -158,7 +172,7 @@ def _as_statsmodels_kinds(small: Description, large: Description) -> str | None:
     ]
     if kinds[0] == kinds[1]:
         return None
-    if small.family != CountFamily("poisson") or "nu" not in large.predictors:
+    if small.family != count_family("poisson") or "nu" not in large.predictors:
         raise NotNested("their distributions are of different kinds")
     return "alpha = 0" if "NegativeBinomial" in kinds[1][0].__name__ else None
 
@@ -170,7 +184,7 @@ def _by_option(name: str, small: Any, large: Any, model: Any) -> str | None:
             "with different numbers of components or states the ratio is not chi-square; see "
             "test_components, or compare their BIC"
         )
-    if name == "family" and small in ("poisson", "binomial"):
+    if name == "family" and isinstance(large, str) and small in ("poisson", "binomial"):
         return {"negbin": "alpha = 0", "beta-binomial": "rho = 0", "clumped": "rho = 0"}.get(large)
     if name == "nu" and large is None:
         is_edge = small == 0 and model._family.nu_link == "log"

@@ -5,6 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 
+import numpy as np
+import pandas as pd
+
+from .._tables import captioned
 from .._util import public
 
 
@@ -43,3 +47,8 @@ class HypothesisTest:
             f"{self.description}: statistic {self.statistic:.6g}, "
             f"p-value {self.pvalue:.4g} ({self.distribution})"
         )
+
+    def _repr_html_(self) -> str:
+        columns = {"statistic": np.atleast_1d(self.statistic), "p-value": self.pvalue}
+        frame = pd.DataFrame(columns).assign(distribution=self.distribution)
+        return captioned(self.description, frame.to_html(index=False))

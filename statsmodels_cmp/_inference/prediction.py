@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._design.columns import to_vector
 from .._design.design import Design
 from .._laws import Jet, Law, Mixture
+from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_alpha, check_choice, public, row_blocks, warn
 from . import delta
@@ -20,7 +21,7 @@ POSITIVE = ("mean", "mean-main", "mean-nonzero", "nu", "proportion")
 
 
 @public("statsmodels_cmp.stats")
-class Prediction:
+class Prediction(ShownAsFrame):
     """Predicted values with delta-method standard errors.
 
     Attributes
@@ -62,6 +63,9 @@ class Prediction:
         self.predicted_mean = self.predicted
         self.se_mean = self.se
         self.var_pred_mean = self.var_pred
+
+    def _caption(self) -> str:
+        return f"Prediction of {self._which!r}, with 95% confidence intervals"
 
     def _steps(self, design: Design, eta: delta.Predictors) -> dict[str, Array]:
         model = self._results.model

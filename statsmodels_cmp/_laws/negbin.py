@@ -78,6 +78,12 @@ class NegativeBinomial(SummedLaw):
         with np.errstate(divide="ignore"):
             return Jet(np.log(tail))
 
+    def expected_curvature(self) -> Jet:
+        """The mean of the log pmf's second derivatives, where alpha is held."""
+        mean = self.mean()
+        bend = -mean / (1 + self.dispersion() * mean)
+        return Jet.chain(mean, [self.log_mean], [], {(0, 0): bend})
+
     def moments(self) -> Moments:
         mean, alpha = self.mean(), self.dispersion()
         var = mean * (1 + alpha * mean)

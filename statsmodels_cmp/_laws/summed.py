@@ -18,6 +18,8 @@ from .ragged import Cells, cell_blocks
 class SummedLaw(Law):
     """A law with a finite support or a decaying tail, whose ranges are sums of its pmf."""
 
+    longest_tail = np.inf  # in counts
+
     @abstractmethod
     def log_point(self, counts: Array) -> Jet:
         """The log pmf at whole numbers within the support."""
@@ -57,6 +59,11 @@ class SummedLaw(Law):
         level, span = self.log_pmf(start) - 45, np.full(lower.shape, 8.0)
         while (short := wanted & (self.log_pmf(start + span) > level)).any():
             span[short] *= 2
+            if span.max() > self.longest_tail:
+                raise ValueError(
+                    f"the pmf does not fall to nothing within {self.longest_tail:,} counts of the "
+                    "mean, so it cannot be summed: the mean is too large, or the tail too heavy"
+                )
         return start + span
 
     def _cells(self, lower: Array, upper: Array) -> Iterator[tuple[Cells, Array, Jet]]:

@@ -6,15 +6,16 @@ import dataclasses
 
 import numpy as np
 
-from .._families import CountFamily, OwnFamily, Predictors
 from .._laws import CMP, Jet, Law, Mixture
 from .._laws.continuous import Normal
 from .._laws.jet import log_softmax
 from .._laws.link import binomial_link, counts_link, normal_link
 from .._mixtures.family import predictor
 from .._models.binomial import BinomialFamily
-from .._models.boundaries import causes
 from .._typing import Array
+from ..families._base import CountFamily, OwnFamily, Predictors
+from ..families._choice import count_family
+from ..families._predictors import LOG_ODDS, Predictor
 
 # Past these the law is at its limit, to well within the tolerance of a fit.
 LOG_KAPPA_RANGE = -18.0, 25.0
@@ -31,13 +32,16 @@ class NormalFamily(OwnFamily):
     main_link = "identity"
     predictors = ("main", "logsigma")
 
+    def declare(self, key: str) -> Predictor:
+        return Predictor.linked("sigma") if key == "logsigma" else super().declare(key)
+
     def law(self, eta: Predictors) -> Normal:
         return Normal(eta["main"] * self.unit, eta["logsigma"] + np.log(self.unit))
 
     def notes(self) -> list[str]:
         return ["Coefficients are on the scale of the mean."]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         return {("logsigma", -1): "sigma is 0, so kappa accounts for all the spread"}
 
 
@@ -69,6 +73,11 @@ class LinkFamily(OwnFamily):
     @property
     def predictors(self) -> tuple[str, ...]:
         return (*self.plain.predictors, *self.odds, *["logkappa"] * (self.count > 1))
+
+    def declare(self, key: str) -> Predictor:
+        if key in self.odds:
+            return dataclasses.replace(Predictor.constant(key), quantity=LOG_ODDS)
+        return Predictor.linked("kappa") if key == "logkappa" else self.plain.declare(key)
 
     def log_weights(self, eta: Predictors) -> tuple[Jet, ...]:
         return log_softmax([eta[n].clip(-LARGEST_LOG_ODDS, LARGEST_LOG_ODDS) for n in self.odds])
@@ -110,12 +119,12 @@ class LinkFamily(OwnFamily):
         spread = f"Their means vary {change} as kappa grows." * (self.count > 1)
         return [*notes, f"The components are {self.plain.name}. {spread}".strip()]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         if isinstance(self.plain, CountFamily):
             edges = [(name, side) for name in self.plain.predictors for side in (-1, 1)]
-            words = {edge: causes(self.plain, {edge})[0] for edge in edges}
+            words = {edge: self.plain.boundary_causes({edge})[0] for edge in edges}
         else:
-            words = self.plain.edges()
+            words = self.plain.boundaries()
         fixed = "so the components' means do not vary; try fewer components"
         if isinstance(self.plain, NormalFamily):
             words["logkappa", -1] = f"kappa is 0, {fixed}"
@@ -138,7 +147,7 @@ class Component(LinkFamily):
 
 def plain_family(name: str, nu: float | None) -> CountFamily | BinomialFamily | NormalFamily:
     if name in ("mcmp1", "poisson"):
-        return CountFamily("poisson") if nu == 1 else CountFamily(name, nu)
+        return count_family("poisson") if nu == 1 else count_family(name, nu)
     if nu is not None:
         raise ValueError(f"nu cannot be set for family {name!r}")
     return NormalFamily() if name == "normal" else BinomialFamily(name)

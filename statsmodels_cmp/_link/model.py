@@ -11,7 +11,6 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._design.design import Design
-from .._families import Family
 from .._fitting.estimate import Estimate
 from .._fitting.objective import Constraints, Coordinates, Objective, constrain
 from .._fitting.optimizers import Settings
@@ -22,9 +21,12 @@ from .._mixtures.base import MixtureModel
 from .._mixtures.family import label
 from .._models import quantities
 from .._models.docs import documented
+from .._models.inputs import Inputs
 from .._results.covariance import CovarianceOptions
 from .._typing import Array
 from .._util import check_choice, check_integer, public, warn
+from ..families._base import Family
+from ..families._choice import FamilyLike
 from . import search
 from .family import Component, LinkFamily, NormalFamily, plain_family
 from .results import MixtureLinkResults, MixtureLinkResultsWrapper
@@ -34,7 +36,7 @@ MOST = {"mcmp1": 20, "poisson": 20, "binomial": MOST_COMPONENTS, "normal": 2}
 
 @public()
 @documented
-class MixtureLink(MixtureModel):
+class MixtureLink(MixtureModel[MixtureLinkResults]):
     """One regression for the overall mean of a mixture (Raim, Neerchal and Morel).
 
     The components' means are random, on the set where their weighted average is the
@@ -73,7 +75,7 @@ class MixtureLink(MixtureModel):
         missing: str = "none",
         *,
         n_components: int = 2,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         trials: Any = None,
         exog_nu: Any = None,
         offset_nu: Any = None,
@@ -83,7 +85,23 @@ class MixtureLink(MixtureModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+                "trials": trials,
+            },
+            options={"n_components": n_components, "family": family, "nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     @property
     def _response(self) -> str:  # type: ignore[override]
@@ -102,7 +120,6 @@ class MixtureLink(MixtureModel):
         return LinkFamily(plain_family(name, self._options["nu"]), count)
 
     def _check_design(self) -> None:
-        self._check_support(self._family)
         if (
             self.trials is not None
             and self.k_extra
@@ -116,8 +133,9 @@ class MixtureLink(MixtureModel):
         design, nu = self._design, self._options["nu"] if family == "mcmp1" else None
         blocks = {key: design.blocks["main"].constant() for key in ("nu", "constant")}
         design = dataclasses.replace(design, blocks=design.blocks | blocks | design.blocks)
-        wanted = LinkFamily(plain_family(str(family), nu), count).predictors
-        design.blocks = {key: design.blocks[key] for key in map(self._block_of, wanted)}
+        other = LinkFamily(plain_family(str(family), nu), count)
+        wanted = (other.declare(key).block for key in other.predictors)
+        design.blocks = {key: design.blocks[key] for key in wanted}
         return self._on_same_rows(design, n_components=count, family=family, nu=nu)
 
     def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._families import CountFamily
 from .._fitting import starts
 from .._fitting.likelihood import Likelihood
 from .._fitting.objective import Objective
@@ -20,6 +19,7 @@ from .._models.binomial import BinomialFamily, binomial_starts
 from .._parallel import run_all
 from .._solver.newton import Outcome, maximize
 from .._typing import Array
+from ..families._base import CountFamily
 from .family import LinkFamily, NormalFamily
 
 EXPLORED_ROWS = 2000  # where the data are much larger, the starts climb on a sample of this size

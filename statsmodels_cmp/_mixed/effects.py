@@ -17,6 +17,7 @@ from .._design.design import Design
 from .._fitting.estimate import Estimate
 from .._fitting.layout import Layout
 from .._typing import Array
+from ..families._predictors import Predictor
 
 BLOCK_OF = {"main": "re", "infl": "re_infl"}
 
@@ -52,7 +53,7 @@ def effect_columns(design: Design) -> dict[str, tuple[str, int]]:
     return effects
 
 
-def loading_slots(design: Design) -> list[tuple[str, str, list[Any]]]:
+def loading_slots(design: Design) -> list[tuple[str, Predictor, list[Any]]]:
     """The columns of L, as `Layout.build` takes them."""
     effects, slots = effect_columns(design), []
     names, stem = list(effects), "sd" if len(effects) == 1 else "chol"
@@ -63,7 +64,7 @@ def loading_slots(design: Design) -> list[tuple[str, str, list[Any]]]:
                 f"{stem}_{row}" if row == column else f"{stem}_{row}_{column}" for row in rows
             ]
             if entries:
-                slots.append((loading(predictor, k), key, entries))
+                slots.append((loading(predictor, k), Predictor(key), entries))
     return slots
 
 

@@ -12,12 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._families import LINKS, Family, InflatedFamily, Predictors, WrappingFamily
 from .._laws import CMP, Jet, Law, Moments, ZeroInflated
 from .._laws.jet import normalised, take_rows
 from .._laws.law import INFINITY, ZERO, log_between
 from .._typing import Array
 from .._util import row_blocks
+from ..families._base import Family, Predictors
+from ..families._links import LINKS
+from ..families._wrappers import InflatedFamily, WrappingFamily
 from .effects import loading, loading_matrices, loadings_in
 
 REACH = 8.5  # standard deviations, past which the normal density is below rounding
@@ -104,7 +106,7 @@ class Marginal(Law):
     def _grid_about(self, counts: Array) -> tuple[Array, Array]:
         """Nodes that crowd where the mean passes `counts`, as closely as the law is narrow."""
         core, (spread, along, _) = self.family.core, self._spreads
-        nu = np.ones(1) if core.name == "negbin" else self._core_law().nu
+        nu = self._core_law().nu if core.is_cmp else np.ones(1)
         level = np.clip(counts, 0, 1e300) + 0.5
         relative = np.clip(1 / np.sqrt(np.maximum(nu, 1) * level), 1e-12, 1)
         centre, above = (
@@ -181,6 +183,10 @@ class Marginal(Law):
 
     def moments(self) -> Moments:
         return Moments(*self._in_blocks(lambda part: part._averaged(4)))
+
+    def support(self) -> tuple[Array, Array]:
+        lower, upper = self.family.limits
+        return np.full(1, max(lower, 0.0)), np.full(1, 1.0 * upper)
 
     def core(self) -> Law:
         return dataclasses.replace(self, family=self.family.core)

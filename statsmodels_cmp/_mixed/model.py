@@ -10,7 +10,6 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 from .._design.design import Design
-from .._families import Family
 from .._fitting.estimate import Estimate
 from .._fitting.layout import Layout
 from .._fitting.likelihood import Likelihood
@@ -19,11 +18,13 @@ from .._fitting.optimizers import Climb, Settings
 from .._laws import Jet, Law
 from .._models import boundaries, quantities
 from .._models.clustered import ClusteredModel
-from .._models.data import parameter_names
 from .._models.docs import documented
+from .._models.inputs import Inputs
 from .._solver.newton import Outcome
 from .._typing import Array
 from .._util import check_integer, public, warn
+from ..families._base import Family
+from ..families._choice import FamilyLike
 from . import starts
 from .components import spreads
 from .effects import BLOCK_OF, Factor, effect_columns, loading_slots, loadings_in
@@ -52,7 +53,7 @@ class _FlatPeak(Exception):
 
 @public()
 @documented
-class CMPMixedModel(ClusteredModel):
+class CMPMixedModel(ClusteredModel[MixedResults]):
     """A CMP regression with normal random effects for one grouping factor.
 
     The arguments begin as those of statsmodels' ``MixedLM``. The last parameters describe the
@@ -95,7 +96,7 @@ class CMPMixedModel(ClusteredModel):
         offset: Any = None,
         exposure: Any = None,
         missing: str = "none",
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         zero_part: str | None = None,
         exog_infl: Any = None,
         offset_infl: Any = None,
@@ -109,7 +110,35 @@ class CMPMixedModel(ClusteredModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={
+                "main": exog,
+                "infl": exog_infl,
+                "nu": exog_nu,
+                "re": exog_re,
+                "re_infl": exog_re_infl,
+            },
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "offset_infl": offset_infl,
+                "freq_weights": freq_weights,
+                "groups": groups,
+            },
+            options={
+                "family": family,
+                "zero_part": zero_part,
+                "inflation": inflation,
+                "nu": nu,
+                "n_quad": n_quad,
+            },
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
         family = super()._make_family()
@@ -126,8 +155,9 @@ class CMPMixedModel(ClusteredModel):
         return (*self._family.predictors, "re", *({"re_infl"} & self._given))
 
     def _make_layout(self) -> Layout:
-        family, blocks = self._family, self._design.blocks
-        fixed = [(k, k, parameter_names(family, k, blocks[k].columns)) for k in family.predictors]
+        declared = {key: self._family.declare(key) for key in self._family.predictors}
+        blocks = self._design.blocks
+        fixed = [(key, p, p.names(blocks[p.block].columns)) for key, p in declared.items()]
         return Layout.build(fixed + loading_slots(self._design))
 
     def _null_size(self) -> int:
@@ -259,7 +289,7 @@ class CMPMixedModel(ClusteredModel):
         *,
         n_quad: int | None = None,
         **kwargs: Any,
-    ) -> MixedResultsWrapper:
+    ) -> MixedResults:
         """Fit by maximum likelihood, with adaptive Gauss-Hermite quadrature.
 
         Parameters
@@ -331,7 +361,7 @@ class CMPMixedModel(ClusteredModel):
         return self._estimate(start, dataclasses.replace(settings, trusts_start=coarse.converged))
 
     def _boundary_message(self, estimate: Estimate) -> str:
-        clauses = boundaries.causes(self._family, set(estimate.edges))
+        clauses = self._family.boundary_causes(set(estimate.edges))
         if any(side == 0 for _, side in estimate.edges):
             clauses.append(
                 "the variance is 0, so the groups differ no more than by chance; a plain "

@@ -16,10 +16,10 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from .._design.groups import Groups
-from .._families import Family
 from .._laws import Jet
 from .._laws.jet import normalised
 from .._typing import Array
+from ..families._base import Family
 from .effects import loading_matrices, loadings_in
 
 LEAST_CURVATURE = 1e-3  # where the likelihood bends upward as fast as the prior bends down

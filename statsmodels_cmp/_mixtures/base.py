@@ -17,16 +17,16 @@ from .._fitting.optimizers import Settings
 from .._laws import Jet
 from .._models import quantities
 from .._models.base import CountModel
+from .._models.likelihood import Results
 from .._results.covariance import CovarianceOptions
 from .._typing import Array, Seed
 from .._util import check_integer, fixed_entropy
 from . import search
 from .family import label, predictor
-from .results import MixtureResultsWrapper
 from .selection import selection_table
 
 
-class MixtureModel(CountModel):
+class MixtureModel(CountModel[Results]):
     """A model whose family has a length and `log_weights`, and whose law is a mixture."""
 
     _climbs_alone = False
@@ -34,7 +34,7 @@ class MixtureModel(CountModel):
     _search_class: type[search.Search]
     _finish: Callable[..., search.Solution]
 
-    def _variant(self, count: int, family: str | Sequence[str]) -> Any:
+    def _variant(self, count: int, family: Any) -> Any:
         """A model of the same data with other components."""
         raise NotImplementedError
 
@@ -153,7 +153,7 @@ class MixtureModel(CountModel):
         n_jobs: int | None = None,
         progress: bool | None = None,
         **kwargs: Any,
-    ) -> MixtureResultsWrapper:
+    ) -> Results:
         """Find the best proper maximum, from several starts.
 
         Parameters
@@ -214,12 +214,12 @@ class MixtureModel(CountModel):
             ``bic``, ``icl``, ``converged``, a ``note`` in place of each fit's warnings, and the
             fit itself in ``results``.
         """
-        if family is None and not isinstance(self._options["family"], str):
+        if family is None and isinstance(self._options["family"], tuple):
             raise ValueError("this model mixes families; name the families to try with family=")
         family = family or self._options["family"]
         counts = [n_components] if isinstance(n_components, int) else list(n_components)
-        names = [family] if isinstance(family, str) else list(family)
-        models = {(name, k): self._variant(k, name) for name in names for k in counts}
+        names = list(family) if isinstance(family, list | tuple | set | np.ndarray) else [family]
+        models = {(str(name), k): self._variant(k, name) for name in names for k in counts}
         plan, fits = self._search(None, n_starts, rng, n_jobs, progress), {}
         for key, model in models.items():
             results = model._results(

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 
-from .._families import CountFamily, Family, Predictors
 from .._laws import Jet, Law, Mixture
 from .._laws.jet import log_softmax
+from .._typing import Array
+from ..families._base import CountFamily, Family, Predictors
+from ..families._predictors import LOG_ODDS, Predictor
 
 
 def label(k: int) -> str:
@@ -34,6 +37,26 @@ class MixtureFamily(Family):
     def predictors(self) -> tuple[str, ...]:
         own = [name for k in range(len(self)) for name in self.own(k).values()]
         return (*own, *(predictor(k, "mix") for k in range(1, len(self))))
+
+    def declare(self, key: str) -> Predictor:
+        for k, part in enumerate(self.components):
+            for own, name in self.own(k).items():
+                if key == name:
+                    return part.declare(own).owned_by(label(k))
+        k = [predictor(k, "mix") for k in range(len(self))].index(key)
+        return Predictor("mix", "mix_", LOG_ODDS).owned_by(label(k))
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        lowers, uppers = zip(*(part.limits for part in self.components), strict=True)
+        return min(lowers), max(uppers)
+
+    def fault_at(self, eta: Mapping[str, Array]) -> str | None:
+        faults = (
+            part.fault_at({own: eta[name] for own, name in self.own(k).items()})
+            for k, part in enumerate(self.components)
+        )
+        return next(filter(None, faults), None)
 
     @property
     def mean_predictors(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .._fitting.estimate import Estimate
 from .._fitting.layout import Layout
-from .._models.boundaries import causes, compose
+from .._models.boundaries import compose
 from .family import MixtureFamily, label
 
 
@@ -38,7 +38,7 @@ def mixture_message(family: MixtureFamily, layout: Layout, estimate: Estimate) -
                 "as in a zero-inflated model"
             )
             continue
-        for text in causes(family.components[k], edges):
+        for text in family.components[k].boundary_causes(edges):
             where.setdefault(text, []).append(label(k))
     clauses += [f"in component {' and '.join(names)}, {text}" for text, names in where.items()]
     if not redundant and any(name.endswith("mix") for name, _ in estimate.edges):

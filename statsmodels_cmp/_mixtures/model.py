@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._design import columns
 from .._design.design import Design
-from .._families import SCALES, CountFamily, Family, truncated
 from .._fitting.estimate import Estimate, conclude
 from .._fitting.layout import Layout
 from .._fitting.optimizers import Settings
 from .._laws import Law, Mixture
 from .._models import quantities
-from .._models.data import DataModel, parameter_names
+from .._models.data import DataModel
 from .._models.docs import documented
+from .._models.inputs import Inputs
 from .._typing import Array
 from .._util import check_integer, public, suggestion
+from ..families._base import Family
+from ..families._choice import FamilyLike, as_family
+from ..families._counts import CMPFamily, Poisson
+from ..families._wrappers import Truncated, truncated
 from . import components, search
 from .base import MixtureModel
 from .family import MixtureFamily
@@ -29,10 +33,20 @@ from .results import MixtureResults, MixtureResultsWrapper
 
 MAX_COMPONENTS = 50
 
+Families: TypeAlias = FamilyLike | Sequence[FamilyLike]
+
+
+def _one_or_tuple(family: Families) -> FamilyLike | tuple[FamilyLike, ...]:
+    return tuple(family) if isinstance(family, Iterable) and not isinstance(family, str) else family
+
+
+def _takes_nu(family: Family) -> bool:
+    return isinstance(family.core, CMPFamily) and family.core.nu is None
+
 
 @public()
 @documented
-class FiniteMixture(MixtureModel):
+class FiniteMixture(MixtureModel[MixtureResults]):
     """A finite mixture of count regressions; with a constant `exog`, of distributions.
 
     Parameters are named ``c1_x``, ``c1_lognu_Intercept``, ``c2_mix_Intercept`` and so on.
@@ -44,9 +58,10 @@ class FiniteMixture(MixtureModel):
     {data}
     n_components : int, optional
         Two by default, or the length of `family`.
-    family : str or list of str
-        ``"mcmp1"``, ``"cmp"``, ``"acmp"``, ``"mcmp2"``, ``"poisson"`` or ``"negbin"``; or one for
-        each component. For ``"negbin"`` the dispersion predictor is log alpha.
+    family : family, str or list
+        One of `statsmodels_cmp.families` without a zero part, or its short name, such as
+        ``"mcmp1"``; or one for each component. For ``"negbin"`` the dispersion predictor is log
+        alpha.
     exog_mix : array_like, optional
         The covariates of the weights, a multinomial logit against the first component.
     groups : array_like, optional
@@ -79,7 +94,7 @@ class FiniteMixture(MixtureModel):
         missing: str = "none",
         *,
         n_components: int | None = None,
-        family: str | Sequence[str] = "mcmp1",
+        family: Families = "mcmp1",
         exog_mix: Any = None,
         groups: Any = None,
         shared: str | Sequence[str] = (),
@@ -92,25 +107,54 @@ class FiniteMixture(MixtureModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        family = family if isinstance(family, str) else tuple(family)
+        family = _one_or_tuple(family)
         shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
         if n_components is None:
-            n_components = 2 if isinstance(family, str) else len(family)
-        self._read(locals())
+            n_components = len(family) if isinstance(family, tuple) else 2
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu, "mix": exog_mix},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+                "groups": groups,
+            },
+            options={
+                "n_components": n_components,
+                "family": family,
+                "shared": shared,
+                "lower": lower,
+                "upper": upper,
+                "nu": nu,
+            },
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
         options = self._options
         count, names = check_integer("n_components", options["n_components"]), options["family"]
         if count > MAX_COMPONENTS:
             raise ValueError(f"n_components is past the limit of {MAX_COMPONENTS}")
-        names = [names] * count if isinstance(names, str) else names
+        names = names if isinstance(names, tuple) else [names] * count
         if len(names) != count:
             raise ValueError(f"family lists {len(names)} components, but n_components is {count}")
-        held = [name for name in names if name not in ("poisson", "negbin")] or names
-        counts = (CountFamily(name, options["nu"] if name in held else None) for name in names)
-        counts = (CountFamily("poisson") if part.is_poisson else part for part in counts)
-        bounds = options["lower"], options["upper"]
-        return MixtureFamily(tuple(truncated(part, *bounds) for part in counts))
+        given, parts = [as_family(name) for name in names], []
+        for part in given:
+            if "infl" in part.predictors:
+                raise ValueError(
+                    f"a component cannot be {part!r}: a zero part is a component of its own, so "
+                    "give the count family alone and raise n_components"
+                )
+            if _takes_nu(part) or not any(map(_takes_nu, given)):
+                part = as_family(part, options["nu"])
+            part = part.with_core(Poisson()) if part.core.is_poisson else part
+            parts.append(truncated(part, options["lower"], options["upper"]))
+        return MixtureFamily(tuple(parts))
 
     def _block_keys(self) -> tuple[str, ...]:
         has_nu = any("nu" in part.predictors for part in self._family.components)
@@ -122,7 +166,7 @@ class FiniteMixture(MixtureModel):
         for part in self._family.components:
             for key in part.predictors:
                 block = self._design.blocks[key]
-                names = parameter_names(part, key, block.columns)
+                names = part.declare(key).names(block.columns)
                 words |= {name: [name] for name in names}
                 if key == "nu":
                     words["nu"] += names
@@ -135,12 +179,12 @@ class FiniteMixture(MixtureModel):
         words, family, blocks = self._shared_names(), self._family, self._design.blocks
         shared = {name for word in self._options["shared"] for name in words.get(word, [])}
         predictors = []
-        for name in family.predictors:
-            prefix, key = name.split("_")
-            plain = parameter_names(
-                family.components[int(prefix[1:]) - 1], key, blocks[key].columns
-            )
-            predictors.append((name, key, [n if n in shared else f"{prefix}_{n}" for n in plain]))
+        for key in family.predictors:
+            owned = family.declare(key)
+            common, columns = dataclasses.replace(owned, owner=""), blocks[owned.block].columns
+            pairs = zip(common.names(columns), owned.names(columns), strict=True)
+            names = [plain if plain in shared else own for plain, own in pairs]
+            predictors.append((key, common if names[0] in shared else owned, names))
         return Layout.build(predictors, shared)
 
     def _null_size(self) -> int:
@@ -170,11 +214,10 @@ class FiniteMixture(MixtureModel):
         ]
         if len(family) > 1 and all(np.array_equal(own[0], other) for other in own):
             raise ValueError("every parameter is shared, so the components cannot differ")
-        if len({SCALES[part.core.name] for part in family.components}) > 1 and set(
+        if len({part.core.scale for part in family.components}) > 1 and set(
             self._layout.slots["c1_main"].positions
         ) & set(own[1]):
             raise ValueError("terms cannot be shared between families whose scales differ")
-        self._check_support(family.components[0])
         self._check_constant_in_groups(design)
         units = self._unit_frequencies()
         if max(units.sum(), np.count_nonzero(units)) < len(family):
@@ -242,22 +285,30 @@ class FiniteMixture(MixtureModel):
 
     def _smaller(self, count: int | None = None) -> FiniteMixture:
         count, names = count or len(self._family) - 1, self._options["family"]
-        return self._variant(count, names if isinstance(names, str) else names[:count])
+        return self._variant(count, names[:count] if isinstance(names, tuple) else names)
 
-    def _variant(self, count: int, family: str | Sequence[str]) -> FiniteMixture:
+    def _variant(self, count: int, family: Families) -> FiniteMixture:
         """A mixture of the same data with other components."""
-        design, family = self._design, family if isinstance(family, str) else tuple(family)
-        keeps_nu = not set([family] if isinstance(family, str) else family) <= {"poisson", "negbin"}
-        nu = self._options["nu"] if keeps_nu else None
-        if "nu" not in design.blocks and nu is None and family != "poisson":
+        design, family = self._design, _one_or_tuple(family)
+        parts = [as_family(part) for part in (family if isinstance(family, tuple) else [family])]
+        nu = self._options["nu"] if any(map(_takes_nu, parts)) else None
+        has_dispersion = any("nu" in part.predictors for part in parts)
+        if "nu" not in design.blocks and has_dispersion and (nu is None or len(parts) > 1):
             constant = design.blocks["main"].constant()
             design = dataclasses.replace(design, blocks=design.blocks | {"nu": constant})
         return self._on_same_rows(design, n_components=count, family=family, nu=nu)
 
     def _poisson_version(self) -> FiniteMixture | None:
         cores = [part.core for part in self._family.components]
-        if all(core.is_poisson for core in cores) or any(core.nu is not None for core in cores):
+        is_free = ["nu" in core.predictors and not core.is_custom for core in cores]
+        if not any(is_free) or not all(
+            f or c == Poisson() for f, c in zip(is_free, cores, strict=True)
+        ):
             return None
+        given = self._options["family"]
+        if any(isinstance(f, Truncated) for f in (given if isinstance(given, tuple) else [given])):
+            parts = self._family.components
+            return self._variant(len(cores), [part.with_core(Poisson()) for part in parts])
         return self._variant(len(cores), "poisson")
 
     def _refit(self, params: Array) -> Estimate:

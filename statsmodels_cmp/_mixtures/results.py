@@ -204,7 +204,7 @@ class MixtureResults(ComponentResults):
 
     def _notes(self) -> list[str]:
         parts = self.model._family.components
-        notes = [summary.family_notes(part) for part in parts]
+        notes = [part.notes() for part in parts]
         if len(set(parts)) > 1:
             notes = [[f"{label(k)}: {' '.join(own)}"] for k, own in enumerate(notes)]
         found = self.mle_retvals.get("solutions", [])
@@ -221,6 +221,3 @@ class MixtureResults(ComponentResults):
 @public()
 class MixtureResultsWrapper(CMPResultsWrapper):
     """Puts the labels of pandas data on `MixtureResults`. This is what ``fit`` returns."""
-
-    def __repr__(self) -> str:
-        return f"<mixture of {len(self.model._family)}, llf {self.llf:.3f}>"

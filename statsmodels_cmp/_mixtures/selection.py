@@ -80,7 +80,7 @@ def test_components(
     """
     results = maximum_likelihood_fit(results, "test_components")
     model = results.model
-    if not isinstance(model._options["family"], str):
+    if isinstance(model._options["family"], tuple):
         raise ValueError("test_components needs one family for all components")
     ratio = functools.partial(_ratio, model._without_data(), n_starts)
     observed, count = ratio(model._design), len(model._family)

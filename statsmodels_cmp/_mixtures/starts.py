@@ -129,7 +129,7 @@ def from_poisson(likelihood: MixtureLikelihood, parts: Parts) -> Array:
     parts = dict(parts)
     for k, component in enumerate(likelihood.family.components):
         if name := likelihood.family.own(k).get("nu"):
-            level = -20.0 if component.core.name == "negbin" else 0.0
+            level = component.core.poisson_level
             parts[name] = likelihood.regress(name, level, likelihood.row_weights)
     return likelihood.join(parts)
 

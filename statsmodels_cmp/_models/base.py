@@ -19,10 +19,10 @@ from .._util import real_array, warn
 from ..distributions import cmp, mcmp1
 from ..distributions._scipy import row_distribution
 from . import quantities, restricted
-from .likelihood import LikelihoodModel
+from .likelihood import LikelihoodModel, Results
 
 
-class CountModel(LikelihoodModel):
+class CountModel(LikelihoodModel[Results]):
     """A model whose log-likelihood is a sum over rows of a family's log-probabilities."""
 
     _basis_columns: frozenset[tuple[str, Any]] = frozenset()  # (block, name); not covariates

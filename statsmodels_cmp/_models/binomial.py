@@ -14,7 +14,6 @@ from .._design.columns import to_frame, to_pandas, to_table, total_of
 from .._design.factors import Columns
 from .._design.formula import evaluate
 from .._design.syntax import responses_of, with_dot_expanded
-from .._families import Family, OwnFamily, Predictors
 from .._fitting import starts
 from .._fitting.likelihood import Likelihood
 from .._fitting.objective import Objective
@@ -23,12 +22,16 @@ from .._laws import Jet, Law, Mixture
 from .._laws.binomial import BetaBinomial, Binomial
 from .._laws.jet import log_sigmoid
 from .._laws.weighted import Weighted, com_binomial
+from .._results.results import CMPResults
 from .._solver.newton import Outcome, maximize
 from .._typing import Array
 from .._util import check_choice, public
+from ..families._base import Family, OwnFamily, Predictors
+from ..families._predictors import REAL_NU, Predictor
 from .base import CountModel
 from .docs import documented
 from .formulas import FormulaInput, caller_scope, named_columns
+from .inputs import Inputs
 
 
 def checked_real_nu(nu: Any) -> Any:
@@ -43,7 +46,7 @@ class BinomialFamily(OwnFamily):
     nu: float | None = None
 
     main_link = "logit"
-    nu_link = "identity"
+    nu_predictor = REAL_NU
     known = ("trials",)
 
     def __post_init__(self) -> None:
@@ -60,6 +63,9 @@ class BinomialFamily(OwnFamily):
         if self.name == "binomial" or self.nu is not None:
             return ("main",)
         return "main", "nu" if self.name == "cmb" else "logitrho"
+
+    def declare(self, key: str) -> Predictor:
+        return Predictor.linked("rho", "logit") if key == "logitrho" else super().declare(key)
 
     def law(self, eta: Predictors) -> Law:
         log_p = log_sigmoid(eta["main"])
@@ -93,7 +99,7 @@ class BinomialFamily(OwnFamily):
             notes.append(f"The law is {self.name}. Two trials of a row have correlation rho^2.")
         return notes
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         return {
             ("main", -1): "the chance is 0 in rows without a success; merge or drop that level",
             ("main", 1): "the chance is 1 in rows without a failure; merge or drop that level",
@@ -123,7 +129,7 @@ def binomial_starts(likelihood: Likelihood) -> list[Array]:
 
 @public()
 @documented
-class BinomialRegression(CountModel):
+class BinomialRegression(CountModel[CMPResults]):
     """COM-binomial regression: logistic regression with too much or too little spread.
 
     It takes the place of a binomial GLM, and has its two-column response: ``"s + f ~ x"``.
@@ -176,7 +182,22 @@ class BinomialRegression(CountModel):
                 raise ValueError("give trials or a column of failures, not both")
             trials = total_of(dict(to_table(endog).items()))
             endog = endog.iloc[:, 0] if isinstance(endog, pd.DataFrame) else np.asarray(endog)[:, 0]
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+                "trials": trials,
+            },
+            options={"family": family, "nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
@@ -197,7 +218,6 @@ class BinomialRegression(CountModel):
         return BinomialFamily(self._options["family"], self._options["nu"])
 
     def _check_design(self) -> None:
-        self._check_support(self._family)
         if self.k_extra and np.all(self.trials[self._design.active] == 1):
             raise ValueError(
                 "with one trial in each row the spread is fixed; use family='binomial'"

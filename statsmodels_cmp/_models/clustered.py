@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._families import Family, InflatedFamily
 from .._util import check_choice
+from ..families._base import Family
+from ..families._wrappers import Hurdle, InflatedFamily, ZeroInflated
 from .data import DataModel
-from .zeros import ZeroPartModel, require_some_counts
+from .likelihood import Results
+from .zeros import ZeroPartModel
 
 
-class ClusteredModel(ZeroPartModel):
+class ClusteredModel(ZeroPartModel[Results]):
     """A model that needs `groups`, and may have a zero part."""
 
     groups = property(DataModel._group_of_each_row)
 
     def _make_family(self) -> Family:
         kind = check_choice("zero_part", self._options["zero_part"], (None, "inflated", "hurdle"))
-        # Once the data are read their blocks decide, since a null model may lack this one.
-        if "infl" in self._given or (kind is not None and "_design" not in vars(self)):
-            link = self._options["inflation"]
-            return InflatedFamily(self._count_family(), link, hurdle=kind == "hurdle")
-        return self._count_family()
+        family, link = self._given_family(), self._options["inflation"]
+        if isinstance(family, InflatedFamily):
+            if kind is not None or link not in ("logit", family.link):
+                raise ValueError(f"{family!r} has its zero part; leave out zero_part and inflation")
+        elif kind is not None or "infl" in self._given:
+            family = (Hurdle if kind == "hurdle" else ZeroInflated)(family, link)
+        return self._as_designed(family)
 
     def _check_design(self) -> None:
         if self._design.groups is None:
@@ -31,8 +35,6 @@ class ClusteredModel(ZeroPartModel):
                 "all rows are in a single group, which shows nothing of how groups differ; "
                 "at least two are needed, or a plain regression such as smc.mcmp1"
             )
-        if self._options["zero_part"] == "hurdle":
-            require_some_counts(self._design)
 
     def _group_sizes(self) -> tuple[int, float, float, float]:
         """The number of groups, and their least, largest and mean sizes."""

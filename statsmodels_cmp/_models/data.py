@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import inspect
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,23 +19,20 @@ from .._design.design import CONSTANT, Design, matrix_keyword, offset_keyword
 from .._design.frames import FormulaReader, from_frame
 from .._design.redundancy import require_full_rank
 from .._design.validation import NO_OPTION
-from .._families import SCALES, Family
 from .._fitting.layout import Layout
 from .._storage import check_format, stamped
 from .._typing import Array
 from .._util import check_choice, warn
+from ..families._base import Family
+from ..families._choice import shortened
+from ..families._custom import CustomFamily
+from ..families._predictors import Predictor
 from .formulas import BLOCKS, FormulaInput, caller_scope, formula_input
+from .inputs import Inputs
 from .keywords import explaining_keywords, unknown_keyword
+from .support import check_support
 
-PREFIXES = {
-    "main": "",
-    "infl": "inflate_",
-    "nu": "lognu_",
-    "mix": "mix_",
-    "ph": "ph_",
-    "po": "po_",
-    "stay": "stay_",
-}
+Model = TypeVar("Model", bound="DataModel")
 
 
 class DataModel(GenericLikelihoodModel):
@@ -55,6 +52,7 @@ class DataModel(GenericLikelihoodModel):
     _penalty_needs_no_rank = False  # whether `fit_regularized` can start without full rank
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "__init__" in vars(cls):
             cls.__init__ = explaining_keywords(cls.__init__)  # type: ignore[method-assign]
 
@@ -66,62 +64,38 @@ class DataModel(GenericLikelihoodModel):
         """The family that `self._options` describe. Bad options are refused here."""
         raise NotImplementedError
 
-    def _block_keys(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(map(self._block_of, self._family.predictors)))
+    def _declare(self, key: str) -> Predictor:
+        return self._family.declare(key)
 
-    def _block_of(self, predictor: str) -> str:
-        """A predictor with no block of its own is one constant, such as "logkappa"."""
-        return predictor if predictor in PREFIXES else CONSTANT
+    def _block_keys(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._declare(key).block for key in self._family.predictors))
 
     def _make_layout(self) -> Layout:
-        family, blocks = self._family, {key: self._block_of(key) for key in self._family.predictors}
-        layout = Layout.build(
-            (key, block, self._names_of(key, self._design.blocks[block].columns))
-            for key, block in blocks.items()
-        )
-        return dataclasses.replace(layout, known=family.known)
-
-    def _names_of(self, predictor: str, names: list[Any]) -> list[Any]:
-        if self._block_of(predictor) == CONSTANT and not predictor.startswith("log"):
-            return [predictor]
-        return parameter_names(self._family, predictor, names)
+        predictors = {key: self._declare(key) for key in self._family.predictors}
+        return dataclasses.replace(Layout.of(predictors, self._design), known=self._family.known)
 
     def _check_design(self) -> None:
         """Refuse data that this model cannot have produced."""
 
-    def _read(
-        self,
-        arguments: Mapping[str, Any],
-        more_matrices: Mapping[str, Any] = {},
-        more_vectors: Mapping[str, Any] = {},
-    ) -> None:
-        """The body of every constructor, given its `locals()`.
-
-        An argument is a matrix or a row vector if the design layer knows its name. The others
-        are the model's options.
-        """
-        options = {
-            key: value for key, value in arguments.items() if key not in ("self", "__class__")
-        }
-        endog, missing, hasconst, check_rank = (
-            options.pop(key) for key in ("endog", "missing", "hasconst", "check_rank")
-        )
-        matrices = {
-            key: options.pop(matrix_keyword(key))
-            for key in BLOCKS
-            if matrix_keyword(key) in options
-        }
-        vectors = {key: options.pop(key) for key in columns.ROW_RULES if key in options}
-        matrices, vectors = {**matrices, **more_matrices}, {**more_vectors, **vectors}
+    def _read(self, inputs: Inputs) -> None:
+        """The body of every constructor: check the inputs, and make the design from them."""
+        endog, vectors, options = inputs.endog, dict(inputs.vectors), dict(inputs.options)
+        missing, hasconst, check_rank = inputs.missing, inputs.hasconst, inputs.check_rank
+        matrices = {"main": None, **inputs.matrices}
         if missing is not NO_OPTION:
             check_choice("missing", missing, ("none", "drop", "raise"))
         if isinstance(check_rank, str) and check_rank != "drop":
             raise ValueError(f"check_rank must be True, False or 'drop', not {check_rank!r}")
         reader = endog.reader if isinstance(endog, FormulaInput) else None
         formulas = reader.formulas if reader else {}
+        if "family" in options and not isinstance(options["family"], tuple):
+            options["family"], options["nu"] = shortened(options["family"], options["nu"])
         self._options = options
         self._given = {*formulas, *(key for key in matrices if matrices[key] is not None)}
         self._family = self._make_family()
+        for core in self._family.cores:
+            if isinstance(core, CustomFamily):
+                core.check()
         self._check_blocks(matrices, vectors, formulas)
         if reader:
             self._check_offset_terms(reader, vectors)
@@ -144,6 +118,7 @@ class DataModel(GenericLikelihoodModel):
         self._adopt(design, options, int(hasconst), frame)
         if positions is not None:
             self._subset = positions, len(endog.frame)
+        check_support(self._family, design)
         self._check_design()
         if "exposure" in design.vectors:
             self._check_exposure()
@@ -158,12 +133,12 @@ class DataModel(GenericLikelihoodModel):
 
     def _check_exposure(self) -> None:
         """A script ported from Poisson regression expects the mean to follow the exposure."""
-        if forms := [core.name for core in self._family.cores if not core.models_mean]:
+        if forms := [core for core in self._family.cores if not core.models_mean]:
             remedy = "pass family='mcmp1'" if "family" in self._options else "use smc.mcmp1"
             warn(
-                f"in family {forms[0]!r} the exposure multiplies the {SCALES[forms[0]]}, so the "
-                f"mean is not proportional to the exposure. For a mean that is, {remedy}; to keep "
-                "this model, give the log of the exposure as offset",
+                f"in family {forms[0].name!r} the exposure multiplies the {forms[0].scale}, so "
+                f"the mean is not proportional to the exposure. For a mean that is, {remedy}; to "
+                "keep this model, give the log of the exposure as offset",
                 SpecificationWarning,
             )
 
@@ -198,6 +173,11 @@ class DataModel(GenericLikelihoodModel):
             constant = given == ["nu_formula"] and formulas[key].strip(" ~") == "1"
             if given and key == "nu" and key not in self._block_keys() and not constant:
                 raise ValueError(f"{given[0]} cannot be used where nu is fixed")
+            if given and key == "infl" and key not in self._block_keys():
+                raise ValueError(
+                    f"{given[0]} needs a family with a zero part, such as "
+                    "family=families.ZeroInflated('mcmp1')"
+                )
 
     def _adopt(
         self, design: Design, options: dict[str, Any], k_constant: int, frame: pd.DataFrame | None
@@ -225,7 +205,7 @@ class DataModel(GenericLikelihoodModel):
         self.df_resid = float(design.total_frequency - self.nparams)
         self.nobs = n_rows
         self._largest_count = np.nanmax(design.endog, initial=0)
-        self.__dict__.update(options)
+        self.__dict__.update(options)  # a property of the same name takes precedence
         if not n_rows:
             self.endog = self.exog = self.data.endog = self.data.exog = None
 
@@ -301,14 +281,14 @@ class DataModel(GenericLikelihoodModel):
 
     @classmethod
     def from_formula(
-        cls,
+        cls: type[Model],
         formula: str,
         data: Any,
         subset: Any = None,
         drop_cols: Sequence[str] | None = None,
         *args: Any,
         **kwargs: Any,
-    ) -> Any:
+    ) -> Model:
         """Create a model from patsy formulas and a frame.
 
         Parameters
@@ -358,10 +338,3 @@ class DataModel(GenericLikelihoodModel):
         model.nobs, model.df_resid = self.nobs, self.df_resid
         model._largest_count = self._largest_count
         return model
-
-
-def parameter_names(family: Family, block: str, names: list[Any], prefix: str = "") -> list[Any]:
-    negbin = block == "nu" and family.form == "negbin"
-    own = "nu_" if block == "nu" and family.nu_link == "identity" else PREFIXES.get(block)
-    prefix += "lnalpha_" if negbin else f"{block}_" if own is None else own
-    return [f"{prefix}{name}" for name in names] if prefix else list(names)

@@ -38,9 +38,14 @@ freq_weights : array_like, optional
 var_weights : array_like, optional
     Multiply each row's log-likelihood without adding observations, as in GLM.""",
     "family": """\
-family : {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin"}
-    The count law, and so the meaning of the main predictor. With ``"negbin"`` the dispersion
-    predictor is log alpha.""",
+family : family or {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin"}
+    One of `statsmodels_cmp.families`, or its short name. It fixes the meaning of the main
+    predictor. With ``"negbin"`` the dispersion predictor is log alpha.""",
+    "zero_covariates": """\
+exog_infl : array_like, optional
+    The covariates of the zero part, if the family has one; a constant by default.
+offset_infl : array_like, optional
+    Added to the zero part's predictor.""",
     "covariates": """\
 exog : array_like, optional
     The covariates of the main predictor. No constant is added; None stands for a constant.

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._bayes import sampling
-from .._design.columns import Rule, constant_column
+from .._design.columns import constant_column
 from .._design.design import Design, matrix_keyword
 from .._design.groups import Groups
 from .._exceptions import BoundaryWarning
-from .._families import Family, TruncatedFamily
 from .._fitting import starts
-from .._fitting.constants import natural_constants
 from .._fitting.estimate import Estimate, conclude
 from .._fitting.information import expected_information
 from .._fitting.likelihood import Likelihood, Term
@@ -23,6 +21,7 @@ from .._fitting.objective import Constraints, Coordinates, Objective, orthonorma
 from .._fitting.optimizers import Climb, Settings
 from .._fitting.scales import Scale
 from .._laws import Jet
+from .._results.core import FitResults
 from .._results.covariance import CovarianceOptions
 from .._solver.newton import Outcome
 from .._typing import Array, Rows
@@ -30,8 +29,10 @@ from .._util import real_array, reject_unknown, warn
 from .boundaries import boundary_message, convergence_advice
 from .data import DataModel
 
+Results = TypeVar("Results", bound=FitResults)
 
-class LikelihoodModel(DataModel):
+
+class LikelihoodModel(DataModel, Generic[Results]):
     """A model with a `Likelihood` in the linear predictors of its layout."""
 
     _method = "MLE"
@@ -64,20 +65,6 @@ class LikelihoodModel(DataModel):
         }
         known = {name: design.vectors[name] for name in self._layout.known}
         return Likelihood(self._family, terms, *self._bounds(design), design.weights, known=known)
-
-    def _check_support(self, family: Family) -> None:
-        design, response = self._design, f"the response {self._design.endog_name!r}"
-        if "trials" in family.known:
-            rule = Rule("at most its trials", lambda counts: counts > design.vectors["trials"])
-            rule.check(design.endog, response, design.row_labels)
-        if isinstance(family, TruncatedFamily):
-            lower, upper = family.lower, family.upper
-            rule = Rule(
-                f"within the truncation's range, {lower:g} to {upper:g}",
-                lambda counts: (counts < lower) | (counts > upper),
-                "; to leave such rows out, select the others with subset= or in the data",
-            )
-            rule.check(design.endog, response, design.row_labels)
 
     def _checked(self, params: Any, name: str = "params") -> Array:
         names = self._layout.names
@@ -185,7 +172,7 @@ class LikelihoodModel(DataModel):
         tol: float | None = None,
         warn_convergence: bool = True,
         **kwargs: Any,
-    ) -> Any:
+    ) -> Results:
         """Fit by maximum likelihood.
 
         Parameters
@@ -303,8 +290,8 @@ class LikelihoodModel(DataModel):
             if (j := constant_column(matrix)) is not None:
                 logs = draws[:, slot.positions] @ matrix.mean(axis=0)
                 mean[slot.positions[j]] += np.log(np.exp(logs - logs.mean()).mean()) / matrix[0, j]
-        for j, constant in natural_constants(self).items():
-            mean[j] = constant.link(constant.inverse(draws[:, j]).mean())
+        for j, constant in self._layout.linked_constants(self._design).items():
+            mean[j] = constant.apply_link(constant.inverse(draws[:, j]).mean())
         return mean
 
     def _typical(self, predictor: str) -> tuple[float, float] | None:
@@ -362,7 +349,7 @@ class LikelihoodModel(DataModel):
 
     def _results(
         self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
-    ) -> Any:
+    ) -> Results:
         return self._results_class(self, estimate, settings.method, covariance, facts)
 
     def _report(
@@ -373,7 +360,7 @@ class LikelihoodModel(DataModel):
         disp: bool = False,
         warn_convergence: bool = True,
         **facts: Any,
-    ) -> Any:
+    ) -> Results:
         """Wrap an estimate as results with these further `facts`, and warn of any trouble."""
         results = self._results(estimate, settings, covariance, **facts)
         iterations = estimate.details["iterations"]
@@ -390,6 +377,10 @@ class LikelihoodModel(DataModel):
                 )
         elif message := self._boundary_message(estimate):
             warn(message, BoundaryWarning)
+        if any(core.is_custom for core in self._family.cores):
+            eta = self._layout.predictors(self._design, estimate.params)
+            if fault := self._family.fault_at(eta):
+                raise ValueError(f"the fit ended where its family is no distribution: {fault}")
         return self._wrapper_class(results)
 
     def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._families import Family
 from .._laws import CMP, Jet
 from .._laws.jet import take_rows
 from .._laws.law import ZERO, check_table_size
 from .._typing import Array
 from .._util import check_choice, row_blocks
+from ..families._base import Family
 
 Quantity = Callable[[Mapping[str, Array]], Array]
 

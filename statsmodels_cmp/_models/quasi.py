@@ -9,22 +9,25 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from .._families import CountFamily, Family
 from .._fitting.estimate import Estimate
 from .._fitting.objective import Constraints
 from .._fitting.optimizers import Settings
 from .._inference import delta
 from .._laws import CMP
 from .._results.covariance import CovarianceOptions
+from .._results.results import CMPResults
 from .._typing import Array
 from .._util import check_choice, public
+from ..families._base import Family
+from ..families._choice import count_family
 from .base import CountModel
 from .docs import documented
+from .inputs import Inputs
 
 
 @public()
 @documented
-class QuasiCMP(CountModel):
+class QuasiCMP(CountModel[CMPResults]):
     """Quasi-likelihood CMP regression for the log rate (Jowaheer and Mamode Khan 2009).
 
     The estimates solve moment equations in ``y`` and ``y**2``, and their covariance is a
@@ -65,12 +68,26 @@ class QuasiCMP(CountModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+            },
+            options={"equations": equations, "moments": moments},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
         check_choice("equations", self._options["equations"], ("joint", "marginal"))
         check_choice("moments", self._options["moments"], ("approximate", "exact"))
-        return CountFamily("cmp")
+        return count_family("cmp")
 
     def _cumulants(self, eta: Mapping[str, Array]) -> Array:
         """Rows by the first four cumulants."""

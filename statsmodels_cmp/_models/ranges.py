@@ -8,16 +8,20 @@ import numpy as np
 
 from .._design.columns import Rule
 from .._design.design import Design
-from .._families import CountFamily, Family, truncated
+from .._results.results import CMPResults
 from .._typing import Array
 from .._util import check_integer, public
+from ..families._base import Family
+from ..families._choice import FamilyLike, as_family
+from ..families._wrappers import truncated
 from .base import CountModel
 from .docs import documented
+from .inputs import Inputs
 
 
 @public()
 @documented
-class TruncatedCMP(CountModel):
+class TruncatedCMP(CountModel[CMPResults]):
     """CMP regression for counts that are seen only within a range; by default, above zero.
 
     The main predictor describes the law before truncation. ``predict`` gives the mean after it,
@@ -47,7 +51,7 @@ class TruncatedCMP(CountModel):
         lower: int | None = None,
         upper: int | None = None,
         truncation: int | None = None,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         exog_nu: Any = None,
         offset_nu: Any = None,
         nu: float | None = None,
@@ -63,20 +67,38 @@ class TruncatedCMP(CountModel):
         if lower is None:
             lower = int(upper is None)
         truncation = check_integer("lower", lower, 0) - 1
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={
+                "lower": lower,
+                "upper": upper,
+                "truncation": truncation,
+                "family": family,
+                "nu": nu,
+            },
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
         options = self._options
-        count = CountFamily(options["family"], options["nu"])
+        count = as_family(options["family"], options["nu"])
         return truncated(count, options["lower"], options["upper"])
-
-    def _check_design(self) -> None:
-        self._check_support(self._family)
 
 
 @public()
 @documented
-class CensoredCMP(CountModel):
+class CensoredCMP(CountModel[CMPResults]):
     """CMP regression for counts of which only a range is known.
 
     Predictions and draws are of the count before censoring. Response and Pearson residuals use
@@ -106,7 +128,7 @@ class CensoredCMP(CountModel):
         left: Any = None,
         right: Any = None,
         endog_upper: Any = None,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         exog_nu: Any = None,
         offset_nu: Any = None,
         nu: float | None = None,
@@ -115,10 +137,28 @@ class CensoredCMP(CountModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+                "left": left,
+                "right": right,
+                "endog_upper": endog_upper,
+            },
+            options={"family": family, "nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
-        return CountFamily(self._options["family"], self._options["nu"])
+        return as_family(self._options["family"], self._options["nu"])
 
     def _check_design(self) -> None:
         design, vectors = self._design, self._design.vectors

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from .._families import CountFamily, Family
+from .._results.results import CMPResults
 from .._util import public
+from ..families._base import Family
+from ..families._choice import count_family
 from .base import CountModel
 from .docs import documented
+from .inputs import Inputs
 
 
-class Regression(CountModel):
+class Regression(CountModel[CMPResults]):
     family: ClassVar[str]
     _penalty_needs_no_rank = True
 
@@ -30,10 +33,25 @@ class Regression(CountModel):
         var_weights: Any = None,
         hasconst: bool | None = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={"nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
-        return CountFamily(self.family, self._options["nu"])
+        return count_family(self.family, self._options["nu"])
 
 
 @public()
@@ -106,3 +124,26 @@ class MCMP2Regression(Regression):
     """
 
     family = "mcmp2"
+
+
+@public()
+@documented
+class NegativeBinomialRegression(Regression):
+    """Negative binomial (NB2) regression for the log of the mean, on this package's solver.
+
+    The variance is ``mean + alpha * mean**2``. The last parameters are those of log alpha, which
+    takes covariates as log nu does.
+
+    Parameters
+    ----------
+    {data}
+    exog_nu : array_like, optional
+        The covariates of log alpha; a constant by default.
+    offset_nu : array_like, optional
+        Added to log alpha.
+    nu : None
+        This family has no nu. To hold alpha, give `CMPGLM` a ``NegativeBinomial(alpha)``.
+    {weights}
+    """
+
+    family = "negbin"

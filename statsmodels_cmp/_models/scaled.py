@@ -13,13 +13,13 @@ from .._fitting.optimizers import Settings
 from .._fitting.scales import jacobian, mapped, pulled_back, values_of
 from .._results.covariance import CovarianceOptions
 from .._typing import Array
-from .boundaries import causes, compose
-from .likelihood import LikelihoodModel
+from .boundaries import compose
+from .likelihood import LikelihoodModel, Results
 
 FLOOR = 1e-9  # derivatives at an end of a range are taken this far inside it
 
 
-class ScaledModel(LikelihoodModel):
+class ScaledModel(LikelihoodModel[Results]):
     """The likelihood and the layout's predictors are in the free parameters."""
 
     _unit_groups = None
@@ -106,7 +106,7 @@ class ScaledModel(LikelihoodModel):
     def _edge_clauses(self, estimate: Estimate) -> list[str]:
         scaled = {int(j) for scale in self._scales() if scale.has_ends for j in scale.positions}
         at_end = [n for n, _ in estimate.edges if self._layout.slots[n].positions[0] in scaled]
-        clauses = causes(self._family, {edge for edge in estimate.edges if edge[0] not in at_end})
+        clauses = self._family.boundary_causes({e for e in estimate.edges if e[0] not in at_end})
         return clauses + ["an estimate is at an end of its range, or the data do not fix it, so "
                           "a simpler model may do"] * bool(at_end)  # fmt: skip
 

@@ -5,21 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 from .._design.columns import Rule
-from .._design.design import Design
-from .._families import CountFamily, Family, InflatedFamily, SumFamily
-from .._util import check_choice, check_integer, public
+from .._results.results import CMPResults
+from .._util import check_integer, public
+from ..families._base import Family
+from ..families._choice import CMP_FORMS, FamilyLike, as_family, count_family
+from ..families._wrappers import Hurdle, InflatedFamily, SumFamily, ZeroInflated
 from .base import CountModel
 from .docs import documented
+from .inputs import Inputs
+from .likelihood import Results
 
 LARGEST_SUM = 2000  # the convolution's cost grows with the square of the largest count
 
 
-def require_some_counts(design: Design) -> None:
-    if not design.endog[design.active].any():
-        raise ValueError("a hurdle model needs some counts above zero, but all are zero")
-
-
-class ZeroPartModel(CountModel):
+class ZeroPartModel(CountModel[Results]):
     exog_infl = property(lambda self: self._matrix("infl"), doc="The zero part's covariates.")
     offset_infl = property(lambda self: self._vector("offset_infl"), doc="The zero part's offset.")
 
@@ -28,19 +27,21 @@ class ZeroPartModel(CountModel):
         """The number of parameters in the zero part."""
         return len(self._design.blocks["infl"].columns) if "infl" in self._given else 0
 
-    def _inflated(self, count: Family) -> Family:
-        """The null model of the test for inflation has no block for it, and so no inflation."""
-        if "_design" in vars(self) and "infl" not in self._design.blocks:
-            return count
-        return InflatedFamily(count, self._options["inflation"])
+    def _given_family(self) -> Family:
+        return as_family(self._options["family"], self._options["nu"])
 
-    def _count_family(self) -> CountFamily:
-        return CountFamily(self._options["family"], self._options["nu"])
+    def _as_designed(self, family: Family) -> Family:
+        """The null model of the test for inflation has no block for it, and so no zero part."""
+        lacks_block = "_design" in vars(self) and "infl" not in self._design.blocks
+        return family.count if lacks_block and isinstance(family, InflatedFamily) else family
+
+    def _inflated(self, count: Family) -> Family:
+        return self._as_designed(ZeroInflated(count, self._options["inflation"]))
 
 
 @public()
 @documented
-class ZICMP(ZeroPartModel):
+class ZICMP(ZeroPartModel[CMPResults]):
     """Zero-inflated CMP regression (Sellers and Raim 2016).
 
     A row is an extra zero with some probability, and otherwise a CMP count. The arguments are in
@@ -67,7 +68,7 @@ class ZICMP(ZeroPartModel):
         inflation: str = "logit",
         missing: str = "none",
         *,
-        family: str = "cmp",
+        family: FamilyLike = "cmp",
         offset_infl: Any = None,
         exog_nu: Any = None,
         offset_nu: Any = None,
@@ -77,15 +78,31 @@ class ZICMP(ZeroPartModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "offset_infl": offset_infl,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={"inflation": inflation, "family": family, "nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
-        return self._inflated(self._count_family())
+        return self._inflated(self._given_family())
 
 
 @public()
 @documented
-class HurdleCMP(ZeroPartModel):
+class HurdleCMP(ZeroPartModel[CMPResults]):
     """Hurdle CMP regression: a binary model for the zeros, and a zero-truncated CMP above them.
 
     The zero part models the probability of a zero. The main predictor describes the count law
@@ -110,7 +127,7 @@ class HurdleCMP(ZeroPartModel):
         *,
         exog_infl: Any = None,
         inflation: str = "logit",
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         offset_infl: Any = None,
         exog_nu: Any = None,
         offset_nu: Any = None,
@@ -120,18 +137,31 @@ class HurdleCMP(ZeroPartModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "offset_infl": offset_infl,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={"inflation": inflation, "family": family, "nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
-        return InflatedFamily(self._count_family(), self._options["inflation"], hurdle=True)
-
-    def _check_design(self) -> None:
-        require_some_counts(self._design)
+        return Hurdle(self._given_family(), self._options["inflation"])
 
 
 @public()
 @documented
-class ZISCMP(ZeroPartModel):
+class ZISCMP(ZeroPartModel[CMPResults]):
     """Zero-inflated regression for a sum of `m` CMP counts (Sellers and Young 2019).
 
     It is `ZICMP` at ``m=1``, zero-inflated Poisson at ``nu=1``, and a zero-inflated negative
@@ -160,7 +190,7 @@ class ZISCMP(ZeroPartModel):
         missing: str = "none",
         *,
         m: int = 2,
-        family: str = "cmp",
+        family: FamilyLike = "cmp",
         offset_infl: Any = None,
         exog_nu: Any = None,
         offset_nu: Any = None,
@@ -170,12 +200,27 @@ class ZISCMP(ZeroPartModel):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "offset_infl": offset_infl,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={"inflation": inflation, "m": m, "family": family, "nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
-        check_choice("family", self._options["family"], ("cmp", "mcmp1", "acmp", "mcmp2"))
-        count = SumFamily(self._count_family(), check_integer("m", self._options["m"]))
-        return self._inflated(count)
+        summand = count_family(self._options["family"], self._options["nu"], CMP_FORMS)
+        return self._inflated(SumFamily(summand, check_integer("m", self._options["m"])))
 
     def _check_design(self) -> None:
         design = self._design

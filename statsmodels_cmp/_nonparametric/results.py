@@ -96,6 +96,13 @@ class NonparametricResults(Storable):
         self.aic = 2 * self._n_params - 2 * self.llf
         self.bic = np.log(self.nobs) * self._n_params - 2 * self.llf
 
+    def __repr__(self) -> str:
+        size = f"{self.nobs:.12g} observations, {self.atoms.size} atoms"
+        return f"<NonparametricMixture fit: {size}, method {self.method}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
     def remove_data(self) -> None:
         """Drop the rows. The frequency table stays, and so does all but the values by row."""
         self.model = self.model._with(design=self.model._design.take(np.empty(0, int)).to_state())

@@ -18,6 +18,7 @@ from .._design.design import Design
 from .._fitting.estimate import Estimate
 from .._fitting.information import expected_covariance
 from .._inference import terms
+from .._tables import Table, captioned
 from .._typing import Array
 from .._util import check_alpha, check_choice, real_array
 from . import summary
@@ -334,10 +335,9 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         """The least, median and largest value of each dispersion that varies by row."""
         layout = self.model._layout
         eta = layout.predictors(self.model._design, self.params)
-        inverse = np.exp if self.model._family.nu_link == "log" else np.positive
         with np.errstate(over="ignore"):
             return {
-                name: inverse(np.quantile(eta[name], [0, 0.5, 1])).tolist()
+                name: slot.predictor.inverse(np.quantile(eta[name], [0, 0.5, 1])).tolist()
                 for name, slot in layout.slots.items()
                 if slot.block == "nu" and eta[name].size > 1
             }
@@ -349,7 +349,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         return [summary.dispersion_rows(self, alpha)]
 
     def _notes(self) -> list[str]:
-        return summary.family_notes(self.model._family) + summary.fit_notes(self)
+        return self.model._family.notes() + summary.fit_notes(self)
 
     def summary(
         self,
@@ -382,6 +382,21 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     ) -> Any:
         """The same as `summary`, in statsmodels' second style, whose tables are frames."""
         return summary.summary2(self, yname, xname, title, alpha, float_format)
+
+    def __repr__(self) -> str:
+        model, state = self.model, "" if self.converged else ", not converged"
+        return (
+            f"<{type(model).__name__} fit of {model.endog_names}: {self.wnobs:.12g} observations, "
+            f"{len(self.params)} parameters, method {self.method}{state}>"
+        )
+
+    def _repr_html_(self) -> str:
+        """The coefficients alone, since the whole summary would fit the null model."""
+        table = summary.coefficient_table(
+            self, range(len(self.params)), self.model.exog_names, 0.05
+        )
+        table.__class__ = Table
+        return captioned(repr(self).strip("<>"), table.as_html())
 
     def _carried_over(self, model: Any, free: Array, nobs: int) -> Any:
         """This estimate, as the results of a model with more rows."""
@@ -461,6 +476,12 @@ class FitResultsWrapper(_storage.Storable, LikelihoodResultsWrapper):
             setattr(self._results, name, value)
         else:
             super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return repr(self._results)
+
+    def _repr_html_(self) -> str:
+        return self._results._repr_html_()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._results,)

@@ -62,13 +62,16 @@ def plot_added_variable(
 ) -> Any:
     """The residuals without a covariate, against the part of it that the others do not explain.
 
-    The arguments are GLM's. Returns the figure.
+    The arguments are GLM's. A model without a deviance shows its Pearson residuals. Returns the
+    figure.
     """
     j, name, values = _focus(results, focus_exog)
     others, roots = np.delete(results.model.exog, j, axis=1), np.sqrt(results.model.freq_weights)
     if not others.size:
         raise ValueError(f"without {name!r} no column is left; see plot_partial_residuals")
-    residuals = getattr(_refitted(results, others, fit_kwargs), resid_type or "resid_deviance")
+    smaller = _refitted(results, others, fit_kwargs)
+    usual = "resid_deviance" if hasattr(smaller, "resid_deviance") else "resid_pearson"
+    residuals = getattr(smaller, resid_type or usual)
     if use_glm_weights:
         roots = roots * mean_slopes(results)["main"] / np.sqrt(results.predict(which="var"))
     explained = others @ np.linalg.lstsq(others * roots[:, None], values * roots, rcond=None)[0]

@@ -15,61 +15,17 @@ from statsmodels.iolib.tableformatting import fmt_params
 from .._design.design import Design
 from .._design.redundancy import aliasing_notes
 from .._design.validation import dropped_rows_notes
-from .._families import (
-    SCALES,
-    CountFamily,
-    Family,
-    InflatedFamily,
-    OwnFamily,
-    SumFamily,
-    TruncatedFamily,
-)
-from .._fitting.constants import named_constant, natural_constants
 from .._tables import Summary, Summary2, Table
 from .._typing import Array
 
 Lines = dict[str, Any]
 
 
-def scale_note(family: Family) -> str:
-    """What the main coefficients are coefficients of."""
-    core = family.core
-    scale = "mean" if core.is_poisson else SCALES[core.name]
-    whose = "" if isinstance(family, CountFamily) else " of the count part"
-    if isinstance(family, TruncatedFamily) or getattr(family, "hurdle", False):
-        whose = " before truncation"
-    if isinstance(inner := getattr(family, "count", None), SumFamily):
-        whose = f" of each of {inner.m} summands"
-    caution = "" if core.models_mean else ", which is not the mean"
-    return f"Coefficients are on the scale of the log {scale}{whose}{caution}."
-
-
-def family_notes(family: Family) -> list[str]:
-    if isinstance(family, OwnFamily):
-        return family.notes()
-    notes, core = [scale_note(family)], family.core
-    if isinstance(family, InflatedFamily):
-        event = "a zero" if family.hurdle else "an extra zero"
-        notes.append(f"inflate_ terms are for the {family.link} of the probability of {event}.")
-    if isinstance(family, TruncatedFamily):
-        notes.append(f"Counts are truncated to {family.lower:g} <= y <= {family.upper:g}.")
-    return notes + dispersion_note(core)
-
-
-def dispersion_note(core: CountFamily) -> list[str]:
-    if core.name == "negbin":
-        return ["The variance of the count law is mean + alpha * mean^2."]
-    if core.nu is not None:
-        return [f"nu is fixed at {core.nu:g}."]
-    note = "nu = 1 is Poisson; a smaller nu is overdispersed, a larger underdispersed."
-    return [] if core.is_poisson else [note]
-
-
 def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
     """Each constant on its own scale, with the interval of its log or logit."""
     rows, slots = {}, results.model._layout.slots
     varying = [slots[predictor].positions[0] for predictor in results._dispersion_ranges]
-    for j, constant in natural_constants(results.model).items():
+    for j, constant in results.model._layout.linked_constants(results.model._design).items():
         if j not in varying:
             value, error = results.params[j], results.bse[j]
             half = results._critical_value(alpha) * error
@@ -95,8 +51,7 @@ def _zero_part_notes(design: Design) -> list[str]:
 def fit_notes(results: Any) -> list[str]:
     notes, layout = [], results.model._layout
     for predictor, (low, middle, high) in results._dispersion_ranges.items():
-        name = layout.names[layout.slots[predictor].positions[0]]
-        label = named_constant(name).label if results.model._family.nu_link == "log" else "nu"
+        label = layout.slots[predictor].predictor.label
         notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
     if results.wnobs != results.nobs:
         notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")

@@ -14,7 +14,6 @@ from .._design.arrays import from_arrays
 from .._design.columns import Rule, to_pandas
 from .._design.design import CONSTANT
 from .._design.validation import NO_OPTION
-from .._families import Family, OwnFamily, Predictors
 from .._fitting import starts
 from .._fitting.objective import Objective
 from .._fitting.optimizers import Climb
@@ -23,12 +22,15 @@ from .._inference.edges import likelihood_ratio, ratio_test
 from .._inference.fitted import Fitted
 from .._inference.outcome import HypothesisTest
 from .._laws import Jet, Law, Moments
+from .._models.inputs import Inputs
 from .._models.scaled import ScaledModel
 from .._results import summary
 from .._results.core import FitResults, FitResultsWrapper
 from .._solver.newton import Outcome
 from .._util import public, reject_unknown
 from ..distributions._shapes import Shaped
+from ..families._base import Family, OwnFamily, Predictors
+from ..families._predictors import Predictor
 from .estimators import unpacked
 
 
@@ -46,6 +48,9 @@ class ShapeFamily(OwnFamily):
     @property
     def predictors(self) -> tuple[str, ...]:
         return tuple(name for name in self.distribution._ranges if name not in self.held)
+
+    def declare(self, key: str) -> Predictor:
+        return Predictor.constant(key)
 
     def scales(self) -> list[Scale]:
         position = {name: j for j, name in enumerate(self.predictors)}
@@ -70,7 +75,7 @@ class ShapeFamily(OwnFamily):
         held = ", ".join(f"{name} = {value}" for name, value in self.held.items())
         return [f"The parameters are the shapes of {self.name}." + f" Held: {held}." * bool(held)]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         return {}
 
 
@@ -146,7 +151,7 @@ class DistributionResultsWrapper(FitResultsWrapper):
 
 
 @public("statsmodels_cmp.stats")
-class DistributionModel(ScaledModel):
+class DistributionModel(ScaledModel[DistributionResults]):
     """The model behind `fit_distribution`, with ``loglike``, ``score`` and ``hessian``."""
 
     _title = "Results"
@@ -158,9 +163,15 @@ class DistributionModel(ScaledModel):
     def __init__(
         self, endog: Any, name: str, held: dict[str, Any], freq_weights: Any = None
     ) -> None:
-        self._read(
-            locals() | {"exog": None, "missing": NO_OPTION, "hasconst": True, "check_rank": False}
+        inputs = Inputs(
+            endog,
+            vectors={"freq_weights": freq_weights},
+            options={"name": name, "held": held},
+            missing=NO_OPTION,
+            hasconst=True,
+            check_rank=False,
         )
+        self._read(inputs)
 
     @property
     def _response(self) -> str:  # type: ignore[override]
@@ -171,9 +182,6 @@ class DistributionModel(ScaledModel):
 
     def _block_keys(self) -> tuple[str, ...]:
         return "main", CONSTANT
-
-    def _block_of(self, predictor: str) -> str:
-        return CONSTANT
 
     def _scales(self) -> list[Scale]:
         return self._family.scales()

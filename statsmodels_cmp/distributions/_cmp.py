@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._compat import shape_info
-from .._families import log_rate
 from .._laws import CMP, Jet, Law, ZeroInflated
 from .._typing import Array
+from ..families._choice import count_family
 from ._scipy import LawDistribution
 
 
@@ -76,7 +76,9 @@ class acmp_gen(_TwoParameters):
 
     def _law(self, *shapes: Array) -> Law:
         mu, nu = shapes
-        return CMP.from_log_rate(log_rate(self.name, Jet(np.log(mu)), Jet(np.log(nu))).value, nu)
+        law = count_family(self.name).law({"main": Jet(np.log(mu)), "nu": Jet(np.log(nu))})
+        assert isinstance(law, CMP)
+        return CMP.from_log_rate(law.log_rate(), nu)
 
 
 class mcmp2_gen(acmp_gen):

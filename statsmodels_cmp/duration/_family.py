@@ -7,12 +7,13 @@ import numbers
 
 import numpy as np
 
-from .._families import OwnFamily, Predictors
 from .._laws import causes, lifetimes
 from .._laws.causes import Causes
 from .._laws.cure import CureTime, rate_for_odds
 from .._laws.jet import Jet, expm1_ratio, log_sigmoid
 from .._util import check_choice
+from ..families._base import OwnFamily, Predictors
+from ..families._predictors import LOG_ALPHA, LOG_NU, Predictor
 
 LARGEST_LOG_NU = 4.5  # a second cause is then 2^-90 as likely as in Poisson's law
 # Each lifetime's constants beside mu.
@@ -62,6 +63,16 @@ class CureFamily(OwnFamily):
     @property
     def predictors(self) -> tuple[str, ...]:
         return ("main", *self.parts, "mu", *LIFETIMES[self.lifetime], *["nu"] * self.is_free)
+
+    @property
+    def nu_predictor(self) -> Predictor:
+        return LOG_ALPHA if self.causes == "negbin" else LOG_NU
+
+    def declare(self, key: str) -> Predictor:
+        if key in self.parts:  # mu stands for the intercept of the hazards or the odds
+            return Predictor(key, f"{key}_", has_intercept=key == "stay")
+        shapes = {"logsigma": Predictor.linked("sigma"), "logq": Predictor.linked("q")}
+        return shapes.get(key) or super().declare(key)
 
     def _causes(self, eta: Predictors) -> Causes:
         main, held = eta["main"].clip(-100, 100), self.dispersion
@@ -118,7 +129,7 @@ class CureFamily(OwnFamily):
         }
         return notes + [words[part] for part in self.parts]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         ends = ("alpha is 0, the promotion-time model", "alpha is infinite") if self.form else (
             "nu is 0, the geometric model, as is common: nu is weakly identified; see nu_conf_int",
             "nu is infinite, the mixture cure model; see nu_conf_int",

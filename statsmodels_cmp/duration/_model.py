@@ -12,7 +12,6 @@ from .._design.columns import Rule, constant_column
 from .._design.design import Design
 from .._design.validation import label_of
 from .._exceptions import BoundaryWarning
-from .._families import Family
 from .._fitting.estimate import Estimate
 from .._fitting.likelihood import Likelihood
 from .._fitting.objective import Coordinates, Objective
@@ -21,11 +20,13 @@ from .._laws import Jet
 from .._laws.cure import CureTime
 from .._models import restricted
 from .._models.formulas import caller_scope, formula_input
+from .._models.inputs import Inputs
 from .._models.likelihood import LikelihoodModel
 from .._results.covariance import CovarianceOptions
 from .._solver.newton import Outcome
 from .._typing import Array
 from .._util import public, warn
+from ..families._base import Family
 from . import _search
 from ._family import CureFamily
 from ._results import CureResults, CureResultsWrapper
@@ -34,7 +35,7 @@ FEWEST_ON_PLATEAU = 3
 
 
 @public("statsmodels_cmp.duration")
-class CureRate(LikelihoodModel):
+class CureRate(LikelihoodModel[CureResults]):
     """The CMP cure-rate model (Rodrigues and others, 2009).
 
     A subject has a random number of latent causes, each with its own lifetime. The event comes
@@ -110,7 +111,26 @@ class CureRate(LikelihoodModel):
         exog_stay: Any = None,
         freq_weights: Any = None,
     ) -> None:
-        self._read(locals() | {"hasconst": None, "check_rank": True})
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "ph": exog_ph, "po": exog_po, "stay": exog_stay},
+            vectors={
+                "offset": offset,
+                "freq_weights": freq_weights,
+                "status": status,
+                "entry": entry,
+                "endog_upper": endog_upper,
+            },
+            options={
+                "nu": nu,
+                "causes": causes,
+                "alpha": alpha,
+                "link": link,
+                "lifetime": lifetime,
+            },
+            missing=missing,
+        )
+        self._read(inputs)
 
     @classmethod
     def from_formula(  # type: ignore[override]
@@ -122,7 +142,7 @@ class CureRate(LikelihoodModel):
         *,
         subset: Any = None,
         **kwargs: Any,
-    ) -> Any:
+    ) -> CureRate:
         """Create the model from a formula for the cure part, such as ``"time ~ x"``, and a frame.
 
         `status`, `entry` and other arguments with a value for each row may name a column.
@@ -144,13 +164,6 @@ class CureRate(LikelihoodModel):
         return CureFamily(
             options["causes"], options[own] if own else None, link, options["lifetime"], parts
         )
-
-    def _names_of(self, predictor: str, names: list[Any]) -> list[Any]:
-        if predictor in ("ph", "po") and names[0] in ("Intercept", "const"):  # mu stands for it
-            if len(names) == 1:
-                raise ValueError(f"the {predictor} part needs a covariate")
-            names = names[1:]
-        return super()._names_of(predictor, names)
 
     def _bounds(self, design: Design) -> tuple[Array, Array]:
         upper = design.vectors.get("endog_upper", design.endog)

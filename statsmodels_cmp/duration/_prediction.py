@@ -13,6 +13,7 @@ from .._design.design import Design
 from .._laws.causes import FirstEvent
 from .._laws.jet import Jet, concatenate, log1mexp
 from .._laws.law import INFINITY, ZERO, check_table_size
+from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_choice, public, real_array, row_blocks
 
@@ -63,7 +64,7 @@ def log_values(results: Any, design: Design, which: str, times: Array, with_erro
 
 
 @public("statsmodels_cmp.duration")
-class CurePrediction:
+class CurePrediction(ShownAsFrame):
     """Predicted values with delta-method standard errors.
 
     Attributes

@@ -2,39 +2,27 @@
 
 from typing import TYPE_CHECKING
 
-import statsmodels_cmp as _package
-
 from .._deferred import defer as _defer
 from .._models.many import fit_many_by_formula as fit_many
-
-mcmp1 = _package.MCMP1Regression.from_formula
-cmp = _package.CMPRegression.from_formula
-acmp = _package.ACMPRegression.from_formula
-mcmp2 = _package.MCMP2Regression.from_formula
-zicmp = _package.ZICMP.from_formula
-ziscmp = _package.ZISCMP.from_formula
-hurdle = _package.HurdleCMP.from_formula
-truncated = _package.TruncatedCMP.from_formula
-censored = _package.CensoredCMP.from_formula
-quasi = _package.QuasiCMP.from_formula
-mixture = _package.FiniteMixture.from_formula
-binomial = _package.BinomialRegression.from_formula
+from ._altered import binomial, censored, hurdle, truncated, zicmp, ziscmp
+from ._mixture import mixture
+from ._regressions import acmp, cmp, glm, mcmp1, mcmp2, negbin, quasi
 
 if TYPE_CHECKING:
-    mixed = _package.CMPMixedModel.from_formula
-    gee = _package.CMPGEE.from_formula
-    gam = _package.CMPGAM.from_formula
-    mixture_link = _package.MixtureLink.from_formula
-    multinomial = _package.multivariate.MultinomialRegression.from_formula
+    from ._gam import gam
+    from ._gee import gee
+    from ._mixed import mixed
+    from ._mixture_link import mixture_link
+    from ._multinomial import multinomial
 
 _defer(
     globals(),
     {
-        "mixed": "_mixed.model:CMPMixedModel.from_formula",
-        "gee": "_gee.model:CMPGEE.from_formula",
-        "gam": "_gam.model:CMPGAM.from_formula",
-        "mixture_link": "_link.model:MixtureLink.from_formula",
-        "multinomial": "multivariate:MultinomialRegression.from_formula",
+        "gam": "formula._gam:gam",
+        "gee": "formula._gee:gee",
+        "mixed": "formula._mixed:mixed",
+        "mixture_link": "formula._mixture_link:mixture_link",
+        "multinomial": "formula._multinomial:multinomial",
     },
 )
 
@@ -46,6 +34,7 @@ __all__ = [
     "fit_many",
     "gam",
     "gee",
+    "glm",
     "hurdle",
     "mcmp1",
     "mcmp2",
@@ -53,6 +42,7 @@ __all__ = [
     "mixture",
     "mixture_link",
     "multinomial",
+    "negbin",
     "quasi",
     "truncated",
     "zicmp",

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._design import columns
-from .._design.design import CONSTANT, Design
+from .._design.design import Design
 from .._design.factors import Columns
 from .._design.formula import evaluate
 from .._design.syntax import responses_of
-from .._families import Family
 from .._fitting import starts
 from .._fitting.likelihood import Likelihood, Term
 from .._fitting.objective import Objective
@@ -22,11 +21,14 @@ from .._fitting.optimizers import Climb
 from .._fitting.scales import Scale
 from .._laws import Jet
 from .._laws.joint import JointLaw
-from .._models.data import parameter_names
 from .._models.formulas import FormulaInput, caller_scope, formula_input
+from .._models.inputs import Inputs
+from .._models.likelihood import Results
 from .._models.scaled import ScaledModel
 from .._solver.newton import Outcome
 from .._typing import Array
+from ..families._base import Family
+from ..families._predictors import Predictor
 from ._families import JointFamily
 from ._results import JointResults, JointResultsWrapper
 
@@ -51,7 +53,7 @@ class JointLikelihood(Likelihood):
         return law.log_pmf([self.lower, *other_counts(self.known, self.family.size)])
 
 
-class JointModel(ScaledModel):
+class JointModel(ScaledModel[Results]):
     """The design's "endog" is the first count. Margin 2 may have a block "2", and so on."""
 
     _title = "Results"
@@ -72,26 +74,29 @@ class JointModel(ScaledModel):
             )
         return (family.independent() if self._options.get("independent") else None) or family
 
-    def _read(self, arguments: Mapping[str, Any], *_: Any) -> None:
-        arguments = {"exog": None, "hasconst": None, "check_rank": True, **arguments}
-        endog, matrices = arguments["endog"], {}
+    def _read(self, inputs: Inputs) -> None:
+        endog, matrices = inputs.endog, dict(inputs.matrices)
         if isinstance(endog, JointInput):
             counts = endog.responses
         else:
             counts = _columns_of(endog)
-            arguments["endog"] = next(iter(counts.values()), [])
-        if isinstance(arguments["exog"], tuple):
-            if len(arguments["exog"]) != len(counts):
+            endog = next(iter(counts.values()), [])
+        if isinstance(matrices.get("main"), tuple):
+            if len(matrices["main"]) != len(counts):
                 raise ValueError("a tuple exog needs a matrix for each column of counts")
-            arguments["exog"], *others = arguments["exog"]
-            matrices = {str(j + 2): matrix for j, matrix in enumerate(others)}
-        vectors = {f"endog_{j + 1}": values for j, values in enumerate(counts.values()) if j}
+            matrices["main"], *others = matrices["main"]
+            matrices |= {str(j + 2): matrix for j, matrix in enumerate(others)}
+        later = {f"endog_{j + 1}": values for j, values in enumerate(counts.values()) if j}
+        vectors = {**later, **inputs.vectors, **self._derived(counts)}
+        options = {**inputs.options, "responses": tuple(counts)}
         super()._read(
-            arguments | {"responses": tuple(counts)} | self._derived(counts), matrices, vectors
+            dataclasses.replace(
+                inputs, endog=endog, matrices=matrices, vectors=vectors, options=options
+            )
         )
 
     def _derived(self, counts: Mapping[Any, Any]) -> dict[str, Any]:
-        """Further arguments, that follow from the counts."""
+        """Further row vectors, that follow from the counts."""
         return {}
 
     @classmethod
@@ -135,25 +140,19 @@ class JointModel(ScaledModel):
     def _block_keys(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(["main", *super()._block_keys()]))
 
-    def _block_of(self, predictor: str) -> str:
-        owner, _, key = predictor.rpartition("_")
-        if (
-            key == "main"
-            and owner[1:].isdigit()
-            and (own := str(int(owner[1:]) + 1)) in self._given
-        ):
-            return own
-        return key if key in ("main", "nu") else CONSTANT
-
     def _label(self, owner: Any) -> str:
         return str(self._options["responses"][owner] if isinstance(owner, int) else owner)
 
-    def _names_of(self, predictor: str, names: list[Any]) -> list[Any]:
-        owner, _, key = predictor.rpartition("_")
-        if not owner:
-            return super()._names_of(predictor, names)
-        label = self._label(int(owner[1:]) if owner[1:].isdigit() else owner)
-        return parameter_names(self._family, key, names, f"{label}_")
+    def _declare(self, key: str) -> Predictor:
+        """A margin's are named after its response, and may have covariates of their own."""
+        for owner, keys in self._family.owners().items():
+            for role, name in keys.items():
+                if name == key != role:
+                    predictor = self._family.declare(role).owned_by(self._label(owner))
+                    own = str(owner + 1) if isinstance(owner, int) and role == "main" else None
+                    is_own = own is not None and own in self._given
+                    return dataclasses.replace(predictor, block=str(own)) if is_own else predictor
+        return super()._declare(key)
 
     def _check_design(self) -> None:
         if not self._takes_covariates and any(

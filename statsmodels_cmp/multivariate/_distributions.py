@@ -11,7 +11,6 @@ from scipy import stats
 
 from .._design.arrays import from_arrays
 from .._design.validation import NO_OPTION
-from .._families import CountFamily
 from .._fitting.copulas import copula_name, named_copula
 from .._laws import CMP, Jet
 from .._laws import sarmanov as kernels
@@ -23,6 +22,7 @@ from .._laws.law import ONE
 from .._util import real_array
 from ..distributions import cmp
 from ..distributions._joint import JointDistribution, dispersion_index
+from ..families._choice import count_family
 from ._base import _columns_of
 from ._families import (
     CompoundFamily,
@@ -131,7 +131,7 @@ def copula_cmp(
     copula : str or statsmodels copula
         As in `CopulaCMP`.
     """
-    family = CopulaFamily(len(margins), CountFamily("poisson"), name=copula_name(copula))
+    family = CopulaFamily(len(margins), count_family("poisson"), name=copula_name(copula))
     size = _check_size(len(margins), family.most)
     values = np.atleast_1d(real_array(theta))
     low, high = family.range

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._families import CountFamily, OwnFamily, Predictors
 from .._fitting.copulas import COPULAS, named_copula
 from .._fitting.scales import Between, Scale
 from .._fitting.starts import Parts
@@ -18,9 +17,9 @@ from .._laws.coupled import Coupled
 from .._laws.jet import expm1_ratio, log1p_ratio, log_sigmoid, log_sum_exp
 from .._laws.joint import CommonShock, Compound, Independent, patterns
 from .._laws.multinomial import ComMultinomial
-from .._models.boundaries import causes
-from .._results.summary import dispersion_note
 from .._typing import Array
+from ..families._base import CountFamily, OwnFamily, Predictors
+from ..families._predictors import REAL_NU, Predictor
 
 Positions = Mapping[str, int]  # of each predictor's first parameter
 
@@ -68,6 +67,10 @@ class JointFamily(OwnFamily):
         """The CMP laws inside, by the position of their margin or by a name."""
         return {j: self.own(j) for j in range(self.size)}
 
+    def owners(self) -> dict[Any, dict[str, str]]:
+        """Whose each predictor is, for the names of its parameters."""
+        return self.parts()
+
     def independent(self) -> JointFamily | None:
         """The submodel without dependence, if it is nested."""
         return JointFamily(self.size, self.count, self.shares_nu)
@@ -91,11 +94,11 @@ class JointFamily(OwnFamily):
         return [{}]
 
     def notes(self) -> list[str]:
-        return ["Coefficients are on the scale of the log mean.", *dispersion_note(self.count)]
+        return ["Coefficients are on the scale of the log mean.", *self.count.dispersion_notes()]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         return {
-            (name, side): causes(self.count, {(key, side)})[0]
+            (name, side): self.count.boundary_causes({(key, side)})[0]
             for j in range(self.size)
             for key, name in self.own(j).items()
             for side in (-1, 1)
@@ -126,10 +129,10 @@ class TrivariateFamily(JointFamily):
     def notes(self) -> list[str]:
         return ["Each count is its own part plus the common one.", *super().notes()]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         words = {(f"m{j}_main", -1): "a count has no part of its own" for j in range(self.size)}
         common = "the common part is 0, as it must be unless the counts are positively correlated"
-        return super().edges() | words | {("common_main", -1): common}
+        return super().boundaries() | words | {("common_main", -1): common}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -204,7 +207,7 @@ class CompoundFamily(JointFamily):
 
     def notes(self) -> list[str]:
         note = "A CMP number of trials each add a pattern, such as 01, with its chance p01."
-        return [note, *dispersion_note(self.count)]
+        return [note, *self.count.dispersion_notes()]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -255,6 +258,9 @@ class SarmanovFamily(JointFamily):
     @property
     def dependence(self) -> tuple[str, ...]:
         return (*self.gammas, *["logalpha"] * (self.kind == 1))
+
+    def declare(self, key: str) -> Predictor:
+        return Predictor.linked("alpha") if key == "logalpha" else super().declare(key)
 
     def kernels(self, eta: Predictors) -> list[sarmanov.Kernel]:
         alpha = eta["logalpha"].clip(-12, 8).exp() if self.kind == 1 else None
@@ -351,7 +357,7 @@ class MultinomialFamily(JointFamily):
 
     known = ("trials",)
     main_link = "logit"
-    nu_link = "identity"
+    nu_predictor = REAL_NU
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -359,6 +365,9 @@ class MultinomialFamily(JointFamily):
 
     def parts(self) -> dict[Any, dict[str, str]]:
         return {}
+
+    def owners(self) -> dict[Any, dict[str, str]]:
+        return {j: {"main": f"m{j}_main"} for j in range(1, self.size)}
 
     def law(self, eta: Predictors) -> Any:
         odds = (Jet.constant(0.0), *(eta[f"m{j}_main"] for j in range(1, self.size)))
@@ -374,7 +383,7 @@ class MultinomialFamily(JointFamily):
             f"nu = 1 is multinomial; a smaller nu is overdispersed, a larger underdispersed.{held}",
         ]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         empty = "a category never occurs in some rows; merge it, or drop that level"
         words = {(f"m{j}_main", side): empty for j in range(1, self.size) for side in (-1, 1)}
         return words | {

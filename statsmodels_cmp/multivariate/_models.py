@@ -9,21 +9,23 @@ import numpy as np
 
 from .._design import columns
 from .._design.columns import Rule
-from .._families import CountFamily
 from .._fitting.copulas import copula_name
 from .._fitting.estimate import Estimate
 from .._fitting.likelihood import Likelihood
 from .._fitting.starts import Parts
 from .._models.binomial import checked_real_nu
 from .._models.docs import documented
+from .._models.inputs import Inputs
 from .._util import check_choice, public
+from ..families._choice import count_family
 from . import _families
 from ._base import JointModel, other_counts
+from ._results import JointResults
 
 model = public("statsmodels_cmp.multivariate")
 
 
-class _OfOneLaw(JointModel):
+class _OfOneLaw(JointModel[JointResults]):
     def __init__(
         self,
         endog: Any,
@@ -32,7 +34,10 @@ class _OfOneLaw(JointModel):
         nu: float | None = None,
         freq_weights: Any = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog, vectors={"freq_weights": freq_weights}, options={"nu": nu}, missing=missing
+        )
+        self._read(inputs)
 
 
 @model
@@ -48,7 +53,7 @@ class TrivariateCMP(_OfOneLaw):
     """
 
     def _joint_family(self, size: int) -> _families.JointFamily:
-        return _families.TrivariateFamily(size, CountFamily("mcmp1", self._options["nu"]))
+        return _families.TrivariateFamily(size, count_family("mcmp1", self._options["nu"]))
 
 
 @model
@@ -66,12 +71,12 @@ class CompoundCMP(_OfOneLaw):
     """
 
     def _joint_family(self, size: int) -> _families.JointFamily:
-        return _families.CompoundFamily(size, CountFamily("mcmp1", self._options["nu"]))
+        return _families.CompoundFamily(size, count_family("mcmp1", self._options["nu"]))
 
 
 @model
 @documented
-class SarmanovCMP(JointModel):
+class SarmanovCMP(JointModel[JointResults]):
     """Two to four CMP margins, times ``1 + gamma * phi1 * phi2`` over their pairs.
 
     The law is that of Ong and others (2021).
@@ -98,20 +103,26 @@ class SarmanovCMP(JointModel):
         nu: float | None = None,
         freq_weights: Any = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            vectors={"freq_weights": freq_weights},
+            options={"kind": kind, "theta": theta, "nu": nu},
+            missing=missing,
+        )
+        self._read(inputs)
 
     def _joint_family(self, size: int) -> _families.JointFamily:
         options = self._options
         if not 0 < options["theta"] < 1:
             raise ValueError(f"theta must lie between 0 and 1, not {options['theta']!r}")
-        count = CountFamily("mcmp1", options["nu"])
+        count = count_family("mcmp1", options["nu"])
         kind = check_choice("kind", options["kind"], (1, 2))
         return _families.SarmanovFamily(size, count, kind=kind, theta=options["theta"])
 
 
 @model
 @documented
-class CopulaCMP(JointModel):
+class CopulaCMP(JointModel[JointResults]):
     """CMP margins, each a regression for its exact mean with its own nu, joined by a copula.
 
     Parameters
@@ -142,10 +153,17 @@ class CopulaCMP(JointModel):
         freq_weights: Any = None,
     ) -> None:
         copula = copula_name(copula)
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog},
+            vectors={"offset": offset, "exposure": exposure, "freq_weights": freq_weights},
+            options={"copula": copula, "nu": nu},
+            missing=missing,
+        )
+        self._read(inputs)
 
     def _joint_family(self, size: int) -> _families.JointFamily:
-        count = CountFamily("mcmp1", self._options["nu"])
+        count = count_family("mcmp1", self._options["nu"])
         return _families.CopulaFamily(size, count, name=self._options["copula"])
 
     def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
@@ -159,7 +177,7 @@ class CopulaCMP(JointModel):
 
 
 @model
-class MultinomialRegression(JointModel):
+class MultinomialRegression(JointModel[JointResults]):
     """COM-multinomial regression (Morris, Raim and Sellers 2020), for counts in categories.
 
     The coefficients are those of a multinomial logit against the first category, and nu has the
@@ -190,14 +208,21 @@ class MultinomialRegression(JointModel):
         nu: float | None = None,
         freq_weights: Any = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={"freq_weights": freq_weights},
+            options={"nu": nu},
+            missing=missing,
+        )
+        self._read(inputs)
 
     def _derived(self, counts: Mapping[Any, Any]) -> dict[str, Any]:
         return {"trials": columns.total_of(counts)}
 
     def _joint_family(self, size: int) -> _families.JointFamily:
         return _families.MultinomialFamily(
-            size, CountFamily("poisson"), nu=checked_real_nu(self._options["nu"])
+            size, count_family("poisson"), nu=checked_real_nu(self._options["nu"])
         )
 
     def _check_design(self) -> None:

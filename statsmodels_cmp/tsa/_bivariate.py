@@ -11,7 +11,6 @@ import pandas as pd
 from .._design.columns import Rule
 from .._design.design import Design
 from .._design.validation import missing_value_error
-from .._families import CountFamily
 from .._fitting.copulas import COPULAS
 from .._fitting.estimate import Estimate
 from .._fitting.likelihood import Likelihood
@@ -20,12 +19,14 @@ from .._fitting.optimizers import Climb
 from .._fitting.starts import best_of
 from .._laws.table import Pmf
 from .._models.docs import documented
+from .._models.inputs import Inputs
 from .._models.likelihood import LikelihoodModel
 from .._results.core import per_row, remembered
 from .._solver.newton import Outcome
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public
 from ..distributions._joint import JointDistribution
+from ..families._choice import count_family
 from ..multivariate import _families as joint
 from ..multivariate._base import JointModel
 from ..multivariate._results import SeveralCounts
@@ -170,7 +171,7 @@ class BivariateResults(SeveralCounts):
         return self._carried_over(longer, self._free, int(longer._likelihood().scored.sum()))
 
 
-class BivariateModel(JointModel):
+class BivariateModel(JointModel[BivariateResults]):
     _response = "series"
     _results_class = BivariateResults
     _likelihood_class: Any
@@ -179,11 +180,12 @@ class BivariateModel(JointModel):
     _family: PairFamily
 
     def __init__(self, endog: Any, arrivals: str = "frank", *, nu: float | None = None) -> None:
-        self._read(locals() | {"missing": "raise"})
+        inputs = Inputs(endog, options={"arrivals": arrivals, "nu": nu})
+        self._read(inputs)
 
     def _joint_family(self, size: int) -> joint.JointFamily:
         name = check_choice("arrivals", self._options["arrivals"], [*COPULAS, *ARRIVALS])
-        count = CountFamily("mcmp1", self._options["nu"])
+        count = count_family("mcmp1", self._options["nu"])
         own = (
             ARRIVALS[name](2, count)
             if name in ARRIVALS

@@ -11,14 +11,16 @@ import numpy as np
 from .. import _series, _zfun
 from .._design.columns import constant_column
 from .._design.design import Design
-from .._families import CountFamily, Family
 from .._fitting.scales import Scale, mapped, values_of
 from .._fitting.starts import Parts
 from .._laws import CMP, Jet, Law
 from .._laws.table import Pmf
 from .._models.docs import documented
+from .._models.inputs import Inputs
 from .._typing import Array
-from .._util import check_choice, check_integer, public
+from .._util import check_integer, public
+from ..families._base import Family
+from ..families._choice import FamilyLike, count_family
 from ._forecast import averaged, span
 from ._model import Ahead, SeriesModel, State
 from ._recursion import Recursion, RecursionLikelihood, filtered
@@ -125,11 +127,15 @@ class INGARCH(CentreModel):
         endog: Any,
         order: tuple[int, int] = (1, 1),
         *,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         nu: float | None = None,
         first_centre: float | None = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            options={"order": order, "family": family, "nu": nu, "first_centre": first_centre},
+        )
+        self._read(inputs)
 
     def _adopt(self, design: Design, options: dict[str, Any], *rest: Any) -> None:  # type: ignore[override]
         if options["first_centre"] is None:
@@ -141,9 +147,7 @@ class INGARCH(CentreModel):
         order, name = _checked_order(options["order"]), options["family"]
         if order[1] and not order[0]:
             raise ValueError("with no past count (p = 0) the past centres are not identified")
-        count = CountFamily(
-            check_choice("family", name, ("mcmp1", "acmp", "poisson")), options["nu"]
-        )
+        count = count_family(name, options["nu"], ("mcmp1", "acmp", "poisson"))
         return Recursion(count, order, first_centre=options["first_centre"])
 
     def _check_design(self) -> None:
@@ -242,13 +246,19 @@ class GARMA(CentreModel):
         threshold: float = 0.1,
         nu: float | None = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog},
+            vectors={"offset": offset, "exposure": exposure},
+            options={"order": order, "threshold": threshold, "nu": nu},
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
         options = self._options
         if not 0 < options["threshold"] < 1:
             raise ValueError(f"threshold must lie between 0 and 1, not {options['threshold']!r}")
-        count = CountFamily("mcmp1", options["nu"])
+        count = count_family("mcmp1", options["nu"])
         return Recursion(count, _checked_order(options["order"]), float(options["threshold"]))
 
     def _scales(self) -> list[Scale]:

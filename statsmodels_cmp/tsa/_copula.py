@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from .._families import CountFamily, Family, InflatedFamily, Predictors
 from .._fitting.copulas import COPULAS, copula_name, named_copula
 from .._fitting.estimate import Estimate
 from .._fitting.scales import Between, Scale
@@ -18,9 +17,12 @@ from .._laws.boxes import EVERYTHING, Conditional, Interval, interval, log_mass
 from .._laws.copulas import Copula, Gaussian, GaussianTriple, MaxId
 from .._laws.jet import choose
 from .._models.docs import documented
-from .._results.summary import family_notes
+from .._models.inputs import Inputs
 from .._typing import Array
 from .._util import check_choice, public
+from ..families._base import Family, Predictors
+from ..families._choice import FamilyLike, as_family
+from ..families._wrappers import ZeroInflated
 from ._forecast import tabulate
 from ._markov import MarkovModel, Transition, walked
 from ._model import Ahead, State
@@ -122,22 +124,40 @@ class CopulaMarkov(MarkovModel):
         exog_infl: Any = None,
         offset_infl: Any = None,
         inflation: str = "logit",
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         nu: float | None = None,
         groups: Any = None,
     ) -> None:
         copula = copula_name(copula)
         zero_part = "inflated" if offset_infl is not None else zero_part
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "infl": exog_infl},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_infl": offset_infl,
+                "groups": groups,
+            },
+            options={
+                "order": order,
+                "copula": copula,
+                "zero_part": zero_part,
+                "inflation": inflation,
+                "family": family,
+                "nu": nu,
+            },
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
         options = self._options
-        margin: Family = CountFamily(options["family"], options["nu"])
-        if (
-            check_choice("zero_part", options["zero_part"], (None, "inflated"))
-            or "infl" in self._given
-        ):
-            margin = InflatedFamily(margin, options["inflation"])
+        margin = as_family(options["family"], options["nu"])
+        if margin.limits[0] > 0 or margin.limits[1] < np.inf or getattr(margin, "hurdle", False):
+            raise ValueError(f"a copula chain takes no hurdle or truncation, as in {margin!r}")
+        is_asked = check_choice("zero_part", options["zero_part"], (None, "inflated"))
+        if is_asked or ("infl" in self._given and "infl" not in margin.predictors):
+            margin = ZeroInflated(margin, options["inflation"])
         if check_choice("order", options["order"], (1, 2)) == 2:
             check_choice("at order 2, copula", options["copula"], SECOND)
         return CopulaFamily(margin, options["copula"], options["order"])
@@ -197,5 +217,5 @@ class CopulaMarkov(MarkovModel):
         family = self._family
         return [
             f"The copula is {family.name}, of order {family.order}.",
-            *family_notes(family.count),
+            *family.count.notes(),
         ]

@@ -12,6 +12,7 @@ from .._laws import Law, Moments
 from .._laws.law import check_table_size
 from .._laws.table import Pmf
 from .._results.core import labelled
+from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_alpha, public, row_blocks
 
@@ -42,7 +43,7 @@ def averaged(law: Law, weights: Array, counts: Array | None = None) -> Pmf:
 
 
 @public("statsmodels_cmp.tsa")
-class Forecast:
+class Forecast(ShownAsFrame):
     """The predictive distribution of each time ahead, with the parameters taken as known.
 
     Attributes

@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 
 from .. import _series
-from .._design.design import CONSTANT
-from .._families import CountFamily, Family
-from .._fitting.layout import Layout
 from .._fitting.objective import Objective
 from .._fitting.optimizers import Climb
 from .._fitting.scales import Scale, Shares
@@ -19,12 +16,14 @@ from .._fitting.starts import Parts
 from .._laws import Law
 from .._laws.table import Pmf
 from .._mixtures.family import label, predictor
-from .._models.data import parameter_names
 from .._models.docs import documented
+from .._models.inputs import Inputs
 from .._results.core import labelled, per_row
 from .._solver.newton import Outcome
 from .._typing import Array, Seed
 from .._util import check_integer, fixed_entropy, public
+from ..families._base import Family
+from ..families._choice import count_family
 from ._forecast import averaged
 from ._likelihood import Chain, SeriesLikelihood
 from ._markov import walked
@@ -120,28 +119,18 @@ class HiddenMarkov(SeriesModel):
         nu: float | None = None,
         groups: Any = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog},
+            vectors={"offset": offset, "exposure": exposure, "groups": groups},
+            options={"n_states": n_states, "nu": nu},
+        )
+        self._read(inputs)
 
     def _make_family(self) -> Family:
         if (size := check_integer("n_states", self._options["n_states"])) > MOST_STATES:
             raise ValueError(f"n_states is past the limit of {MOST_STATES}")
-        return HiddenFamily(CountFamily("mcmp1", self._options["nu"]), size)
-
-    def _block_of(self, name: str) -> str:
-        return CONSTANT if name in self._family.moves else name.partition("_")[2]
-
-    def _make_layout(self) -> Layout:
-        family, blocks = self._family, self._design.blocks
-        own = [
-            (
-                predictor(k, key),
-                key,
-                parameter_names(family, key, blocks[key].columns, f"{label(k)}_"),
-            )
-            for k in range(family.size)
-            for key in family.count.predictors
-        ]
-        return Layout.build(own + [(name, CONSTANT, [name]) for name in family.moves])
+        return HiddenFamily(count_family("mcmp1", self._options["nu"]), size)
 
     def _scales(self) -> list[Scale]:
         size = self._family.size
@@ -149,7 +138,9 @@ class HiddenMarkov(SeriesModel):
             map(Shares, np.arange(self.nparams - size * (size - 1), self.nparams).reshape(size, -1))
         )
 
-    def fit(self, *args: Any, n_starts: int | None = None, rng: Seed = None, **kwargs: Any) -> Any:
+    def fit(
+        self, *args: Any, n_starts: int | None = None, rng: Seed = None, **kwargs: Any
+    ) -> HiddenMarkovResults:
         """Fit by maximum likelihood, from several starts.
 
         Parameters

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from .. import _series
-from .._families import Predictors, WrappingFamily
 from .._laws import Jet, Law
 from .._laws.law import check_table_size
 from .._laws.table import Pmf, Table
 from .._typing import Array
+from ..families._base import Predictors
+from ..families._wrappers import WrappingFamily
 from ._forecast import span, tabulate
 from ._likelihood import Chain, Piece, SeriesLikelihood, chain_steps
 from ._model import Ahead, SeriesModel, State, jets_at

@@ -21,9 +21,9 @@ from .._inference.delta import STEP
 from .._laws import Jet, Law
 from .._laws.jet import take_rows
 from .._laws.table import Pmf
+from .._models.data import Model
 from .._models.formulas import caller_scope, formula_input
 from .._models.scaled import ScaledModel
-from .._results.summary import dispersion_note
 from .._solver.newton import Outcome
 from .._typing import Array, Rows
 from ._likelihood import SeriesLikelihood
@@ -61,7 +61,7 @@ def stationarity_message(persistence: float, length: int, rest: str) -> str:
     ).strip()
 
 
-class SeriesModel(ScaledModel):
+class SeriesModel(ScaledModel[SeriesResults]):
     """A model gives its likelihood, its starts, and its laws one step and many steps ahead."""
 
     _response = "series"
@@ -108,16 +108,17 @@ class SeriesModel(ScaledModel):
         return 0.0
 
     def _notes(self) -> list[str]:
-        return dispersion_note(self._family.core)
-
-    def _read(self, arguments: Mapping[str, Any], *_: Any) -> None:
-        fixed = {"exog": None, "hasconst": None, "check_rank": True, "missing": "raise"}
-        super()._read(fixed | dict(arguments))
+        return self._family.core.dispersion_notes()
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, subset: Any = None, drop_cols: Any = None, **kwargs: Any
-    ) -> Any:
+        cls: type[Model],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
+        **kwargs: Any,
+    ) -> Model:
         """Create the model from a formula and a frame, whose rows are successive times.
 
         The arguments are those of `MCMP1Regression.from_formula`. No row is ever dropped.

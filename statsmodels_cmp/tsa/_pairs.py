@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from .. import _series
-from .._families import Predictors
 from .._fitting.scales import Between, Scale
 from .._fitting.starts import Parts
 from .._laws.binomial import Binomial
@@ -18,6 +17,8 @@ from .._laws.jet import Jet, concatenate, log_sigmoid
 from .._laws.law import check_table_size
 from .._laws.ragged import cell_blocks
 from .._typing import Array
+from ..families._base import Predictors
+from ..families._predictors import Predictor
 from ..multivariate._families import JointFamily, Positions
 from ._likelihood import Chain, SeriesLikelihood, chain_steps
 
@@ -45,6 +46,9 @@ class PairFamily(JointFamily):
     def predictors(self) -> tuple[str, ...]:
         return (*self.arrivals.predictors, *THINNINGS)
 
+    def declare(self, key: str) -> Predictor:
+        return self.arrivals.declare(key)
+
     def law(self, eta: Predictors) -> Any:
         return self.arrivals.law(eta)
 
@@ -68,8 +72,8 @@ class PairFamily(JointFamily):
     def notes(self) -> list[str]:
         return ["The other parameters describe the arrivals.", *self.arrivals.notes()]
 
-    def edges(self) -> dict[tuple[str, int], str]:
-        return self.arrivals.edges()
+    def boundaries(self) -> dict[tuple[str, int], str]:
+        return self.arrivals.boundaries()
 
 
 def survivors(eta: Predictors, j: int, counts: Array) -> Binomial:

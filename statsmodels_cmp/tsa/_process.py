@@ -9,15 +9,16 @@ import numpy as np
 from scipy import optimize, stats
 
 from .._design.columns import POSITIVE
-from .._families import CountFamily, Family, Predictors
 from .._fitting.starts import Parts
 from .._laws import CMP, Jet, Law, Sum, Truncated
 from .._laws.law import ONE, ZERO
 from .._models.docs import documented
-from .._results.summary import scale_note
+from .._models.inputs import Inputs
 from .._typing import Array
-from .._util import check_choice, check_integer, public
+from .._util import check_integer, public
 from ..distributions._scipy import row_distribution
+from ..families._base import Family, Predictors
+from ..families._choice import CMP_FORMS, FamilyLike, count_family
 from ._markov import MarkovModel, Transition
 from ._model import Ahead, State, jets_at
 from ._results import SeriesResults
@@ -98,7 +99,7 @@ class ProcessModel(MarkovModel):
 
     def _notes(self) -> list[str]:
         note = "The parameters describe the count in one unit of time."
-        return [note, scale_note(self._family.core), *super()._notes()]
+        return [note, self._family.core.scale_note(), *super()._notes()]
 
 
 @public("statsmodels_cmp.tsa")
@@ -118,9 +119,10 @@ class CMPProcess(ProcessModel):
     """
 
     def __init__(
-        self, endog: Any, lengths: Any = 1, *, family: str = "mcmp1", nu: float | None = None
+        self, endog: Any, lengths: Any = 1, *, family: FamilyLike = "mcmp1", nu: float | None = None
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(endog, vectors={"lengths": lengths}, options={"family": family, "nu": nu})
+        self._read(inputs)
 
     @staticmethod
     def from_waiting_times(
@@ -134,10 +136,8 @@ class CMPProcess(ProcessModel):
         return np.inf if np.all(self._design.vectors["lengths"] == 1) else 2000
 
     def _make_family(self) -> Family:
-        name = check_choice(
-            "family", self._options["family"], ("mcmp1", "cmp", "acmp", "mcmp2", "poisson")
-        )
-        return Increments(CountFamily(name, self._options["nu"]))
+        options = self._options
+        return Increments(count_family(options["family"], options["nu"], (*CMP_FORMS, "poisson")))
 
     def _starts(self, likelihood: Any, rough: Parts) -> list[Parts]:
         return [rough | {"main": rough["main"] - np.log(likelihood.known["lengths"].mean())}]
@@ -182,12 +182,12 @@ class WaitingTimes(ProcessModel):
     ) -> None:
         if (dispersion is None) == (nu is None):
             raise ValueError("waiting times do not fix nu: give either dispersion or nu")
-        self._read({"endog": endog, "nu": 1.0 if nu is None else nu})
+        self._read(Inputs(endog, options={"nu": 1.0 if nu is None else nu}))
         if dispersion is not None:
             self._adopt(self._design, {"nu": self._nu_with(dispersion)}, self.k_constant, None)
 
     def _make_family(self) -> Family:
-        return Waits(CountFamily("cmp", self._options["nu"]))
+        return Waits(count_family("cmp", self._options["nu"]))
 
     def _check_design(self) -> None:
         POSITIVE.check(self._design.endog, "a waiting time", self._design.row_labels)

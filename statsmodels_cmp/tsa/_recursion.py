@@ -12,11 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from .. import _series
-from .._families import Predictors, WrappingFamily
 from .._fitting.likelihood import Likelihood, Term
 from .._fitting.scales import Between, Scale, Shares, mapped, pulled_back, values_of
 from .._laws import Jet, Law
 from .._typing import Array
+from ..families._base import Predictors
+from ..families._wrappers import WrappingFamily
 from ._likelihood import SeriesLikelihood
 
 

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_softmax
 
-from .._families import CountFamily, OwnFamily, Predictors
 from .._laws import Jet, Law, Mixture
-from .._mixtures.family import predictor
-from .._models.boundaries import causes
+from .._mixtures.family import label, predictor
 from .._typing import Array
+from ..families._base import CountFamily, OwnFamily, Predictors
+from ..families._predictors import Predictor
 from ._likelihood import Chain, SeriesLikelihood, chain_steps
 
 
@@ -37,6 +37,12 @@ class HiddenFamily(OwnFamily):
         own = (predictor(k, name) for k in range(self.size) for name in self.count.predictors)
         return (*own, *self.moves)
 
+    def declare(self, key: str) -> Predictor:
+        for k, role in itertools.product(range(self.size), self.count.predictors):
+            if key == predictor(k, role):
+                return self.count.declare(role).owned_by(label(k))
+        return super().declare(key)
+
     def state(self, k: int, eta: Predictors) -> Law:
         return self.count.law({name: eta[predictor(k, name)] for name in self.count.predictors})
 
@@ -52,9 +58,12 @@ class HiddenFamily(OwnFamily):
     def notes(self) -> list[str]:
         return ["Coefficients are on the scale of the log mean. States are in the order of means."]
 
-    def edges(self) -> dict[tuple[str, int], str]:
+    def boundaries(self) -> dict[tuple[str, int], str]:
         return {
-            (predictor(k, name), side): f"in state {k + 1}, {causes(self.count, {(name, side)})[0]}"
+            (
+                predictor(k, name),
+                side,
+            ): f"in state {k + 1}, {self.count.boundary_causes({(name, side)})[0]}"
             for k, name, side in itertools.product(range(self.size), self.count.predictors, (-1, 1))
         }
 

@@ -6,13 +6,13 @@ import dataclasses
 
 import numpy as np
 
-from .._families import Predictors
 from .._laws import CMP, Jet, Law, Sum
 from .._laws.binomial import Binomial
 from .._laws.jet import log_sigmoid
 from .._laws.law import ONE, check_table_size
 from .._laws.sums import Convolution, Share
 from .._typing import Array
+from ..families._base import Predictors
 from ._forecast import tabulate
 from ._likelihood import Chain, SeriesLikelihood, chain_steps
 from ._markov import LARGEST_STATE, Transition

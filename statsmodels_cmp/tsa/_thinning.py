@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._families import CountFamily, Family
 from .._fitting.scales import Between, Scale
 from .._fitting.starts import Parts
 from .._laws import Jet, Law
@@ -18,9 +17,11 @@ from .._laws.law import ONE
 from .._laws.sums import Convolution
 from .._laws.table import Pmf, Table
 from .._models.docs import documented
-from .._results.summary import scale_note
+from .._models.inputs import Inputs
 from .._typing import Array
-from .._util import check_choice, check_integer, public
+from .._util import check_integer, public
+from ..families._base import Family
+from ..families._choice import CMP_FORMS, FamilyLike, count_family
 from ._forecast import averaged
 from ._markov import MarkovLikelihood, MarkovModel, walked
 from ._model import Ahead, SeriesModel, State, jets_at
@@ -39,15 +40,11 @@ class ThinningModel(SeriesModel):
 
     def _make_family(self) -> Family:
         options = self._options
-        name = check_choice(
-            "family", options["family"], ("mcmp1", "cmp", "acmp", "mcmp2", "poisson")
-        )
+        count = count_family(options["family"], options["nu"], (*CMP_FORMS, "poisson"))
         if "m" not in options:
-            return Thinning(CountFamily(name, options["nu"]))
+            return Thinning(count)
         m = _checked_pair(options["m"])
-        return Thinning(
-            CountFamily(name, options["nu"]), m, sum(m) if self._remembers_arrivals else m[1]
-        )
+        return Thinning(count, m, sum(m) if self._remembers_arrivals else m[1])
 
     def _scales(self) -> list[Scale]:
         slot = self._layout.slots.get("thinning")
@@ -94,7 +91,7 @@ class ThinningModel(SeriesModel):
         )
         return [
             f"{note} The coefficients describe {each}.",
-            scale_note(family.core),
+            family.core.scale_note(),
             *super()._notes(),
         ]
 
@@ -159,11 +156,17 @@ class _Binomial(ThinningModel):
         *,
         offset: Any = None,
         exposure: Any = None,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         nu: float | None = None,
         groups: Any = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog},
+            vectors={"offset": offset, "exposure": exposure, "groups": groups},
+            options={"family": family, "nu": nu},
+        )
+        self._read(inputs)
 
 
 class _Summed(ThinningModel):
@@ -175,11 +178,17 @@ class _Summed(ThinningModel):
         *,
         offset: Any = None,
         exposure: Any = None,
-        family: str = "mcmp1",
+        family: FamilyLike = "mcmp1",
         nu: float | None = None,
         groups: Any = None,
     ) -> None:
-        self._read(locals())
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog},
+            vectors={"offset": offset, "exposure": exposure, "groups": groups},
+            options={"m": m, "family": family, "nu": nu},
+        )
+        self._read(inputs)
 
     def select(self, m: Iterable[tuple[int, int]] | None = None) -> pd.DataFrame:
         """Fit the series with each of several pairs `m`; by default all from 1 to 4.

@@ -6,14 +6,21 @@ import numpy as np
 import patsy
 import polars as pl
 from catalogue import make_frame
+from own_family import GeneralizedPoisson
 from statsmodels.genmod import cov_struct
 
 import statsmodels_cmp as cmp
-from statsmodels_cmp import duration, multivariate, tsa
+from statsmodels_cmp import duration, families, multivariate, tsa
 
 N_ROWS = 120
 FORMS = ["mcmp1", "cmp", "acmp", "mcmp2"]
 FAMILIES = [*FORMS, "poisson", "negbin"]
+INSTANCES = [
+    families.CMP(),
+    families.NegativeBinomial(0.05),
+    families.Truncated(upper=40),
+    GeneralizedPoisson(),
+]
 
 ROWS = {
     "terms": ["1", "x + g"],
@@ -42,6 +49,12 @@ MODELS = {
     "cmp": (cmp.CMPRegression, "y", REGRESSION),
     "acmp": (cmp.ACMPRegression, "y", REGRESSION),
     "mcmp2": (cmp.MCMP2Regression, "y", REGRESSION),
+    "negbin": (
+        cmp.NegativeBinomialRegression,
+        "y",
+        REGRESSION | {"dispersion": ["free", "formula", "offset"]},
+    ),
+    "glm": (cmp.CMPGLM, "y", REGRESSION | {"family": INSTANCES}),
     "zicmp": (
         cmp.ZICMP,
         "zeros",

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from options import FORMS, Cell
 
+from statsmodels_cmp import families
+
 FIXED = (0.8, 1)
 
 
@@ -13,7 +15,17 @@ def has_nu(c):
     """Whether the model has a predictor for the dispersion."""
     without = ("poisson", "binomial", "normal", "beta-binomial", "clumped")
     held = c.dispersion in FIXED and c.family != ("negbin", "mcmp1")
+    held = held or isinstance(c.family, families.NegativeBinomial)
     return not held and c.family not in without
+
+
+def is_not_cmp(c):
+    """Whether the model, or one of its components, is a negative binomial or a user's family."""
+    if isinstance(c.family, str | tuple):
+        return "negbin" in c.family
+    return c.model == "negbin" or isinstance(
+        c.family, families.NegativeBinomial | families.CustomFamily
+    )
 
 
 def has_zero_part(c):
@@ -29,6 +41,7 @@ OF_MODELS = [
             and c.family in ("negbin", "binomial", "normal", "beta-binomial", "clumped")
         ),
     ),
+    ("nu cannot be set", lambda c: c.dispersion in FIXED and c.model == "glm" and is_not_cmp(c)),
     ("nu cannot be set", lambda c: c.dispersion == 0.8 and c.family == "poisson"),
     (
         "cannot be used where nu is fixed",
@@ -104,18 +117,15 @@ def is_regression(c):
     return c.model not in (*JOINT, *PAIRS, *SERIES, "cure")
 
 
-def has_negbin(c):
-    return "negbin" in (c.family or "")
-
-
 def estimates_nu(c):
-    return has_nu(c) and not has_negbin(c) and c.dispersion != np.inf
+    return has_nu(c) and not is_not_cmp(c) and c.dispersion != np.inf
 
 
 def has_one_cmp(c):
     """Whether each row's distribution is a CMP, with nothing added or mixed in."""
     is_plain = c.model in (*FORMS, "quasi", "censored", "gam", "gee") and not has_zero_part(c)
-    return is_plain and not has_negbin(c)
+    is_plain = is_plain or c.family == families.CMP()
+    return is_plain and not is_not_cmp(c)
 
 
 def has_inflation(c):
@@ -165,8 +175,19 @@ OF_RESULTS = [
         lambda c: not has_one_cmp(c),
         depends=True,  # given its effects, a mixed model's row has one
     ),
-    Refusal("needs a single CMP", "which=nu, which=log_lam", has_negbin, depends=True),
-    Refusal("needs a single CMP", "which=log_lam", model("binomial")),
+    Refusal("needs a single CMP", "which=nu, which=log_lam", is_not_cmp, depends=True),
+    Refusal("needs a single CMP", "which=log_lam", model("binomial", "link")),
+    Refusal(
+        "needs a single CMP",
+        "which=nu",
+        lambda c: c.model == "link" and c.family in ("binomial", "normal"),
+    ),
+    Refusal(
+        "needs counts",
+        "get_diagnostic, predict_prob, plot_components, plot_rootogram, plot_variance, "
+        "scoring_rules, test_chisquare, which=prob, which=prob-zero, which=mean-nonzero",
+        lambda c: c.family == "normal",
+    ),
     Refusal(
         "needs a single CMP", "which=nu", lambda c: c.model == "binomial" and c.family != "cmb"
     ),
@@ -252,7 +273,7 @@ OF_RESULTS = [
     Refusal(
         "needs both fits to converge",
         "test_boundary, test_zero_inflation",
-        model("zicmp", "truncated", "mixed", "cure"),
+        model("zicmp", "truncated", "mixed", "cure", "chain"),
         depends=True,
     ),
     Refusal("no bootstrap sample could be fitted", "bootstrap", model("sarmanov"), depends=True),

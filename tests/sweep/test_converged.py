@@ -48,7 +48,7 @@ SEIZURES = "y ~ lbase + trt", "MASS", "epil"
 CHAINS = ["gaussian", "frank", "gumbel"]
 COPULAS = [*CHAINS, "clayton", "plackett", "ali-mikhail-haq", "reflected-gumbel"]
 MODELS = {
-    **{f.__self__.__name__: formula(f, *BIDS) for f in (smc.mcmp1, smc.cmp, smc.acmp, smc.mcmp2)},
+    **{f.__name__: formula(f, *BIDS) for f in (smc.mcmp1, smc.cmp, smc.acmp, smc.mcmp2)},
     "nu_formula": formula(smc.mcmp1, *BIDS, nu_formula="~ size"),
     "zicmp": formula(smc.zicmp, *ARTICLES, infl_formula="~ ment"),
     "ziscmp": formula(smc.ziscmp, *ARTICLES),

@@ -6,9 +6,11 @@ from numpy.testing import assert_allclose
 from options import MODELS, Cell, build, frame_of
 from reference import quietly
 
+from statsmodels_cmp import tsa
+
 pytestmark = pytest.mark.sweep
 
-IN_ORDER = [name for name, (kind, *_) in MODELS.items() if kind.__module__.endswith("tsa")]
+IN_ORDER = [name for name, (kind, *_) in MODELS.items() if kind.__name__ in tsa.__all__]
 CHOICES = {"terms": "x + g", "offsets": "offset", "missing": True, "subset": True}
 CHOICES |= {"n_components": 2, "n_states": 2, "time": "visit", "structure": "Autoregressive"}
 

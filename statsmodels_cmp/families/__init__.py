@@ -1,0 +1,23 @@
+"""Families: the distribution of a row's count, given its linear predictors.
+
+Every ``family=`` takes one of these, or the short name of one. To write another, see
+`CustomFamily`.
+"""
+
+from ._counts import ACMP, CMP, MCMP1, MCMP2, NegativeBinomial, Poisson
+from ._custom import CustomFamily, Dispersion
+from ._wrappers import Hurdle, Truncated, ZeroInflated
+
+__all__ = [
+    "ACMP",
+    "CMP",
+    "MCMP1",
+    "MCMP2",
+    "CustomFamily",
+    "Dispersion",
+    "Hurdle",
+    "NegativeBinomial",
+    "Poisson",
+    "Truncated",
+    "ZeroInflated",
+]

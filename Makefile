@@ -40,7 +40,7 @@ fuzz: .venv/installed .venv/test-tools
 	STATSMODELS_CMP_CHECKED=1 CC="gcc -fsanitize=address" \
 		$(BIN)/python setup.py --quiet build --force --build-base build/asan --build-lib build/asan/lib
 	$(SANITIZED) $(BIN)/python benchmarks/fuzz.py
-	$(SANITIZED) $(BIN)/pytest tests/test_tsa.py tests/test_tsa_surface.py tests/test_parallel.py \
+	$(SANITIZED) $(BIN)/pytest tests/tsa/test_tsa.py tests/tsa/test_tsa_surface.py tests/numeric/test_parallel.py \
 		-k "not many_responses and not dask"
 
 bench: .venv/installed .venv/test-tools

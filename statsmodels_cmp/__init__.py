@@ -3,39 +3,39 @@
 from typing import TYPE_CHECKING
 
 from . import datasets, distributions, families, special
+from ._base.results.results import CMPResults, CMPResultsWrapper
 from ._deferred import defer as _defer
 from ._exceptions import BoundaryWarning
-from ._mixtures.model import FiniteMixture
-from ._mixtures.results import MixtureResults, MixtureResultsWrapper
-from ._models.binomial import BinomialRegression
-from ._models.glm import CMPGLM
-from ._models.many import fit_many
-from ._models.quasi import QuasiCMP
-from ._models.ranges import CensoredCMP, TruncatedCMP
-from ._models.regression import (
+from ._mixture.model import FiniteMixture
+from ._mixture.results import MixtureResults, MixtureResultsWrapper
+from ._regression.binomial import BinomialRegression
+from ._regression.glm import CMPGLM
+from ._regression.glm_results import GLMResults, GLMResultsWrapper
+from ._regression.many import fit_many
+from ._regression.plain import (
     ACMPRegression,
     CMPRegression,
     MCMP1Regression,
     MCMP2Regression,
     NegativeBinomialRegression,
 )
-from ._models.zeros import ZICMP, ZISCMP, HurdleCMP
-from ._results.glm import GLMResults, GLMResultsWrapper
-from ._results.results import CMPResults, CMPResultsWrapper
+from ._regression.quasi import QuasiCMP
+from ._regression.ranges import CensoredCMP, TruncatedCMP
+from ._regression.zeros import ZICMP, ZISCMP, HurdleCMP
 from ._util import _instance_of as _instance_of
 
 if TYPE_CHECKING:
     from . import control, duration, graphics, multivariate, stats, tsa
-    from ._gam.model import CMPGAM
-    from ._gam.results import GAMResults, GAMResultsWrapper
-    from ._gee.model import CMPGEE
-    from ._gee.results import GEEResults, GEEResultsWrapper
-    from ._link.model import MixtureLink
-    from ._link.results import MixtureLinkResults, MixtureLinkResultsWrapper
     from ._mixed.model import CMPMixedModel
     from ._mixed.results import MixedResults, MixedResultsWrapper
-    from ._nonparametric.model import NonparametricMixture
-    from ._nonparametric.results import NonparametricResults
+    from ._mixture.link.model import MixtureLink
+    from ._mixture.link.results import MixtureLinkResults, MixtureLinkResultsWrapper
+    from ._mixture.nonparametric.model import NonparametricMixture
+    from ._mixture.nonparametric.results import NonparametricResults
+    from ._regression.gam.model import CMPGAM
+    from ._regression.gam.results import GAMResults, GAMResultsWrapper
+    from ._regression.gee.model import CMPGEE
+    from ._regression.gee.results import GEEResults, GEEResultsWrapper
 
 _defer(
     globals(),
@@ -46,20 +46,20 @@ _defer(
         "multivariate": "multivariate:",
         "stats": "stats:",
         "tsa": "tsa:",
-        "CMPGAM": "_gam.model:CMPGAM",
-        "GAMResults": "_gam.results:GAMResults",
-        "GAMResultsWrapper": "_gam.results:GAMResultsWrapper",
-        "CMPGEE": "_gee.model:CMPGEE",
-        "GEEResults": "_gee.results:GEEResults",
-        "GEEResultsWrapper": "_gee.results:GEEResultsWrapper",
-        "MixtureLink": "_link.model:MixtureLink",
-        "MixtureLinkResults": "_link.results:MixtureLinkResults",
-        "MixtureLinkResultsWrapper": "_link.results:MixtureLinkResultsWrapper",
+        "CMPGAM": "_regression.gam.model:CMPGAM",
+        "GAMResults": "_regression.gam.results:GAMResults",
+        "GAMResultsWrapper": "_regression.gam.results:GAMResultsWrapper",
+        "CMPGEE": "_regression.gee.model:CMPGEE",
+        "GEEResults": "_regression.gee.results:GEEResults",
+        "GEEResultsWrapper": "_regression.gee.results:GEEResultsWrapper",
+        "MixtureLink": "_mixture.link.model:MixtureLink",
+        "MixtureLinkResults": "_mixture.link.results:MixtureLinkResults",
+        "MixtureLinkResultsWrapper": "_mixture.link.results:MixtureLinkResultsWrapper",
         "CMPMixedModel": "_mixed.model:CMPMixedModel",
         "MixedResults": "_mixed.results:MixedResults",
         "MixedResultsWrapper": "_mixed.results:MixedResultsWrapper",
-        "NonparametricMixture": "_nonparametric.model:NonparametricMixture",
-        "NonparametricResults": "_nonparametric.results:NonparametricResults",
+        "NonparametricMixture": "_mixture.nonparametric.model:NonparametricMixture",
+        "NonparametricResults": "_mixture.nonparametric.results:NonparametricResults",
     },
 )
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._laws import CMP
+from ._probability import CMP
 from ._typing import Array, Seed
 from ._util import flatten, generator
 

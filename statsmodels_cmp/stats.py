@@ -1,19 +1,19 @@
 """Tests and comparisons of fitted count models, and estimation from one sample."""
 
-from ._bayes.criteria import cpo, dic
+from ._inference.bayes.criteria import cpo, dic
 from ._inference.bootstrap import BootstrapResults
+from ._inference.boundary_tests import test_boundary, test_zero_inflation
 from ._inference.comparison import compare, compare_lr, test_vuong
 from ._inference.diagnostic import Diagnostic
 from ._inference.dispersion import test_equidispersion
-from ._inference.edges import test_boundary, test_zero_inflation
 from ._inference.goodness import scoring_rules, test_chisquare
 from ._inference.influence import Influence
 from ._inference.margins import MarginalEffects
 from ._inference.outcome import HypothesisTest
 from ._inference.prediction import Prediction
-from ._sample.conjugate import ConjugatePrior
-from ._sample.estimators import Poissonness, com_poissonness, fit_sample
-from ._sample.shapes import (
+from ._univariate.conjugate import ConjugatePrior
+from ._univariate.estimators import Poissonness, com_poissonness, fit_sample
+from ._univariate.shapes import (
     DistributionModel,
     DistributionResults,
     DistributionResultsWrapper,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from .._linalg import gram
+from .._numeric.linalg import gram
 from .._typing import Array
 from .._util import row_blocks
 

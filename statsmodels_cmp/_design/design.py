@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack, solve_triangular
 
-from .._linalg import times
+from .._numeric.linalg import times
 from .._typing import Array, Rows
 from . import columns
 from .collinearity import Aliasing, triangle_of

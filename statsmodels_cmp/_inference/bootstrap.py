@@ -13,7 +13,7 @@ from .._compat import unwrap
 from .._design.design import Design
 from .._design.labels import row_codes
 from .._exceptions import BoundaryWarning
-from .._parallel import run_all, spawn
+from .._numeric.parallel import run_all, spawn
 from .._tables import ShownAsFrame
 from .._typing import Array, Seed
 from .._util import check_alpha, check_choice, check_integer, public, warn

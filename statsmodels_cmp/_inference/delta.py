@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._design.design import Design
-from .._fitting.layout import Layout
+from .._likelihood.layout import Layout
 from .._typing import Array
 
 Predictors = Mapping[str, Array]

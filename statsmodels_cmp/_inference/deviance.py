@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._design.design import CONSTANT
-from .._laws import CMP, Jet
+from .._numeric.jet import Jet
+from .._probability import CMP
 from .._typing import Array
 from ..families._base import Family
 from ..families._choice import count_family

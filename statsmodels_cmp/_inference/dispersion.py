@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 from .._design.design import Design
-from .._fitting.estimate import Estimate
-from .._fitting.information import expected_information
+from .._likelihood.estimate import Estimate
+from .._likelihood.information import expected_information
 from .._typing import Array, Seed
 from .._util import check_choice
 from .checks import maximum_likelihood_fit

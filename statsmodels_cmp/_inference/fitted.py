@@ -10,9 +10,10 @@ from statsmodels.discrete import discrete_model as discrete
 
 from .._compat import unwrap
 from .._design.new_rows import with_censoring, with_counts
-from .._laws import Jet, Law, NegativeBinomial, Poisson
-from .._laws.frozen import Frozen
-from .._laws.law import ONE
+from .._numeric.jet import Jet
+from .._probability import Law, NegativeBinomial, Poisson
+from .._probability.base import ONE
+from .._probability.frozen import Frozen
 from .._typing import Array
 from .._util import row_blocks
 from .resampling import observation_rows

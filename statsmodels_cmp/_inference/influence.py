@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import gammaln
 from statsmodels.stats.outliers_influence import MLEInfluence
 
-from .._laws import CMP
+from .._probability import CMP
 from .._typing import Array
 from .._util import check_choice, public
 from . import delta

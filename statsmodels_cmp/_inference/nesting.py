@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compat import unwrap
-from .._laws import CMP, Jet
-from .._laws.law import ZERO
+from .._numeric.jet import Jet
+from .._probability import CMP
+from .._probability.base import ZERO
 from .._typing import Array
 from ..families._base import CountFamily, Family
 from ..families._choice import count_family

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri_exp
 
-from .._laws import Law
-from .._laws.jet import take_rows
+from .._numeric.jet import take_rows
+from .._probability import Law
 from .._typing import Array
 from .._util import row_blocks
 from .fitted import Fitted

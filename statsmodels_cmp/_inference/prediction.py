@@ -11,7 +11,8 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._design.columns import to_vector
 from .._design.design import Design
-from .._laws import Jet, Law, Mixture
+from .._numeric.jet import Jet
+from .._probability import Law, Mixture
 from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_alpha, check_choice, public, row_blocks, warn

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._fitting.objective import constrain
-from .._solver.newton import maximize
+from .._likelihood.objective import constrain
+from .._numeric.newton import maximize
 from .._util import check_alpha, suggestion, warn
 from .checks import maximum_likelihood_fit
 

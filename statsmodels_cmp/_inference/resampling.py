@@ -11,7 +11,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._design.design import Design
-from .._parallel import run_all, spawn
+from .._numeric.parallel import run_all, spawn
 from .._typing import Array, Seed
 from .._util import check_integer, warn
 

@@ -14,7 +14,7 @@ from .._compat import SCORE_TEST_UNPACKS_DF
 from .._design.arrays import read_block
 from .._design.design import Block
 from .._design.labels import fitted_rows, row_codes
-from .._fitting.information import expected_information
+from .._likelihood.information import expected_information
 from .._typing import Array
 from .._util import check_choice, reject_unknown
 from .outcome import HypothesisTest

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from .._design.design import Design
-from .._fitting.estimate import Estimate
-from .._fitting.layout import Layout
+from .._likelihood.estimate import Estimate
+from .._likelihood.layout import Layout
 from .._typing import Array
 from ..families._predictors import Predictor
 

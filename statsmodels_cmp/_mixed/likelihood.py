@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from .._design.groups import Groups
-from .._fitting.likelihood import Likelihood
-from .._laws import Jet
+from .._likelihood.likelihood import Likelihood
+from .._numeric.jet import Jet
 from .._typing import Array, Rows
 from .effects import loadings_in
 from .quadrature import Integral

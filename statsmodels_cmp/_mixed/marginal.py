@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._laws import CMP, Jet, Law, Moments, ZeroInflated
-from .._laws.jet import normalised, take_rows
-from .._laws.law import INFINITY, ZERO, log_between
+from .._numeric.jet import Jet, normalised, take_rows
+from .._probability import CMP, Law, Moments, ZeroInflated
+from .._probability.base import INFINITY, ZERO, log_between
 from .._typing import Array
 from .._util import row_blocks
 from ..families._base import Family, Predictors

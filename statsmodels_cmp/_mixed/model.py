@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
+from .._base.models import boundaries, quantities
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
 from .._design.design import Design
-from .._fitting.estimate import Estimate
-from .._fitting.layout import Layout
-from .._fitting.likelihood import Likelihood
-from .._fitting.objective import Constraints, Objective
-from .._fitting.optimizers import Climb, Settings
-from .._laws import Jet, Law
-from .._models import boundaries, quantities
-from .._models.clustered import ClusteredModel
-from .._models.docs import documented
-from .._models.inputs import Inputs
-from .._solver.newton import Outcome
+from .._likelihood.estimate import Estimate
+from .._likelihood.layout import Layout
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.objective import Constraints, Objective
+from .._likelihood.optimizers import Climb, Settings
+from .._numeric.jet import Jet
+from .._numeric.newton import Outcome
+from .._probability import Law
+from .._regression.clustered import ClusteredModel
 from .._typing import Array
 from .._util import check_integer, public, warn
 from ..families._base import Family

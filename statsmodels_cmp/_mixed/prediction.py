@@ -6,7 +6,8 @@ import numpy as np
 
 from .._design.design import Design
 from .._inference.prediction import Prediction
-from .._laws import Jet, Law
+from .._numeric.jet import Jet
+from .._probability import Law
 from .._typing import Array
 from .effects import loading_matrices, loadings_in
 from .marginal import MarginalFamily, given_effects, widened

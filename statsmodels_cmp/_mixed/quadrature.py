@@ -16,8 +16,7 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from .._design.groups import Groups
-from .._laws import Jet
-from .._laws.jet import normalised
+from .._numeric.jet import Jet, normalised
 from .._typing import Array
 from ..families._base import Family
 from .effects import loading_matrices, loadings_in

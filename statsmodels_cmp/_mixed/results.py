@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._base.results import summary
+from .._base.results.core import per_row, remembered
+from .._base.results.results import CMPResults, CMPResultsWrapper
 from .._design.design import Block, Design, make_block
 from .._design.new_rows import source_of, with_columns
 from .._inference import profile
+from .._inference.boundary_tests import submodel_test
 from .._inference.checks import maximum_likelihood_fit
-from .._inference.edges import submodel_test
 from .._inference.outcome import HypothesisTest
-from .._results import summary
-from .._results.core import per_row, remembered
-from .._results.results import CMPResults, CMPResultsWrapper
 from .._typing import Array, Seed
 from .._util import check_choice, public, suggestion, warn
 from .components import variance_components

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._fitting import starts
-from .._fitting.likelihood import Term
-from .._fitting.objective import Objective
-from .._fitting.optimizers import Climb
-from .._solver.newton import Outcome, maximize
+from .._likelihood import starts
+from .._likelihood.likelihood import Term
+from .._likelihood.objective import Objective
+from .._likelihood.optimizers import Climb
+from .._numeric.newton import Outcome, maximize
 from .._typing import Array
 from .effects import loadings_in
 from .likelihood import MixedLikelihood

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.docs import documented
+from .._base.models.docs import documented
 from .._typing import Array
 from .._util import check_choice
 from ..distributions import mcmp1

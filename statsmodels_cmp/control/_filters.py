@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.docs import documented
+from .._base.models.docs import documented
 from .._typing import Array
 from .._util import check_choice, check_integer, public, reject_unknown
 from ._chart import Chart, Columns, State, checked_limit, in_range

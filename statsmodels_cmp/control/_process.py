@@ -11,11 +11,11 @@ import numpy as np
 from scipy import stats
 
 from .._design.columns import COUNTS, to_floats, to_pandas
-from .._laws import CMP
-from .._laws.frozen import Frozen
-from .._laws.table import Pmf
-from .._sample.estimators import fit_sample, frequency_table
+from .._probability import CMP
+from .._probability.frozen import Frozen
+from .._probability.table import Pmf
 from .._typing import Array
+from .._univariate.estimators import fit_sample, frequency_table
 from .._util import check_choice, check_integer
 from ..distributions import cmp, mcmp1
 

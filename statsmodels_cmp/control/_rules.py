@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._models.docs import documented
+from .._base.models.docs import documented
 from .._typing import Array
 from .._util import check_integer
 from ._chart import TIE, Columns, State, in_range

@@ -11,7 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._design import columns
-from .._laws.table import Pmf
+from .._probability.table import Pmf
 from .._typing import Array
 from .._util import check_choice, check_integer, public, warn
 from ._chart import TIE, Chart, Columns, State, checked_limit, in_range, read_counts

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._compat import shape_info
-from .._laws import CMP, Jet, Law, ZeroInflated
+from .._numeric.jet import Jet
+from .._probability import CMP, Law, ZeroInflated
 from .._typing import Array
 from ..families._choice import count_family
 from ._scipy import LawDistribution

@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._fitting.scales import Scale
-from .._laws import CMP, Jet, Law, Moments, Sum
-from .._laws.causes import CMPCauses, WeibullCMP
-from .._laws.difference import Difference
-from .._laws.law import ONE
-from .._laws.lifetimes import Weibull
+from .._likelihood.scales import Scale
+from .._numeric.jet import Jet
+from .._probability import CMP, Law, Moments, Sum
+from .._probability.base import ONE
+from .._probability.causes import CMPCauses, WeibullCMP
+from .._probability.difference import Difference
+from .._probability.lifetimes import Weibull
 from .._typing import Array
 from ._scipy import DensityDistribution, LawDistribution
 from ._shapes import COUNT, NOT_NEGATIVE, POSITIVE, Shaped, Values

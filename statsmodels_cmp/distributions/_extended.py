@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._fitting.scales import Above, Between, Scale
-from .._laws import Jet, Law, Moments
-from .._laws.jet import choose
-from .._laws.weighted import Either, Weighted, com_binomial, extended_law
+from .._likelihood.scales import Above, Between, Scale
+from .._numeric.jet import Jet, choose
+from .._probability import Law, Moments
+from .._probability.weighted import Either, Weighted, com_binomial, extended_law
 from .._typing import Array
 from ._scipy import LawDistribution
 from ._shapes import NOT_NEGATIVE, POSITIVE, REAL, Range, Shaped, Values

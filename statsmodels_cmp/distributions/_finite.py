@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._laws import Jet, Law, Moments
-from .._laws import weighted as weights
-from .._laws.weighted import Weighted
+from .._numeric.jet import Jet
+from .._probability import Law, Moments
+from .._probability import weighted as weights
+from .._probability.weighted import Weighted
 from .._typing import Array
 from ._scipy import LawDistribution, by_name
 from ._shapes import CHANCE, COUNT, NOT_NEGATIVE, POSITIVE, REAL, SIZE, Shaped, Values

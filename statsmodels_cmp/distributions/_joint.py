@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._laws import Jet
-from .._laws.joint import JointLaw
-from .._laws.multinomial import ComMultinomial
+from .._numeric.jet import Jet
+from .._probability.joint import JointLaw
+from .._probability.multinomial import ComMultinomial
 from .._typing import Array, Seed
 from .._util import generator, public, real_array
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logit
 
-from .._laws import Jet
-from .._laws.link import binomial_link, counts_link, normal_link
-from .._laws.vertices import MOST_COMPONENTS, vertices
+from .._numeric.jet import Jet
+from .._probability.link import binomial_link, counts_link, normal_link
+from .._probability.vertices import MOST_COMPONENTS, vertices
 from .._typing import Array
 from .._util import check_choice, flatten
 from ._scipy import row_distribution

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._laws import Jet, Mixture
-from .._laws.frozen import Frozen
+from .._numeric.jet import Jet
+from .._probability import Mixture
+from .._probability.frozen import Frozen
 from ._scipy import RowDistribution
 
 

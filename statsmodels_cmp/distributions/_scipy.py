@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._laws import Law
-from .._laws.expectation import expectation
+from .._probability import Law
+from .._probability.expectation import expectation
 from .._typing import Array
 from .._util import flatten, generator
 

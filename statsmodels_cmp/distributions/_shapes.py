@@ -7,9 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._compat import shape_info
-from .._fitting.scales import Scale
-from .._laws import Jet, Law, Moments
-from .._laws.weighted import MOST_TERMS
+from .._likelihood.scales import Scale
+from .._numeric.jet import Jet
+from .._probability import Law, Moments
+from .._probability.weighted import MOST_TERMS
 from .._typing import Array
 
 Values = dict[str, float]

@@ -7,10 +7,10 @@ import numbers
 
 import numpy as np
 
-from .._laws import causes, lifetimes
-from .._laws.causes import Causes
-from .._laws.cure import CureTime, rate_for_odds
-from .._laws.jet import Jet, expm1_ratio, log_sigmoid
+from .._numeric.jet import Jet, expm1_ratio, log_sigmoid
+from .._probability import causes, lifetimes
+from .._probability.causes import Causes
+from .._probability.cure import CureTime, rate_for_odds
 from .._util import check_choice
 from ..families._base import OwnFamily, Predictors
 from ..families._predictors import LOG_ALPHA, LOG_NU, Predictor

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from .._base.models import restricted
+from .._base.models.formulas import caller_scope, formula_input
+from .._base.models.inputs import Inputs
+from .._base.models.likelihood import LikelihoodModel
+from .._base.results.covariance import CovarianceOptions
 from .._design.columns import Rule, constant_column
 from .._design.design import Design
 from .._design.validation import label_of
 from .._exceptions import BoundaryWarning
-from .._fitting.estimate import Estimate
-from .._fitting.likelihood import Likelihood
-from .._fitting.objective import Coordinates, Objective
-from .._fitting.optimizers import Climb, Settings
-from .._laws import Jet
-from .._laws.cure import CureTime
-from .._models import restricted
-from .._models.formulas import caller_scope, formula_input
-from .._models.inputs import Inputs
-from .._models.likelihood import LikelihoodModel
-from .._results.covariance import CovarianceOptions
-from .._solver.newton import Outcome
+from .._likelihood.estimate import Estimate
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.objective import Coordinates, Objective
+from .._likelihood.optimizers import Climb, Settings
+from .._numeric.jet import Jet
+from .._numeric.newton import Outcome
+from .._probability.cure import CureTime
 from .._typing import Array
 from .._util import public, warn
 from ..families._base import Family

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.special import expit
 
 from .._design.design import Design
-from .._laws.causes import FirstEvent
-from .._laws.jet import Jet, concatenate, log1mexp
-from .._laws.law import INFINITY, ZERO, check_table_size
+from .._numeric.jet import Jet, concatenate, log1mexp
+from .._probability.base import INFINITY, ZERO, check_table_size
+from .._probability.causes import FirstEvent
 from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_choice, public, real_array, row_blocks

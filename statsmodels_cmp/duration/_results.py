@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
 
+from .._base.results import summary
+from .._base.results.core import FitResults, FitResultsWrapper, labelled, per_row, remembered
 from .._design import columns
 from .._design.design import Design
 from .._design.new_rows import new_rows
 from .._inference.bootstrap import bootstrap
+from .._inference.boundary_tests import likelihood_ratio, ratio_test, submodel_test
 from .._inference.checks import maximum_likelihood_fit
 from .._inference.dispersion import with_fixed_nu
-from .._inference.edges import likelihood_ratio, ratio_test, submodel_test
 from .._inference.outcome import HypothesisTest
 from .._inference.profile import profile_conf_int
-from .._results import summary
-from .._results.core import FitResults, FitResultsWrapper, labelled, per_row, remembered
 from .._typing import Array, Seed
 from .._util import check_choice, generator, public
 from . import _search

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting import starts
-from .._fitting.likelihood import Likelihood
-from .._fitting.objective import Objective
-from .._fitting.optimizers import Climb
-from .._solver.newton import Outcome, maximize
+from .._likelihood import starts
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.objective import Objective
+from .._likelihood.optimizers import Climb
+from .._numeric.newton import Outcome, maximize
 from .._typing import Array
 from ._family import LARGEST_LOG_NU
 

@@ -12,7 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._laws import CMP, Jet, Law
+from .._numeric.jet import Jet
+from .._probability import CMP, Law
 from .._typing import Array
 from ._predictors import LOG_NU, MAIN, ZERO_PART, Predictor
 

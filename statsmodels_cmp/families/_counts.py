@@ -8,9 +8,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .. import _laws
-from .._laws import Jet, Law
-from .._laws.law import ONE
+from .. import _probability
+from .._numeric.jet import Jet
+from .._probability import Law
+from .._probability.base import ONE
 from .._typing import Array
 from .._util import public
 from ._base import Boundary, CountFamily, Predictors
@@ -46,7 +47,7 @@ class CMPFamily(CountFamily):
 
     def law(self, eta: Predictors) -> Law:
         if self.is_poisson:
-            return _laws.Poisson.from_log_mean(eta["main"])
+            return _probability.Poisson.from_log_mean(eta["main"])
         if self.nu is None:
             log_nu = eta["nu"].clip(-np.inf, LARGEST_LOG_NU)
             return self._cmp(eta["main"], log_nu, np.exp(log_nu.value))
@@ -54,12 +55,12 @@ class CMPFamily(CountFamily):
         return self._cmp(eta["main"], log_nu, self.nu * ONE)
 
     @abstractmethod
-    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _laws.CMP: ...
+    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP: ...
 
-    def main_for(self, law: _laws.CMP) -> Array:
+    def main_for(self, law: _probability.CMP) -> Array:
         return super().main_for(law) if self.models_mean else self._own_main(law)
 
-    def _own_main(self, law: _laws.CMP) -> Array:
+    def _own_main(self, law: _probability.CMP) -> Array:
         return law.log_rate()
 
     def dispersion_start(self, index: float, mean: float, largest_nu: float) -> float:
@@ -110,8 +111,8 @@ class MCMP1(CMPFamily):
 
     name = "mcmp1"
 
-    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _laws.CMP:
-        return _laws.CMP(main, np.exp(main.value), log_nu, nu)
+    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP:
+        return _probability.CMP(main, np.exp(main.value), log_nu, nu)
 
 
 @public("statsmodels_cmp.families")
@@ -136,8 +137,8 @@ class CMP(CMPFamily):
     name = "cmp"
     scale = "rate lambda"
 
-    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _laws.CMP:
-        return _laws.CMP(main, None, log_nu, nu)
+    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP:
+        return _probability.CMP(main, None, log_nu, nu)
 
 
 @public("statsmodels_cmp.families")
@@ -162,10 +163,10 @@ class ACMP(CMPFamily):
     name = "acmp"
     scale = "centre lambda^(1/nu)"
 
-    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _laws.CMP:
-        return _laws.CMP(log_nu.exp() * main, None, log_nu, nu)
+    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP:
+        return _probability.CMP(log_nu.exp() * main, None, log_nu, nu)
 
-    def _own_main(self, law: _laws.CMP) -> Array:
+    def _own_main(self, law: _probability.CMP) -> Array:
         return law.log_rate() / law.nu
 
 
@@ -191,11 +192,11 @@ class MCMP2(CMPFamily):
     name = "mcmp2"
     scale = "approximate mean"
 
-    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _laws.CMP:
+    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP:
         log_centre = (main.exp() + (-log_nu).exp() * -0.5 + 0.5).log()
-        return _laws.CMP(log_nu.exp() * log_centre, None, log_nu, nu)
+        return _probability.CMP(log_nu.exp() * log_centre, None, log_nu, nu)
 
-    def _own_main(self, law: _laws.CMP) -> Array:
+    def _own_main(self, law: _probability.CMP) -> Array:
         return np.log(np.exp(law.log_rate() / law.nu) - (law.nu - 1) / (2 * law.nu))
 
 
@@ -226,7 +227,7 @@ class Poisson(CountFamily):
         return self if nu == 1 else super().with_nu(nu)
 
     def law(self, eta: Predictors) -> Law:
-        return _laws.Poisson.from_log_mean(eta["main"])
+        return _probability.Poisson.from_log_mean(eta["main"])
 
     def dispersion_notes(self) -> list[str]:
         return []
@@ -270,7 +271,9 @@ class NegativeBinomial(CountFamily):
 
     def law(self, eta: Predictors) -> Law:
         log_alpha = eta["nu"] if self.alpha is None else Jet.constant(np.log(self.alpha))
-        return _laws.NegativeBinomial(eta["main"], log_alpha.clip(-LARGEST_LOG_NU, LARGEST_LOG_NU))
+        return _probability.NegativeBinomial(
+            eta["main"], log_alpha.clip(-LARGEST_LOG_NU, LARGEST_LOG_NU)
+        )
 
     def dispersion_start(self, index: float, mean: float, largest_nu: float) -> float:
         return np.log(max(index - 1, 0.1) / (mean + 0.1))

@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._laws import Jet, Law, Moments
-from .._laws.law import INFINITY, ZERO
-from .._laws.summed import SummedLaw
-from .._laws.traced import Traced, as_jet
+from .._numeric.jet import Jet
+from .._numeric.traced import Traced, as_jet
+from .._probability import Law, Moments
+from .._probability.base import INFINITY, ZERO
+from .._probability.summed import SummedLaw
 from .._typing import Array
 from .._util import check_choice, public
 from ._base import CountFamily, Predictors

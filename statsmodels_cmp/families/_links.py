@@ -7,9 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logit, ndtri
 
-from .._laws import Jet
-from .._laws.continuous import log_normal_cdf
-from .._laws.jet import log_sigmoid
+from .._numeric.jet import Jet, log_sigmoid
+from .._probability.continuous import log_normal_cdf
 
 
 def _logit(eta: Jet) -> tuple[Jet, Jet]:

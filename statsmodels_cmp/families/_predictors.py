@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from .._design.design import CONSTANT
-from .._laws import Jet
-from .._laws.jet import log_sigmoid
+from .._numeric.jet import Jet, log_sigmoid
 from .._typing import Array
 
 

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .. import _laws
-from .._laws import Law
-from .._laws.law import ONE
+from .. import _probability
+from .._probability import Law
+from .._probability.base import ONE
 from .._typing import Array
 from .._util import check_choice, check_integer, public
 from ._base import Boundary, CountFamily, Family, Predictors
@@ -93,7 +93,7 @@ class InflatedFamily(WrappingFamily):
         return Truncated(self.core, 1, self.limits[1]) if self.hurdle else self.count
 
     def law(self, eta: Predictors) -> Law:
-        return _laws.ZeroInflated(self.counted.law(eta), *LINKS[self.link][0](eta["infl"]))
+        return _probability.ZeroInflated(self.counted.law(eta), *LINKS[self.link][0](eta["infl"]))
 
     @property
     def subject(self) -> str:
@@ -215,7 +215,7 @@ class Truncated(WrappingFamily):
         return self.lower, self.upper
 
     def law(self, eta: Predictors) -> Law:
-        return _laws.Truncated(self.count.law(eta), self.lower, self.upper)
+        return _probability.Truncated(self.count.law(eta), self.lower, self.upper)
 
     @property
     def subject(self) -> str:
@@ -233,8 +233,8 @@ class SumFamily(WrappingFamily):
 
     def law(self, eta: Predictors) -> Law:
         summand = self.count.law(eta)
-        assert isinstance(summand, _laws.CMP)
-        return _laws.Sum(summand, self.m * ONE)
+        assert isinstance(summand, _probability.CMP)
+        return _probability.Sum(summand, self.m * ONE)
 
     @property
     def subject(self) -> str:

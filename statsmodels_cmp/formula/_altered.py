@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._models.binomial import BinomialRegression
-from .._models.ranges import CensoredCMP, TruncatedCMP
-from .._models.zeros import ZICMP, ZISCMP, HurdleCMP
+from .._regression.binomial import BinomialRegression
+from .._regression.ranges import CensoredCMP, TruncatedCMP
+from .._regression.zeros import ZICMP, ZISCMP, HurdleCMP
 from ..families._choice import FamilyLike
 from ._function import formula_function
 

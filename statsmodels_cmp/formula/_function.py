@@ -9,9 +9,9 @@ import re
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from .._models.docs import SECTIONS
-from .._models.formulas import caller_scope
-from .._models.keywords import unknown_keyword
+from .._base.models.docs import SECTIONS
+from .._base.models.formulas import caller_scope
+from .._base.models.keywords import unknown_keyword
 
 Arguments = ParamSpec("Arguments")
 Model = TypeVar("Model")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._gam.model import CMPGAM
+from .._regression.gam.model import CMPGAM
 from ..families._choice import FamilyLike
 from ._function import formula_function
 

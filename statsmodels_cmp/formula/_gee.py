@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._gee.model import CMPGEE
+from .._regression.gee.model import CMPGEE
 from ..families._choice import FamilyLike
 from ._function import formula_function
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._mixtures.model import Families, FiniteMixture
+from .._mixture.model import Families, FiniteMixture
 from ._function import formula_function
 
 

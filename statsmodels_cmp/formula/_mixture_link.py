@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._link.model import MixtureLink
+from .._mixture.link.model import MixtureLink
 from ..families._choice import FamilyLike
 from ._function import formula_function
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._models.glm import CMPGLM
-from .._models.quasi import QuasiCMP
-from .._models.regression import (
+from .._regression.glm import CMPGLM
+from .._regression.plain import (
     ACMPRegression,
     CMPRegression,
     MCMP1Regression,
     MCMP2Regression,
     NegativeBinomialRegression,
 )
+from .._regression.quasi import QuasiCMP
 from ..families._choice import FamilyLike
 from ._function import formula_function
 

@@ -9,12 +9,13 @@ from scipy import optimize
 from scipy.special import ndtri
 
 from .._axes import axes, count_bins, dots, finish, pyplot
+from .._base.results.results import CMPResults
 from .._compat import unwrap
 from .._inference.fitted import Fitted, fitted_laws
 from .._inference.influence import hat_diagonal
 from .._inference.pit import pit_histogram, quantile_residuals
-from .._laws import Jet, NegativeBinomial
-from .._results.results import CMPResults
+from .._numeric.jet import Jet
+from .._probability import NegativeBinomial
 from .._typing import Array, Seed
 from .._util import check_alpha, check_choice, check_integer, generator
 from ._checks import results_of

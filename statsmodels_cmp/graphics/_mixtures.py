@@ -11,8 +11,8 @@ import pandas as pd
 from .._axes import axes, count_bins, dots, finish
 from .._design.design import Block, Design
 from .._inference.fitted import fitted_laws
-from .._laws import Mixture
-from .._mixtures.results import ComponentResults
+from .._mixture.results import ComponentResults
+from .._probability import Mixture
 from .._typing import Array
 from .._util import check_choice
 from ._checks import results_of

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._axes import axes, finish
-from .._nonparametric.results import NonparametricResults
+from .._mixture.nonparametric.results import NonparametricResults
 from ._checks import results_of
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._axes import axes, finish
-from .._sample.estimators import com_poissonness
+from .._univariate.estimators import com_poissonness
 
 
 def plot_com_poissonness(values: Any, freq_weights: Any = None, ax: Any = None) -> Any:

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.models.formulas import FormulaInput, caller_scope, formula_input
+from .._base.models.inputs import Inputs
+from .._base.models.likelihood import Results
+from .._base.models.scaled import ScaledModel
 from .._design import columns
 from .._design.design import Design
 from .._design.factors import Columns
 from .._design.formula import evaluate
 from .._design.syntax import responses_of
-from .._fitting import starts
-from .._fitting.likelihood import Likelihood, Term
-from .._fitting.objective import Objective
-from .._fitting.optimizers import Climb
-from .._fitting.scales import Scale
-from .._laws import Jet
-from .._laws.joint import JointLaw
-from .._models.formulas import FormulaInput, caller_scope, formula_input
-from .._models.inputs import Inputs
-from .._models.likelihood import Results
-from .._models.scaled import ScaledModel
-from .._solver.newton import Outcome
+from .._likelihood import starts
+from .._likelihood.likelihood import Likelihood, Term
+from .._likelihood.objective import Objective
+from .._likelihood.optimizers import Climb
+from .._likelihood.scales import Scale
+from .._numeric.jet import Jet
+from .._numeric.newton import Outcome
+from .._probability.joint import JointLaw
 from .._typing import Array
 from ..families._base import Family
 from ..families._predictors import Predictor

@@ -11,14 +11,15 @@ from scipy import stats
 
 from .._design.arrays import from_arrays
 from .._design.validation import NO_OPTION
-from .._fitting.copulas import copula_name, named_copula
-from .._laws import CMP, Jet
-from .._laws import sarmanov as kernels
-from .._laws.copulas import GaussianTriple
-from .._laws.coupled import Coupled
-from .._laws.frozen import Frozen
-from .._laws.joint import CommonShock, Compound, Independent
-from .._laws.law import ONE
+from .._likelihood.copulas import copula_name, named_copula
+from .._numeric.jet import Jet
+from .._probability import CMP
+from .._probability import sarmanov as kernels
+from .._probability.base import ONE
+from .._probability.copulas import GaussianTriple
+from .._probability.coupled import Coupled
+from .._probability.frozen import Frozen
+from .._probability.joint import CommonShock, Compound, Independent
 from .._util import real_array
 from ..distributions import cmp
 from ..distributions._joint import JointDistribution, dispersion_index

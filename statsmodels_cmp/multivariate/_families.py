@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.copulas import COPULAS, named_copula
-from .._fitting.scales import Between, Scale
-from .._fitting.starts import Parts
-from .._laws import CMP, Jet, sarmanov
-from .._laws.copulas import Copula, GaussianTriple
-from .._laws.coupled import Coupled
-from .._laws.jet import expm1_ratio, log1p_ratio, log_sigmoid, log_sum_exp
-from .._laws.joint import CommonShock, Compound, Independent, patterns
-from .._laws.multinomial import ComMultinomial
+from .._likelihood.copulas import COPULAS, named_copula
+from .._likelihood.scales import Between, Scale
+from .._likelihood.starts import Parts
+from .._numeric.jet import Jet, expm1_ratio, log1p_ratio, log_sigmoid, log_sum_exp
+from .._probability import CMP, sarmanov
+from .._probability.copulas import Copula, GaussianTriple
+from .._probability.coupled import Coupled
+from .._probability.joint import CommonShock, Compound, Independent, patterns
+from .._probability.multinomial import ComMultinomial
 from .._typing import Array
 from ..families._base import CountFamily, OwnFamily, Predictors
 from ..families._predictors import REAL_NU, Predictor

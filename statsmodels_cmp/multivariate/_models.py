@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
 from .._design import columns
 from .._design.columns import Rule
-from .._fitting.copulas import copula_name
-from .._fitting.estimate import Estimate
-from .._fitting.likelihood import Likelihood
-from .._fitting.starts import Parts
-from .._models.binomial import checked_real_nu
-from .._models.docs import documented
-from .._models.inputs import Inputs
+from .._likelihood.copulas import copula_name
+from .._likelihood.estimate import Estimate
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.starts import Parts
+from .._regression.binomial import checked_real_nu
 from .._util import check_choice, public
 from ..families._choice import count_family
 from . import _families

@@ -10,18 +10,18 @@ import pandas as pd
 from scipy import stats
 from statsmodels.base import wrapper
 
+from .._base.results import summary
+from .._base.results.core import FitResults, FitResultsWrapper, labelled, per_row
 from .._design.design import Design
 from .._design.new_rows import new_rows
 from .._inference.bootstrap import bootstrap
+from .._inference.boundary_tests import likelihood_ratio, ratio_test
 from .._inference.checks import maximum_likelihood_fit
 from .._inference.dispersion import test_equidispersion
-from .._inference.edges import likelihood_ratio, ratio_test
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import observation_rows
-from .._laws import Jet
-from .._laws.law import check_table_size
-from .._results import summary
-from .._results.core import FitResults, FitResultsWrapper, labelled, per_row
+from .._numeric.jet import Jet
+from .._probability.base import check_table_size
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, row_blocks
 from ..distributions._joint import JointDistribution

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
+from .._base.models.likelihood import LikelihoodModel
+from .._base.results.core import per_row, remembered
 from .._design.columns import Rule
 from .._design.design import Design
 from .._design.validation import missing_value_error
-from .._fitting.copulas import COPULAS
-from .._fitting.estimate import Estimate
-from .._fitting.likelihood import Likelihood
-from .._fitting.objective import Objective
-from .._fitting.optimizers import Climb
-from .._fitting.starts import best_of
-from .._laws.table import Pmf
-from .._models.docs import documented
-from .._models.inputs import Inputs
-from .._models.likelihood import LikelihoodModel
-from .._results.core import per_row, remembered
-from .._solver.newton import Outcome
+from .._likelihood.copulas import COPULAS
+from .._likelihood.estimate import Estimate
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.objective import Objective
+from .._likelihood.optimizers import Climb
+from .._likelihood.starts import best_of
+from .._numeric.newton import Outcome
+from .._probability.table import Pmf
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public
 from ..distributions._joint import JointDistribution

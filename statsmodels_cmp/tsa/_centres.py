@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from .. import _series, _zfun
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
 from .._design.columns import constant_column
 from .._design.design import Design
-from .._fitting.scales import Scale, mapped, values_of
-from .._fitting.starts import Parts
-from .._laws import CMP, Jet, Law
-from .._laws.table import Pmf
-from .._models.docs import documented
-from .._models.inputs import Inputs
+from .._likelihood.scales import Scale, mapped, values_of
+from .._likelihood.starts import Parts
+from .._numeric.jet import Jet
+from .._probability import CMP, Law
+from .._probability.table import Pmf
 from .._typing import Array
 from .._util import check_integer, public
 from ..families._base import Family

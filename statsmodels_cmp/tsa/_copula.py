@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from .._fitting.copulas import COPULAS, copula_name, named_copula
-from .._fitting.estimate import Estimate
-from .._fitting.scales import Between, Scale
-from .._fitting.starts import Parts
-from .._laws import Law
-from .._laws.boxes import EVERYTHING, Conditional, Interval, interval, log_mass
-from .._laws.copulas import Copula, Gaussian, GaussianTriple, MaxId
-from .._laws.jet import choose
-from .._models.docs import documented
-from .._models.inputs import Inputs
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
+from .._likelihood.copulas import COPULAS, copula_name, named_copula
+from .._likelihood.estimate import Estimate
+from .._likelihood.scales import Between, Scale
+from .._likelihood.starts import Parts
+from .._numeric.jet import choose
+from .._probability import Law
+from .._probability.boxes import EVERYTHING, Conditional, Interval, interval, log_mass
+from .._probability.copulas import Copula, Gaussian, GaussianTriple, MaxId
 from .._typing import Array
 from .._util import check_choice, public
 from ..families._base import Family, Predictors

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._laws import Law, Moments
-from .._laws.law import check_table_size
-from .._laws.table import Pmf
-from .._results.core import labelled
+from .._base.results.core import labelled
+from .._probability import Law, Moments
+from .._probability.base import check_table_size
+from .._probability.table import Pmf
 from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_alpha, public, row_blocks

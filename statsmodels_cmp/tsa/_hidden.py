@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from .. import _series
-from .._fitting.objective import Objective
-from .._fitting.optimizers import Climb
-from .._fitting.scales import Scale, Shares
-from .._fitting.starts import Parts
-from .._laws import Law
-from .._laws.table import Pmf
-from .._mixtures.family import label, predictor
-from .._models.docs import documented
-from .._models.inputs import Inputs
-from .._results.core import labelled, per_row
-from .._solver.newton import Outcome
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
+from .._base.results.core import labelled, per_row
+from .._likelihood.objective import Objective
+from .._likelihood.optimizers import Climb
+from .._likelihood.scales import Scale, Shares
+from .._likelihood.starts import Parts
+from .._mixture.family import label, predictor
+from .._numeric.newton import Outcome
+from .._probability import Law
+from .._probability.table import Pmf
 from .._typing import Array, Seed
 from .._util import check_integer, fixed_entropy, public
 from ..families._base import Family

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from .. import _series
-from .._fitting.likelihood import Likelihood
-from .._laws.jet import Jet, choose
+from .._likelihood.likelihood import Likelihood
+from .._numeric.jet import Jet, choose
 from .._typing import Array, Rows
 
 Self = TypeVar("Self", bound="SeriesLikelihood")

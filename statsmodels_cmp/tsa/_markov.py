@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from .. import _series
-from .._laws import Jet, Law
-from .._laws.law import check_table_size
-from .._laws.table import Pmf, Table
+from .._numeric.jet import Jet
+from .._probability import Law
+from .._probability.base import check_table_size
+from .._probability.table import Pmf, Table
 from .._typing import Array
 from ..families._base import Predictors
 from ..families._wrappers import WrappingFamily

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.models.data import Model
+from .._base.models.formulas import caller_scope, formula_input
+from .._base.models.scaled import ScaledModel
 from .._design.columns import Rule
 from .._design.design import Design
 from .._design.validation import missing_value_error
-from .._fitting import starts
-from .._fitting.estimate import Estimate
-from .._fitting.likelihood import Likelihood
-from .._fitting.objective import Coordinates, Objective
-from .._fitting.optimizers import Climb, Settings
 from .._inference.delta import STEP
-from .._laws import Jet, Law
-from .._laws.jet import take_rows
-from .._laws.table import Pmf
-from .._models.data import Model
-from .._models.formulas import caller_scope, formula_input
-from .._models.scaled import ScaledModel
-from .._solver.newton import Outcome
+from .._likelihood import starts
+from .._likelihood.estimate import Estimate
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.objective import Coordinates, Objective
+from .._likelihood.optimizers import Climb, Settings
+from .._numeric.jet import Jet, take_rows
+from .._numeric.newton import Outcome
+from .._probability import Law
+from .._probability.table import Pmf
 from .._typing import Array, Rows
 from ._likelihood import SeriesLikelihood
 from ._order import check_order

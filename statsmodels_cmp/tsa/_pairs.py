@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .. import _series
-from .._fitting.scales import Between, Scale
-from .._fitting.starts import Parts
-from .._laws.binomial import Binomial
-from .._laws.jet import Jet, concatenate, log_sigmoid
-from .._laws.law import check_table_size
-from .._laws.ragged import cell_blocks
+from .._likelihood.scales import Between, Scale
+from .._likelihood.starts import Parts
+from .._numeric.jet import Jet, concatenate, log_sigmoid
+from .._probability.base import check_table_size
+from .._probability.binomial import Binomial
+from .._probability.ragged import cell_blocks
 from .._typing import Array
 from ..families._base import Predictors
 from ..families._predictors import Predictor

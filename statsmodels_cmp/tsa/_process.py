@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
 from .._design.columns import POSITIVE
-from .._fitting.starts import Parts
-from .._laws import CMP, Jet, Law, Sum, Truncated
-from .._laws.law import ONE, ZERO
-from .._models.docs import documented
-from .._models.inputs import Inputs
+from .._likelihood.starts import Parts
+from .._numeric.jet import Jet
+from .._probability import CMP, Law, Sum, Truncated
+from .._probability.base import ONE, ZERO
 from .._typing import Array
 from .._util import check_integer, public
 from ..distributions._scipy import row_distribution

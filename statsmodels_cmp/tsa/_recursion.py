@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from .. import _series
-from .._fitting.likelihood import Likelihood, Term
-from .._fitting.scales import Between, Scale, Shares, mapped, pulled_back, values_of
-from .._laws import Jet, Law
+from .._likelihood.likelihood import Likelihood, Term
+from .._likelihood.scales import Between, Scale, Shares, mapped, pulled_back, values_of
+from .._numeric.jet import Jet
+from .._probability import Law
 from .._typing import Array
 from ..families._base import Predictors
 from ..families._wrappers import WrappingFamily

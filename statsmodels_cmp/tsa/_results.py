@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
 
+from .._base.results import summary
+from .._base.results.core import FitResults, FitResultsWrapper, labelled, per_row, remembered
 from .._design import columns
 from .._design.design import Design
 from .._design.new_rows import as_frame, new_rows, row_keywords, with_columns, with_counts
 from .._inference.dispersion import test_equidispersion
 from .._inference.fitted import Fitted
 from .._inference.pit import quantile_residuals
-from .._laws import Law
-from .._laws.jet import take_rows
-from .._results import summary
-from .._results.core import FitResults, FitResultsWrapper, labelled, per_row, remembered
+from .._numeric.jet import take_rows
+from .._probability import Law
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, reject_unknown
 from ..distributions._scipy import row_distribution

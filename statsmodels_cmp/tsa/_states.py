@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_softmax
 
-from .._laws import Jet, Law, Mixture
-from .._mixtures.family import label, predictor
+from .._mixture.family import label, predictor
+from .._numeric.jet import Jet
+from .._probability import Law, Mixture
 from .._typing import Array
 from ..families._base import CountFamily, OwnFamily, Predictors
 from ..families._predictors import Predictor

@@ -6,11 +6,11 @@ import dataclasses
 
 import numpy as np
 
-from .._laws import CMP, Jet, Law, Sum
-from .._laws.binomial import Binomial
-from .._laws.jet import log_sigmoid
-from .._laws.law import ONE, check_table_size
-from .._laws.sums import Convolution, Share
+from .._numeric.jet import Jet, log_sigmoid
+from .._probability import CMP, Law, Sum
+from .._probability.base import ONE, check_table_size
+from .._probability.binomial import Binomial
+from .._probability.sums import Convolution, Share
 from .._typing import Array
 from ..families._base import Predictors
 from ._forecast import tabulate

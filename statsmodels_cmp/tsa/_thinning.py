@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._fitting.scales import Between, Scale
-from .._fitting.starts import Parts
-from .._laws import Jet, Law
-from .._laws.law import ONE
-from .._laws.sums import Convolution
-from .._laws.table import Pmf, Table
-from .._models.docs import documented
-from .._models.inputs import Inputs
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
+from .._likelihood.scales import Between, Scale
+from .._likelihood.starts import Parts
+from .._numeric.jet import Jet
+from .._probability import Law
+from .._probability.base import ONE
+from .._probability.sums import Convolution
+from .._probability.table import Pmf, Table
 from .._typing import Array
 from .._util import check_integer, public
 from ..families._base import Family

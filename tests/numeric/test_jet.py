@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from reference import jacobian
 from scipy import special
 
-from statsmodels_cmp._laws import jet
-from statsmodels_cmp._laws.jet import Jet
-from statsmodels_cmp._laws.traced import RULES, Traced
+from statsmodels_cmp._numeric import jet
+from statsmodels_cmp._numeric.jet import Jet
+from statsmodels_cmp._numeric.traced import RULES, Traced
 
 AT = np.array([0.7, 1.9])
 # Each with the same function of plain numbers.

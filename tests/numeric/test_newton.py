@@ -4,8 +4,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from statsmodels_cmp._solver.newton import maximize
-from statsmodels_cmp._solver.problem import Function
+from statsmodels_cmp._numeric.newton import maximize
+from statsmodels_cmp._numeric.problem import Function
 
 ROSENBROCK = Function(
     lambda x: (-optimize.rosen(x), -optimize.rosen_der(x), -optimize.rosen_hess(x))

@@ -1,0 +1,1 @@
+"""statsmodels' model and results classes, on which every subject builds."""

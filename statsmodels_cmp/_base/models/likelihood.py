@@ -1,0 +1,399 @@
+"""The likelihood of every model, and its fitting."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ..._design.columns import constant_column
+from ..._design.design import Design, matrix_keyword
+from ..._design.groups import Groups
+from ..._exceptions import BoundaryWarning
+from ..._inference.bayes import sampling
+from ..._likelihood import starts
+from ..._likelihood.estimate import Estimate, conclude
+from ..._likelihood.information import expected_information
+from ..._likelihood.likelihood import Likelihood, Term
+from ..._likelihood.objective import Constraints, Coordinates, Objective, orthonormalize
+from ..._likelihood.optimizers import Climb, Settings
+from ..._likelihood.scales import Scale
+from ..._numeric.jet import Jet
+from ..._numeric.newton import Outcome
+from ..._typing import Array, Rows
+from ..._util import real_array, reject_unknown, warn
+from ..results.core import FitResults
+from ..results.covariance import CovarianceOptions
+from .boundaries import boundary_message, convergence_advice
+from .data import DataModel
+
+Results = TypeVar("Results", bound=FitResults)
+
+
+class LikelihoodModel(DataModel, Generic[Results]):
+    """A model with a `Likelihood` in the linear predictors of its layout."""
+
+    _method = "MLE"
+    _climbs_alone = True  # whether `_climb_from_starts` is the whole search
+    _draws_responses = True  # for a posterior's predictive draws
+    _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
+    _widens_priors = False  # to reach the estimates, where their usual size is not known
+    _results_class: type
+    _wrapper_class: type
+
+    sample = sampling.sample
+
+    def _bounds(self, design: Design) -> tuple[Array, Array]:
+        """The range of counts that each row stands for."""
+        return design.endog, design.endog
+
+    def _likelihood(self, design: Design | None = None) -> Likelihood:
+        """The likelihood of `design`; by default, of the rows that have some weight."""
+        self._require_data()
+        if design is None:
+            active = self._design.active
+            design = self._design if isinstance(active, slice) else self._design.take(active)
+        return self._likelihood_of(design)
+
+    def _likelihood_of(self, design: Design) -> Likelihood:
+        blocks = {key: Term(b.matrix, design.offset(key)) for key, b in design.blocks.items()}
+        terms = {
+            name: blocks[slot.block].trailing(slot.positions.size)
+            for name, slot in self._layout.slots.items()
+        }
+        known = {name: design.vectors[name] for name in self._layout.known}
+        return Likelihood(self._family, terms, *self._bounds(design), design.weights, known=known)
+
+    def _checked(self, params: Any, name: str = "params") -> Array:
+        names = self._layout.names
+        if hasattr(params, "reindex") and set(params.index) == set(names):
+            params = params.reindex(names)
+        params = real_array(params)
+        if params.shape != (len(names),):
+            raise ValueError(f"{name} must hold {len(names)} values, for {names}")
+        return params
+
+    def _coefficients(self, params: Any) -> Array:
+        return self._checked(params)[self._layout.expansion]
+
+    def _rows(self, params: Any, derivatives: bool) -> Jet:
+        if self._unit_groups is not None:
+            raise NotImplementedError("with groups the likelihood is not a sum over rows")
+        coefficients = self._coefficients(params)
+        with np.errstate(all="ignore"):
+            return self._likelihood(self._design).rows(coefficients, derivatives)
+
+    @property
+    def _unit_groups(self) -> Groups | None:
+        """The groups, if the likelihood has a term for each and not for each row."""
+        return self._design.groups
+
+    def _weighted(self, values: Any) -> Array:
+        weights = self._design.weights
+        if weights is None:
+            return np.array(np.broadcast_to(values, self._design.n_rows))
+        return np.where(weights > 0, values, 0.0) * weights
+
+    def _unit_labels(self, codes: Array) -> Array:
+        """From labels of rows to labels of the independent units that `score_obs` lists."""
+        groups = self._unit_groups
+        if groups is None:
+            return codes
+        if groups.varies(codes).any():
+            raise ValueError("each of the model's groups must lie within one cluster")
+        return codes[groups.first_rows]
+
+    def _unit_frequencies(self) -> Array:
+        groups, frequencies = self._unit_groups, self._design.frequencies
+        return frequencies if groups is None else 1.0 * (np.bincount(groups.codes, frequencies) > 0)
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood at `params`, with all its constants."""
+        with np.errstate(all="ignore"):
+            return self._likelihood().value(self._coefficients(params))
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's log-likelihood, times its weight."""
+        return self._weighted(self._rows(params, False).value)
+
+    def nloglikeobs(self, params: Any) -> Array:
+        """Minus `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def _derivatives(self, params: Any) -> tuple[Array, Array]:
+        return self._derivatives_at(self._checked(params))
+
+    def _derivatives_at(self, params: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            value, gradient, hessian = self._likelihood().derivatives(
+                params[self._layout.expansion]
+            )
+        if np.isnan(value):
+            gradient[:] = hessian[:] = np.nan
+        gather = self._layout.gather
+        return gradient @ gather, gather.T @ hessian @ gather
+
+    def score(self, params: Any) -> Array:
+        """The exact gradient of the log-likelihood."""
+        return self._derivatives(params)[0]
+
+    def hessian(self, params: Any) -> Array:
+        """The exact Hessian of the log-likelihood."""
+        return self._derivatives(params)[1]
+
+    def information(self, params: Any) -> Array:
+        """The expected (Fisher) information: minus the mean of the Hessian."""
+        return expected_information(self, self._checked(params))
+
+    def score_obs(self, params: Any, **kwargs: Any) -> Array:
+        """The weighted score of each row or, where groups are the units, of each group."""
+        reject_unknown(kwargs, ["scale"], "score_obs")  # GLM's; the score here has none
+        return self._score_obs(params)
+
+    def _score_obs(self, params: Any) -> Array:
+        slopes = {name: self._weighted(s) for name, s in self._rows(params, True).grad.items()}
+        return self._layout.by_parameter(self._design, slopes)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int | None = None,
+        full_output: bool = True,
+        disp: bool = False,
+        callback: Callable[[Array], object] | None = None,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        scale: float | str | None = None,
+        tol: float | None = None,
+        warn_convergence: bool = True,
+        **kwargs: Any,
+    ) -> Results:
+        """Fit by maximum likelihood.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Where to start. The default needs no help. Values for the main block alone, such as
+            a Poisson fit's, are completed with zeros.
+        method : str
+            ``"newton"`` is our safeguarded Newton method. Any of statsmodels' optimisers
+            (``"bfgs"``, ``"nm"`` and so on) runs first, and Newton then finishes and tests it.
+        maxiter : int, optional
+            The most iterations; 200 by default.
+        full_output : bool
+            Accepted for compatibility. ``mle_retvals`` is always filled.
+        disp : bool
+            Print how the fit ended.
+        callback : callable, optional
+            Called with the parameters after each iteration.
+        cov_type : str
+            ``"nonrobust"`` (observed information), ``"eim"`` (expected information), or one of
+            statsmodels' robust kinds: ``"HC0"``, ``"cluster"``, ``"HAC"`` and so on.
+        cov_kwds : dict, optional
+            As in statsmodels. ``groups`` and ``time`` may name a column, and lose the rows that
+            the model dropped.
+        use_t : bool, optional
+            Use the t distribution in place of the normal.
+        scale : float, "X2" or "dev", optional
+            A factor on the nonrobust covariance, as in GLM.
+        tol : float, optional
+            Tightens the bound of 1e-9 on the Newton decrement.
+        warn_convergence : bool
+            Warn if the fit does not converge.
+        **kwargs
+            Options of statsmodels' optimisers, such as ``gtol``.
+
+        Returns
+        -------
+        CMPResults, or the model's own kind of results
+
+        Warns
+        -----
+        BoundaryWarning
+            If the supremum lies at the edge of the parameter space.
+        ConvergenceWarning
+            If the fit ends anywhere but at a maximum.
+        """
+        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "use_t": use_t, "scale": scale}
+        options |= {"tol": tol, "warn_convergence": warn_convergence, **kwargs}
+        settings, covariance, warns = self._fit_options(method, maxiter, callback, options)
+        estimate = self._estimate(start_params, settings)
+        return self._report(estimate, settings, covariance, disp, warns)
+
+    def _fit_options(
+        self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
+    ) -> tuple[Settings, CovarianceOptions, bool]:
+        self._require_data()
+        chosen = {
+            k: options.pop(k) for k in ("cov_type", "cov_kwds", "use_t", "scale") if k in options
+        }
+        tol, warns = options.pop("tol", None), options.pop("warn_convergence", True)
+        settings = Settings(method, maxiter, tol, callback, options)
+        return settings, CovarianceOptions(self, **chosen), warns
+
+    def _refined(self, start_params: Any, settings: Settings) -> tuple[Any, Estimate]:
+        """The estimate, and its model: a finer one where this one's quadrature is too coarse."""
+        return self, self._estimate(start_params, settings)
+
+    def _refit(self, params: Array) -> Estimate:
+        """The estimate on resampled data, given the one on the original data."""
+        return self._estimate(params)
+
+    def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
+        """The design, with a new response drawn from the model."""
+        raise ValueError(f"{type(self).__name__} offers no parametric bootstrap")
+
+    def _replicate(self, params: Array, rng: np.random.Generator) -> Array:
+        """A new response for each scored row."""
+        return self._simulated(self._design, params, rng).endog
+
+    def _scored_rows(self) -> Rows:
+        """The entries of `loglikeobs` that are terms of the likelihood."""
+        return getattr(self._likelihood(), "scored", slice(None))
+
+    def _scales(self) -> list[Scale]:
+        return []
+
+    def _natural(self, free: Array) -> Array:
+        """The reported parameters, from those that the solver moves."""
+        return free
+
+    def _free_estimate(self) -> Estimate:
+        return self._estimate()
+
+    def _average_weights(self, params: Array) -> Array | None:
+        return None
+
+    def _signs(self, params: Array) -> Array:
+        """Factors of 1 or -1 that leave the model as it is, and give its usual parameters."""
+        return np.ones(params.size)
+
+    def _relabelled(self, draws: Array) -> Array:
+        """Each row of parameters, in the form that a fit would report."""
+        return np.array([params * self._signs(params) for params in draws])
+
+    def _derived_draws(self, draws: Array) -> dict[str, Array]:
+        """Further named quantities for the posterior, from rows of parameters."""
+        return {}
+
+    def _posterior_mean(self, draws: Array) -> Array:
+        """With the mean of a typical row's nu, in which the rate form's ridge is straight."""
+        mean, slots = draws.mean(axis=0), self._layout.slots.values()
+        logged = "nu" if self._family.nu_link == "log" else None
+        for slot in {tuple(s.positions): s for s in slots if s.block == logged}.values():
+            matrix = slot.matrix(self._design)
+            if (j := constant_column(matrix)) is not None:
+                logs = draws[:, slot.positions] @ matrix.mean(axis=0)
+                mean[slot.positions[j]] += np.log(np.exp(logs - logs.mean()).mean()) / matrix[0, j]
+        for j, constant in self._layout.linked_constants(self._design).items():
+            mean[j] = constant.apply_link(constant.inverse(draws[:, j]).mean())
+        return mean
+
+    def _typical(self, predictor: str) -> tuple[float, float] | None:
+        """The centre of an intercept's prior and the predictor's unit, if not a regression's."""
+        return None
+
+    def _usual_priors(self) -> dict[str, Any]:
+        """Laws that stand in for the weakly informative defaults, keyed as the user's are."""
+        return {}
+
+    def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
+        return orthonormalize(self._likelihood(), self._design, self._layout, constraints)
+
+    def _start(self, start_params: Any) -> Array:
+        main = self._layout.slots.get("main")
+        if main and self.k_extra and np.shape(start_params) == main.positions.shape:
+            start_params = np.pad(start_params, (0, self.k_extra))
+        start = self._checked(start_params, "start_params")
+        if not np.isfinite(start).all():
+            raise ValueError(f"start_params must be finite, not {start}")
+        return start
+
+    def _estimate(
+        self,
+        start_params: Any = None,
+        settings: Settings | None = None,
+        constraints: Constraints | None = None,
+    ) -> Estimate:
+        """The model's own estimate, in silence."""
+        return self._maximum(start_params, settings, constraints)
+
+    def _maximum(
+        self, start_params: Any, settings: Settings | None, constraints: Constraints | None
+    ) -> Estimate:
+        settings = settings or Settings()
+        coordinates = self._coordinates(constraints)
+        objective, climb = coordinates.objective, self._climber(settings, coordinates)
+        outcomes = []
+        with np.errstate(all="ignore"):
+            if start_params is not None:
+                outcomes.append(climb(objective, coordinates.x(self._start(start_params))))
+                estimate = conclude(coordinates, self._layout, outcomes[0])
+                # A poor start can stall, or strand the fit on a plateau that looks like an edge.
+                spent = outcomes[0].iterations == settings.maxiter
+                if spent or (estimate.converged and (settings.trusts_start or not estimate.edges)):
+                    return estimate
+            outcomes.insert(0, self._climb_from_starts(objective, climb))
+            return conclude(coordinates, self._layout, starts.best_of(outcomes))
+
+    def _climber(self, settings: Settings, coordinates: Coordinates) -> Climb:
+        return settings.climber(coordinates)
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        return starts.search(objective, climb)
+
+    def _results(
+        self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
+    ) -> Results:
+        return self._results_class(self, estimate, settings.method, covariance, facts)
+
+    def _report(
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        covariance: CovarianceOptions,
+        disp: bool = False,
+        warn_convergence: bool = True,
+        **facts: Any,
+    ) -> Results:
+        """Wrap an estimate as results with these further `facts`, and warn of any trouble."""
+        results = self._results(estimate, settings, covariance, **facts)
+        iterations = estimate.details["iterations"]
+        if disp:
+            ending = "converged" if estimate.converged else "did not converge"
+            print(f"The fit {ending} in {iterations} iterations; log-likelihood {estimate.llf:.6f}")
+        if not estimate.converged:
+            if warn_convergence:
+                warn(
+                    f"the fit did not converge after {iterations} iterations (Newton decrement "
+                    f"{estimate.details['decrement']:.2g}), so the estimates are not a maximum; "
+                    f"{self._convergence_advice(estimate, settings)}",
+                    ConvergenceWarning,
+                )
+        elif message := self._boundary_message(estimate):
+            warn(message, BoundaryWarning)
+        if any(core.is_custom for core in self._family.cores):
+            eta = self._layout.predictors(self._design, estimate.params)
+            if fault := self._family.fault_at(eta):
+                raise ValueError(f"the fit ended where its family is no distribution: {fault}")
+        return self._wrapper_class(results)
+
+    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
+        was_cut_short = estimate.details["iterations"] == settings.maxiter
+        return convergence_advice(self._family, self._method, was_cut_short)
+
+    def _boundary_message(self, estimate: Estimate) -> str:
+        return boundary_message(self._family, self._layout, estimate)
+
+    def _require_blocks(self, design: Design, purpose: str) -> None:
+        for key in self._design.blocks:
+            if key not in design.blocks:
+                raise ValueError(f"{purpose} needs {matrix_keyword(key)} for the new rows as well")
+        for key in self._layout.known:
+            if key not in design.vectors:
+                raise ValueError(f"{purpose} needs {key} for the new rows as well")

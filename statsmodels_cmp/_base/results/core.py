@@ -1,0 +1,487 @@
+"""What a fit is: its parameters, covariance and criteria, and how it is stored."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+
+from ... import _storage
+from ..._compat import start_cache
+from ..._design.design import Design
+from ..._inference import terms
+from ..._likelihood.estimate import Estimate
+from ..._likelihood.information import expected_covariance
+from ..._tables import Table, captioned
+from ..._typing import Array
+from ..._util import check_alpha, check_choice, real_array
+from . import summary
+from .covariance import NONROBUST, CovarianceOptions, is_sandwich, sandwich
+
+# What statsmodels' `get_robustcov_results` sets, beside the covariance itself.
+SETTABLE = ("cov_type", "cov_kwds", "use_t", "n_groups", "df_resid_inference")
+COVARIANCE_FACTS = (*SETTABLE, "covariance", "scale")
+
+
+def per_row(function: Callable[[Any], Any]) -> Any:
+    """A cached attribute with a value for each row. It is None once the data are removed."""
+
+    @functools.wraps(function)
+    def read(self: FitResults) -> Any:
+        if not self.model._design.n_rows:
+            return None
+        if function.__name__ not in self._row_values:
+            self._row_values[function.__name__] = function(self)
+        return self._row_values[function.__name__]
+
+    return property(read)
+
+
+def remembered(function: Callable[[Any], Any]) -> Any:
+    """A cached attribute that needs the data, and is kept when they are removed or saved."""
+
+    @functools.wraps(function)
+    def read(self: FitResults) -> Any:
+        if function.__name__ not in self._remembered:
+            self._remembered[function.__name__] = function(self)
+        return self._remembered[function.__name__]
+
+    read.is_remembered = True  # type: ignore[attr-defined]
+    return property(read)
+
+
+def labelled(values: Array, index: pd.Index | None, columns: Any = None) -> Any:
+    if index is None:
+        return values
+    return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
+
+
+class FitResults(_storage.Storable, LikelihoodModelResults):
+    method: str
+    cov_kwds: dict[str, Any]
+    mle_retvals: dict[str, Any]
+
+    def __init__(
+        self,
+        model: Any,
+        estimate: Estimate,
+        optimizer: str,
+        covariance: CovarianceOptions,
+        more: dict[str, Any] | None = None,
+    ) -> None:
+        facts = {
+            "nobs": model._design.n_rows,
+            "wnobs": model._design.total_frequency,
+            "cov_type": covariance.cov_type,
+            "cov_kwds": {"description": NONROBUST},
+            "mle_settings": {"optimizer": optimizer, "cov_type": covariance.cov_type},
+            "scale": 1.0,
+            "use_t": covariance.use_t,
+            "covariance": estimate.covariance,
+            "method": model._method,
+            **(more or {}),
+        }
+        self._restore(model, estimate, facts, {})
+        self._use_covariance(covariance)
+
+    def _use_covariance(self, options: CovarianceOptions) -> None:
+        model, estimate, facts = self.model, self._estimate, self._facts
+        if not np.isfinite(estimate.covariance).all():
+            return
+        if isinstance(options.scale, str):
+            spread = self.pearson_chi2 if options.scale.lower() == "x2" else self.deviance
+            facts["scale"] = spread / self._df_of_scale
+        elif options.scale is not None:
+            facts["scale"] = float(options.scale)
+        if options.is_robust and estimate.n_free > estimate.flat.shape[1]:
+            facts |= sandwich(model, estimate, options)
+        elif not is_sandwich(facts["cov_type"]):
+            if options.kind == "eim":
+                facts["covariance"] = expected_covariance(model, estimate)
+                facts["cov_kwds"] = {"description": "Standard Errors use the expected information."}
+            if (factor := options.keywords.get("scaling_factor")) is not None:
+                facts["cov_kwds"] = facts["cov_kwds"] | {"scaling_factor": factor}
+            facts["covariance"] = facts["scale"] * (factor or 1.0) * facts["covariance"]
+        self._restore(model, estimate, facts, self._remembered)
+
+    def _get_robustcov_results(
+        self,
+        cov_type: str = "nonrobust",
+        use_self: bool = True,
+        use_t: bool | None = None,
+        **cov_kwds: Any,
+    ) -> None:
+        """statsmodels' way to give a fit another covariance. It is the one that `fit` gives."""
+        if not use_self:
+            raise ValueError("use_self must be True; for new results, fit again with cov_type=")
+        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "scale": self.scale}
+        options["use_t"] = self.use_t if use_t is None else use_t
+        if self.scale == 1:
+            del options["scale"]
+        settings, covariance, _ = self.model._fit_options("newton", None, None, options)
+        own = {key: value for key, value in self._facts.items() if key not in COVARIANCE_FACTS}
+        fresh = self.model._results(self._estimate, settings, covariance, **own)
+        for name in COVARIANCE_FACTS:
+            self.__dict__.pop(name, None)
+        self._restore(self.model, self._estimate, fresh._facts, self._remembered)
+
+    def _restore(
+        self, model: Any, estimate: Estimate, facts: dict[str, Any], remembered: dict[str, Any]
+    ) -> None:
+        """Set every attribute from the stored state."""
+        self.model = model
+        self._estimate = estimate
+        self._facts = facts
+        self._remembered = remembered
+        self._row_values: dict[str, Any] = {}
+        start_cache(self)
+        for name, value in facts.items():
+            if name != "covariance":
+                setattr(self, name, value)
+        self.params, self.converged = estimate.params.copy(), estimate.converged
+        self.mle_retvals = estimate.details | {
+            "converged": estimate.converged,
+            "warnflag": int(not estimate.converged),
+        }
+        self.k_constant = model.k_constant
+        self.df_model = model.df_model - (model.nparams - self._n_params)
+        self.df_resid = float(facts["wnobs"] - self._n_params)
+        self.normalized_cov_params = self._blanked(estimate.covariance)
+
+    @property
+    def _covariance(self) -> Array:
+        """The one covariance behind every error and test. It is finite, as the estimate's is."""
+        return self._facts["covariance"]
+
+    @property
+    def _trimmed(self) -> Array:
+        return self._facts.get("trimmed", np.zeros(self.params.size, dtype=bool))
+
+    def _blanked(self, covariance: Array) -> Array:
+        blank = self._estimate.unbounded | self._trimmed
+        return np.where(blank | blank[:, None], np.nan, covariance)
+
+    @property
+    def cov_params_default(self) -> Array:
+        """The covariance of the parameters. Setting it changes every error and test of the fit."""
+        return self._blanked(self._covariance)
+
+    @cov_params_default.setter
+    def cov_params_default(self, covariance: Array | None) -> None:
+        if covariance is not None:  # statsmodels sets None on its way to a robust one
+            was_blank = np.isnan(self.cov_params_default) & np.isnan(np.asarray(covariance))
+            self._facts["covariance"] = np.where(was_blank, self._covariance, covariance)
+            start_cache(self)
+
+    @property
+    def _design(self) -> Design:
+        """The fitted rows, as fitted values and residuals see them."""
+        return self.model._design
+
+    @property
+    def _df_of_scale(self) -> float:
+        return self.df_resid
+
+    @property
+    def _n_params(self) -> float:
+        """What the criteria and the degrees of freedom count."""
+        return self._estimate.n_free
+
+    @property
+    def _free(self) -> Array:
+        """The parameters as the solver left them. Natural ones lose digits at an end of a range."""
+        return self._estimate.details.get("free", self._estimate.params)
+
+    @property
+    def fit_history(self) -> dict[str, Any]:
+        """The parameters and the log-likelihood at each iteration, and their number."""
+        kept = {"params": "allvecs", "llf": "llf_history", "iteration": "iterations"}
+        return {name: self.mle_retvals.get(key) for name, key in kept.items()}
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood at the estimate."""
+        return self._estimate.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Every estimated parameter counts, also one at a boundary."""
+        return self.info_criteria("aic")
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the total frequency as the sample size."""
+        return self.info_criteria("bic")
+
+    bic_llf = bic
+
+    def info_criteria(self, crit: str, dk_params: float = 0) -> Any:
+        """An information criterion.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "tic", "gbic"}
+            As in statsmodels, "tic" is Takeuchi's criterion, and "gbic" gives a pair: the
+            generalised BIC of Lv and Liu (2014), and its version with a prior.
+        dk_params : float
+            Added to the number of parameters in the first two.
+        """
+        crit = check_choice("crit", crit.lower(), ("aic", "bic", "tic", "gbic"))
+        size = self._n_params + dk_params
+        if crit in ("aic", "bic"):
+            return -2 * self.llf + size * (2 if crit == "aic" else np.log(self.wnobs))
+        ratio = self.im_ratio
+        if crit == "tic":
+            return -2 * self.llf + 2 * np.trace(ratio)
+        eigenvalues = np.sort(np.linalg.eigvals(ratio).real)[::-1]
+        rank = self._estimate.n_free - self._estimate.flat.shape[1]
+        generalised = self.bic - np.log(eigenvalues[:rank]).sum()
+        return generalised, generalised + np.trace(ratio)
+
+    @property
+    def im_ratio(self) -> Array:
+        """The inverse information times the outer product of the scores."""
+        scores, frequencies = self.model.score_obs(self.params), self.model._unit_frequencies()
+        outer = (scores.T / np.where(frequencies > 0, frequencies, 1)) @ scores
+        return self._estimate.covariance @ outer
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Array:
+        """The covariance of the parameters, or of the contrasts in `r_matrix`, as in statsmodels.
+
+        A contrast is NaN only if it runs to infinity itself, so tests of the other parameters
+        stay valid in a boundary fit. One that holds a coefficient which a penalty set to zero is
+        NaN too. `scale` takes the place of the fit's own.
+        """
+        if cov_p is not None:
+            return super().cov_params(r_matrix, column, scale, cov_p, other)
+        factor = 1.0
+        if scale is not None:  # a sandwich does not hold the fit's scale
+            factor = scale / (1.0 if is_sandwich(self.cov_type) else self.scale)
+        if r_matrix is None:
+            return factor * super().cov_params(None, column, None, self.cov_params_default, other)
+        covariance = factor * super().cov_params(r_matrix, column, None, self._covariance, other)
+        left, right = (
+            self._estimate.is_unbounded(contrasts) | np.any(contrasts[..., self._trimmed], axis=-1)
+            for contrasts in map(real_array, (r_matrix, r_matrix if other is None else other))
+        )
+        return np.where(np.logical_or.outer(left, right), np.nan, covariance)[()]
+
+    def _delta_covariance(self, gradients: Array) -> Array:
+        """Of functions of the parameters. One that no estimated parameter moves has none."""
+        covariance = gradients @ self._covariance @ gradients.T
+        is_fixed = gradients.any(axis=1) & ~gradients[:, ~self._trimmed].any(axis=1)
+        blank = self._estimate.is_unbounded(gradients) | is_fixed
+        return np.where(blank | blank[:, None], np.nan, covariance)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = None,
+    ) -> Any:
+        """statsmodels' Wald test of a joint linear hypothesis, with its arguments and result."""
+        options = {} if scalar is None else {"scalar": scalar}
+        try:
+            return super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, **options)
+        except ValueError as error:
+            if "asymptotically non-normal" not in str(error):
+                raise
+            raise ValueError(
+                "the hypothesis holds a parameter without a standard error, which Wald's test "
+                "needs; leave it out, or compare the likelihoods of two fits"
+            ) from None
+
+    wald_test_terms = terms.wald_test_terms
+    t_test_pairwise = terms.t_test_pairwise
+
+    def _critical_value(self, alpha: float) -> float:
+        level = 1 - check_alpha(alpha) / 2
+        return float(self._reference_law().ppf(level))
+
+    def _reference_law(self) -> Any:
+        """The law of a Wald ratio under its null hypothesis."""
+        return (
+            stats.t(getattr(self, "df_resid_inference", self.df_resid))
+            if self.use_t
+            else stats.norm
+        )
+
+    def _header(self) -> tuple[summary.Lines, summary.Lines]:
+        return {"AIC": f"{self.aic:.2f}"}, {
+            "Df Residuals": f"{self.df_resid:.12g}",
+            "Parameters": f"{self._n_params:g}",
+            "Log-Likelihood": f"{self.llf:#8.5g}",
+            "BIC": f"{self.bic:.2f}",
+        }
+
+    @remembered
+    def _dispersion_ranges(self) -> dict[str, list[float]]:
+        """The least, median and largest value of each dispersion that varies by row."""
+        layout = self.model._layout
+        eta = layout.predictors(self.model._design, self.params)
+        with np.errstate(over="ignore"):
+            return {
+                name: slot.predictor.inverse(np.quantile(eta[name], [0, 0.5, 1])).tolist()
+                for name, slot in layout.slots.items()
+                if slot.block == "nu" and eta[name].size > 1
+            }
+
+    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
+        return [summary.coefficient_table(self, range(len(names)), names, alpha)]
+
+    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
+        return [summary.dispersion_rows(self, alpha)]
+
+    def _notes(self) -> list[str]:
+        return self.model._family.notes() + summary.fit_notes(self)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        yname_list: Any = None,
+    ) -> Any:
+        """The statsmodels summary, with nu itself and the scale of the coefficients.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response, the parameters and the table.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        yname_list
+            Accepted for compatibility.
+        """
+        return summary.summary(self, yname, None if xname is None else list(xname), title, alpha)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> Any:
+        """The same as `summary`, in statsmodels' second style, whose tables are frames."""
+        return summary.summary2(self, yname, xname, title, alpha, float_format)
+
+    def __repr__(self) -> str:
+        model, state = self.model, "" if self.converged else ", not converged"
+        return (
+            f"<{type(model).__name__} fit of {model.endog_names}: {self.wnobs:.12g} observations, "
+            f"{len(self.params)} parameters, method {self.method}{state}>"
+        )
+
+    def _repr_html_(self) -> str:
+        """The coefficients alone, since the whole summary would fit the null model."""
+        table = summary.coefficient_table(
+            self, range(len(self.params)), self.model.exog_names, 0.05
+        )
+        table.__class__ = Table
+        return captioned(repr(self).strip("<>"), table.as_html())
+
+    def _carried_over(self, model: Any, free: Array, nobs: int) -> Any:
+        """This estimate, as the results of a model with more rows."""
+        with np.errstate(all="ignore"):
+            estimate = dataclasses.replace(self._estimate, llf=model._likelihood().value(free))
+        note = f"The parameters were estimated from the first {self.nobs} terms."
+        facts = {
+            "nobs": nobs,
+            "wnobs": nobs,
+            "method": "Fixed",
+            "notes": self._facts.get("notes", [note]),
+        }
+        longer = object.__new__(type(self))
+        longer._restore(model, estimate, self._current_facts() | facts, {})
+        return model._wrapper_class(longer)
+
+    def remove_data(self) -> None:
+        """Drop every array that has a value for each row.
+
+        The summary, the criteria and prediction for new rows keep working. Other results of the
+        same model are not affected.
+        """
+        if not self.model._design.n_rows:
+            return
+        for name in dir(type(self)):
+            if getattr(getattr(getattr(type(self), name), "fget", None), "is_remembered", False):
+                getattr(self, name, None)
+        self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if k not in ("groups", "time")}
+        self._facts["cov_kwds"] = self.cov_kwds
+        self.model, self._row_values = self.model._without_data(), {}
+        self.__dict__.pop("res_null", None)
+
+    def _current_facts(self) -> dict[str, Any]:
+        """With those that the user or statsmodels may have set since the fit."""
+        changed = {name: getattr(self, name) for name in SETTABLE if hasattr(self, name)}
+        kept = {key: value for key, value in self.cov_kwds.items() if not callable(value)}
+        return self._facts | changed | {"cov_kwds": kept}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _storage.stamped(
+            model=self.model,
+            estimate=dataclasses.asdict(self._estimate),
+            facts=self._current_facts(),
+            remembered=dict(self._remembered),
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _storage.check_format(state)
+        estimate = Estimate(**state["estimate"])
+        self._restore(state["model"], estimate, state["facts"], state["remembered"])
+
+
+class FitResultsWrapper(_storage.Storable, LikelihoodResultsWrapper):
+    """Puts the labels of pandas data on results."""
+
+    _wrap_attrs: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
+        **dict.fromkeys(("fittedvalues", "resid", "resid_response", "resid_pearson"), "rows"),
+        "normalized_cov_params": "cov",
+    }
+
+    _wrap_methods: ClassVar[dict[str, str]] = {"conf_int": "columns"}
+
+    @functools.wraps(FitResults.cov_params)
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        covariance, size = self._results.cov_params(*args, **kwargs), self._results.params.size
+        is_whole = np.shape(covariance) == (size, size)  # statsmodels' wrapper fails on a part
+        return self.model.data.wrap_output(covariance, "cov") if is_whole else covariance
+
+    def __getattribute__(self, name: str) -> Any:
+        if type(self)._wrap_attrs.get(name) == "rows" and getattr(self._results, name) is None:
+            return None
+        return super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in (*SETTABLE, "cov_params_default"):  # or the wrapper would contradict its fit
+            setattr(self._results, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return repr(self._results)
+
+    def _repr_html_(self) -> str:
+        return self._results._repr_html_()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._results,)

@@ -1,0 +1,115 @@
+"""Covariances other than the inverse of the observed information."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.covtype import get_robustcov_results, normalize_cov_type
+
+from ..._design.labels import row_codes
+from ..._likelihood.estimate import Estimate
+from ..._util import reject_unknown
+
+NONROBUST = (
+    "Standard Errors assume that the covariance matrix of the errors is correctly specified."
+)
+_SERIAL = ("maxlags", "kernel", "weights_func", "use_correction")
+# Each kind of covariance: the keywords that it needs, and the others that it takes.
+KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    **dict.fromkeys(("nonrobust", "oim", "eim", "hc0", "hc1", "hc2", "hc3"), ((), ())),
+    "cluster": (("groups",), ("use_correction", "df_correction")),
+    "hac": (("maxlags",), _SERIAL),
+    "hac-panel": (("maxlags",), (*_SERIAL, "groups", "time", "df_correction")),
+    "hac-groupsum": (("maxlags", "time"), (*_SERIAL, "df_correction")),
+}
+
+
+def is_sandwich(cov_type: str) -> bool:
+    return cov_type.lower() not in ("nonrobust", "oim", "eim", "naive")
+
+
+class CovarianceOptions:
+    """The covariance arguments of `fit`, checked before any work is done."""
+
+    def __init__(
+        self,
+        model: Any,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        scale: float | str | None = None,
+    ) -> None:
+        self.cov_type, self.use_t, self.scale = normalize_cov_type(cov_type), bool(use_t), scale
+        self.kind, self.keywords = str(self.cov_type).lower(), dict(cov_kwds or {})
+        if self.kind not in KINDS:
+            raise ValueError(f"cov_type must be one of {list(KINDS)}, not {cov_type!r}")
+        needed, optional = KINDS[self.kind]
+        reject_unknown(self.keywords, (*needed, *optional, "scaling_factor"), "cov_kwds")
+        for name in needed:
+            if name not in self.keywords:
+                raise ValueError(f"cov_type={cov_type!r} needs cov_kwds={{{name!r}: ...}}")
+        if self.kind.startswith("hac") and np.any(model.freq_weights != 1):
+            raise ValueError("HAC covariances need one row for each time, so no freq_weights")
+        positive = isinstance(scale, numbers.Real) and float(scale) > 0
+        if not (scale is None or positive or str(scale).lower() in ("x2", "dev")):
+            raise ValueError(f"scale must be a positive number, 'X2' or 'dev', not {scale!r}")
+        self.row_keywords = dict(self.keywords)
+        for name in ("groups", "time"):
+            if self.keywords.get(name) is not None:
+                self.row_keywords[name] = row_codes(model, name, self.keywords[name])
+                self.keywords[name] = model._unit_labels(self.row_keywords[name])
+        if self.kind == "cluster" and np.any(self.keywords["groups"].max(axis=0) == 0):
+            raise ValueError("a cluster covariance needs at least two groups")
+
+    def require_observed(self) -> None:
+        if self.kind == "eim" or isinstance(self.scale, str):
+            raise ValueError("this model has no expected information or estimated scale")
+
+    @property
+    def is_robust(self) -> bool:
+        return is_sandwich(self.kind)
+
+
+def sandwich(model: Any, estimate: Estimate, options: CovarianceOptions) -> dict[str, Any]:
+    """statsmodels' robust covariance, taken in the estimable directions alone.
+
+    Returns the attributes to put on the results, the covariance among them.
+    """
+    root = estimate.root()
+    scores, frequencies = model.score_obs(estimate.params) @ root, model._unit_frequencies()
+    keywords, rank = dict(options.keywords), root.shape[1]
+    present = frequencies > 0
+    scores, frequencies = scores[present], frequencies[present]
+    factor = 1.0
+    if options.kind == "cluster":
+        groups = keywords["groups"][present]
+        keywords["groups"] = np.apply_along_axis(lambda g: pd.factorize(g)[0], 0, groups)
+        if keywords.get("use_correction", True):
+            # statsmodels' correction counts rows where it should count observations. Empty
+            # rows keep its formula finite where a frequency table has few of them.
+            total, rows = model._design.total_frequency, len(scores) + rank + 1
+            factor = (total - 1) / (total - rank) * (rows - rank) / (rows - 1)
+            scores = np.pad(scores, [(0, rank + 1), (0, 0)])
+            padding = [(0, rank + 1), (0, 0)][: groups.ndim]
+            keywords["groups"] = np.pad(keywords["groups"], padding, mode="edge")
+    else:
+        scores = scores / np.sqrt(frequencies)[:, None]
+    whitened = SimpleNamespace(score_obs=lambda _: scores, hessian=lambda _: -np.eye(rank))
+    stand_in = SimpleNamespace(model=whitened, params=np.zeros(rank), use_t=options.use_t)
+    get_robustcov_results(stand_in, options.cov_type, options.use_t, use_self=True, **keywords)
+    kept = {key: value for key, value in stand_in.cov_kwds.items() if not callable(value)}
+    kept |= {key: options.keywords[key] for key in ("groups", "time") if key in options.keywords}
+    return {
+        "covariance": factor * root @ stand_in.cov_params_default @ root.T,
+        "cov_kwds": kept,
+        **{
+            k: getattr(stand_in, k)
+            for k in ("n_groups", "df_resid_inference")
+            if k in vars(stand_in)
+        },
+    }

@@ -1,0 +1,140 @@
+"""Fitted values, residuals and GLM's measures of fit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._inference import deviance
+from ..._inference.influence import mean_slopes
+from ..._inference.pit import quantile_residuals
+from ..._probability import CMP
+from ..._typing import Array, Seed
+from ..._util import generator
+from .core import per_row, remembered
+from .null import RegressionResults
+
+
+class ResidualResults(RegressionResults):
+    def _fitted(self, which: str) -> Array:
+        return self.model._predict(self._design, self.params, which, None)
+
+    def _total(self, values: Array) -> float:
+        design = self._design
+        return float(design.frequencies[design.active] @ values[design.active])
+
+    @per_row
+    def fittedvalues(self) -> Array:
+        """The mean of each row."""
+        return self._fitted("mean")
+
+    @per_row
+    def resid_response(self) -> Array:
+        """The counts less their means."""
+        return self.model.endog - self.fittedvalues
+
+    mu, resid = fittedvalues, resid_response
+
+    @per_row
+    def resid_pearson(self) -> Array:
+        """The response residuals over the model's own standard deviations."""
+        gap, var = self.resid_response, self._fitted("var")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(gap == 0, 0.0, gap * np.sqrt(self.model.var_weights / var))
+
+    @remembered
+    def pearson_chi2(self) -> float:
+        """The sum of the squared Pearson residuals."""
+        return self._total(self.resid_pearson**2)
+
+    def _require_one_regression(self, name: str) -> None:
+        """Refuse `name` where the model has no saturated fit."""
+
+    @per_row
+    def _deviances(self) -> Array:
+        self._require_one_regression("the deviance")
+        model, design = self.model, self._design
+        eta, (lower, upper) = model._layout.predictors(design, self.params), model._bounds(design)
+        with np.errstate(all="ignore"):
+            best = deviance.saturated_log_likelihood(model._family, eta, lower, upper)
+            fitted = model._law(design, self.params).log_prob(lower, upper).value
+        return 2 * model.var_weights * np.maximum(best - fitted, 0)
+
+    @remembered
+    def deviance(self) -> float:
+        """Twice the gap to the saturated log-likelihood, at the fitted dispersion.
+
+        Fits with different dispersions have different saturated models: compare their ``llf``.
+        """
+        self._require_one_regression("deviance")
+        return self._total(self._deviances)
+
+    @per_row
+    def resid_deviance(self) -> Array:
+        """The signed roots of each row's share of the deviance."""
+        lower, upper = self.model._bounds(self._design)
+        side = np.where(
+            upper == np.inf, 1, np.where((lower == 0) & (upper > 0), -1, self.resid_response)
+        )
+        return np.sign(side) * np.sqrt(self._deviances)
+
+    @per_row
+    def _null_fit(self) -> tuple[float, Array]:
+        self._require_one_regression("the null fit")
+        return deviance.null_fit(self)
+
+    @per_row
+    def null(self) -> Array:
+        """The means with constant predictors, at the fitted dispersion."""
+        return self._null_fit[1]
+
+    @remembered
+    def null_deviance(self) -> float:
+        """The deviance of `null`."""
+        return self.deviance + 2 * (self.llf - self._null_fit[0])
+
+    @property
+    def bic_deviance(self) -> float:
+        """GLM's older BIC, from the deviance."""
+        return self.deviance - self.df_resid * np.log(self.wnobs)
+
+    @per_row
+    def resid_working(self) -> Array:
+        """GLM's working residuals: under the log link, the response residuals over the means."""
+        if self.model._family.main_link == "log":
+            return self.resid_response / self.fittedvalues
+        return self.resid_response / mean_slopes(self)["main"]
+
+    @per_row
+    def resid_anscombe_unscaled(self) -> Array:
+        """Anscombe's residuals, for the CMP's variance function. Plain regressions only."""
+        law = self.model._law(self._design, self.params)
+        if not isinstance(law, CMP):
+            raise AttributeError("Anscombe residuals need a variance that follows from the mean")
+        with np.errstate(all="ignore"):
+            return deviance.anscombe_residuals(law, self.model.endog) * np.sqrt(
+                self.model.var_weights
+            )
+
+    @per_row
+    def resid_anscombe(self) -> Array:
+        """The same, over the root of ``scale``."""
+        return self.resid_anscombe_unscaled / np.sqrt(self.scale)
+
+    resid_anscombe_scaled = resid_anscombe
+
+    def resid_quantile(self, rng: Seed = None) -> Any:
+        """Randomised quantile residuals (Dunn and Smyth 1996): standard normal under the model.
+
+        Parameters
+        ----------
+        rng : int or Generator, optional
+            A seed for the uniform draws within each count's step of the cdf.
+        """
+        self.model._require_data()
+        design, source = self._design, generator(rng)
+        law, (lower, upper) = self.model._law(design, self.params), self.model._bounds(design)
+        values = quantile_residuals(law, lower, upper, source.random(design.n_rows))
+        return values if design.index is None else pd.Series(values, design.index)

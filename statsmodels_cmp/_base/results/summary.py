@@ -1,0 +1,148 @@
+"""Printed summaries."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib import summary as classic
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.tableformatting import fmt_params
+
+from ..._design.design import Design
+from ..._design.redundancy import aliasing_notes
+from ..._design.validation import dropped_rows_notes
+from ..._tables import Summary, Summary2, Table
+from ..._typing import Array
+
+Lines = dict[str, Any]
+
+
+def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
+    """Each constant on its own scale, with the interval of its log or logit."""
+    rows, slots = {}, results.model._layout.slots
+    varying = [slots[predictor].positions[0] for predictor in results._dispersion_ranges]
+    for j, constant in results.model._layout.linked_constants(results.model._design).items():
+        if j not in varying:
+            value, error = results.params[j], results.bse[j]
+            half = results._critical_value(alpha) * error
+            with np.errstate(over="ignore"):
+                middle, *ends = constant.inverse(np.array([value, value - half, value + half]))
+                rows[constant.label] = [middle, np.exp(constant.log_slope(value)) * error, *ends]
+    columns = ["estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def _zero_part_notes(design: Design) -> list[str]:
+    """pscl's zero parts, and that of statsmodels' hurdle, take the main covariates instead."""
+    zeros = design.blocks.get("infl")
+    if zeros is None or zeros.matrix is not None or zeros.formula is not None:
+        return []
+    main = design.blocks["main"]
+    if main.matrix is None:
+        return []
+    keyword = "exog_infl" if main.formula is None else "infl_formula"
+    return [f"The zero part is a constant, by default; {keyword} gives it covariates."]
+
+
+def fit_notes(results: Any) -> list[str]:
+    notes, layout = [], results.model._layout
+    for predictor, (low, middle, high) in results._dispersion_ranges.items():
+        label = layout.slots[predictor].predictor.label
+        notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
+    if results.wnobs != results.nobs:
+        notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")
+    design = results.model._design
+    notes += dropped_rows_notes(design) + aliasing_notes(design)
+    notes += _zero_part_notes(design)
+    if not results.converged:
+        notes.append("The fit did not converge, so these estimates are not a maximum.")
+    elif message := results.model._boundary_message(results._estimate):
+        notes.append(message)
+    return list(dict.fromkeys(notes + results._facts.get("notes", [])))
+
+
+def number_table(frame: pd.DataFrame, title: str | None = None) -> Table:
+    cells = [[classic.forg(value, prec=4) for value in row] for row in frame.to_numpy()]
+    stubs = [str(label) for label in frame.index]
+    return Table(cells, list(frame.columns), stubs, title=title, txt_fmt=fmt_params)
+
+
+def coefficient_table(
+    results: Any, positions: Sequence[int] | Array, names: Sequence[str], alpha: float
+) -> SimpleTable:
+    at = np.asarray(positions, dtype=int)
+    values = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
+    width = max(len(str(name)) for name in names)
+    table = classic.summary_params(
+        (results, *(np.asarray(column)[at] for column in values)),
+        xname=[str(names[j]) for j in at],
+        alpha=alpha,
+        use_t=results.use_t,
+    )
+    table.output_formats["txt"]["colwidths"] = [max(width, 10)] + [10] * 6
+    return table
+
+
+def likelihood_header(results: Any) -> tuple[Lines, Lines]:
+    """What stands above the coefficients, beneath the lines that every model has."""
+    return {"AIC": f"{results.aic:.2f}"}, {
+        "Df Residuals": f"{results.df_resid:.12g}",
+        "Df Model": f"{results.df_model:g}",
+        "Pseudo R-squ.": f"{results.prsquared:#6.4g}",
+        "Log-Likelihood": f"{results.llf:#8.5g}",
+        "LL-Null": f"{results.llnull:#8.5g}",
+        "LLR p-value": f"{results.llr_pvalue:#6.4g}",
+        "BIC": f"{results.bic:.2f}",
+    }
+
+
+def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: float) -> Summary:
+    model = results.model
+    if xname is not None and len(xname) != len(results.params):
+        raise ValueError(f"xname must have {len(results.params)} names, one for each parameter")
+    common = {
+        "Dep. Variable": yname or model.endog_names,
+        "Model": type(model).__name__,
+        "Method": results.method,
+        "Date": None,
+        "Time": None,
+        "converged": str(results.converged),
+        "Covariance Type": results.cov_type,
+    }
+    own_left, own_right = results._header()
+    left, right = (
+        [(f"{name}:", None if text is None else [text]) for name, text in lines.items()]
+        for lines in (common | own_left, {"No. Observations": f"{results.wnobs:.12g}"} | own_right)
+    )
+    printed = Summary()
+    printed.add_table_2cols(
+        results, gleft=left, gright=right, yname=yname, xname=xname, title=title or _title(model)
+    )
+    printed.tables += results._coefficient_tables(xname or model.exog_names, alpha)
+    printed.tables += [
+        number_table(frame) for frame in results._derived_tables(alpha) if len(frame)
+    ]
+    printed.add_extra_txt([textwrap.fill(note, 78) for note in results._notes()])
+    return printed.escaping()
+
+
+def summary2(
+    results: Any, yname: Any, xname: Any, title: str | None, alpha: float, float_format: str
+) -> Summary2:
+    printed = Summary2()
+    printed.add_base(results, alpha, float_format, title or _title(results.model), xname, yname)
+    for frame in results._derived_tables(alpha):
+        if len(frame):
+            printed.add_df(frame, float_format=float_format)
+    for note in results._notes():
+        printed.add_text(note)
+    return printed
+
+
+def _title(model: Any) -> str:
+    name = type(model).__name__.removesuffix("Regression").replace("MixedModel", " Mixed")
+    return f"{name} {model._title}"

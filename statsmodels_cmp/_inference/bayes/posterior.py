@@ -1,0 +1,116 @@
+"""A log posterior, in coordinates where it is nearly standard normal."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..._likelihood import starts
+from ..._likelihood.objective import Coordinates
+from ..._numeric.newton import maximize
+from ..._typing import Array
+from .priors import Prior
+from .user_priors import read_priors
+
+
+@dataclasses.dataclass(frozen=True)
+class Posterior:
+    """The solver's coordinates are mode + root @ y, and then bent to follow a curved ridge."""
+
+    model: Any
+    coordinates: Coordinates
+    prior: Prior
+    mode: Array
+    root: Array
+    bend: tuple[Array, Array]
+
+    def _x(self, y: Array) -> tuple[Array, float]:
+        """The point, and the rate of the bend. The map has a constant Jacobian."""
+        step, (of_log_nu, ridge) = self.root @ y, self.bend
+        t = float(of_log_nu @ step)
+        return self.mode + step + ridge * (np.expm1(t) - t), float(np.expm1(t))
+
+    def params(self, y: Array) -> Array:
+        return self.coordinates.params(self._x(y)[0])
+
+    def log_density(self, y: Array) -> tuple[float, Array]:
+        with np.errstate(all="ignore"):
+            x, rate = self._x(y)
+            params = self.coordinates.params(x)
+            signs = self.model._signs(params)
+            height, slope = self.prior.log_density(signs * params)
+            if np.isfinite(height):
+                value, gradient = self.coordinates.objective.gradient(x)
+                gradient = gradient + (signs * slope) @ self.coordinates.to_params
+                gradient += self.bend[0] * (rate * gradient @ self.bend[1])
+                if np.isfinite(value + gradient.sum()):
+                    return value + height, gradient @ self.root
+        return -np.inf, np.zeros(y.size)
+
+    def log_height(self, y: Array) -> float:
+        """The log density without its gradient."""
+        with np.errstate(all="ignore"):
+            x = self._x(y)[0]
+            params = self.coordinates.params(x)
+            height = self.prior.log_density(self.model._signs(params) * params)[0]
+            height += self.coordinates.objective.value(x) if np.isfinite(height) else 0.0
+        return height if np.isfinite(height) else -np.inf
+
+    def scattered(self, rng: np.random.Generator) -> Array:
+        """A start that is dispersed about the mode, and has some density."""
+        for scale in np.repeat([1.0, 0.3, 0.03], 10):
+            y = scale * rng.standard_normal(self.mode.size)
+            if np.isfinite(self.log_height(y)):
+                return y
+        raise ValueError("the priors give no density to the parameters that fit the data")
+
+
+def _with_prior(coordinates: Coordinates, prior: Prior) -> Any:
+    objective = coordinates.objective
+    rows = prior.rows @ coordinates.to_params
+    penalty = rows if objective.basis is None else rows @ objective.basis.T, prior.targets
+    if objective.penalty is not None:
+        penalty = (
+            np.vstack([penalty[0], objective.penalty[0]]),
+            np.append(penalty[1], objective.penalty[1]),
+        )
+    return dataclasses.replace(objective, penalty=penalty)
+
+
+def _bend(model: Any, coordinates: Coordinates, covariance: Array) -> tuple[Array, Array]:
+    """The log rate is linear in nu along the likelihood's ridge, so curved in log nu."""
+    slots, none = model._layout.slots, np.zeros(len(covariance))
+    if model._family.form != "cmp" or "nu" not in slots:
+        return none, none
+    of_log_nu = (
+        model._design.blocks["nu"].dense(1).mean(axis=0)
+        @ coordinates.to_params[slots["nu"].positions]
+    )
+    ridge = covariance @ of_log_nu / (of_log_nu @ covariance @ of_log_nu)
+    moves = np.isin(np.arange(none.size), slots["main"].positions) * (coordinates.to_params @ ridge)
+    return of_log_nu, coordinates.from_params @ moves
+
+
+def build_posterior(model: Any, priors: Any) -> Posterior:
+    coordinates, estimate = model._coordinates(), model._free_estimate()
+    prior = read_priors(model, priors, estimate)
+    objective = _with_prior(coordinates, prior)
+    with np.errstate(all="ignore"):
+        outcomes = [maximize(objective, coordinates.x(estimate.params))]
+        if (estimate.edges or not outcomes[0].converged) and model._climbs_alone:
+            outcomes.append(model._climb_from_starts(objective, maximize))
+        point = starts.best_of(outcomes).point
+    if not point.is_finite:
+        raise ValueError("the likelihood is not finite where the search for the mode ended")
+    curvatures, axes = np.linalg.eigh(-point.hessian)
+    root = axes / np.sqrt(np.maximum(np.abs(curvatures), 1e-4))
+    params, mode = coordinates.params(point.x), point.x
+    for positions, density, reads in prior.others:  # the mode may lie outside a bounded prior
+        with np.errstate(all="ignore"):
+            if not np.isfinite(density((params * model._signs(params))[None, reads])).all():
+                params[positions] = prior.targets[positions] / np.diag(prior.rows)[positions]
+                mode = coordinates.x(params)
+    bend = _bend(model, coordinates, root @ root.T)
+    return Posterior(model, coordinates, prior, mode, root, bend)

@@ -1,0 +1,102 @@
+"""Predictions and residuals that are averaged over a posterior."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._design.new_rows import new_rows
+from ..._probability.base import check_table_size
+from ..._typing import Array, Seed
+from ..._util import check_alpha, check_integer, generator
+from ..pit import quantile_residuals
+
+
+def variable_names(model: Any) -> list[str]:
+    return [f"{name}_" if name in ("chain", "draw") else str(name) for name in model._layout.names]
+
+
+def _parameters(model: Any, idata: Any, most: int | None) -> Array:
+    """Rows of parameters, spread evenly over the chains."""
+    posterior, names = getattr(idata, "posterior", {}), variable_names(model)
+    if any(name not in posterior for name in names):
+        raise ValueError("idata must be what this model's sample() returned")
+    draws = np.column_stack([posterior[name].to_numpy().ravel() for name in names])
+    count = len(draws) if most is None else min(check_integer("draws", most), len(draws))
+    return draws[np.linspace(0, len(draws) - 1, count).astype(int)]
+
+
+def posterior_predict(
+    model: Any,
+    idata: Any,
+    exog: Any = None,
+    alpha: float = 0.05,
+    *,
+    draws: int | None = None,
+    rng: Seed = None,
+    **rows: Any,
+) -> pd.DataFrame:
+    """The posterior of each row's mean, and an interval for a new response.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData
+        From `sample`.
+    exog, **rows : optional
+        New rows, as in the results' ``predict``.
+    alpha : float
+        The intervals have level ``1 - alpha``.
+    draws : int, optional
+        Use this many of the posterior's draws; by default all.
+    rng : int or Generator, optional
+        For the one response that is simulated at each draw.
+
+    Returns
+    -------
+    DataFrame
+        ``predicted``, ``se``, ``ci_lower`` and ``ci_upper`` for the mean, and ``obs_ci_lower``
+        and ``obs_ci_upper`` for the response.
+    """
+    levels, source = [check_alpha(alpha) / 2, 1 - alpha / 2], generator(rng)
+    design, parameters = new_rows(model._design, exog, True, rows), _parameters(model, idata, draws)
+    model._require_blocks(design, "posterior_predict")
+    check_table_size(design.n_rows, len(parameters))
+    means, responses = np.empty((2, len(parameters), design.n_rows))
+    with np.errstate(all="ignore"):
+        for i, params in enumerate(parameters):
+            law = model._law(design, params)
+            means[i], responses[i] = law.mean(), model._draw(law, design, source)
+    ends = *np.quantile(means, levels, 0), *np.quantile(responses, levels, 0, method="inverted_cdf")
+    names = ["predicted", "se", "ci_lower", "ci_upper", "obs_ci_lower", "obs_ci_upper"]
+    return pd.DataFrame(np.transpose([means.mean(0), means.std(0), *ends]), design.index, names)
+
+
+def posterior_resid_quantile(
+    model: Any, idata: Any, *, draws: int | None = 200, rng: Seed = None
+) -> Any:
+    """Randomised quantile residuals, averaged over the posterior (Raim, Neerchal and Morel).
+
+    Averaging smooths the randomisation away, so at small counts they spread less than a standard
+    normal variable does.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData
+        From `sample`.
+    draws : int or None
+        Use this many of the posterior's draws; None for all.
+    rng : int or Generator, optional
+
+    Returns
+    -------
+    Series or ndarray
+    """
+    model._require_data()
+    design, source, parameters = model._design, generator(rng), _parameters(model, idata, draws)
+    total, (lower, upper) = np.zeros(design.n_rows), model._bounds(design)
+    for params in parameters:
+        law, uniforms = model._law(design, params), source.random(design.n_rows)
+        total += quantile_residuals(law, lower, upper, uniforms) / len(parameters)
+    return total if design.index is None else pd.Series(total, design.index)

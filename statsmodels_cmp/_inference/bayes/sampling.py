@@ -1,0 +1,175 @@
+"""`model.sample`: chains, and what ArviZ needs beside them."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ..._numeric.parallel import run_all, spawn
+from ..._typing import Array, Seed
+from ..._util import check_integer, optional, warn
+from ..resampling import one_row_each
+from . import predictive, samplers
+from .posterior import Posterior, build_posterior
+
+LARGEST_RHAT = 1.01  # as ArviZ advises
+MAX_POINTWISE_CELLS = 2 * 10**8
+FREE = "free"  # the draws on the solver's scale, where any mean is within the parameters' range
+
+
+def _chain(
+    posterior: Posterior, observations: Any, settings: tuple[int, int, float], seed: Any
+) -> dict[str, dict[str, Array]]:
+    """The groups of an InferenceData. `observations` is a model with a row for each, or None."""
+    rng, model = np.random.default_rng(seed), posterior.model
+    sampler = samplers.nuts if model._is_smooth else samplers.ensemble
+    points, statistics = sampler(posterior, *settings, rng)
+    free = model._relabelled(np.array([posterior.params(y) for y in points]))
+    draws = np.array([model._natural(params) for params in free])
+    groups = {"posterior": _variables(model, draws), "sample_stats": statistics, FREE: {FREE: free}}
+    if observations is None:
+        likelihood, expansion = model._likelihood().tabulated(), model._layout.expansion
+        statistics["deviance"] = -2 * np.array([likelihood.value(p[expansion]) for p in free])
+        return groups
+    name, rows = str(model.endog_names), observations._scored_rows()
+    pointwise = np.array([observations.loglikeobs(params)[rows] for params in draws])
+    statistics["deviance"], groups["log_likelihood"] = -2 * pointwise.sum(axis=1), {name: pointwise}
+    if model._draws_responses:
+        drawn = [observations._replicate(params, rng) for params in draws]
+        groups["posterior_predictive"] = {name: _as_responses(model, drawn)}
+    return groups
+
+
+def _as_responses(model: Any, values: Any) -> Array:
+    is_whole = model._response in ("counts", "series", "integers")
+    return np.array(values, dtype=np.int64 if is_whole else float)
+
+
+def _variables(model: Any, draws: Array) -> dict[str, Array]:
+    """The parameters first, and then what is easier to read: nu, and the effects' spread."""
+    variables = dict(zip(predictive.variable_names(model), draws.T, strict=True))
+    derived = model._derived_draws(draws)
+    for j, constant in model._layout.linked_constants(model._design).items():
+        derived[constant.label] = constant.inverse(draws[:, j])
+    return variables | {name: values for name, values in derived.items() if name not in variables}
+
+
+def _warn_of_trouble(arviz: Any, data: Any) -> None:
+    if count := int(np.sum(data.sample_stats.get("diverging", 0))):
+        warn(
+            f"{count} draws ended in a divergence, so the posterior may be biased; raise "
+            "target_accept, or give tighter priors",
+            ConvergenceWarning,
+        )
+    rhats = {}
+    for name, variable in data.posterior.data_vars.items():
+        draws = variable.to_numpy()
+        halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
+        with np.errstate(all="ignore"):
+            rhats[name] = float(arviz.rhat(draws if len(draws) > 1 else halves))
+    if poor := {name: round(rhat, 3) for name, rhat in rhats.items() if not rhat <= LARGEST_RHAT}:
+        warn(
+            f"R-hat is above {LARGEST_RHAT} for {poor}, so the chains have not mixed; raise draws "
+            "and tune, or simplify the model",
+            ConvergenceWarning,
+        )
+
+
+def sample(
+    model: Any,
+    draws: int = 1000,
+    *,
+    tune: int = 400,
+    chains: int = 4,
+    priors: Any = None,
+    target_accept: float = 0.85,
+    pointwise: bool = True,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Draw from the posterior, with nutpie's No-U-Turn sampler. It needs the extra ``bayes``.
+
+    Where the likelihood jumps, each chain is an ensemble of emcee's walkers instead.
+
+    Parameters
+    ----------
+    draws, tune, chains : int
+        The draws kept and the warm-up draws of each chain, and the number of chains.
+    priors : dict or frozen scipy distribution, optional
+        Laws in place of the weakly informative defaults. A key is a parameter's name; a block,
+        such as ``"exog"`` or ``"exog_nu"``; ``"nu"``, ``"kappa"`` and so on, for a law on that
+        constant itself; ``"weights"``, for a Dirichlet; or ``"cov_re"``, for an inverse Wishart.
+        One law alone serves for every parameter.
+    target_accept : float
+        Raise it, toward 1, against divergences.
+    pointwise : bool
+        Keep the log-likelihood and a predictive draw of every observation at every draw. In a
+        model with groups the log-likelihood is by group, and the draws have new groups. In a
+        series both are given the counts before.
+    rng, n_jobs, progress : optional
+        A seed, joblib's workers for the chains, and whether to show a progress bar. The numbers
+        do not depend on `n_jobs`.
+
+    Returns
+    -------
+    arviz.InferenceData or, from ArviZ 1.0 on, xarray.DataTree
+        With a variable for each parameter. See also `statsmodels_cmp.stats.dic`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        On divergences, or an R-hat above 1.01.
+    """
+    arviz = optional("arviz", "bayes", samplers.PURPOSE)
+    if model._method in ("GEE", "QL"):
+        raise ValueError(f"{type(model).__name__} has no likelihood, so no posterior")
+    if not 0 < target_accept < 1:
+        raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept!r}")
+    settings = check_integer("draws", draws, 8), check_integer("tune", tune, 20), target_accept
+    seeds, observations = spawn(rng, check_integer("chains", chains)), None
+    model._require_data()
+    if pointwise:
+        if model._design.total_frequency * draws * chains > MAX_POINTWISE_CELLS:
+            raise ValueError(
+                f"observations times draws is past the limit of {MAX_POINTWISE_CELLS:,}; pass "
+                "pointwise=False, or ask for fewer draws"
+            )
+        design = one_row_each(model._design, "pointwise=True")
+        observations = model._sibling(dataclasses.replace(design, index=None))
+    posterior = build_posterior(model, priors)
+    task = functools.partial(_chain, posterior, observations, settings)
+    found = run_all(task, seeds, n_jobs, progress, "chains")
+    groups = {
+        group: {name: np.stack([chain[group][name] for chain in found]) for name in variables}
+        for group, variables in found[0].items()
+    }
+    mean = model._natural(model._posterior_mean(np.concatenate(groups.pop(FREE)[FREE])))
+    data = _inference_data(arviz, model, observations, groups)
+    data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(mean)
+    _warn_of_trouble(arviz, data)
+    return data
+
+
+def _inference_data(arviz: Any, model: Any, observations: Any, groups: dict[str, Any]) -> Any:
+    name, xarray = str(model.endog_names), optional("xarray", "bayes", samplers.PURPOSE)
+    chains, draws = groups["sample_stats"]["deviance"].shape
+    sets, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
+    for group, variables in groups.items():
+        unit = "group" if group == "log_likelihood" and model._unit_groups else "observation"
+        arrays = {key: ((*coords, unit, "response")[: v.ndim], v) for key, v in variables.items()}
+        sets[group] = xarray.Dataset(arrays, coords)
+    if observations is not None:
+        counts = _as_responses(model, observations.endog[observations._scored_rows()])
+        dimensions = ("observation", "response")[: counts.ndim]
+        sets["observed_data"] = xarray.Dataset({name: (dimensions, counts)})
+        if units := observations._unit_groups:
+            labels = model._design.group_labels[units.keys.astype(int)]
+            sets["log_likelihood"].coords["group"] = labels.to_numpy()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**sets)
+    return xarray.DataTree.from_dict(sets)

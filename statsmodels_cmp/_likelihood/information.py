@@ -1,0 +1,52 @@
+"""The expected (Fisher) information."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._numeric.jet import Jet
+from .._probability import CMP, NegativeBinomial
+from .._typing import Array
+from .estimate import Estimate
+from .likelihood import Likelihood
+
+
+def expected_information(model: Any, params: Array) -> Array:
+    """Minus the expected Hessian, in the model's parameters."""
+    likelihood, expansion = model._likelihood(), model._layout.expansion
+    if likelihood.upper is not likelihood.lower or "groups" in model._design.vectors:
+        raise ValueError("the expected information needs exact counts in independent rows")
+    gather = model._layout.gather
+    return -gather.T @ expected_hessian(likelihood, params[expansion]) @ gather
+
+
+def expected_hessian(likelihood: Likelihood, coefficients: Array) -> Array:
+    total = np.zeros((likelihood.size, likelihood.size))
+    with np.errstate(all="ignore"):
+        for block in likelihood.tabulated().blocks():
+            _add_expected_hessian(block, coefficients, total)
+    return total
+
+
+def expected_covariance(model: Any, estimate: Estimate) -> Array:
+    root = estimate.root()
+    return root @ np.linalg.solve(
+        root.T @ expected_information(model, estimate.params) @ root, root.T
+    )
+
+
+def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) -> None:
+    unused = np.zeros(block.size)
+    law = block.family.law(block.predictors(coefficients, derivatives=True))
+    if isinstance(law, CMP) or (isinstance(law, NegativeBinomial) and not law.log_alpha.grad):
+        block.accumulate(law.expected_curvature(), block.weights, unused, total)
+        return
+    plain = block.family.law(block.predictors(coefficients))
+    for part, counts, pmf in plain.windows(block.n_rows):
+        rows, counts = np.repeat(np.arange(part.start, part.stop), counts.shape[1]), counts.ravel()
+        cells = block.take(rows).replace(lower=counts, upper=counts)
+        jet, chance = cells.rows(coefficients, derivatives=True), pmf.ravel()
+        hess = {pair: np.where(chance > 0, entry, 0.0) for pair, entry in jet.hess.items()}
+        cells.accumulate(Jet(chance, {}, hess), chance * cells.row_weights, unused, total)

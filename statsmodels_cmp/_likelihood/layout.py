@@ -1,0 +1,115 @@
+"""Which parameter belongs to which linear predictor: the one place that counts and names them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._design.design import Design
+from .._numeric.linalg import times
+from .._typing import Array
+from ..families._predictors import Predictor
+
+
+@dataclasses.dataclass(frozen=True)
+class Slot:
+    """A linear predictor, and the position of each of its coefficients.
+
+    With fewer coefficients than the block has columns, it reads the last ones.
+    """
+
+    predictor: Predictor
+    positions: Array
+
+    @property
+    def block(self) -> str:
+        return self.predictor.block
+
+    def matrix(self, design: Design) -> Array:
+        return design.blocks[self.block].dense(design.n_rows)[:, -self.positions.size :]
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """A parameter that stands in several slots is shared among their predictors.
+
+    The `known` row vectors of the design stand beside the predictors, with no parameters.
+    """
+
+    names: list[Any]
+    slots: dict[str, Slot]
+    known: tuple[str, ...] = ()
+
+    @classmethod
+    def build(
+        cls, predictors: Iterable[tuple[str, Predictor, list[Any]]], shared: Collection[Any] = ()
+    ) -> Layout:
+        """From (key, predictor, parameter names). Only names in `shared` may recur."""
+        position: dict[Any, int] = {}
+        slots = {}
+        for key, predictor, names in predictors:
+            for name in names:
+                if name in position and name not in shared:
+                    raise ValueError(f"two parameters would be named {name!r}; rename a column")
+                position.setdefault(name, len(position))
+            slots[key] = Slot(predictor, np.array([position[name] for name in names]))
+        return cls(list(position), slots)
+
+    @classmethod
+    def of(cls, predictors: Mapping[str, Predictor], design: Design) -> Layout:
+        return cls.build(
+            (key, predictor, predictor.names(design.blocks[predictor.block].columns))
+            for key, predictor in predictors.items()
+        )
+
+    def linked_constants(self, design: Design) -> dict[int, Predictor]:
+        """The parameters that are the log or the logit of one constant, by their positions."""
+        return {
+            int(slot.positions[0]): slot.predictor
+            for slot in self.slots.values()
+            if slot.predictor.link != "identity" and design.blocks[slot.block].matrix is None
+        }
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @property
+    def expansion(self) -> Array:
+        """The parameter behind each coefficient, predictor after predictor."""
+        return np.concatenate([slot.positions for slot in self.slots.values()])
+
+    @property
+    def gather(self) -> Array:
+        """Coefficients by parameters: it sums derivatives over a shared parameter's uses."""
+        return np.eye(self.size)[self.expansion]
+
+    def predictors(self, design: Design, params: Array) -> dict[str, Array]:
+        """Each linear predictor: a vector over rows, or one value. NaN without its block."""
+        values = {name: design.vectors.get(name, np.full(1, np.nan)) for name in self.known}
+        for predictor, slot in self.slots.items():
+            if slot.block not in design.blocks:
+                values[predictor] = np.full(1, np.nan)
+                continue
+            eta, offset = params[slot.positions], design.offset(slot.block)
+            if design.blocks[slot.block].matrix is not None:
+                eta = times(slot.matrix(design), eta)
+            values[predictor] = eta if offset is None else eta + offset
+        return values
+
+    def by_parameter(self, design: Design, slopes: dict[str, Any]) -> Array:
+        """Row-wise derivatives in the predictors as derivatives in the parameters.
+
+        A slope has shape (rows, ...), and the result (rows, ..., parameters).
+        """
+        shape = np.broadcast_shapes(*(np.shape(slope) for slope in slopes.values()), (1,))
+        result = np.zeros((design.n_rows, *shape[1:], self.size))
+        for predictor, slope in slopes.items():
+            slot = self.slots[predictor]
+            if slot.block in design.blocks:
+                matrix = np.expand_dims(slot.matrix(design), tuple(range(1, len(shape))))
+                result[..., slot.positions] += np.asarray(slope)[..., None] * matrix
+        return result

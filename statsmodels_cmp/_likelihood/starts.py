@@ -1,0 +1,158 @@
+"""Starting values for a regression, and the search from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._numeric.newton import Outcome, maximize
+from .._probability import CMP
+from .._typing import Array
+from ..families._choice import count_family
+from ..families._links import LINKS
+from ..families._wrappers import InflatedFamily
+from .likelihood import Likelihood
+from .objective import Objective
+from .optimizers import Climb
+
+Parts = dict[str, Array]
+Starts = Callable[[Likelihood], list[Array]]
+PILOT_ROWS = 4000
+
+
+def best_of(outcomes: list[Outcome]) -> Outcome:
+    """The highest outcome. Among near ties, the first that converged."""
+    values = np.nan_to_num(
+        [outcome.point.value for outcome in outcomes], nan=-np.inf, posinf=-np.inf
+    )
+    least = values.max() - 1e-7 * outcomes[0].unit
+    tied = [outcome for outcome, value in zip(outcomes, values, strict=True) if value >= least]
+    return next((outcome for outcome in tied if outcome.converged), tied[0])
+
+
+def leaders(objective: Objective, points: list[Array], margin: float) -> list[Array]:
+    """Where short climbs end: the distinct ends that are within `margin` of the highest.
+
+    They stop short of any plateau, from which a climb on more data could not return.
+    """
+    ends = [maximize(objective, x, 40, 0.02).point for x in points]
+    ends.sort(key=lambda end: -end.value if end.is_finite else np.inf)
+    kept = ends[:1]
+    for end in ends[1:]:
+        if ends[0].value - margin < end.value < kept[-1].value - 0.02:
+            kept.append(end)
+    return [end.x for end in kept]
+
+
+def search(objective: Objective, climb: Climb, points: Starts | None = None) -> Outcome:
+    """Climb from each default start, and keep the best."""
+    pilot = _pilot_estimate(objective, points)
+    if pilot is not None and (outcome := climb(objective, pilot)).point.is_finite:
+        return outcome
+    starts = (points or starting_points)(objective.likelihood)
+    return best_of([climb(objective, objective.nearest(start)) for start in starts])
+
+
+def _pilot_estimate(objective: Objective, points: Starts | None) -> Array | None:
+    """With many rows, a fit to a sample of them leaves few passes to make over all."""
+    likelihood = objective.likelihood
+    size = PILOT_ROWS + 20 * likelihood.size
+    if likelihood.n_rows < 4 * size:
+        return None
+    size = max(size, likelihood.n_rows // 20)  # which has a pilot of its own, if it is large
+    rows = np.sort(np.random.default_rng(0).choice(likelihood.n_rows, size, replace=False))
+    pilot = search(
+        objective.on(likelihood.take(rows)), lambda o, x: maximize(o, x, 30, 1e-2), points
+    )
+    # A sample that misses a rare level, or sends it to a boundary, says nothing about it.
+    if pilot.converged and np.all(np.linalg.eigvalsh(-pilot.point.hessian) > 0.5 * pilot.unit):
+        return pilot.point.x
+    return None
+
+
+def starting_points(likelihood: Likelihood) -> list[Array]:
+    family, weights = likelihood.family, likelihood.row_weights
+    if not isinstance(family, InflatedFamily):
+        starts = [rough_fit(likelihood, weights)]
+    else:
+        # The zeros may be mostly extra, or mostly the count part's own.
+        zero = likelihood.lower == 0
+        share = np.clip(np.average(zero, weights=weights), 0.02, 0.98)
+        guesses = [(0.02, share)] if family.hurdle else [(0.02, 0.8 * share), (1.0, 0.1 * share)]
+        starts = [
+            rough_fit(likelihood, weights * np.where(zero, trust, 1.0))
+            | {"infl": likelihood.regress("infl", LINKS[family.link][1](extra), weights)}
+            for trust, extra in guesses
+        ]
+    return [likelihood.join(in_own_form(likelihood, parts)) for parts in starts]
+
+
+def typical_counts(likelihood: Likelihood) -> Array:
+    lower, upper = likelihood.lower, likelihood.upper
+    return (
+        lower if upper is lower else np.floor((lower + np.where(upper < np.inf, upper, lower)) / 2)
+    )
+
+
+def rough_fit(
+    likelihood: Likelihood, weights: Array, steps: int = 20, largest_nu: float = np.inf
+) -> Parts:
+    """Coefficients of the log mean from a Poisson fit, and of the dispersion from its residuals."""
+    counts, main = typical_counts(likelihood), likelihood.terms["main"]
+    poisson = Likelihood(count_family("poisson"), {"main": main}, counts, counts, weights)
+    exposure = np.ones(1) if main.offset is None else np.exp(main.offset - main.offset.max())
+    level = (
+        exposure * max((weights * counts).sum(), 0.1 * weights.mean()) / (weights * exposure).sum()
+    )
+    guess = np.maximum(0.75 * counts + 0.25 * level, 1e-100)
+    beta = poisson.regress("main", np.log(guess) + (counts - guess) / guess, weights * guess)
+    beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean() / poisson.unit).point.x
+    if "nu" not in likelihood.terms:
+        return {"main": beta}
+    mean = np.clip(np.exp(np.minimum(main.at(beta), 100)), 0.05, None)
+    average = np.average(counts, weights=weights)
+    index = np.average((counts - mean) ** 2 / mean, weights=weights)
+    start = likelihood.family.core.dispersion_start(index, average, largest_nu)
+    return {"main": beta, "nu": likelihood.regress("nu", start, weights)}
+
+
+def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:
+    """Turn a start for the log mean into one for the family's own main predictor.
+
+    The mean form is fitted first: its parameters are nearly orthogonal, so that is quick.
+    """
+    core = likelihood.family.core
+    if core.models_mean:
+        return parts
+    by_mean = likelihood.replace(family=likelihood.family.with_core(count_family("mcmp1", core.nu)))
+    fitted = by_mean.split(maximize(Objective(by_mean), by_mean.join(parts), 30, 1e-3).point.x)
+    candidates = [translate(likelihood, fitted), translate(likelihood, parts)]
+    if "nu" in parts:
+        poisson = likelihood.regress("nu", np.zeros(1), likelihood.row_weights)
+        candidates.append(parts | {"nu": poisson})
+    else:
+        # At a small fixed nu the rate form needs rates below 1, and MCMP2 a large mean.
+        eta, weights = likelihood.terms["main"].at(candidates[0]["main"]), likelihood.row_weights
+        edge = np.log(0.5 / core.nu) + 1 - eta.min() if core.name == "mcmp2" and core.nu else None
+        moved = eta + (-eta.max() - 0.1 if edge is None else edge)
+        candidates.append(parts | {"main": likelihood.regress("main", moved, weights)})
+    values = [likelihood.value(likelihood.join(candidate)) for candidate in candidates]
+    return candidates[int(np.argmax(np.nan_to_num(values, nan=-np.inf)))]
+
+
+def translate(likelihood: Likelihood, parts: Parts, weights: Array | None = None) -> Parts:
+    """The coefficients whose laws are nearest to those of the mean form's `parts`."""
+    core = likelihood.family.core
+    predictors = likelihood.predictors(likelihood.join(parts))
+    law = count_family("mcmp1", core.nu).law(predictors)
+    assert isinstance(law, CMP)
+    target = core.main_for(law)
+    # Weighted by the information in each row, floored so that every row keeps a say.
+    spread = np.maximum(law.moments().var, 1e-6) if core.name == "cmp" else law.mean()
+    weights = (likelihood.row_weights if weights is None else weights) * spread
+    usable = np.isfinite(target * weights)
+    if not usable.any():
+        return parts
+    main = likelihood.regress("main", np.where(usable, target, 0), np.where(usable, weights, 0))
+    return parts | {"main": main}

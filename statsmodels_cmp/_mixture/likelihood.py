@@ -1,0 +1,167 @@
+"""The likelihood of a mixture, over units: single rows, or groups that share a component."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._design.groups import Groups
+from .._likelihood.likelihood import Likelihood
+from .._numeric.jet import Jet, normalised
+from .._numeric.linalg import cross
+from .._typing import Array, Rows
+from .family import MixtureFamily, predictor
+
+
+class Membership(NamedTuple):
+    """`prior` and `posterior` are components by units; `rows` has a jet for each component."""
+
+    log_likelihood: Array
+    prior: Array
+    posterior: Array
+    rows: list[Jet]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MixtureLikelihood(Likelihood):
+    """`groups` has a key for each row's unit. Within a group, weights repeat rows.
+
+    With `complete`, the Hessian is that of EM's complete-data likelihood, so that a Newton step
+    is an EM step.
+    """
+
+    family: MixtureFamily
+    groups: Array | None = None
+    complete: bool = False
+
+    @cached_property
+    def units(self) -> Groups | None:
+        return None if self.groups is None else Groups(self.groups, self.weights)
+
+    @property
+    def first_rows(self) -> Rows:
+        return slice(None) if self.units is None else self.units.first_rows
+
+    @property
+    def unit_weights(self) -> Array:
+        return self.row_weights if self.units is None else np.ones(len(self.units))
+
+    def by_unit(self, values: Array) -> Array:
+        return values if self.units is None else self.units.sum(values)
+
+    def by_row(self, values: Array) -> Array:
+        return values if self.units is None else values[..., self.units.codes]
+
+    def take(self, rows: Rows) -> MixtureLikelihood:
+        return super().take(rows).replace(groups=None if self.groups is None else self.groups[rows])
+
+    def tabulated(self) -> MixtureLikelihood:
+        return super().tabulated() if self.groups is None else self
+
+    def block_rows(self) -> int:
+        return min(super().block_rows(), 16_000)  # it also holds every row's score
+
+    def blocks(self) -> Iterator[MixtureLikelihood]:
+        return super().blocks() if self.groups is None else iter([self])
+
+    def alone(self, k: int, weights: Array | None) -> Likelihood:
+        """The likelihood of component k, with these weights on the rows."""
+        terms = {block: self.terms[name] for block, name in self.family.own(k).items()}
+        return Likelihood(self.family.components[k], terms, self.lower, self.upper, weights)
+
+    def membership(self, coefficients: Array, derivatives: bool = False) -> Membership:
+        eta, count = self.predictors(coefficients, derivatives), len(self.family)
+        laws = (self.family.component(k, eta) for k in range(count))
+        rows = [law.log_prob(self.lower, self.upper) for law in laws]
+        odds = [eta[predictor(k, "mix")].value for k in range(1, count)]
+        log_prior = np.zeros((count, odds[0].size if odds else 1))
+        log_prior[1:] = odds or 0.0
+        if log_prior.shape[1] > 1:
+            log_prior = log_prior[:, self.first_rows]
+        log_total, prior = normalised(log_prior)
+        joint = np.array([self.by_unit(jet.value) for jet in rows]) + (log_prior - log_total)
+        log_likelihood, posterior = normalised(joint)
+        return Membership(log_likelihood, prior, posterior, rows)
+
+    def value(self, coefficients: Array) -> float:
+        return sum(
+            float((block.unit_weights * block.membership(coefficients).log_likelihood).sum())
+            for block in self.blocks()
+        )
+
+    def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
+        value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
+        for block in self.blocks():
+            members = block.membership(coefficients, derivatives=True)
+            value += float((block.unit_weights * members.log_likelihood).sum())
+            block._add_complete_data(members, gradient, hessian)
+            if not self.complete:
+                block._add_missing_information(members, hessian)
+        return value, gradient, hessian
+
+    @cached_property
+    def _mix_matrix(self) -> Array | None:
+        matrix = self.terms[predictor(1, "mix")].matrix
+        return None if matrix is None else matrix[self.first_rows]
+
+    def _add_complete_data(self, members: Membership, gradient: Array, hessian: Array) -> None:
+        for jet, share in zip(members.rows, self.by_row(members.posterior), strict=True):
+            self.accumulate(jet, share * self.row_weights, gradient, hessian)
+        prior, weights = members.prior, self.unit_weights
+        for k in range(1, len(prior)):
+            matrix, at = self._mix_matrix, self.slices[predictor(k, "mix")]
+            gradient[at] += cross(matrix, weights * (members.posterior[k] - prior[k]), None)
+            for j in range(1, len(prior)):
+                spread = prior[k] * (_others(prior, k) if j == k else -prior[j])
+                hessian[at, self.slices[predictor(j, "mix")]] -= cross(
+                    matrix, weights * spread, matrix
+                )
+
+    def _component_scores(self, k: int, jet: Jet) -> tuple[Array, Array]:
+        """The positions of component k's coefficients, and their scores by unit given k."""
+        positions, scores = [], []
+        for name, slope in jet.grad.items():
+            matrix = self.terms[name].matrix
+            positions.append(np.arange(self.size)[self.slices[name]])
+            scores.append(self.by_unit((slope[None] if matrix is None else matrix.T * slope).T).T)
+        if k:
+            matrix = self._mix_matrix
+            positions.append(np.arange(self.size)[self.slices[predictor(k, "mix")]])
+            scores.append(np.ones_like(scores[0][:1]) if matrix is None else matrix.T)
+        return np.concatenate(positions), np.concatenate(scores).T
+
+    def _add_missing_information(self, members: Membership, hessian: Array) -> None:
+        """The posterior covariance of the complete-data score (Louis's formula)."""
+        posterior, weights = members.posterior, self.unit_weights
+        parts = [self._component_scores(k, jet) for k, jet in enumerate(members.rows)]
+        for j, k in itertools.combinations_with_replacement(range(len(parts)), 2):
+            spread = posterior[j] * (_others(posterior, j) if j == k else -posterior[k])
+            piece = cross(parts[j][1], weights * spread, parts[k][1])
+            hessian[parts[j][0][:, None], parts[k][0]] += piece
+            if j != k:
+                hessian[parts[k][0][:, None], parts[j][0]] += piece.T
+
+    def unit_scores(self, coefficients: Array) -> Array:
+        """The gradient of each unit's log-likelihood, unweighted."""
+        members = self.membership(coefficients, derivatives=True)
+        scores = np.zeros((members.posterior.shape[1], self.size))
+        for k, jet in enumerate(members.rows):
+            positions, given_k = self._component_scores(k, jet)
+            scores[:, positions] += members.posterior[k, :, None] * given_k
+            if k:
+                matrix = self._mix_matrix
+                share = members.prior[k, :, None]
+                scores[:, self.slices[predictor(k, "mix")]] -= share * (
+                    1 if matrix is None else matrix
+                )
+        return scores
+
+
+def _others(shares: Array, k: int) -> Array:
+    """1 - shares[k], without cancellation."""
+    return shares[:k].sum(axis=0) + shares[k + 1 :].sum(axis=0)

@@ -1,0 +1,58 @@
+"""Products over the rows of a design: compiled where it is tall and narrow, else by BLAS."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .. import _products
+from .._typing import Array
+
+FEW_CELLS = 2000  # BLAS uses one thread, and is quicker to call
+
+
+def _suits_blas(matrix: Array) -> bool:
+    """A wide design leaves all its products to BLAS, so that two thread pools do not compete."""
+    return matrix.size <= FEW_CELLS or matrix.shape[1] > _products.NARROW
+
+
+def cross(left: Array | None, weights: Array, right: Array | None) -> Any:
+    """left' diag(weights) right, where None is a column of ones."""
+    if left is None:
+        return weights.sum() if right is None else cross(right, weights, None)
+    if right is None:
+        if _suits_blas(left):
+            return weights @ left
+        return _products.cross(left, weights[:, None], np.broadcast_to(1.0, (len(left), 1)))[:, 0]
+    if _suits_blas(left) or _suits_blas(right):
+        return (left.T * weights) @ right
+    return _products.cross(left, weights[:, None], right)
+
+
+def gram(matrix: Array) -> Array:
+    if _suits_blas(matrix):
+        return matrix.T @ matrix
+    return cross(matrix, np.broadcast_to(1.0, len(matrix)), matrix)
+
+
+def times(matrix: Array, factor: Array) -> Array:
+    """matrix @ factor. A matrix comes back stored by columns, as the sums over rows read it."""
+    if _suits_blas(matrix):
+        return (factor.T @ matrix.T).T
+    if factor.ndim == 1:
+        return _products.times(matrix, factor[:, None])[0]
+    return _products.times(matrix, factor).T
+
+
+def solve_definite(matrix: Array, vector: Array) -> tuple[Array, bool]:
+    """The solution, and whether the matrix failed to be positive definite."""
+    if len(matrix) <= _products.NARROW:
+        _, solution, failed = lapack.dposv(matrix, vector)
+        return solution, bool(failed)
+    try:  # scipy's LAPACK has threads of its own, which would wait on numpy's
+        np.linalg.cholesky(matrix)
+        return np.linalg.solve(matrix, vector), False
+    except np.linalg.LinAlgError:
+        return vector, True

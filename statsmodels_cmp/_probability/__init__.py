@@ -1,0 +1,19 @@
+"""Count laws, one for each row, whose log-probabilities carry their derivatives."""
+
+from .base import Law, Moments
+from .cmp import CMP, Poisson
+from .composite import Mixture, Truncated, ZeroInflated
+from .negbin import NegativeBinomial
+from .sums import Sum
+
+__all__ = [
+    "CMP",
+    "Law",
+    "Mixture",
+    "Moments",
+    "NegativeBinomial",
+    "Poisson",
+    "Sum",
+    "Truncated",
+    "ZeroInflated",
+]

@@ -1,0 +1,226 @@
+"""The mass that a copula gives to a box of counts.
+
+Sums over the corners serve unless they cancel. A small rectangle is instead an integral of the
+density, in logs, so an outlier has its right probability however far out it lies.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import log_expit
+
+from .._numeric.jet import Jet, choose, concatenate, replaced
+from .._typing import Array, Rows
+from .._util import row_blocks
+from .base import INFINITY, ZERO, Law, Moments
+from .continuous import log_difference, log_normal_cdf
+from .copulas import Copula, Gaussian, GaussianTriple, Point, ReflectedGumbel, normal_score
+from .ragged import cell_blocks
+
+Interval = tuple[Jet, Jet, Jet]  # the log-probabilities below it, inside it and above it
+NOTHING = -1e30  # stands for log 0, so that no derivative is NaN
+EVERYTHING: Interval = Jet.constant(NOTHING), Jet.constant(0.0), Jet.constant(NOTHING)
+# Corners lose about 1e-16. Below these masses they give way, in precise rows and in others.
+SMALL, TINY = 1e-6, 1e-12
+
+
+def _tanh_sinh() -> Array:
+    t = np.linspace(-3.2, 3.2, 33)
+    logs = log_expit(np.outer([np.pi, -np.pi], np.sinh(t)))
+    return np.vstack([logs, np.log(0.2 * np.pi * np.cosh(t)) + logs.sum(axis=0)])
+
+
+def _legendre(count: int) -> Array:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return np.log(np.array([1 + nodes, 1 - nodes, weights]) / 2)
+
+
+# The logs of the nodes w in (0, 1), of 1 - w, and of the weights.
+FINE_RULE, SHORT_RULE = _tanh_sinh(), _legendre(6)
+
+
+def interval(law: Law, lower: Array, upper: Array) -> Interval:
+    parts = (
+        law.log_prob(ZERO, lower - 1),
+        law.log_prob(lower, upper),
+        law.log_prob(upper + 1, INFINITY),
+    )
+    below, inside, above = (choose(p.value == -np.inf, EVERYTHING[0], p) for p in parts)
+    return below, inside, above
+
+
+def _take(box: Sequence[Interval], rows: Rows) -> list[Interval]:
+    return [(below.take(rows), inside.take(rows), above.take(rows)) for below, inside, above in box]
+
+
+def _ends(side: Interval) -> tuple[Point, Point]:
+    below, inside, above = side
+    return (below, inside.logaddexp(above)), (below.logaddexp(inside), above)
+
+
+def _node(side: Interval, rule: Array) -> Point:
+    below, inside, above = side
+    return below.logaddexp(inside + rule[0]), above.logaddexp(inside + rule[1])
+
+
+def _corner_sum(copula: Copula, box: Sequence[Interval]) -> Jet:
+    ends = [[(u.clip(-200, 0), rest.clip(-200, 0)) for u, rest in _ends(side)] for side in box]
+    total = Jet(ZERO)
+    for corner in itertools.product((0, 1), repeat=len(box)):
+        value = copula.cdf([pair[end] for pair, end in zip(ends, corner, strict=True)])
+        total = total - value if corner.count(0) % 2 else total + value
+    return total
+
+
+def _integrated(copula: Copula, box: Sequence[Interval], size: int, rule: Array) -> Jet:
+    count, sums = rule.shape[1], []
+    for cells in cell_blocks(np.full(size, count**2)):
+        # Each margin's nodes are found once, and then paired.
+        rows = cells.owners[cells.starts]
+        sides = _take(box, np.repeat(rows, count))
+        points, logs = [_node(side, np.tile(rule, rows.size)) for side in sides], []
+        for place, (u, rest) in zip(np.divmod(cells.places, count), points, strict=True):
+            at = cells.local * count + place
+            logs.append(((u.take(at), rest.take(at)), rule[2, place]))
+        (one, first), (other, second) = logs
+        sums.append(cells.log_sum(copula.log_density(one, other) + (first + second)))
+    return concatenate(sums) + box[0][1] + box[1][1]
+
+
+def _given_middle(copula: GaussianTriple, box: Sequence[Interval], size: int, exactly: bool) -> Jet:
+    """The rectangle of the outer coordinates, integrated over the middle one."""
+    pair, sums = Gaussian(copula.partial), []
+    for cells in cell_blocks(np.full(size, FINE_RULE.shape[1])):
+        (first, middle, last), rule = _take(box, cells.owners), FINE_RULE[:, cells.places]
+        z, rectangle = normal_score(_node(middle, rule)), []
+        for side, rho in (first, copula.theta), (last, copula.last):
+            log_sd = ((-rho + 1.0) * (rho + 1.0)).log() * 0.5
+            low, high = (
+                (normal_score(end).clip(-1e5, 1e5) - rho * z) * (-log_sd).exp()
+                for end in _ends(side)
+            )
+            rectangle.append(_normal_interval(low, high))
+        if exactly:
+            sums.append(cells.log_sum(log_mass(pair, rectangle, rule[2] > -12) + rule[2]))
+        else:
+            sums.append((_corner_sum(pair, rectangle) * np.exp(rule[2])).map(cells.sum).log())
+    return concatenate(sums) + box[1][1]
+
+
+def _normal_interval(low: Jet, high: Jet) -> Interval:
+    below, through, onward, above = map(log_normal_cdf, (low, high, -low, -high))
+    return below, log_difference(below, onward, through, above), above
+
+
+def log_mass(
+    copula: Copula,
+    box: Sequence[Interval],
+    precise: Array | bool = True,
+    mended: Array | bool = True,
+) -> Jet:
+    """`precise` rows keep their relative accuracy; the others, an absolute one of 1e-13.
+
+    Rows that are not `mended` keep the sum of their corners, or 0 if that is negative.
+
+    A box of three or more sides whose corners cancel is NaN if precise, unless it is Gaussian.
+    """
+    if isinstance(copula, ReflectedGumbel):
+        box = [(above, inside, below) for below, inside, above in box]
+    insides = np.array(np.broadcast_arrays(*(side[1].value for side in box)))
+    size, possible = insides.shape[1], ~np.any(insides < NOTHING / 2, axis=0)
+    is_triple = isinstance(copula, GaussianTriple)
+    with np.errstate(all="ignore"):
+        if isinstance(copula, GaussianTriple):
+            logs = _given_middle(copula, box, size, exactly=False)
+            mass = np.exp(logs.value - insides[1])
+        else:
+            logs = _corner_sum(copula, box).log()
+            mass = np.exp(logs.value)
+        lost = ~(
+            mass
+            > np.where(
+                precise, SMALL if len(box) == 2 or is_triple else TINY, np.where(mended, TINY, 0)
+            )
+        )
+        lost &= possible & ~np.isnan(insides.sum(axis=0) + copula.theta.value)
+        logs, lost = choose(lost, Jet.constant(-np.inf), logs), lost & mended
+        if len(box) == 2:
+            wide = np.any(
+                [s[1].value > np.minimum(s[0].value, s[2].value) - 2 + 0 * mass for s in box], 0
+            )
+            for rule, wanted in (FINE_RULE, precise & wide), (SHORT_RULE, ~(precise & wide)):
+                if (rows := np.flatnonzero(lost & wanted)).size:
+                    logs = replaced(
+                        logs, rows, _integrated(copula, _take(box, rows), rows.size, rule)
+                    )
+        elif lost.any():
+            logs = choose(lost, Jet(np.where(precise, np.nan, -np.inf)), logs)
+            if isinstance(copula, GaussianTriple) and (rows := np.flatnonzero(lost & precise)).size:
+                logs = replaced(
+                    logs, rows, _given_middle(copula, _take(box, rows), rows.size, True)
+                )
+    return choose(possible, logs, Jet.constant(-np.inf))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Conditional(Law):
+    """The law of the first coordinate, given the intervals of the others.
+
+    `effort` is 2 where probabilities need their relative accuracy, and 0 where a rough one will
+    do. From above 0 to 1, it is a weight, times which they need only an absolute accuracy.
+    """
+
+    margin: Law
+    given: tuple[Interval, ...]
+    log_given: Jet
+    copula: Copula
+    effort: Array
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        with np.errstate(all="ignore"):
+            return self._log_prob_of(interval(self.margin, lower, upper))
+
+    def _log_magnification(self) -> Array:
+        return np.log(np.minimum(self.effort, 1)) - self.log_given.value
+
+    def _log_prob_of(self, side: Interval) -> Jet:
+        precise = (self.effort == 2) | (self._log_magnification() > 11)
+        mended = precise | (self.effort == 0)
+        return log_mass(self.copula, [side, *self.given], precise, mended) - self.log_given
+
+    def _roughly(self) -> Conditional:
+        return dataclasses.replace(self, effort=np.minimum(self.effort, 1))
+
+    def bulk(self) -> tuple[Array, Array]:
+        tail = 1e-14 * np.exp(-np.clip(self._log_magnification(), 0, 650))
+        return self.margin.quantile(tail), self.margin.quantile(tail, upper=True)
+
+    def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
+        return Law.windows(self._roughly(), n_rows)
+
+    def fill_pmf_table(self, counts: Array, table: Array) -> None:
+        if self.margin.mean().size > 1:
+            return Law.fill_pmf_table(self._roughly(), counts, table)
+        sides = [interval(self.margin, counts, counts)]
+        for block in row_blocks(len(table), 2**17 // counts.size):
+            rows, places = np.divmod(np.arange(table[block].size), counts.size)
+            cells = self._roughly().take(block.start + rows)._log_prob_of(*_take(sides, places))
+            table[block] = np.exp(cells.value).reshape(-1, counts.size)
+
+    def moments(self) -> Moments:
+        found = np.empty((4, np.broadcast(self.margin.mean(), self.log_given.value).size))
+        for rows, counts, pmf in self.windows(found.shape[1]):
+            found[:, rows] = Moments.of_table(counts, pmf)
+        return Moments(*found)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        draws, uniforms = np.empty(size, dtype=np.int64), rng.random(size)
+        for rows, counts, pmf in self.windows(size):
+            cumulative = pmf.cumsum(axis=1)
+            below = cumulative < uniforms[rows, None] * cumulative[:, -1:]
+            draws[rows] = counts[:, 0] + below.sum(axis=1)
+        return draws

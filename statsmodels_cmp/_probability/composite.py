@@ -1,0 +1,154 @@
+"""Laws made of other laws."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from scipy.special import entr
+
+from .._numeric.jet import Jet, log_sum_exp
+from .._typing import Array
+from .base import ONE, ZERO, Law, Moments, holds_zero
+
+
+def blend(weights: list[Array], parts: list[Moments]) -> Moments:
+    """The moments of a mixture, from those of its parts."""
+    mean = np.asarray(sum(w * part.mean for w, part in zip(weights, parts, strict=True)))
+    about_mean = zip(*(part.about(mean) for part in parts), strict=True)
+    central = [sum(w * m for w, m in zip(weights, order, strict=True)) for order in about_mean]
+    return Moments(mean, *map(np.asarray, central[1:]))
+
+
+def _hull(ranges: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    firsts, lasts = zip(*ranges, strict=True)
+    return np.min(np.broadcast_arrays(*firsts), 0), np.max(np.broadcast_arrays(*lasts), 0)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ZeroInflated(Law):
+    """Zero with probability exp(log_zero), and otherwise a draw from `count`.
+
+    Over a zero-truncated `count` this is the hurdle law.
+    """
+
+    count: Law
+    log_zero: Jet
+    log_count: Jet
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        counted = self.log_count + self.count.log_prob(lower, upper)
+        with np.errstate(invalid="ignore"):
+            return counted.logaddexp(self.log_zero.only_where(holds_zero(lower, upper)))
+
+    def core(self) -> Law:
+        return self.count.core()
+
+    def mean(self) -> Array:
+        return np.exp(self.log_count.value) * self.count.mean()
+
+    def moments(self) -> Moments:
+        weights = [np.exp(self.log_zero.value), np.exp(self.log_count.value)]
+        return blend(weights, [Moments(ZERO, ZERO, ZERO, ZERO), self.count.moments()])
+
+    def entropy(self) -> Array:
+        counted, count_zero = np.exp(self.log_count.value), self.count.log_pmf(ZERO)
+        above_zero = self.count.entropy() - entr(np.exp(count_zero))
+        return (
+            entr(np.exp(self.log_pmf(ZERO)))
+            + counted * above_zero
+            - entr(counted) * np.expm1(count_zero)
+        )
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        if np.isnan(self.log_zero.value).any():
+            raise ValueError("cannot draw: a probability of zero is missing")
+        return self.count.draw(size, rng) * (rng.random(size) >= np.exp(self.log_zero.value))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Truncated(Law):
+    """`count`, given that first <= Y <= last."""
+
+    count: Law
+    first: float
+    last: float
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        if lower is upper and (self.first, self.last) == (1, np.inf):
+            # From the pmf alone, which is the kernel's quickest path.
+            mass = self.count.log_prob(ZERO, ZERO).complement()
+            if not np.any(mass.value < -100):  # or it may have underflowed
+                return self.count.log_share(lower, upper, 1, np.inf, mass)
+        return self.count.log_prob_within(lower, upper, self.first, self.last)
+
+    def core(self) -> Law:
+        return self.count.core()
+
+    def support(self) -> tuple[Array, Array]:
+        return self.first * ONE, self.last * ONE
+
+    def mean(self) -> Array:
+        if (self.first, self.last) == (1, np.inf):
+            mass = -np.expm1(self.count.log_pmf(ZERO))
+            if not np.any(mass < 1e-40):
+                return self.count.mean() / mass
+        return self.moments().mean
+
+    def moments(self) -> Moments:
+        return self.count.moments_within(*self.support())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Mixture(Law):
+    """A draw from one of `components`, chosen with probabilities exp(log_weights)."""
+
+    components: tuple[Law, ...]
+    log_weights: tuple[Jet, ...]
+
+    @property
+    def continuous(self) -> bool:  # type: ignore[override]
+        return self.components[0].continuous
+
+    def log_joint(self, lower: Array, upper: Array) -> list[Jet]:
+        """The log-probability of each component together with the event."""
+        return [
+            weight + law.log_prob(lower, upper)
+            for weight, law in zip(self.log_weights, self.components, strict=True)
+        ]
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        with np.errstate(invalid="ignore"):
+            return log_sum_exp(self.log_joint(lower, upper))
+
+    def weights(self) -> list[Array]:
+        return [np.exp(weight.value) for weight in self.log_weights]
+
+    def support(self) -> tuple[Array, Array]:
+        return _hull([law.support() for law in self.components])
+
+    def bulk(self) -> tuple[Array, Array]:
+        return _hull([law.bulk() for law in self.components])
+
+    def mean(self) -> Array:
+        pairs = zip(self.weights(), self.components, strict=True)
+        return np.asarray(sum(weight * law.mean() for weight, law in pairs))
+
+    def moments(self) -> Moments:
+        return blend(self.weights(), [law.moments() for law in self.components])
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return self.draw_given(rng.random(size), rng)
+
+    def draw_given(self, uniforms: Array, rng: np.random.Generator) -> Array:
+        """Draws whose components are chosen by `uniforms`, so that rows can share one."""
+        edges = np.cumsum(np.broadcast_arrays(*self.weights()), axis=0)
+        if np.isnan(edges).any():
+            raise ValueError("cannot draw: a mixing weight is missing")
+        chosen = (uniforms >= edges[:-1]).sum(axis=0)
+        draws = np.empty(uniforms.size, dtype=float if self.continuous else np.int64)
+        for k, law in enumerate(self.components):
+            rows = np.flatnonzero(chosen == k)
+            if rows.size:
+                draws[rows] = law.take(rows).draw(rows.size, rng)
+        return draws

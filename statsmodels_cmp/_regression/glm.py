@@ -1,0 +1,94 @@
+"""The regression of any family, in the place of statsmodels' GLM."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
+from .._base.results.covariance import CovarianceOptions
+from .._likelihood.estimate import Estimate
+from .._likelihood.optimizers import Settings
+from .._util import public
+from ..families._base import Family
+from ..families._choice import FamilyLike
+from ..families._counts import NegativeBinomial
+from .glm_results import GLMResults, GLMResultsWrapper
+from .zeros import ZeroPartModel
+
+
+@public()
+@documented
+class CMPGLM(ZeroPartModel[GLMResults]):
+    """A count regression with any family, and the arguments of statsmodels' ``GLM``.
+
+    The count follows `family`, whose main predictor is ``exog @ beta + offset + log(exposure)``.
+    statsmodels' own ``Poisson()`` and ``NegativeBinomial(alpha)`` serve as families too.
+
+    Parameters
+    ----------
+    {data}
+    {family}
+    {zero_covariates}
+    {dispersion}
+    {weights}
+    """
+
+    _results_class = GLMResults
+    _wrapper_class = GLMResultsWrapper
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        family: FamilyLike | None = None,
+        offset: Any = None,
+        exposure: Any = None,
+        freq_weights: Any = None,
+        var_weights: Any = None,
+        missing: str = "none",
+        *,
+        exog_infl: Any = None,
+        offset_infl: Any = None,
+        exog_nu: Any = None,
+        offset_nu: Any = None,
+        nu: float | None = None,
+        hasconst: bool | None = None,
+        check_rank: bool = True,
+    ) -> None:
+        family = "mcmp1" if family is None else family
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "offset_infl": offset_infl,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={"family": family, "nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
+
+    @property
+    def family(self) -> Family:
+        """The family, as one of `statsmodels_cmp.families`."""
+        return self._family
+
+    def _make_family(self) -> Family:
+        return self._as_designed(self._given_family())
+
+    def _results(
+        self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
+    ) -> GLMResults:
+        family = self._family
+        if isinstance(family, NegativeBinomial) and family.alpha and covariance.kind == "nonrobust":
+            covariance = copy.copy(covariance)
+            covariance.kind = "eim"  # GLM's, which here differs from the observed information
+        return super()._results(estimate, settings, covariance, **facts)

@@ -1,0 +1,149 @@
+"""The plain regressions: one law, in four parametrisations."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from .._base.models.count import CountModel
+from .._base.models.docs import documented
+from .._base.models.inputs import Inputs
+from .._base.results.results import CMPResults
+from .._util import public
+from ..families._base import Family
+from ..families._choice import count_family
+
+
+class Regression(CountModel[CMPResults]):
+    family: ClassVar[str]
+    _penalty_needs_no_rank = True
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        missing: str = "none",
+        check_rank: bool = True,
+        *,
+        exog_nu: Any = None,
+        offset_nu: Any = None,
+        nu: float | None = None,
+        freq_weights: Any = None,
+        var_weights: Any = None,
+        hasconst: bool | None = None,
+    ) -> None:
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={
+                "offset": offset,
+                "exposure": exposure,
+                "offset_nu": offset_nu,
+                "freq_weights": freq_weights,
+                "var_weights": var_weights,
+            },
+            options={"nu": nu},
+            missing=missing,
+            hasconst=hasconst,
+            check_rank=check_rank,
+        )
+        self._read(inputs)
+
+    def _make_family(self) -> Family:
+        return count_family(self.family, self._options["nu"])
+
+
+@public()
+@documented
+class MCMP1Regression(Regression):
+    """CMP regression for the log of the exact mean (Huang 2017).
+
+    This is the drop-in for Poisson and NegativeBinomial: the coefficients mean the same, and
+    the mean is proportional to the exposure.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "mcmp1"
+
+
+@public()
+@documented
+class CMPRegression(Regression):
+    """CMP regression for the log of the rate lambda (Sellers and Shmueli 2010).
+
+    The coefficients are about nu times those for the log mean. Offset and exposure act on the
+    rate, so the mean grows about as ``exposure**(1/nu)``.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "cmp"
+
+
+@public()
+@documented
+class ACMPRegression(Regression):
+    """CMP regression for the log of ``lambda**(1/nu)`` (Guikema and Coffelt 2008).
+
+    That centre is near the mode, and near the mean when ``nu * mean`` is large. It degenerates
+    as nu falls to zero, so prefer `MCMP1Regression` for very overdispersed counts.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "acmp"
+
+
+@public()
+@documented
+class MCMP2Regression(Regression):
+    """CMP regression for the log of an approximate mean (Ribeiro et al. 2020).
+
+    The model exists only where that value exceeds ``(1 - nu) / (2 * nu)``, so small overdispersed
+    counts may have no maximum inside it. `MCMP1Regression` has no such limit.
+
+    Parameters
+    ----------
+    {data}
+    {dispersion}
+    {weights}
+    """
+
+    family = "mcmp2"
+
+
+@public()
+@documented
+class NegativeBinomialRegression(Regression):
+    """Negative binomial (NB2) regression for the log of the mean, on this package's solver.
+
+    The variance is ``mean + alpha * mean**2``. The last parameters are those of log alpha, which
+    takes covariates as log nu does.
+
+    Parameters
+    ----------
+    {data}
+    exog_nu : array_like, optional
+        The covariates of log alpha; a constant by default.
+    offset_nu : array_like, optional
+        Added to log alpha.
+    nu : None
+        This family has no nu. To hold alpha, give `CMPGLM` a ``NegativeBinomial(alpha)``.
+    {weights}
+    """
+
+    family = "negbin"

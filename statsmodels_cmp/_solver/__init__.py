@@ -1,1 +1,0 @@
-"""Maximisers that know only a value, a gradient and a Hessian."""

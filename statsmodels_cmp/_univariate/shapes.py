@@ -1,0 +1,267 @@
+"""Maximum likelihood for the shapes of any distribution that declares them."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import distributions
+from .._base.models.inputs import Inputs
+from .._base.models.scaled import ScaledModel
+from .._base.results import summary
+from .._base.results.core import FitResults, FitResultsWrapper
+from .._design.arrays import from_arrays
+from .._design.columns import Rule, to_pandas
+from .._design.design import CONSTANT
+from .._design.validation import NO_OPTION
+from .._inference.boundary_tests import likelihood_ratio, ratio_test
+from .._inference.fitted import Fitted
+from .._inference.outcome import HypothesisTest
+from .._likelihood import starts
+from .._likelihood.objective import Objective
+from .._likelihood.optimizers import Climb
+from .._likelihood.scales import Between, Scale, mapped, naturals, values_of
+from .._numeric.jet import Jet
+from .._numeric.newton import Outcome
+from .._probability import Law, Moments
+from .._util import public, reject_unknown
+from ..distributions._shapes import Shaped
+from ..families._base import Family, OwnFamily, Predictors
+from ..families._predictors import Predictor
+from .estimators import unpacked
+
+
+@dataclasses.dataclass(frozen=True)
+class ShapeFamily(OwnFamily):
+    """A shape that is `held` has a number, or the name of the shape that it equals."""
+
+    name: str
+    held: dict[str, Any]
+
+    @property
+    def distribution(self) -> Any:
+        return getattr(distributions, self.name)
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return tuple(name for name in self.distribution._ranges if name not in self.held)
+
+    def declare(self, key: str) -> Predictor:
+        return Predictor.constant(key)
+
+    def scales(self) -> list[Scale]:
+        position = {name: j for j, name in enumerate(self.predictors)}
+        joint = self.distribution._joint_scales(position, self.held)
+        taken, ranges = {j for scale in joint for j in scale.positions}, self.distribution._ranges
+        return [Between([j], *ranges[n][:2]) for n, j in position.items() if j not in taken] + joint
+
+    def shapes(self, natural: list[Any], constant: Any = float) -> list[Any]:
+        found = dict(zip(self.predictors, natural, strict=True))
+        found |= {
+            n: constant(value) for n, value in self.held.items() if not isinstance(value, str)
+        }
+        return [
+            found[self.held[n]] if n not in found else found[n] for n in self.distribution._ranges
+        ]
+
+    def law(self, eta: Predictors) -> Law:
+        natural = naturals(self.scales(), [eta[name] for name in self.predictors])
+        return self.distribution._build(*self.shapes(natural, Jet.constant))
+
+    def notes(self) -> list[str]:
+        held = ", ".join(f"{name} = {value}" for name, value in self.held.items())
+        return [f"The parameters are the shapes of {self.name}." + f" Held: {held}." * bool(held)]
+
+    def boundaries(self) -> dict[tuple[str, int], str]:
+        return {}
+
+
+@public("statsmodels_cmp.stats")
+class DistributionResults(FitResults):
+    """A distribution fitted by `fit_distribution`, with statsmodels' likelihood results.
+
+    Attributes
+    ----------
+    params, bse : Series
+        The shapes that were estimated.
+    shapes : dict
+        All the shapes.
+    llf, aic, bic : float
+    """
+
+    @property
+    def shapes(self) -> dict[str, float]:
+        family = self.model._family
+        return dict(
+            zip(family.distribution._ranges, family.shapes(self.params.tolist()), strict=True)
+        )
+
+    def get_distribution(self) -> Any:
+        """The fitted law, frozen."""
+        return self.model._family.distribution(*self.shapes.values())
+
+    def predict(self, *args: Any, **kwargs: Any) -> Any:
+        """Refused: there are no covariates to predict from."""
+        raise TypeError("a fitted distribution has no rows to predict; see get_distribution")
+
+    def test_classical(self) -> HypothesisTest:
+        """The likelihood-ratio test of the classical special case, such as the binomial.
+
+        Where that case lies on the edge of the family, the null law is a mixture of chi-squares.
+        """
+        model, family = self.model, self.model._family
+        model._require_data()
+        name, values = family.distribution._classical
+        if values.keys() & family.held.keys():
+            raise ValueError(f"this test needs a fit in which {list(values)} are free")
+        if values.keys() == set(family.predictors):  # the special case leaves nothing to estimate
+            llf = model.loglike([values[key] for key in family.predictors])
+            null = dataclasses.replace(self._estimate, llf=llf)
+        else:
+            null = model._sibling(model._design, held=family.held | values)._estimate()
+        ratio = likelihood_ratio(self._estimate, null)
+        on_edge = family.distribution._classical_is_edge
+        return ratio_test(ratio, len(values), on_edge, f"the {name} law")
+
+    def _fitted_laws(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
+        if exog is not None or rows:
+            raise TypeError("a fitted distribution has no covariates; pass endog= alone")
+        family = self.model._family
+        if endog is None:
+            self.model._require_data()
+            design = self._design.take(self._design.active)
+        else:
+            design = from_arrays(endog, {"main": None}, {}, NO_OPTION, self.model._response)
+        with np.errstate(all="ignore"):
+            shapes = family.shapes(list(map(Jet, self.params[:, None])), Jet.constant)
+            law = family.distribution._build(*shapes)
+        values, name, size = design.endog, str(design.endog_name), self._n_params
+        return Fitted(law, values, values, values, design.frequencies, name, size, size)
+
+    def _notes(self) -> list[str]:
+        return self.model._family.notes() + summary.fit_notes(self)
+
+
+@public("statsmodels_cmp.stats")
+class DistributionResultsWrapper(FitResultsWrapper):
+    """Puts the names of the shapes on `DistributionResults`."""
+
+
+@public("statsmodels_cmp.stats")
+class DistributionModel(ScaledModel[DistributionResults]):
+    """The model behind `fit_distribution`, with ``loglike``, ``score`` and ``hessian``."""
+
+    _title = "Results"
+    _results_class = DistributionResults
+    _wrapper_class = DistributionResultsWrapper
+    _draws_responses = False
+    _family: ShapeFamily
+
+    def __init__(
+        self, endog: Any, name: str, held: dict[str, Any], freq_weights: Any = None
+    ) -> None:
+        inputs = Inputs(
+            endog,
+            vectors={"freq_weights": freq_weights},
+            options={"name": name, "held": held},
+            missing=NO_OPTION,
+            hasconst=True,
+            check_rank=False,
+        )
+        self._read(inputs)
+
+    @property
+    def _response(self) -> str:  # type: ignore[override]
+        return self._family.distribution._response
+
+    def _make_family(self) -> Family:
+        return ShapeFamily(self._options["name"], self._options["held"])
+
+    def _block_keys(self) -> tuple[str, ...]:
+        return "main", CONSTANT
+
+    def _scales(self) -> list[Scale]:
+        return self._family.scales()
+
+    def _guesses(self) -> list[list[float]]:
+        design, family = self._design, self._family
+        sample = Moments.of_table(design.endog, design.frequencies[None] / design.total_frequency)
+        held = {name: value for name, value in family.held.items() if not isinstance(value, str)}
+        with np.errstate(all="ignore"):
+            guesses = family.distribution._guesses(sample, held)
+        return [[guess[name] for name in family.predictors] for guess in guesses]
+
+    def _check_design(self) -> None:
+        design, family = self._design, self._family
+        shapes = family.shapes(self._guesses()[0])
+        last = family.distribution._get_support(*shapes)[1]
+        rule = Rule(f"at most {last:g}, the end of the support", lambda values: values > last)
+        rule.check(design.endog, "the values", design.row_labels)
+
+    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+        points = (values_of(mapped(self._scales(), np.array(g), 1e-9)) for g in self._guesses())
+        return starts.best_of([climb(objective, x) for x in points])
+
+
+def fit_distribution(distribution: Any, values: Any, freq_weights: Any = None, **held: Any) -> Any:
+    """Fit one of the CMP's relatives in ``distributions`` to a sample, by maximum likelihood.
+
+    Parameters
+    ----------
+    distribution : distribution
+        Not frozen, such as ``distributions.ecmp``. For the CMP itself see `fit_sample`, and for
+        ``cmm`` see `MultinomialRegression`.
+    values : array_like or dict
+        The sample, or a dict from each value to its frequency.
+    freq_weights : array_like, optional
+    **held
+        Shapes to hold, at a number or at the name of another shape. Whole-number shapes must be
+        given; for a list or a range of them, the best fit is returned.
+
+    Returns
+    -------
+    DistributionResults
+
+    Warns
+    -----
+    BoundaryWarning
+        Naming any shape that is at an end of its range, or that the data cannot identify.
+    """
+    if not isinstance(distribution, Shaped):
+        raise TypeError("fit_distribution needs one of the CMP's relatives, not frozen")
+    ranges, (values, freq_weights) = distribution._ranges, unpacked(values, freq_weights)
+    reject_unknown(held, ranges, distribution.name)
+    if lacking := [name for name, own in ranges.items() if own.whole and name not in held]:
+        raise ValueError(f"give {lacking}: a whole number, or several to choose from")
+    for name, value in held.items():
+        is_alias = isinstance(value, str) and value in ranges.keys() - held.keys()
+        if not is_alias and (
+            isinstance(value, str) or not ranges[name].holds(np.asarray(value)).all()
+        ):
+            raise ValueError(f"{name}={value!r} is outside its range")
+    if held.keys() == ranges.keys():
+        raise ValueError("every shape is held, so there is nothing to fit")
+    if np.ndim(values) == 1 and not isinstance(values := to_pandas(values), pd.Series):
+        freq_weights = (
+            np.asarray(freq_weights) if isinstance(freq_weights, pd.Series) else freq_weights
+        )
+        values = pd.Series(values)  # so that the parameters have names
+    models, refusal = [], None
+    for choice in itertools.product(*(np.ravel(value).tolist() for value in held.values())):
+        try:
+            models.append(
+                DistributionModel(
+                    values, distribution.name, dict(zip(held, choice, strict=True)), freq_weights
+                )
+            )
+        except ValueError as error:  # such as a support that is too short
+            refusal = error
+    if not models:
+        raise refusal or ValueError("a list of shapes to choose from is empty")
+    if len(models) > 1:
+        models = [max(models, key=lambda model: np.nan_to_num(model._estimate().llf, nan=-np.inf))]
+    return models[0].fit()

@@ -1,9 +1,9 @@
-"""The normalising constant of the CMP law, and what follows from it.
+"""The normalising constant of the CMP distribution, and what follows from it.
 
-The law is ``P(y) = lam**y / (y!**nu * Z)``. Every function takes the log of the rate, since the
-rate itself overflows at ordinary means, and broadcasts its arguments. As in `scipy.special`,
-arguments outside the domain give NaN; where the series diverges (``nu = 0`` with ``lam >= 1``)
-the result is infinite.
+The distribution is ``P(y) = lam**y / (y!**nu * Z)``. Every function takes the log of the rate,
+since the rate itself overflows at ordinary means, and broadcasts its arguments. As in
+`scipy.special`, arguments outside the domain give NaN; where the series diverges (``nu = 0`` with
+``lam >= 1``) the result is infinite.
 """
 
 from __future__ import annotations
@@ -109,8 +109,8 @@ def log_pmf(y: ArrayLike, log_lam: ArrayLike, nu: ArrayLike) -> Array:
     -------
     ndarray
     """
-    shape, (counts, *law) = flatten(y, log_lam, nu)
-    return _shaped(CMP.from_log_rate(*law).log_pmf(counts), shape)
+    shape, (counts, *distribution) = flatten(y, log_lam, nu)
+    return _shaped(CMP.from_log_rate(*distribution).log_pmf(counts), shape)
 
 
 def log_cdf(y: ArrayLike, log_lam: ArrayLike, nu: ArrayLike) -> Array:
@@ -125,8 +125,8 @@ def log_cdf(y: ArrayLike, log_lam: ArrayLike, nu: ArrayLike) -> Array:
     -------
     ndarray
     """
-    shape, (counts, *law) = flatten(y, log_lam, nu)
-    return _shaped(CMP.from_log_rate(*law).log_cdf(counts), shape)
+    shape, (counts, *distribution) = flatten(y, log_lam, nu)
+    return _shaped(CMP.from_log_rate(*distribution).log_cdf(counts), shape)
 
 
 def log_sf(y: ArrayLike, log_lam: ArrayLike, nu: ArrayLike) -> Array:
@@ -141,8 +141,8 @@ def log_sf(y: ArrayLike, log_lam: ArrayLike, nu: ArrayLike) -> Array:
     -------
     ndarray
     """
-    shape, (counts, *law) = flatten(y, log_lam, nu)
-    return _shaped(CMP.from_log_rate(*law).log_sf(counts), shape)
+    shape, (counts, *distribution) = flatten(y, log_lam, nu)
+    return _shaped(CMP.from_log_rate(*distribution).log_sf(counts), shape)
 
 
 def draw(
@@ -155,7 +155,7 @@ def draw(
     log_lam, nu : array_like
         As in `cumulants`.
     size : int or tuple of int, optional
-        The shape of the result. By default, one draw for each law.
+        The shape of the result. By default, one draw for each distribution.
     rng : int or Generator, optional
         A seed or a source of random numbers.
 
@@ -166,10 +166,10 @@ def draw(
     Raises
     ------
     ValueError
-        If a law is invalid, or its counts would overflow int64.
+        If a distribution is invalid, or its counts would overflow int64.
     """
     shape, arrays = flatten(log_lam, nu, np.broadcast_to(0.0, () if size is None else size))
     if size is not None and shape != np.broadcast_shapes(size):
         raise ValueError(f"size {size} does not match the shape of the parameters")
-    law = CMP.from_log_rate(*arrays[:2])
-    return _shaped(law.draw(int(np.prod(shape)), generator(rng)), shape)
+    distribution = CMP.from_log_rate(*arrays[:2])
+    return _shaped(distribution.draw(int(np.prod(shape)), generator(rng)), shape)

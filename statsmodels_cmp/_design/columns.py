@@ -222,7 +222,7 @@ ROW_RULES: dict[str, tuple[Rule, ...]] = {
 }
 
 
-KNOWN = ("trials", "lengths")  # those that a law reads
+KNOWN = ("trials", "lengths")  # those that a distribution reads
 
 
 def total_of(counts: Mapping[Any, Any]) -> Any:

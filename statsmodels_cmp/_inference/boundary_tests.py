@@ -30,13 +30,13 @@ def ratio_test(ratio: float, df: int, on_edge: bool, subject: str) -> Hypothesis
     """The large-sample test of `df` parameters, of which one may lie `on_edge`."""
     if np.isnan(ratio):
         raise ValueError(f"the test of {subject} needs both fits to converge, but one did not")
-    pvalue, law = stats.chi2.sf(ratio, df), f"chi-square, {df} df"
+    pvalue, dist = stats.chi2.sf(ratio, df), f"chi-square, {df} df"
     if on_edge:
         fewer = stats.chi2.sf(ratio, df - 1) if df > 1 else 0.0
         name = f"half chi-square with {df - 1} df" if df > 1 else "half a point mass at 0"
         pvalue = (fewer + pvalue) / 2 if ratio > 0 else 1.0
-        law = f"{name}, half chi-square with {df} df"
-    return HypothesisTest(ratio, float(pvalue), df, law, f"Likelihood-ratio test of {subject}")
+        dist = f"{name}, half chi-square with {df} df"
+    return HypothesisTest(ratio, float(pvalue), df, dist, f"Likelihood-ratio test of {subject}")
 
 
 def _resampled_ratio(
@@ -54,7 +54,8 @@ def submodel_test(
     *repetition: Any,
     on_edge: bool = True,
 ) -> HypothesisTest:
-    """Test the model that `null_of` makes, by the large-sample law or by simulating from it."""
+    """Test the model that `null_of` makes, by the large-sample distribution or by simulating from
+    it."""
     model = results.model
     null = null_of(model, model._design)
     estimate = null._estimate()
@@ -65,8 +66,8 @@ def submodel_test(
     task = functools.partial(
         _resampled_ratio, model._without_data(), null_of, simulation_design(model)
     )
-    pvalue, law = bootstrap_pvalue(ratio, task, null, estimate.params, n_boot, *repetition)
-    return dataclasses.replace(test, pvalue=pvalue, distribution=law)
+    pvalue, dist = bootstrap_pvalue(ratio, task, null, estimate.params, n_boot, *repetition)
+    return dataclasses.replace(test, pvalue=pvalue, distribution=dist)
 
 
 def _without_inflation(model: Any, design: Design) -> Any:
@@ -104,7 +105,9 @@ def test_zero_inflation(
         raise ValueError("test_zero_inflation needs a zero-inflated fit, such as smc.zicmp's")
     blocks = results.model._design.blocks
     if n_boot is None and (blocks["infl"].matrix is not None or "re_infl" in blocks):
-        raise ValueError("with covariates in the zero part the null law is not known; pass n_boot")
+        raise ValueError(
+            "with covariates in the zero part the null distribution is not known; pass n_boot"
+        )
     subject = "no zero inflation"
     return submodel_test(results, _without_inflation, subject, n_boot, rng, n_jobs, progress)
 
@@ -125,9 +128,10 @@ def test_boundary(
     results : CMPResults
         A fit with one constant nu.
     nu : {0, inf}
-        The null hypothesis. Counts that no two-valued law can give have an infinite statistic.
+        The null hypothesis. Counts that no two-valued distribution can give have an infinite
+        statistic.
     n_boot, rng, n_jobs, progress : optional
-        For ``nu=0``, a parametric bootstrap in place of the large-sample law.
+        For ``nu=0``, a parametric bootstrap in place of the large-sample distribution.
 
     Returns
     -------
@@ -137,7 +141,7 @@ def test_boundary(
     at, subject = dispersion_positions(results.model), f"nu = {nu:g}"
     constant = at.size == 1 and results.model._design.blocks["nu"].matrix is None
     if not constant or results.model._family.nu_link != "log":
-        raise ValueError("test_boundary needs a single, constant nu of a CMP law")
+        raise ValueError("test_boundary needs a single, constant nu of a CMP distribution")
     if nu == 0:
         geometric = functools.partial(with_fixed_nu, nu=0.0)
         return submodel_test(results, geometric, subject, n_boot, rng, n_jobs, progress)

@@ -12,7 +12,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._util import check_choice, warn
-from .fitted import Fitted, fitted_laws
+from .fitted import Fitted, fitted_distributions
 from .nesting import NotNested, boundary_of_nesting
 from .outcome import HypothesisTest
 
@@ -27,18 +27,20 @@ def _named(fits: Sequence[Any]) -> dict[Any, Any]:
 
 
 def _same_counts(fits: Mapping[Any, Any]) -> list[Fitted]:
-    laws, tables = [fitted_laws(fit) for fit in fits.values()], []
-    if not laws:
+    distributions, tables = [fitted_distributions(fit) for fit in fits.values()], []
+    if not distributions:
         raise ValueError("there are no fits to compare")
-    for law in laws:
+    for distribution in distributions:
         values, place = np.unique(
-            np.column_stack([law.lower, law.upper]), axis=0, return_inverse=True
+            np.column_stack([distribution.lower, distribution.upper]), axis=0, return_inverse=True
         )
-        tables.append(np.column_stack([values, np.bincount(place.ravel(), law.frequencies)]))
+        tables.append(
+            np.column_stack([values, np.bincount(place.ravel(), distribution.frequencies)])
+        )
     for name, table in zip(fits, tables, strict=True):
         if table.shape != tables[0].shape or not np.allclose(table, tables[0], rtol=1e-12):
             raise ValueError(f"{name!r} was not fitted to the same counts as {next(iter(fits))!r}")
-    return laws
+    return distributions
 
 
 def compare(*fits: Any) -> pd.DataFrame:
@@ -56,17 +58,24 @@ def compare(*fits: Any) -> pd.DataFrame:
         ``converged``. The criteria count every estimated parameter.
     """
     named, rows = _named(fits), []
-    for fit, law in zip(named.values(), _same_counts(named), strict=True):
-        total, gaps = law.frequencies.sum(), (law.counts - law.mean()) ** 2
+    for fit, distribution in zip(named.values(), _same_counts(named), strict=True):
+        total, gaps = (
+            distribution.frequencies.sum(),
+            (distribution.counts - distribution.mean()) ** 2,
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
-            pearson = law.frequencies @ np.where(gaps == 0, 0, gaps / law.var())
-            dispersion = pearson / (total - law.n_params) if law.upper is law.lower else np.nan
+            pearson = distribution.frequencies @ np.where(gaps == 0, 0, gaps / distribution.var())
+            dispersion = (
+                pearson / (total - distribution.n_params)
+                if distribution.upper is distribution.lower
+                else np.nan
+            )
         rows.append(
             {
                 "llf": fit.llf,
-                "n_params": law.n_params,
-                "aic": 2 * law.n_params - 2 * fit.llf,
-                "bic": np.log(total) * law.n_params - 2 * fit.llf,
+                "n_params": distribution.n_params,
+                "aic": 2 * distribution.n_params - 2 * fit.llf,
+                "bic": np.log(total) * distribution.n_params - 2 * fit.llf,
                 "dispersion": dispersion,
                 "converged": bool(getattr(fit, "converged", True)),
             }
@@ -163,7 +172,9 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
         }:
             raise ValueError("Vuong's test needs independent rows without var_weights")
     with np.errstate(all="ignore"):
-        gaps = np.subtract(*(fit.law.log_prob(fit.lower, fit.upper).value for fit in (one, other)))
+        gaps = np.subtract(
+            *(fit.distribution.log_prob(fit.lower, fit.upper).value for fit in (one, other))
+        )
     total = one.frequencies.sum()
     mean = one.frequencies @ gaps / total
     spread = np.sqrt(one.frequencies @ (gaps - mean) ** 2 / total)

@@ -28,10 +28,10 @@ def saturated_log_likelihood(
         family = family.counted
     core = family.core
     if core.is_cmp and not core.is_poisson:
-        core = count_family("cmp", core.nu)  # the same laws, in the form that is concave
+        core = count_family("cmp", core.nu)  # the same distributions, in the form that is concave
     family = family.with_core(core)
     others = {name: Jet(values) for name, values in eta.items() if name == "nu"}
-    first, last = family.law(others | {"main": Jet(np.full(1, -1.0))}).support()
+    first, last = family.distribution(others | {"main": Jet(np.full(1, -1.0))}).support()
     # At an end of the support, all the probability can go to the row's own value.
     rows = np.flatnonzero(wanted & (lower > first) & (upper < last))
     saturated = np.zeros(lower.size)
@@ -41,10 +41,10 @@ def saturated_log_likelihood(
         high = low if upper is lower else upper[rows]
         main = np.log((low + high) / 2)
         if not core.models_mean:
-            by_mean = count_family("mcmp1", core.nu).law(others | {"main": Jet(main)})
+            by_mean = count_family("mcmp1", core.nu).distribution(others | {"main": Jet(main)})
             assert isinstance(by_mean, CMP)
             main = by_mean.log_rate()
-        saturated[rows] = _climb_each_row(family, others, main, low, high)
+        saturated[rows] = _maximize_each_row(family, others, main, low, high)
     return saturated
 
 
@@ -53,15 +53,17 @@ def _saturated_proportions(family: Family, eta: dict[str, Array], counts: Array)
     if rows.size:
         others, counts = {name: Jet(eta[name]).take(rows) for name in eta}, counts[rows]
         main = np.log(counts / (others["trials"].value - counts))
-        saturated[rows] = _climb_each_row(family, others, main, counts, counts)
+        saturated[rows] = _maximize_each_row(family, others, main, counts, counts)
     return saturated
 
 
-def _climb_each_row(
+def _maximize_each_row(
     family: Family, others: dict[str, Jet], main: Array, lower: Array, upper: Array
 ) -> Array:
     def at(values: Array) -> tuple[Array, Array, Array]:
-        jet = family.law(others | {"main": Jet.variable(values, "main")}).log_prob(lower, upper)
+        jet = family.distribution(others | {"main": Jet.variable(values, "main")}).log_prob(
+            lower, upper
+        )
         return jet.value, jet.grad["main"], np.abs(jet.hess["main", "main"]) + 1e-300
 
     (value, slope, bend), limit = at(main), np.full(main.size, 2.0)
@@ -95,14 +97,14 @@ def null_fit(results: Any) -> tuple[float, Array]:
     return estimate.llf, null._predict(null._design, estimate.params, "mean", None)
 
 
-def anscombe_residuals(law: CMP, counts: Array) -> Array:
+def anscombe_residuals(distribution: CMP, counts: Array) -> Array:
     """The integral of Var^(-1/3) from the mean to the count, over Var^(1/6) at the mean."""
     nodes, weights = np.polynomial.legendre.leggauss(24)
     # In the cube root of the mean, the integrand is smooth at zero.
-    start, end = np.cbrt(law.mean()), np.cbrt(counts)
+    start, end = np.cbrt(distribution.mean()), np.cbrt(counts)
     integral = np.zeros(counts.size)
     for node, weight in zip(nodes, weights, strict=True):
         root = start + (end - start) * (node + 1) / 2
-        var = CMP.from_mean(root**3, law.nu).moments().var
+        var = CMP.from_mean(root**3, distribution.nu).moments().var
         integral += 1.5 * weight * root**2 / np.cbrt(var)
-    return (end - start) * integral / law.moments().var ** (1 / 6)
+    return (end - start) * integral / distribution.moments().var ** (1 / 6)

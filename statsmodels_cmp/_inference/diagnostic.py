@@ -12,7 +12,7 @@ from statsmodels.discrete.discrete_model import Poisson
 
 from .._util import public
 from ..families._base import CountFamily
-from .fitted import fitted_laws
+from .fitted import fitted_distributions
 from .resampling import one_row_each
 
 
@@ -23,7 +23,7 @@ class Diagnostic(CountDiagnostic):
     @cached_property
     def _model(self) -> Any:
         """The model with one row for each observation."""
-        fitted_laws(self.results).require_exact_counts("this diagnostic")
+        fitted_distributions(self.results).require_exact_counts("this diagnostic")
         model = self.results.model
         if model._design.vectors.keys() & {"groups", "var_weights"}:
             raise ValueError("this diagnostic needs independent rows without var_weights")

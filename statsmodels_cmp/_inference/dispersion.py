@@ -146,16 +146,16 @@ def test_equidispersion(
         null = with_fixed_nu(model, model._design, 1.0)
         full = simulation_design(model)
         task = functools.partial(_resampled, model._without_data(), method, alternative, full)
-        pvalue, law = bootstrap_pvalue(
+        pvalue, distribution = bootstrap_pvalue(
             observed, task, null, null._estimate().params, n_boot, rng, n_jobs, progress
         )
     elif alternative == "two-sided":
-        pvalue, law = stats.chi2.sf(observed, at.size), f"chi-square, {at.size} df"
+        pvalue, distribution = stats.chi2.sf(observed, at.size), f"chi-square, {at.size} df"
     else:
-        pvalue, law = stats.norm.sf(observed), "normal"
+        pvalue, distribution = stats.norm.sf(observed), "normal"
     description = f"{NAMES[method]} test of nu = 1, {alternative}"
     statistic = observed if alternative == "two-sided" else root
-    return HypothesisTest(statistic, float(pvalue), at.size, law, description)
+    return HypothesisTest(statistic, float(pvalue), at.size, distribution, description)
 
 
 test_equidispersion.__test__ = False  # type: ignore[attr-defined]

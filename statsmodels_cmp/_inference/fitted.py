@@ -1,4 +1,4 @@
-"""The fitted law of each row, from our results or from statsmodels' count results."""
+"""The fitted distribution of each row, from our results or from statsmodels' count results."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from statsmodels.discrete import discrete_model as discrete
 from .._compat import unwrap
 from .._design.new_rows import with_censoring, with_counts
 from .._numeric.jet import Jet
-from .._probability import Law, NegativeBinomial, Poisson
+from .._probability import Distribution, NegativeBinomial, Poisson
 from .._probability.base import ONE
 from .._probability.frozen import Frozen
 from .._typing import Array
@@ -23,7 +23,7 @@ from .resampling import observation_rows
 class Fitted:
     """Rows with some weight. `lower` and `upper` differ only where a count is censored."""
 
-    law: Law
+    distribution: Distribution
     counts: Array
     lower: Array
     upper: Array
@@ -38,14 +38,14 @@ class Fitted:
 
     def mean(self) -> Array:
         with np.errstate(all="ignore"):
-            return np.broadcast_to(self.law.mean(), self.size)
+            return np.broadcast_to(self.distribution.mean(), self.size)
 
     def var(self) -> Array:
         with np.errstate(all="ignore"):
-            return np.broadcast_to(self.law.moments().var, self.size)
+            return np.broadcast_to(self.distribution.moments().var, self.size)
 
     def require_exact_counts(self, purpose: str) -> None:
-        if self.law.continuous:
+        if self.distribution.continuous:
             raise ValueError(f"{purpose} needs counts, but the response is continuous")
         if self.upper is not self.lower:
             raise ValueError(f"{purpose} needs exact counts, but some are censored")
@@ -57,9 +57,14 @@ class Fitted:
         rows = observation_rows(self.frequencies, "a residual for each observation")
         lower = self.lower[rows]
         upper = lower if self.upper is self.lower else self.upper[rows]
-        law, ones = self.law.take(rows), np.ones(rows.size)
+        distribution, ones = self.distribution.take(rows), np.ones(rows.size)
         return dataclasses.replace(
-            self, law=law, counts=self.counts[rows], lower=lower, upper=upper, frequencies=ones
+            self,
+            distribution=distribution,
+            counts=self.counts[rows],
+            lower=lower,
+            upper=upper,
+            frequencies=ones,
         )
 
     def observed(self, edges: Array) -> Array:
@@ -67,12 +72,14 @@ class Fitted:
         bins = np.searchsorted(edges, self.counts, side="right")
         return np.bincount(bins, self.frequencies, edges.size + 1)[1:-1]
 
-    def expected(self, edges: Array, law: Law | None = None, share: Array | float = 1.0) -> Array:
-        """The expected frequency of each bin, under this law or a share of another."""
-        law, weights = law or self.law, self.frequencies * share
+    def expected(
+        self, edges: Array, distribution: Distribution | None = None, share: Array | float = 1.0
+    ) -> Array:
+        """The expected frequency of each bin, under this distribution or a share of another."""
+        distribution, weights = distribution or self.distribution, self.frequencies * share
         expected = np.zeros(edges.size - 1)
         for rows in row_blocks(self.size, 2**17):
-            part = law.take(rows)
+            part = distribution.take(rows)
             for i in range(expected.size):
                 first, last = edges[i : i + 1], edges[i + 1 : i + 2] - 1
                 with np.errstate(all="ignore"):
@@ -81,12 +88,12 @@ class Fitted:
         return expected
 
 
-def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) -> Fitted:
-    """The laws of the fitted rows or, for our results, of new rows with their counts."""
+def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **rows: Any) -> Fitted:
+    """The distributions of the fitted rows or, for our results, of new rows with their counts."""
     results = unwrap(results)
     model = getattr(results, "model", None)
-    if hasattr(results, "_fitted_laws"):
-        return results._fitted_laws(exog, endog, **rows)
+    if hasattr(results, "_fitted_distributions"):
+        return results._fitted_distributions(exog, endog, **rows)
     if hasattr(results, "_estimate") and not hasattr(model, "pdf"):
         raise TypeError(
             f"expected the results of a model of one count, not of a {type(model).__name__}"
@@ -97,16 +104,23 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
             design = results._design.take(model._design.active)
         else:
             design = results._new_rows(exog, True, **rows)
-            model._require_blocks(design, "the law")
+            model._require_blocks(design, "the distribution")
             design = with_counts(design, model._design, exog, endog)
             design = with_censoring(design, model._design, exog)
             design = design.take(
-                ~np.isnan(design.endog + model._law(design, results.params).log_pmf(ONE))
+                ~np.isnan(
+                    design.endog + model._row_distribution(design, results.params).log_pmf(ONE)
+                )
             )
-        law, (lower, upper) = model._law(design, results.params), model._bounds(design)
+        distribution, (lower, upper) = (
+            model._row_distribution(design, results.params),
+            model._bounds(design),
+        )
         name, size = str(design.endog_name), results._n_params
         constants = min(model._null_size(), size)
-        return Fitted(law, design.endog, lower, upper, design.frequencies, name, size, constants)
+        return Fitted(
+            distribution, design.endog, lower, upper, design.frequencies, name, size, constants
+        )
     if getattr(model, "endog", None) is None or model is None:
         raise TypeError(f"expected the results of a count model, not {type(results).__name__}")
     if exog is not None or endog is not None or rows:
@@ -116,12 +130,12 @@ def fitted_laws(results: Any, exog: Any = None, endog: Any = None, **rows: Any) 
     if not isinstance(model, discrete.DiscreteModel):  # which store weights, and ignore them
         frequencies = frequencies * getattr(model, "freq_weights", 1.0)
     name, size = str(model.endog_names), np.size(results.params)
-    law = _statsmodels_law(results)
+    distribution = _statsmodels_distribution(results)
     constants = 1 + getattr(model, "k_extra", 0) + hasattr(model, "k_inflate")
-    return Fitted(law, counts, counts, counts, frequencies, name, size, constants)
+    return Fitted(distribution, counts, counts, counts, frequencies, name, size, constants)
 
 
-def _statsmodels_law(results: Any) -> Law:
+def _statsmodels_distribution(results: Any) -> Distribution:
     model, kind = results.model, type(results.model).__name__
     if kind == "GLM":
         kind = f"GLM {type(model.family).__name__}"

@@ -1,4 +1,4 @@
-"""How well the fitted laws describe the counts."""
+"""How well the fitted distributions describe the counts."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array
-from .fitted import fitted_laws
+from .fitted import fitted_distributions
 from .outcome import HypothesisTest
 
 
@@ -44,10 +44,10 @@ def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5)
     -------
     HypothesisTest
     """
-    fitted = fitted_laws(results)
+    fitted = fitted_distributions(results)
     constants = fitted.n_constants
     fitted.require_exact_counts("the chi-square test")
-    least = min(fitted.law.support()[0].min(), 0)
+    least = min(fitted.distribution.support()[0].min(), 0)
     if bin_edges is None:
         steps = np.linspace(fitted.counts.min(), fitted.counts.max() + 1, 200)
         edges = np.unique(np.r_[least, np.floor(steps), np.inf])
@@ -68,7 +68,7 @@ def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5)
 
 
 def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any) -> pd.Series:
-    """Average proper scores of the predictive laws (Czado, Gneiting and Held 2009).
+    """Average proper scores of the predictive distributions (Czado, Gneiting and Held 2009).
 
     Parameters
     ----------
@@ -85,18 +85,18 @@ def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any
         ``logarithmic``, ``quadratic``, ``spherical``, ``ranked_probability``,
         ``dawid_sebastiani`` and ``squared_error``. Lower is better.
     """
-    fitted = fitted_laws(results, exog, endog, **rows)
+    fitted = fitted_distributions(results, exog, endog, **rows)
     fitted.require_exact_counts("a scoring rule")
     counts, (squares, ranked) = fitted.counts, np.empty((2, fitted.size))
     with np.errstate(all="ignore"):
-        for block, values, pmf in fitted.law.windows(fitted.size):
+        for block, values, pmf in fitted.distribution.windows(fitted.size):
             y = counts[block]
             squares[block] = (pmf**2).sum(axis=1)
             outside = np.maximum(values[:, 0] - y, 0) + np.maximum(y - values[:, -1] - 1, 0)
             ranked[block] = outside + ((pmf.cumsum(axis=1) - (values >= y[:, None])) ** 2).sum(
                 axis=1
             )
-        log_pmf = fitted.law.log_pmf(counts)
+        log_pmf = fitted.distribution.log_pmf(counts)
         errors = (counts - fitted.mean()) ** 2
         var = fitted.var()
         scores = {

@@ -50,10 +50,10 @@ def get_hat_matrix_diag(results: Any, observed: bool = True, kind: str = "glm") 
     var = np.maximum(results.predict(which="var"), 1e-300)
     columns = model._layout.by_parameter(design, slopes)
     if kind != "glm":
-        law = model._law(design, results.params)
-        if not isinstance(law, CMP):
+        distribution = model._row_distribution(design, results.params)
+        if not isinstance(distribution, CMP):
             raise ValueError("the Sellers-Shmueli leverage needs a plain CMP regression")
-        extra = law.describe()["mean_logfact"] - gammaln(design.endog + 1)
+        extra = distribution.describe()["mean_logfact"] - gammaln(design.endog + 1)
         columns = np.column_stack([columns, var * extra / results.resid_response])
     weights = 1.0 if design.weights is None else design.weights
     return hat_diagonal(columns * np.sqrt(weights / var)[:, None])

@@ -134,14 +134,14 @@ def _count_part(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -
     if "nu" not in large.predictors and (small.is_poisson or small.nu != large.nu):
         raise NotNested("the larger model holds nu at another value")
     with np.errstate(all="ignore"):
-        law = small.law({name: Jet(eta[name]) for name in small.predictors})
-        assert isinstance(law, CMP)
+        distribution = small.distribution({name: Jet(eta[name]) for name in small.predictors})
+        assert isinstance(distribution, CMP)
         if small.name != large.name and not (small.models_mean and large.models_mean):
-            eta["main"] = large.main_for(law)
+            eta["main"] = large.main_for(distribution)
     if "nu" in large.predictors and "nu" not in small.predictors:
         is_edge = small.is_poisson if large.name == "negbin" else small.nu == 0
         if not is_edge:  # the geometric is the negative binomial at alpha = 1
-            eta["nu"] = np.log(law.nu if large.name != "negbin" else np.ones(1))
+            eta["nu"] = np.log(distribution.nu if large.name != "negbin" else np.ones(1))
         return ("alpha = 0" if large.name == "negbin" else "nu = 0") if is_edge else None
     return None
 
@@ -158,8 +158,13 @@ def _as_regression(small: Family, large: Family, eta: dict[str, Array]) -> str |
             edge = "no extra zeros; see test_zero_inflation"
         elif kinds[0] != kinds[1]:
             with np.errstate(all="ignore"):
-                law = small.law({name: Jet(values) for name, values in eta.items()})
-                zero, own = np.exp(law.log_pmf(ZERO)), np.exp(law.core().log_pmf(ZERO))
+                distribution = small.distribution(
+                    {name: Jet(values) for name, values in eta.items()}
+                )
+                zero, own = (
+                    np.exp(distribution.log_pmf(ZERO)),
+                    np.exp(distribution.core().log_pmf(ZERO)),
+                )
                 chance: Any = zero if large.hurdle else (zero - own) / (1 - own)
                 eta["infl"] = np.asarray(LINKS[large.link][1](chance))
     return _count_part(small.core, large.core, eta) or edge

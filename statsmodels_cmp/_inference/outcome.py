@@ -21,9 +21,9 @@ class HypothesisTest:
     ----------
     statistic, pvalue : float
     df : float or None
-        The degrees of freedom, where the null law has them.
+        The degrees of freedom, where the null distribution has them.
     distribution : str
-        The null law that gave the p-value.
+        The null distribution that gave the p-value.
     description : str
         What was tested, and how.
     """

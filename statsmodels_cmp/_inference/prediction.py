@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._design.columns import to_vector
 from .._design.design import Design
 from .._numeric.jet import Jet
-from .._probability import Law, Mixture
+from .._probability import Distribution, Mixture
 from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_alpha, check_choice, public, row_blocks, warn
@@ -97,10 +97,13 @@ class Prediction(ShownAsFrame):
         `alternative` is ``"two-sided"``, ``"larger"`` or ``"smaller"``.
         """
         check_choice("alternative", alternative, ("two-sided", "larger", "smaller"))
-        statistic, law = (self.predicted - value) / self.se, self._results._reference_law()
+        statistic, distribution = (
+            (self.predicted - value) / self.se,
+            self._results._reference_distribution(),
+        )
         if alternative == "two-sided":
-            return statistic, 2 * law.sf(np.abs(statistic))
-        return statistic, law.sf(statistic if alternative == "larger" else -statistic)
+            return statistic, 2 * distribution.sf(np.abs(statistic))
+        return statistic, distribution.sf(statistic if alternative == "larger" else -statistic)
 
     def conf_int(self, method: str = "endpoint", alpha: float = 0.05, obs: bool = False) -> Array:
         """Intervals of level ``1 - alpha``, with the two ends on the last axis.
@@ -136,8 +139,8 @@ class Prediction(ShownAsFrame):
         ----------
         alpha : float
         plug_in : bool
-            Use the fitted law as if it were known. By default the law is averaged over the
-            uncertainty of each row's mean, which widens the interval.
+            Use the fitted distribution as if it were known. By default the distribution is averaged
+            over the uncertainty of each row's mean, which widens the interval.
         """
         if self._which != "mean" or self._averaged:
             raise ValueError("an interval for the count needs which='mean' and average=False")
@@ -145,17 +148,19 @@ class Prediction(ShownAsFrame):
         bounds = np.empty((self._design.n_rows, 2))
         for rows in row_blocks(len(bounds), 2**16):
             part = self._design.take(rows)
-            law = (
-                self._results.model._law(part, self._results.params)
+            distribution = (
+                self._results.model._row_distribution(part, self._results.params)
                 if plug_in
                 else self._predictive(part)
             )
             tail = np.full(part.n_rows, check_alpha(alpha) / 2)
             with np.errstate(all="ignore"):
-                bounds[rows] = np.column_stack([law.quantile(tail), law.quantile(tail, upper=True)])
+                bounds[rows] = np.column_stack(
+                    [distribution.quantile(tail), distribution.quantile(tail, upper=True)]
+                )
         return bounds
 
-    def _predictive(self, design: Design) -> Law:
+    def _predictive(self, design: Design) -> Distribution:
         """Gauss-Hermite nodes along the direction in which the estimate moves each row's mean."""
         results, model = self._results, self._results.model
         eta = model._layout.predictors(design, results.params)
@@ -170,11 +175,13 @@ class Prediction(ShownAsFrame):
                 name: (slot.matrix(design) * shift[:, slot.positions]).sum(axis=1)
                 for name, slot in model._layout.slots.items()
             }
-            laws = [
-                model._family.law({n: Jet(eta[n] + z * moves.get(n, 0)) for n in eta})
+            distributions = [
+                model._family.distribution({n: Jet(eta[n] + z * moves.get(n, 0)) for n in eta})
                 for z in nodes
             ]
-        return Mixture(tuple(laws), tuple(map(Jet.constant, np.log(weights / weights.sum()))))
+        return Mixture(
+            tuple(distributions), tuple(map(Jet.constant, np.log(weights / weights.sum())))
+        )
 
     def summary_frame(self, alpha: float = 0.05, obs: bool = False) -> pd.DataFrame:
         """``predicted``, ``se``, ``ci_lower`` and ``ci_upper``.

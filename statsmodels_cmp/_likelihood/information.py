@@ -39,11 +39,13 @@ def expected_covariance(model: Any, estimate: Estimate) -> Array:
 
 def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) -> None:
     unused = np.zeros(block.size)
-    law = block.family.law(block.predictors(coefficients, derivatives=True))
-    if isinstance(law, CMP) or (isinstance(law, NegativeBinomial) and not law.log_alpha.grad):
-        block.accumulate(law.expected_curvature(), block.weights, unused, total)
+    distribution = block.family.distribution(block.predictors(coefficients, derivatives=True))
+    if isinstance(distribution, CMP) or (
+        isinstance(distribution, NegativeBinomial) and not distribution.log_alpha.grad
+    ):
+        block.accumulate(distribution.expected_curvature(), block.weights, unused, total)
         return
-    plain = block.family.law(block.predictors(coefficients))
+    plain = block.family.distribution(block.predictors(coefficients))
     for part, counts, pmf in plain.windows(block.n_rows):
         rows, counts = np.repeat(np.arange(part.start, part.stop), counts.shape[1]), counts.ravel()
         cells = block.take(rows).replace(lower=counts, upper=counts)

@@ -142,8 +142,8 @@ class Likelihood:
 
     def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
         """Each row's log-probability, unweighted."""
-        law = self.family.law(self.predictors(coefficients, derivatives))
-        return law.log_prob(self.lower, self.upper)
+        distribution = self.family.distribution(self.predictors(coefficients, derivatives))
+        return distribution.log_prob(self.lower, self.upper)
 
     def value(self, coefficients: Array) -> float:
         return sum(block.total(block.rows(coefficients).value) for block in self.blocks())
@@ -157,7 +157,7 @@ class Likelihood:
         return value, gradient, hessian
 
     def gradient(self, coefficients: Array) -> tuple[float, Array]:
-        """The value and the gradient. A likelihood whose Hessian is dear leaves it out."""
+        """The value and the gradient. A likelihood whose Hessian is expensive leaves it out."""
         return self.derivatives(coefficients)[:2]
 
     def total(self, values: Array) -> float:

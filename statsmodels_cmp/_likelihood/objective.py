@@ -76,7 +76,7 @@ class Objective:
         return bool(self.likelihood.family.ridge_predictors)
 
     @property
-    def dear_hessian(self) -> bool:
+    def expensive_hessian(self) -> bool:
         return type(self.likelihood).gradient is not Likelihood.gradient
 
     @cached_property

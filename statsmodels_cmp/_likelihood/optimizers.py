@@ -31,7 +31,7 @@ UNUSED_KEYWORDS = (
 )  # fmt: skip
 
 
-Climb = Callable[[Objective, Array], Outcome]
+Optimizer = Callable[[Objective, Array], Outcome]
 
 
 @dataclasses.dataclass
@@ -53,16 +53,16 @@ class Settings:
         if "bounds" in self.extra or "constraints" in self.extra:
             raise ValueError("fit takes no bounds or constraints; use fit_constrained")
 
-    def climber(self, coordinates: Coordinates) -> Climb:
+    def optimizer_for(self, coordinates: Coordinates) -> Optimizer:
         """A function that maximises from a start, and always ends with Newton's test."""
         report = functools.partial(self._report, coordinates.base, coordinates.to_params)
-        return functools.partial(self._climb, report)
+        return functools.partial(self._optimize, report)
 
     def _report(self, base: Array, to_params: Array, x: Array) -> None:
         if self.callback is not None:
             self.callback(base + to_params @ x)
 
-    def _climb(
+    def _optimize(
         self, report: Callable[[Array], None], objective: Objective, start: Array
     ) -> Outcome:
         maxiter = MAX_ITERATIONS if self.maxiter is None else self.maxiter

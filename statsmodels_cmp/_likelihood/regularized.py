@@ -35,7 +35,7 @@ def penalty_weights(layout: Layout, alpha: Any) -> Array:
 
 
 def flat_start(likelihood: Likelihood, layout: Layout) -> Array:
-    """Poisson's law at the average rate. It needs no design of full rank."""
+    """the Poisson distribution at the average rate. It needs no design of full rank."""
     start, (matrix, offset) = np.zeros(layout.size), likelihood.terms["main"]
     column = 0 if matrix is None else constant_column(matrix)
     if column is not None:

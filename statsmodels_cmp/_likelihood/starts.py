@@ -14,7 +14,7 @@ from ..families._links import LINKS
 from ..families._wrappers import InflatedFamily
 from .likelihood import Likelihood
 from .objective import Objective
-from .optimizers import Climb
+from .optimizers import Optimizer
 
 Parts = dict[str, Array]
 Starts = Callable[[Likelihood], list[Array]]
@@ -45,13 +45,13 @@ def leaders(objective: Objective, points: list[Array], margin: float) -> list[Ar
     return [end.x for end in kept]
 
 
-def search(objective: Objective, climb: Climb, points: Starts | None = None) -> Outcome:
+def search(objective: Objective, optimizer: Optimizer, points: Starts | None = None) -> Outcome:
     """Climb from each default start, and keep the best."""
     pilot = _pilot_estimate(objective, points)
-    if pilot is not None and (outcome := climb(objective, pilot)).point.is_finite:
+    if pilot is not None and (outcome := optimizer(objective, pilot)).point.is_finite:
         return outcome
     starts = (points or starting_points)(objective.likelihood)
-    return best_of([climb(objective, objective.nearest(start)) for start in starts])
+    return best_of([optimizer(objective, objective.nearest(start)) for start in starts])
 
 
 def _pilot_estimate(objective: Objective, points: Starts | None) -> Array | None:
@@ -142,14 +142,16 @@ def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:
 
 
 def translate(likelihood: Likelihood, parts: Parts, weights: Array | None = None) -> Parts:
-    """The coefficients whose laws are nearest to those of the mean form's `parts`."""
+    """The coefficients whose distributions are nearest to those of the mean form's `parts`."""
     core = likelihood.family.core
     predictors = likelihood.predictors(likelihood.join(parts))
-    law = count_family("mcmp1", core.nu).law(predictors)
-    assert isinstance(law, CMP)
-    target = core.main_for(law)
+    distribution = count_family("mcmp1", core.nu).distribution(predictors)
+    assert isinstance(distribution, CMP)
+    target = core.main_for(distribution)
     # Weighted by the information in each row, floored so that every row keeps a say.
-    spread = np.maximum(law.moments().var, 1e-6) if core.name == "cmp" else law.mean()
+    spread = (
+        np.maximum(distribution.moments().var, 1e-6) if core.name == "cmp" else distribution.mean()
+    )
     weights = (likelihood.row_weights if weights is None else weights) * spread
     usable = np.isfinite(target * weights)
     if not usable.any():

@@ -1,4 +1,4 @@
-"""The law of one row with its random effects integrated out.
+"""The distribution of one row with its random effects integrated out.
 
 The effects reach the count part through one normal variable, so each integral is over one
 dimension. All are trapezoid rules, which converge geometrically on these smooth integrands.
@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .._numeric.jet import Jet, normalised, take_rows
-from .._probability import CMP, Law, Moments, ZeroInflated
+from .._probability import CMP, Distribution, Moments, ZeroInflated
 from .._probability.base import INFINITY, ZERO, log_between
 from .._typing import Array
 from .._util import row_blocks
@@ -43,7 +43,7 @@ def _even_grid(rate: float, beyond: float = 0.0) -> tuple[Array, Array]:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Marginal(Law):
+class Marginal(Distribution):
     """`values` has the predictor or loading for each of `names`."""
 
     family: Family
@@ -80,8 +80,8 @@ class Marginal(Law):
             totals = [np.logaddexp(t, s.value + weight) for t, s in zip(totals, sides, strict=True)]
         return [Jet(total) for total in totals]
 
-    def _given(self, z: Array) -> Law:
-        """The law of each cell, for nodes by rows of the standardised main effect."""
+    def _given(self, z: Array) -> Distribution:
+        """The distribution of each cell, for nodes by rows of the standardised main effect."""
         spread, along, apart = self._spreads
         shape = np.broadcast_shapes(z.shape, spread.shape)
         shifts = {"main": spread * z} | ({"infl": along * z} if "infl" in self._loadings else {})
@@ -89,11 +89,11 @@ class Marginal(Law):
         for name, values in eta.items():
             if name in shifts or values.size > 1:
                 eta[name] = np.broadcast_to(values + shifts.get(name, 0.0), shape).ravel()
-        law = self.family.law({name: Jet(values) for name, values in eta.items()})
-        if isinstance(law, ZeroInflated) and apart.any():
+        distribution = self.family.distribution({name: Jet(values) for name, values in eta.items()})
+        if isinstance(distribution, ZeroInflated) and apart.any():
             parts = self._zero_part(eta["infl"], np.broadcast_to(apart, shape).ravel())
-            return ZeroInflated(law.count, *parts)
-        return law
+            return ZeroInflated(distribution.count, *parts)
+        return distribution
 
     def _in_blocks(self, function: Callable[..., Array], *vectors: Array) -> Array:
         n_rows = np.broadcast_shapes((self.n_rows,), *(vector.shape for vector in vectors))[0]
@@ -104,9 +104,10 @@ class Marginal(Law):
         return np.concatenate(parts, axis=-1)
 
     def _grid_about(self, counts: Array) -> tuple[Array, Array]:
-        """Nodes that crowd where the mean passes `counts`, as closely as the law is narrow."""
+        """Nodes that crowd where the mean passes `counts`, as closely as the distribution is
+        narrow."""
         core, (spread, along, _) = self.family.core, self._spreads
-        nu = self._core_law().nu if core.is_cmp else np.ones(1)
+        nu = self._core_distribution().nu if core.is_cmp else np.ones(1)
         level = np.clip(counts, 0, 1e300) + 0.5
         relative = np.clip(1 / np.sqrt(np.maximum(nu, 1) * level), 1e-12, 1)
         centre, above = (
@@ -128,10 +129,12 @@ class Marginal(Law):
         )
         return z, _log_normal(z) + np.log(spacing)
 
-    def _core_law(self) -> CMP:
-        law = self.family.core.law({name: Jet(values) for name, values in self.eta.items()})
-        assert isinstance(law, CMP)
-        return law
+    def _core_distribution(self) -> CMP:
+        distribution = self.family.core.distribution(
+            {name: Jet(values) for name, values in self.eta.items()}
+        )
+        assert isinstance(distribution, CMP)
+        return distribution
 
     def _integrate(self, counts: Array, event: Callable[[Array], tuple[Array, Array]]) -> Array:
         """The log-probability of an event whose one edge is at `counts`."""
@@ -166,13 +169,15 @@ class Marginal(Law):
         """The mean alone or, with order 4, all the moments."""
         spread, along, _ = self._spreads
         if self.family.core.name == "cmp" and not self.family.core.is_poisson:
-            spread = spread / np.minimum(self._core_law().nu, 1)  # of the log mean
+            spread = spread / np.minimum(self._core_distribution().nu, 1)  # of the log mean
         growth = min(_largest(spread), 30)
         z, log_weights = _even_grid(2 * max(growth, _largest(along)), order * growth)
-        law, weights, shape = self._given(z), np.exp(log_weights), (z.size, self.n_rows)
+        distribution, weights, shape = self._given(z), np.exp(log_weights), (z.size, self.n_rows)
         if order == 1:
-            return (weights * law.mean().reshape(shape)).sum(axis=0)
-        cells = Moments(*(moment.reshape(shape) for moment in np.broadcast_arrays(*law.moments())))
+            return (weights * distribution.mean().reshape(shape)).sum(axis=0)
+        cells = Moments(
+            *(moment.reshape(shape) for moment in np.broadcast_arrays(*distribution.moments()))
+        )
         mean = (weights * cells.mean).sum(axis=0)
         return np.array([mean, *((weights * m).sum(axis=0) for m in cells.about(mean)[1:])])
 
@@ -188,7 +193,7 @@ class Marginal(Law):
         lower, upper = self.family.limits
         return np.full(1, max(lower, 0.0)), np.full(1, 1.0 * upper)
 
-    def core(self) -> Law:
+    def core(self) -> Distribution:
         return dataclasses.replace(self, family=self.family.core)
 
     @property
@@ -202,7 +207,9 @@ class Marginal(Law):
         """Rows with one code share their effects."""
         size = next(iter(self._loadings.values())).shape[1]
         eta = given_effects(self.eta, rng.standard_normal((codes.max() + 1, size))[codes])
-        return self.family.law({name: Jet(eta[name]) for name in eta}).draw(codes.size, rng)
+        return self.family.distribution({name: Jet(eta[name]) for name in eta}).draw(
+            codes.size, rng
+        )
 
 
 def given_effects(eta: Mapping[str, Array], z: Array | None) -> dict[str, Array]:
@@ -228,7 +235,7 @@ def widened(eta: Mapping[str, Array], spread: Array) -> dict[str, Array]:
 class MarginalFamily(WrappingFamily):
     """`count`, averaged over whatever loadings stand among the predictors."""
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         if not any(eta[name].value.any() for name in loadings_in(eta)):
-            return self.count.law(eta)
+            return self.count.distribution(eta)
         return Marginal(self.count, tuple(eta), tuple(jet.value for jet in eta.values()))

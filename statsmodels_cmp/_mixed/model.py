@@ -17,10 +17,10 @@ from .._likelihood.estimate import Estimate
 from .._likelihood.layout import Layout
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Constraints, Objective
-from .._likelihood.optimizers import Climb, Settings
+from .._likelihood.optimizers import Optimizer, Settings
 from .._numeric.jet import Jet
 from .._numeric.newton import Outcome
-from .._probability import Law
+from .._probability import Distribution
 from .._regression.clustered import ClusteredModel
 from .._typing import Array
 from .._util import check_integer, public, warn
@@ -74,7 +74,7 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         The same as `exog_re`, for the zero part: ``re_infl_formula="~ 1"`` gives it a random
         intercept, correlated with the other effects.
     family : {"mcmp1", "cmp", "acmp", "poisson", "negbin"}
-        The law of a count given its group's effects.
+        The distribution of a count given its group's effects.
     {dispersion}
     freq_weights : array_like, optional
         How many times each row was observed within its group.
@@ -230,9 +230,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         with np.errstate(all="ignore"):
             return self._likelihood().gradient(self._checked(params))[1]
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
-        search = starts.search if self._factor else super()._climb_from_starts
-        return search(objective, climb)
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        search = starts.search if self._factor else super()._optimize_from_starts
+        return search(objective, optimizer)
 
     def _maximum(
         self, start_params: Any, settings: Settings | None, constraints: Constraints | None
@@ -377,10 +377,10 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
     def _mean_predictors(self) -> tuple[str, ...]:
         return (*self._family.mean_predictors, *loadings_in(self._layout.slots))
 
-    def _law(self, design: Design, params: Array) -> Law:
+    def _row_distribution(self, design: Design, params: Array) -> Distribution:
         eta = given_effects(self._layout.predictors(design, params), design.vectors.get("modes"))
         with np.errstate(all="ignore"):
-            return MarginalFamily(self._family).law({name: Jet(eta[name]) for name in eta})
+            return MarginalFamily(self._family).distribution({name: Jet(eta[name]) for name in eta})
 
     def _quantity(self, design: Design, which: str, y_values: Any = None) -> quantities.Quantity:
         of_the_centre = which in ("linear", "nu", "log_lam")
@@ -389,9 +389,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         function = quantities.quantity(family, which, design.n_rows, counts)
         return lambda eta: function(given_effects(eta, design.vectors.get("modes")))
 
-    def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
-        if design.groups is None or not isinstance(law, Marginal):
-            return super()._draw(law, design, rng)
+    def _draw(self, distribution: Distribution, design: Design, rng: np.random.Generator) -> Array:
+        if design.groups is None or not isinstance(distribution, Marginal):
+            return super()._draw(distribution, design, rng)
         alone = np.isnan(design.vectors["groups"])
         codes = design.groups.codes + alone * np.cumsum(alone)
-        return law.draw_in_groups(codes, rng)
+        return distribution.draw_in_groups(codes, rng)

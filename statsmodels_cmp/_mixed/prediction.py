@@ -7,7 +7,7 @@ import numpy as np
 from .._design.design import Design
 from .._inference.prediction import Prediction
 from .._numeric.jet import Jet
-from .._probability import Law
+from .._probability import Distribution
 from .._typing import Array
 from .effects import loading_matrices, loadings_in
 from .marginal import MarginalFamily, given_effects, widened
@@ -50,7 +50,7 @@ class MixedPrediction(Prediction):
         moved = gradient[:, :size] + np.einsum("cgk,gkp->cp", latent, modes.jacobian)
         return self._variance(moved) + np.einsum("cgj,gjk,cgk->c", latent, modes.covariance, latent)
 
-    def _predictive(self, design: Design) -> Law:
+    def _predictive(self, design: Design) -> Distribution:
         """The error of the main predictor acts as one more random effect."""
         model, ones = self._results.model, np.ones(design.n_rows)
         eta, z = model._layout.predictors(design, self._results.params), design.vectors.get("modes")
@@ -61,4 +61,4 @@ class MixedPrediction(Prediction):
         }
         error = np.sqrt(np.nan_to_num(self._row_variances(design, slopes)))
         eta = widened(given_effects(eta, z), error)
-        return MarginalFamily(model._family).law({name: Jet(eta[name]) for name in eta})
+        return MarginalFamily(model._family).distribution({name: Jet(eta[name]) for name in eta})

@@ -75,7 +75,7 @@ class Integral:
                 values = np.broadcast_to(values[:, None] + shifts.get(name, 0.0), shape).ravel()
             eta[name] = Jet(values, {name: 1.0} if name in wrt else {})
         counts = np.repeat(self.counts, shape[1])
-        cells = self.family.law(eta).log_prob(counts, counts)
+        cells = self.family.distribution(eta).log_prob(counts, counts)
         return cells.map(lambda v: v.reshape(shape) if np.size(v) > 1 else np.full(shape, v))
 
     def _shifts(self, z: Array) -> dict[str, Array]:
@@ -132,7 +132,7 @@ class Integral:
         else:
             cells = self._cells(self._shifts(self.nodes), self.eta if self.derivatives else {})
         heights = self.groups.sum(cells.value) - (self.nodes**2).sum(axis=2) / 2
-        heights[np.isnan(heights)] = -np.inf  # a far node may lie outside the law's domain
+        heights[np.isnan(heights)] = -np.inf  # a far node may lie outside the distribution's domain
         total, posterior = normalised((heights + self.log_weights).T)
         if self.derivatives and np.any(lost := posterior.T < 1e-100):
             cells = cells.map(functools.partial(np.where, lost[self.groups.codes], 0.0))

@@ -164,8 +164,9 @@ class MixedResults(CMPResults):
     ) -> HypothesisTest:
         """Test that a variance is zero, by the likelihood ratio.
 
-        The null law allows for the boundary: it is an even mixture of two chi-square laws. For
-        several effects at once that is conservative, and the bootstrap is sharper.
+        The null distribution allows for the boundary: it is an even mixture of two chi-square
+        distributions. For several effects at once that is conservative, and the bootstrap is
+        sharper.
 
         Parameters
         ----------

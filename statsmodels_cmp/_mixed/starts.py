@@ -7,7 +7,7 @@ import numpy as np
 from .._likelihood import starts
 from .._likelihood.likelihood import Term
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Climb
+from .._likelihood.optimizers import Optimizer
 from .._numeric.newton import Outcome, maximize
 from .._typing import Array
 from .effects import loadings_in
@@ -66,17 +66,17 @@ def approach(objective: Objective, x: Array) -> Array:
     return maximize(objective.on(likelihood.replace(hessian_tolerance=np.inf)), x, 15).point.x
 
 
-def search(objective: Objective, climb: Climb) -> Outcome:
+def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     """Get near with a small rule, finish with the model's own, and compare with no effects."""
     likelihood = objective.likelihood
     assert isinstance(likelihood, MixedLikelihood)
     small = likelihood.replace(n_quad=5, hessian_tolerance=np.inf)
     pilot = objective.on(small) if small.n_nodes <= max(likelihood.n_nodes, 25) else objective
     rough = [maximize(pilot, pilot.nearest(x), 40, 1e-3) for x in starting_points(likelihood)]
-    outcomes = [climb(objective, approach(objective, starts.best_of(rough).point.x))]
+    outcomes = [optimizer(objective, approach(objective, starts.best_of(rough).point.x))]
     plain = likelihood.without_effects()
     flat = starts.search(Objective(plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
     if not (outcomes[0].converged and outcomes[0].point.value > flat.value):
         start = _with_loadings(likelihood, plain.split(flat.x), 0.05)
-        outcomes.append(climb(objective, objective.nearest(start)))
+        outcomes.append(optimizer(objective, objective.nearest(start)))
     return starts.best_of(outcomes)

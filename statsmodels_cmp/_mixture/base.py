@@ -27,9 +27,9 @@ from .selection import selection_table
 
 
 class MixtureModel(CountModel[Results]):
-    """A model whose family has a length and `log_weights`, and whose law is a mixture."""
+    """A model whose family has a length and `log_weights`, and whose distribution is a mixture."""
 
-    _climbs_alone = False
+    _has_one_search = False
     _family: Any
     _search_class: type[search.Search]
     _finish: Callable[..., search.Solution]
@@ -117,10 +117,10 @@ class MixtureModel(CountModel[Results]):
             if start_params is None:
                 start_params = self._estimate(plan=plan).params
             coordinates = self._coordinates(constraints)
-            objective, climb = coordinates.objective, settings.climber(coordinates)
+            objective, optimizer = coordinates.objective, settings.optimizer_for(coordinates)
             start = coordinates.x(self._start(start_params))
             # Constraints name components, so they keep the labels of the start.
-            solution = self._finish(objective, climb, start, reorder=constraints is None)
+            solution = self._finish(objective, optimizer, start, reorder=constraints is None)
             return self._conclude(search.choose(coordinates, [solution]))
 
     def _conclude(self, found: search.Found) -> Estimate:

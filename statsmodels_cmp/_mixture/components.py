@@ -16,7 +16,7 @@ from .likelihood import MixtureLikelihood
 
 NARROW_NU = 10.0  # a tenth of Poisson's variance
 FEW_POINTS = 10  # for each of a component's parameters
-LIMIT_VARIANCE = 0.3  # a law on two neighbouring counts has at most 0.25
+LIMIT_VARIANCE = 0.3  # a distribution on two neighbouring counts has at most 0.25
 EMPTY = 0.1  # expected observations
 
 
@@ -47,10 +47,10 @@ def _tally(block: MixtureLikelihood, coefficients: Array) -> Array:
     at its limit. Then the summed distance of its log pmf from each component's."""
     members, weights, rows = block.membership(coefficients), block.row_weights, []
     for k, share in enumerate(block.by_row(members.posterior) * weights):
-        law = block.family.component(k, block.predictors(coefficients)).core()
+        distribution = block.family.component(k, block.predictors(coefficients)).core()
         narrow = at_limit = np.zeros(1, dtype=bool)
-        if isinstance(law, CMP) and (narrow := law.nu > NARROW_NU).any():
-            at_limit = law.moments().var < LIMIT_VARIANCE
+        if isinstance(distribution, CMP) and (narrow := distribution.nu > NARROW_NU).any():
+            at_limit = distribution.moments().var < LIMIT_VARIANCE
         rows.append([(share * which).sum() for which in (1, block.lower > 1, narrow, at_limit)])
         rows[-1] += [
             (weights * np.abs(members.rows[k].value - j.value)).sum() for j in members.rows
@@ -96,8 +96,8 @@ def ascending(likelihood: MixtureLikelihood, coefficients: Array) -> Array:
     """The same mixture, with its components in the order of their average means."""
     means = np.zeros(len(likelihood.family))
     for block in likelihood.blocks():
-        laws = block.family.law(block.predictors(coefficients)).components
-        means += [(block.row_weights * law.mean()).sum() for law in laws]
+        distributions = block.family.distribution(block.predictors(coefficients)).components
+        means += [(block.row_weights * distribution.mean()).sum() for distribution in distributions]
     ranks = np.argsort(np.argsort(means))
     order = _assignment(likelihood, -np.outer(np.arange(means.size), ranks))
     return reordered(likelihood, coefficients, order)

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 
 from .._numeric.jet import Jet, log_softmax
-from .._probability import Law, Mixture
+from .._probability import Distribution, Mixture
 from .._typing import Array
 from ..families._base import CountFamily, Family, Predictors
 from ..families._predictors import LOG_ODDS, Predictor
@@ -80,12 +80,14 @@ class MixtureFamily(Family):
     def with_core(self, core: CountFamily) -> Family:
         return MixtureFamily(tuple(part.with_core(core) for part in self.components))
 
-    def component(self, k: int, eta: Predictors) -> Law:
-        return self.components[k].law({block: eta[name] for block, name in self.own(k).items()})
+    def component(self, k: int, eta: Predictors) -> Distribution:
+        return self.components[k].distribution(
+            {block: eta[name] for block, name in self.own(k).items()}
+        )
 
     def log_weights(self, eta: Predictors) -> tuple[Jet, ...]:
         return log_softmax([eta[predictor(k, "mix")] for k in range(1, len(self))])
 
-    def law(self, eta: Predictors) -> Mixture:
-        laws = tuple(self.component(k, eta) for k in range(len(self)))
-        return Mixture(laws, self.log_weights(eta))
+    def distribution(self, eta: Predictors) -> Mixture:
+        distributions = tuple(self.component(k, eta) for k in range(len(self)))
+        return Mixture(distributions, self.log_weights(eta))

@@ -76,8 +76,8 @@ class MixtureLikelihood(Likelihood):
 
     def membership(self, coefficients: Array, derivatives: bool = False) -> Membership:
         eta, count = self.predictors(coefficients, derivatives), len(self.family)
-        laws = (self.family.component(k, eta) for k in range(count))
-        rows = [law.log_prob(self.lower, self.upper) for law in laws]
+        distributions = (self.family.component(k, eta) for k in range(count))
+        rows = [distribution.log_prob(self.lower, self.upper) for distribution in distributions]
         odds = [eta[predictor(k, "mix")].value for k in range(1, count)]
         log_prior = np.zeros((count, odds[0].size if odds else 1))
         log_prior[1:] = odds or 0.0

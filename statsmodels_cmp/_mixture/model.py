@@ -17,7 +17,7 @@ from .._design.design import Design
 from .._likelihood.estimate import Estimate, conclude
 from .._likelihood.layout import Layout
 from .._likelihood.optimizers import Settings
-from .._probability import Law, Mixture
+from .._probability import Distribution, Mixture
 from .._typing import Array
 from .._util import check_integer, public, suggestion
 from ..families._base import Family
@@ -261,11 +261,11 @@ class FiniteMixture(MixtureModel[MixtureResults]):
         likelihood, members = self._membership(design, params)
         return likelihood.by_row(members.posterior), members.posterior
 
-    def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
+    def _draw(self, distribution: Distribution, design: Design, rng: np.random.Generator) -> Array:
         if design.groups is None:
-            return super()._draw(law, design, rng)
-        assert isinstance(law, Mixture)
-        return law.draw_given(rng.random(len(design.groups))[design.groups.codes], rng)
+            return super()._draw(distribution, design, rng)
+        assert isinstance(distribution, Mixture)
+        return distribution.draw_given(rng.random(len(design.groups))[design.groups.codes], rng)
 
     def _quantity(
         self, design: Design, which: str, y_values: Any = None, component: int | None = None
@@ -313,9 +313,9 @@ class FiniteMixture(MixtureModel[MixtureResults]):
 
     def _refit(self, params: Array) -> Estimate:
         coordinates = self._coordinates()
-        objective, climb = coordinates.objective, Settings().climber(coordinates)
+        objective, optimizer = coordinates.objective, Settings().optimizer_for(coordinates)
         start = coordinates.x(params)
-        outcome = climb(objective, start)
+        outcome = optimizer(objective, start)
         found, wanted = objective.coefficients(outcome.point.x), objective.coefficients(start)
         if outcome.converged:
             matched = components.matched(search.mixture_of(objective), found, wanted)

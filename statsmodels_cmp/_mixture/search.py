@@ -69,12 +69,12 @@ def _short_run(
 
 def finish(
     objective: Objective,
-    climb: Callable[[Objective, Array], Outcome],
+    optimizer: Callable[[Objective, Array], Outcome],
     start: Array,
     reorder: bool = True,
 ) -> Solution:
     """Climb to a maximum, and put its components in order."""
-    outcome, likelihood = climb(objective, start), mixture_of(objective)
+    outcome, likelihood = optimizer(objective, start), mixture_of(objective)
     if not outcome.point.is_finite:
         return Solution(outcome, components.Faults([], [], []))
     found = objective.coefficients(outcome.point.x)
@@ -129,12 +129,12 @@ class Search:
 
     def _search(self, model: Any) -> Found:
         coordinates = model._coordinates()
-        objective, climb = coordinates.objective, self.settings.climber(coordinates)
+        objective, optimizer = coordinates.objective, self.settings.optimizer_for(coordinates)
         likelihood = mixture_of(objective)
-        climb_from = functools.partial(finish, objective, climb)
+        optimize_from = functools.partial(finish, objective, optimizer)
         if len(likelihood.family) == 1:
             outcome = search_regression(
-                objective.on(likelihood.alone(0, likelihood.weights)), climb
+                objective.on(likelihood.alone(0, likelihood.weights)), optimizer
             )
             return choose(coordinates, [Solution(outcome, components.Faults([], [], []))])
 
@@ -147,7 +147,7 @@ class Search:
         batch = len(waiting) if likelihood.n_rows <= FINISH_ALL_BELOW else max(3, len(waiting) // 6)
         while True:
             tasks, firsts, waiting = firsts + waiting[:batch], [], waiting[batch:]
-            solutions += run_all(climb_from, tasks, self.n_jobs, self.progress, "Newton")
+            solutions += run_all(optimize_from, tasks, self.n_jobs, self.progress, "Newton")
             found = choose(coordinates, solutions, floor)
             if not waiting or (found.chosen.outcome.converged and not found.chosen.faults.spurious):
                 return found

@@ -61,7 +61,7 @@ def test_components(
 ) -> HypothesisTest:
     """Test this mixture's k components against k + 1, by a bootstrap likelihood ratio.
 
-    The ratio has no chi-square law, so its null law is simulated from this fit.
+    The ratio has no chi-square distribution, so its null distribution is simulated from this fit.
 
     Parameters
     ----------
@@ -86,11 +86,11 @@ def test_components(
     observed, count = ratio(model._design), len(model._family)
     if np.isnan(observed):
         raise ValueError("the mixture did not converge with so few starts; raise n_starts")
-    pvalue, law = bootstrap_pvalue(
+    pvalue, distribution = bootstrap_pvalue(
         observed, ratio, model, results.params, n_boot, rng, n_jobs, progress
     )
     description = f"Likelihood-ratio test of {count} against {count + 1} components"
-    return HypothesisTest(observed, pvalue, None, law, description)
+    return HypothesisTest(observed, pvalue, None, distribution, description)
 
 
 test_components.__test__ = False  # type: ignore[attr-defined]

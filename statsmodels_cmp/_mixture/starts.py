@@ -118,9 +118,12 @@ def _bands(ranks: Array, cuts: Array) -> Array:
 
 def unit_residuals(likelihood: MixtureLikelihood, coefficients: Array) -> Array:
     """Components by units: how far each unit lies above each component's mean, on a log scale."""
-    laws = likelihood.family.law(likelihood.predictors(coefficients)).components
+    distributions = likelihood.family.distribution(likelihood.predictors(coefficients)).components
     sizes = likelihood.by_unit(np.ones(likelihood.n_rows))
-    gaps = [np.log((likelihood.lower + 1) / (np.minimum(law.mean(), 1e100) + 1)) for law in laws]
+    gaps = [
+        np.log((likelihood.lower + 1) / (np.minimum(distribution.mean(), 1e100) + 1))
+        for distribution in distributions
+    ]
     return np.array([likelihood.by_unit(gap) / sizes for gap in gaps])
 
 

@@ -1,7 +1,7 @@
 """Row-wise values with exact first and second derivatives in named predictors.
 
 A formula written with jets gives a log-likelihood, its gradient and its Hessian at once, so no
-composite law spells out derivatives. A jet without derivatives costs what its value costs.
+composite distribution spells out derivatives. A jet without derivatives costs what its value costs.
 """
 
 from __future__ import annotations

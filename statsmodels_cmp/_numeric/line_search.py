@@ -40,7 +40,7 @@ def _shorten(problem: Problem, point: Point, step: Array, far: Point) -> tuple[P
     """
     slope = float(point.gradient @ step)
     near, low, high, last_width = point, 0.0, 1.0, np.inf
-    best, best_fraction, sketches = None, 0.0, problem.dear_hessian and not problem.curved
+    best, best_fraction, sketches = None, 0.0, problem.expensive_hessian and not problem.curved
     for _ in range(60):
         width, rise, fall = high - low, near.gradient @ step, far.gradient @ step
         if width * slope < 0.01 * point.noise:

@@ -45,7 +45,7 @@ class Problem(Protocol):
         """Whether the ridge bends, so that stiff steps are long and need correcting."""
 
     @property
-    def dear_hessian(self) -> bool:
+    def expensive_hessian(self) -> bool:
         """Whether `gradient` is so much quicker than `point` that a search should use it."""
 
     @property
@@ -68,7 +68,7 @@ class Function:
 
     derivatives: Callable[[Array], tuple[float, Array, Array]]
     stiff = None
-    curved = dear_hessian = False
+    curved = expensive_hessian = False
     unit = 1.0
 
     def value(self, x: Array) -> float:
@@ -92,7 +92,7 @@ class InUnits:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.reach = problem, problem.reach
         self.stiff, self.curved = problem.stiff, problem.curved
-        self.dear_hessian = problem.dear_hessian
+        self.expensive_hessian = problem.expensive_hessian
 
     def value(self, x: Array) -> float:
         return self.problem.value(x) / self.problem.unit

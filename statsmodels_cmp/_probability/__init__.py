@@ -1,6 +1,6 @@
-"""Count laws, one for each row, whose log-probabilities carry their derivatives."""
+"""Count distributions, one for each row, whose log-probabilities carry their derivatives."""
 
-from .base import Law, Moments
+from .base import Distribution, Moments
 from .cmp import CMP, Poisson
 from .composite import Mixture, Truncated, ZeroInflated
 from .negbin import NegativeBinomial
@@ -8,7 +8,7 @@ from .sums import Sum
 
 __all__ = [
     "CMP",
-    "Law",
+    "Distribution",
     "Mixture",
     "Moments",
     "NegativeBinomial",

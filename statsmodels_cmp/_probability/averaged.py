@@ -1,4 +1,4 @@
-"""Count laws averaged over a beta variable, by quadrature that checks itself.
+"""Count distributions averaged over a beta variable, by quadrature that checks itself.
 
 The integral is over the shift of the variable's logit from the logit of its mean. A sinh map
 about the integrand's peak makes its tails short, and the trapezoid rule then converges
@@ -17,7 +17,7 @@ from scipy.special import expit, log_expit
 
 from .._numeric.jet import Jet, concatenate, log_sigmoid, replaced
 from .._typing import Array
-from .base import ZERO, Law, Moments, as_draws
+from .base import ZERO, Distribution, Moments, as_draws
 from .binomial import Binomial
 from .cmp import CMP, Poisson
 from .gamma import log_choose, stirling_error
@@ -29,19 +29,21 @@ MOST_HALVINGS = 10
 NEGLIGIBLE = 36.0  # below the peak, on the log scale
 LEAST_LOG = -100.0
 
-Integrand = Callable[[Any, Array], Jet]  # of the conditional law in some cells, and their rows
+Integrand = Callable[
+    [Any, Array], Jet
+]  # of the conditional distribution in some cells, and their rows
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class BetaAverage(Law):
-    """The beta law has mean expit(odds), and shapes that add up to exp(log_size)."""
+class BetaAverage(Distribution):
+    """The beta distribution has mean expit(odds), and shapes that add up to exp(log_size)."""
 
     log_size: Jet
     odds: Jet
 
     @abstractmethod
-    def given(self, logit: Jet) -> Law:
-        """The law of the count where the beta variable has this logit."""
+    def given(self, logit: Jet) -> Distribution:
+        """The distribution of the count where the beta variable has this logit."""
 
     def _jets(self) -> dict[str, Jet]:
         return {name: field for name, field in vars(self).items() if isinstance(field, Jet)}
@@ -55,9 +57,9 @@ class BetaAverage(Law):
         first = np.broadcast_to(lower, size)
         last = first if lower is upper else np.broadcast_to(upper, size)
 
-        def chance(law: Law, rows: Array) -> Jet:
+        def chance(distribution: Distribution, rows: Array) -> Jet:
             counts = first[rows]
-            return law.log_prob(counts, counts if lower is upper else last[rows])
+            return distribution.log_prob(counts, counts if lower is upper else last[rows])
 
         return self.log_average(chance, size)
 
@@ -79,8 +81,8 @@ class BetaAverage(Law):
         return leading - errors[0] - errors[1] + errors[2]
 
     def _log_cells(self, integrand: Integrand, rows: Array, shift: Array) -> Jet:
-        law = self.take(rows)
-        odds = law.odds.value
+        distribution = self.take(rows)
+        odds = distribution.odds.value
         p, q = expit(odds), expit(-odds)
         # log(q + p e^shift), from the side on which it does not cancel.
         side = np.where(odds > 0, -1.0, 1.0)
@@ -91,8 +93,10 @@ class BetaAverage(Law):
             psi, spread = expit(odds + shift), p * q
             return spread * shift - (psi - p), spread * ((q - p) * shift + 1) - psi * (1 - psi)
 
-        kernel = law.log_size.exp() * law.odds.apply(less * turned - growth, derivatives)
-        return kernel + integrand(law.given(law.odds + shift), rows)
+        kernel = distribution.log_size.exp() * distribution.odds.apply(
+            less * turned - growth, derivatives
+        )
+        return kernel + integrand(distribution.given(distribution.odds + shift), rows)
 
     def _window(self, integrand: Integrand, size: int) -> Array:
         """The integrand's centre and width, and its two ends on the sinh scale."""
@@ -158,8 +162,8 @@ class BetaAverage(Law):
         mean = np.broadcast_to(self.mean(), size)
 
         def average(combine: Callable[[list[Array], Array], Array]) -> Array:
-            def integrand(law: Law, rows: Array) -> Jet:
-                positive = combine(law.moments().about(mean[rows]), mean[rows])
+            def integrand(distribution: Distribution, rows: Array) -> Jet:
+                positive = combine(distribution.moments().about(mean[rows]), mean[rows])
                 return Jet(np.log(np.maximum(positive, 1e-300)))
 
             return np.exp(self.log_average(integrand, size).value)
@@ -185,7 +189,7 @@ class ScaledCounts(BetaAverage):
     log_top: Jet
     log_nu: Jet | None
 
-    def given(self, logit: Jet) -> Law:
+    def given(self, logit: Jet) -> Distribution:
         log_mean = self.log_top + log_sigmoid(logit).clip(LEAST_LOG, 0)
         if self.log_nu is None:
             return Poisson.from_log_mean(log_mean)
@@ -224,7 +228,9 @@ class RangedBinomial(BetaAverage):
             return super().log_prob(lower, upper)
         valid = (lower >= 0) & (lower <= self.trials) & (lower == np.floor(lower))
         counts = np.broadcast_arrays(np.where(valid, lower, 0.0), self.mean())[0]
-        kernel = self.log_average(lambda law, rows: law.log_kernel(counts[rows]), counts.size)
+        kernel = self.log_average(
+            lambda distribution, rows: distribution.log_kernel(counts[rows]), counts.size
+        )
         return (kernel + log_choose(self.trials, counts)).only_where(valid)
 
     def mean(self) -> Array:

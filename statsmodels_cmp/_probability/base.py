@@ -1,4 +1,4 @@
-"""What every law offers, and what follows from it for all of them."""
+"""What every distribution offers, and what follows from it for all of them."""
 
 from __future__ import annotations
 
@@ -84,8 +84,8 @@ class Rowwise:
         return type(self)(*(select(getattr(self, f.name)) for f in dataclasses.fields(self)))
 
 
-class Law(Rowwise, ABC):
-    """A law for each row."""
+class Distribution(Rowwise, ABC):
+    """A distribution for each row."""
 
     continuous = False
 
@@ -102,8 +102,8 @@ class Law(Rowwise, ABC):
     def support(self) -> tuple[Array, Array]:
         return ZERO, INFINITY
 
-    def core(self) -> Law:
-        """The count law beneath any inflation or truncation."""
+    def core(self) -> Distribution:
+        """The count distribution beneath any inflation or truncation."""
         return self
 
     def log_step(self, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -125,10 +125,10 @@ class Law(Rowwise, ABC):
     def _log_tail(self, counts: Array, upper: bool) -> Array:
         """Sum the smaller side, so that both sides keep their relative accuracy."""
 
-        def side(law: Law, at: Array, above: bool) -> Array:
+        def side(distribution: Distribution, at: Array, above: bool) -> Array:
             if above:
-                return law.log_prob(at + (not self.continuous), INFINITY).value
-            return law.log_prob(np.minimum(law.support()[0], 0), at).value
+                return distribution.log_prob(at + (not self.continuous), INFINITY).value
+            return distribution.log_prob(np.minimum(distribution.support()[0], 0), at).value
 
         counts = counts if self.continuous else np.floor(counts)
         result = np.array(side(self, counts, upper))
@@ -216,11 +216,11 @@ class Law(Rowwise, ABC):
         return np.where(np.isnan(tail) | np.isnan(q), np.nan, value(high))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Exact draws as int64: one for each row, or `size` from a single law."""
+        """Exact draws as int64: one for each row, or `size` from a single distribution."""
         return as_draws(self.quantile(1 - rng.random(size), upper=True))
 
     def entropy(self) -> Array:
-        """The entropy of a single law, by summation."""
+        """The entropy of a single distribution, by summation."""
         (first,), (last,) = self.bulk()
         check_table_size(10, last - first)
         log_pmf = self.log_pmf(np.arange(first, last + 1))

@@ -1,4 +1,4 @@
-"""Laws for the successes in a known number of trials."""
+"""Distributions for the successes in a known number of trials."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from .._numeric.jet import Jet
 from .._typing import Array
 from .base import ZERO, Moments, as_draws, log_between
 from .gamma import log_choose, log_rising
-from .summed import SummedLaw
+from .summed import SummedDistribution
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Binomial(SummedLaw):
+class Binomial(SummedDistribution):
     """The logs of both chances are given, so that each keeps its digits. They are finite."""
 
     log_p: Jet
@@ -55,10 +55,14 @@ class Binomial(SummedLaw):
         tail = np.log(betainc(held, trials - held + 1, np.exp(log_p)))
         far = np.flatnonzero((tail < -600) & (first == held) & (first <= trials))
         if far.size:  # past the range of doubles, where the terms fall geometrically
-            law, start = self.take(far), first[far]
-            fall = np.log((start + 1) / (trials[far] - start)) - law.log_p.value + law.log_q.value
+            distribution, start = self.take(far), first[far]
+            fall = (
+                np.log((start + 1) / (trials[far] - start))
+                - distribution.log_p.value
+                + distribution.log_q.value
+            )
             end = np.minimum(start + np.ceil(45 / fall), trials[far])
-            tail[far] = law._log_sum(start, end).value
+            tail[far] = distribution._log_sum(start, end).value
         return np.where(first <= 0, 0 * log_p, np.where(first > trials, -np.inf, tail))
 
     def moments(self) -> Moments:
@@ -72,8 +76,9 @@ class Binomial(SummedLaw):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class BetaBinomial(SummedLaw):
-    """`centre` with a chance that follows a beta law, whose shapes add up to exp(log_size)."""
+class BetaBinomial(SummedDistribution):
+    """`centre` with a chance that follows a beta distribution, whose shapes add up to
+    exp(log_size)."""
 
     centre: Binomial
     log_size: Jet

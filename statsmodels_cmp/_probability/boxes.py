@@ -16,7 +16,7 @@ from scipy.special import log_expit
 from .._numeric.jet import Jet, choose, concatenate, replaced
 from .._typing import Array, Rows
 from .._util import row_blocks
-from .base import INFINITY, ZERO, Law, Moments
+from .base import INFINITY, ZERO, Distribution, Moments
 from .continuous import log_difference, log_normal_cdf
 from .copulas import Copula, Gaussian, GaussianTriple, Point, ReflectedGumbel, normal_score
 from .ragged import cell_blocks
@@ -43,11 +43,11 @@ def _legendre(count: int) -> Array:
 FINE_RULE, SHORT_RULE = _tanh_sinh(), _legendre(6)
 
 
-def interval(law: Law, lower: Array, upper: Array) -> Interval:
+def interval(distribution: Distribution, lower: Array, upper: Array) -> Interval:
     parts = (
-        law.log_prob(ZERO, lower - 1),
-        law.log_prob(lower, upper),
-        law.log_prob(upper + 1, INFINITY),
+        distribution.log_prob(ZERO, lower - 1),
+        distribution.log_prob(lower, upper),
+        distribution.log_prob(upper + 1, INFINITY),
     )
     below, inside, above = (choose(p.value == -np.inf, EVERYTHING[0], p) for p in parts)
     return below, inside, above
@@ -167,14 +167,14 @@ def log_mass(
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Conditional(Law):
-    """The law of the first coordinate, given the intervals of the others.
+class Conditional(Distribution):
+    """The distribution of the first coordinate, given the intervals of the others.
 
     `effort` is 2 where probabilities need their relative accuracy, and 0 where a rough one will
     do. From above 0 to 1, it is a weight, times which they need only an absolute accuracy.
     """
 
-    margin: Law
+    margin: Distribution
     given: tuple[Interval, ...]
     log_given: Jet
     copula: Copula
@@ -200,11 +200,11 @@ class Conditional(Law):
         return self.margin.quantile(tail), self.margin.quantile(tail, upper=True)
 
     def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
-        return Law.windows(self._roughly(), n_rows)
+        return Distribution.windows(self._roughly(), n_rows)
 
     def fill_pmf_table(self, counts: Array, table: Array) -> None:
         if self.margin.mean().size > 1:
-            return Law.fill_pmf_table(self._roughly(), counts, table)
+            return Distribution.fill_pmf_table(self._roughly(), counts, table)
         sides = [interval(self.margin, counts, counts)]
         for block in row_blocks(len(table), 2**17 // counts.size):
             rows, places = np.divmod(np.arange(table[block].size), counts.size)

@@ -13,7 +13,7 @@ from .._typing import Array
 from .base import ONE, ZERO, Moments, Rowwise
 from .cmp import CMP
 from .composite import Truncated
-from .continuous import ContinuousLaw
+from .continuous import ContinuousDistribution
 from .lifetimes import Lifetime, Weibull
 
 NONE_LEFT = Jet.constant(-1e30)  # log u at u = 0
@@ -56,13 +56,17 @@ class CMPCauses(Causes):
         return self.log_z(log_u) - self.log_z(Jet(ZERO))
 
     def log_slope(self, log_u: Jet, log_rest: Jet) -> Jet:
-        law = self._tilted(log_u)
-        return self.log_pgf(log_u, log_rest) + self.log_lam + (law.log_mean() - law.centre)
+        distribution = self._tilted(log_u)
+        return (
+            self.log_pgf(log_u, log_rest)
+            + self.log_lam
+            + (distribution.log_mean() - distribution.centre)
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class PoissonCauses(Causes):
-    """With `extra` 1, one more than a Poisson count: the length-biased law."""
+    """With `extra` 1, one more than a Poisson count: the length-biased distribution."""
 
     log_lam: Jet
     extra: int = 0
@@ -146,7 +150,7 @@ class FirstEvent(Rowwise):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class WeibullCMP(ContinuousLaw):
+class WeibullCMP(ContinuousDistribution):
     """The time of a `FirstEvent` with CMP causes and Weibull lifetimes, given that it comes."""
 
     causes: CMPCauses

@@ -1,4 +1,4 @@
-"""The CMP law, as the kernel computes it."""
+"""The CMP distribution, as the kernel computes it."""
 
 from __future__ import annotations
 
@@ -9,14 +9,15 @@ import numpy as np
 from .. import _zfun
 from .._numeric.jet import Jet, inverted
 from .._typing import Array
-from .base import INFINITY, ONE, ZERO, Law, Moments
+from .base import INFINITY, ONE, ZERO, Distribution, Moments
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class CMP(Law):
+class CMP(Distribution):
     """`centre` is the log of `given_mean` or, where that is None, the log rate.
 
-    The mean and nu stand beside their logs so that a law built from them keeps every digit.
+    The mean and nu stand beside their logs so that a distribution built from them keeps every
+    digit.
     """
 
     centre: Jet
@@ -52,14 +53,17 @@ class CMP(Law):
 
     def expected_curvature(self) -> Jet:
         """A jet whose Hessian is the mean of the log pmf's Hessian."""
-        law = self.describe()
-        var, nu = law["var"], self.nu
+        distribution = self.describe()
+        var, nu = distribution["var"], self.nu
         if self.given_mean is None:
-            second = {(0, 0): -var, (0, 1): nu * law["cov_logfact"]}
-            second[1, 1] = -nu * nu * law["var_logfact"]
+            second = {(0, 0): -var, (0, 1): nu * distribution["cov_logfact"]}
+            second[1, 1] = -nu * nu * distribution["var_logfact"]
         else:
-            second = {(0, 0): -(law["mean"] ** 2) / var, (1, 1): -nu * nu * law["var_residual"]}
-        return Jet.chain(-law["entropy"], [self.centre, self.log_nu], [], second)
+            second = {
+                (0, 0): -(distribution["mean"] ** 2) / var,
+                (1, 1): -nu * nu * distribution["var_residual"],
+            }
+        return Jet.chain(-distribution["entropy"], [self.centre, self.log_nu], [], second)
 
     def log_rate(self) -> Array:
         return self.centre.value if self.given_mean is None else self.describe()["log_lam"]
@@ -86,10 +90,10 @@ class CMP(Law):
         return self.moments_within(ZERO, INFINITY)
 
     def moments_within(self, lower: Array, upper: Array) -> Moments:
-        law = self.describe(lower, upper)
+        distribution = self.describe(lower, upper)
         with np.errstate(over="ignore", invalid="ignore"):
-            fourth = law["fourth"] + 3 * law["var"] ** 2
-        return Moments(law["mean"], law["var"], law["third"], fourth)
+            fourth = distribution["fourth"] + 3 * distribution["var"] ** 2
+        return Moments(distribution["mean"], distribution["var"], distribution["third"], fourth)
 
     def entropy(self) -> Array:
         return self.describe()["entropy"]
@@ -100,7 +104,7 @@ class CMP(Law):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Poisson(CMP):
-    """The CMP law held at nu = 1, whose pmf and moments need no series."""
+    """The CMP distribution held at nu = 1, whose pmf and moments need no series."""
 
     given_mean: Array
 

@@ -1,4 +1,4 @@
-"""Laws made of other laws."""
+"""Distributions made of other distributions."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from scipy.special import entr
 
 from .._numeric.jet import Jet, log_sum_exp
 from .._typing import Array
-from .base import ONE, ZERO, Law, Moments, holds_zero
+from .base import ONE, ZERO, Distribution, Moments, holds_zero
 
 
 def blend(weights: list[Array], parts: list[Moments]) -> Moments:
@@ -26,13 +26,13 @@ def _hull(ranges: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class ZeroInflated(Law):
+class ZeroInflated(Distribution):
     """Zero with probability exp(log_zero), and otherwise a draw from `count`.
 
-    Over a zero-truncated `count` this is the hurdle law.
+    Over a zero-truncated `count` this is the hurdle distribution.
     """
 
-    count: Law
+    count: Distribution
     log_zero: Jet
     log_count: Jet
 
@@ -41,7 +41,7 @@ class ZeroInflated(Law):
         with np.errstate(invalid="ignore"):
             return counted.logaddexp(self.log_zero.only_where(holds_zero(lower, upper)))
 
-    def core(self) -> Law:
+    def core(self) -> Distribution:
         return self.count.core()
 
     def mean(self) -> Array:
@@ -67,10 +67,10 @@ class ZeroInflated(Law):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Truncated(Law):
+class Truncated(Distribution):
     """`count`, given that first <= Y <= last."""
 
-    count: Law
+    count: Distribution
     first: float
     last: float
 
@@ -82,7 +82,7 @@ class Truncated(Law):
                 return self.count.log_share(lower, upper, 1, np.inf, mass)
         return self.count.log_prob_within(lower, upper, self.first, self.last)
 
-    def core(self) -> Law:
+    def core(self) -> Distribution:
         return self.count.core()
 
     def support(self) -> tuple[Array, Array]:
@@ -100,10 +100,10 @@ class Truncated(Law):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Mixture(Law):
+class Mixture(Distribution):
     """A draw from one of `components`, chosen with probabilities exp(log_weights)."""
 
-    components: tuple[Law, ...]
+    components: tuple[Distribution, ...]
     log_weights: tuple[Jet, ...]
 
     @property
@@ -113,8 +113,8 @@ class Mixture(Law):
     def log_joint(self, lower: Array, upper: Array) -> list[Jet]:
         """The log-probability of each component together with the event."""
         return [
-            weight + law.log_prob(lower, upper)
-            for weight, law in zip(self.log_weights, self.components, strict=True)
+            weight + distribution.log_prob(lower, upper)
+            for weight, distribution in zip(self.log_weights, self.components, strict=True)
         ]
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
@@ -125,17 +125,17 @@ class Mixture(Law):
         return [np.exp(weight.value) for weight in self.log_weights]
 
     def support(self) -> tuple[Array, Array]:
-        return _hull([law.support() for law in self.components])
+        return _hull([distribution.support() for distribution in self.components])
 
     def bulk(self) -> tuple[Array, Array]:
-        return _hull([law.bulk() for law in self.components])
+        return _hull([distribution.bulk() for distribution in self.components])
 
     def mean(self) -> Array:
         pairs = zip(self.weights(), self.components, strict=True)
-        return np.asarray(sum(weight * law.mean() for weight, law in pairs))
+        return np.asarray(sum(weight * distribution.mean() for weight, distribution in pairs))
 
     def moments(self) -> Moments:
-        return blend(self.weights(), [law.moments() for law in self.components])
+        return blend(self.weights(), [distribution.moments() for distribution in self.components])
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return self.draw_given(rng.random(size), rng)
@@ -147,8 +147,8 @@ class Mixture(Law):
             raise ValueError("cannot draw: a mixing weight is missing")
         chosen = (uniforms >= edges[:-1]).sum(axis=0)
         draws = np.empty(uniforms.size, dtype=float if self.continuous else np.int64)
-        for k, law in enumerate(self.components):
+        for k, distribution in enumerate(self.components):
             rows = np.flatnonzero(chosen == k)
             if rows.size:
-                draws[rows] = law.take(rows).draw(rows.size, rng)
+                draws[rows] = distribution.take(rows).draw(rows.size, rng)
         return draws

@@ -1,4 +1,4 @@
-"""Laws with a density."""
+"""Distributions with a density."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from scipy.special import log_ndtr
 
 from .._numeric.jet import Jet, choose
 from .._typing import Array
-from .base import INFINITY, Law, Moments
+from .base import INFINITY, Distribution, Moments
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class ContinuousLaw(Law):
+class ContinuousDistribution(Distribution):
     """One array as both bounds of `log_prob` asks for the density."""
 
     continuous = True
@@ -42,7 +42,7 @@ def log_difference(before: Jet, onward: Jet, through: Jet, beyond: Jet) -> Jet:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Normal(ContinuousLaw):
+class Normal(ContinuousDistribution):
     centre: Jet
     log_sd: Jet
 

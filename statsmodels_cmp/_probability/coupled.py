@@ -11,19 +11,22 @@ from scipy.special import ndtr
 from .._numeric.jet import Jet, log_sigmoid
 from .._typing import Array
 from . import copulas
-from .base import Law
+from .base import Distribution
 from .boxes import interval, log_mass
-from .joint import Counts, Independent, JointLaw, columns
+from .joint import Counts, Independent, MultivariateDistribution, columns
 from .ragged import cell_blocks
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Coupled(JointLaw):
+class Coupled(MultivariateDistribution):
     product: Independent
     copula: copulas.Copula
 
     def log_pmf(self, counts: Counts, precise: Array | bool = True) -> Jet:
-        box = [interval(law, x, x) for law, x in zip(self.product.margins, counts, strict=True)]
+        box = [
+            interval(distribution, x, x)
+            for distribution, x in zip(self.product.margins, counts, strict=True)
+        ]
         return log_mass(self.copula, box, precise)
 
     def mean(self) -> Array:
@@ -62,15 +65,20 @@ class Coupled(JointLaw):
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         uniforms = np.clip(self._uniforms(size, rng), 1e-16, 1 - 1e-16).T
         pairs = zip(self.product.margins, uniforms, strict=True)
-        return columns([law.quantile(u) for law, u in pairs]).astype(np.int64)
+        return columns([distribution.quantile(u) for distribution, u in pairs]).astype(np.int64)
 
     def tops(self) -> list[float]:
         return self.product.tops()
 
 
-def _hoeffding(copula: copulas.Copula, one: Law, other: Law, n_rows: int) -> Array:
+def _hoeffding(
+    copula: copulas.Copula, one: Distribution, other: Distribution, n_rows: int
+) -> Array:
     """The covariance, as the sum over the counts of the joint cdf less the product of the two."""
-    tables = [np.vstack([pmf for *_, pmf in law.windows(n_rows)]) for law in (one, other)]
+    tables = [
+        np.vstack([pmf for *_, pmf in distribution.windows(n_rows)])
+        for distribution in (one, other)
+    ]
     cdfs = [np.clip(pmf.cumsum(axis=1), 1e-18, 1 - 1e-16) for pmf in tables]
     cdfs = [1 - cdf if isinstance(copula, copulas.ReflectedGumbel) else cdf for cdf in cdfs]
     width, sums = cdfs[1].shape[1], []

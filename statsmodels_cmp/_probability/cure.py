@@ -1,4 +1,4 @@
-"""The law of a time that is infinite for the cured."""
+"""The distribution of a time that is infinite for the cured."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ import numpy as np
 
 from .._numeric.jet import Jet, concatenate, inverted, log_sigmoid
 from .._typing import Array
-from .base import INFINITY, ZERO, Law, Moments
+from .base import INFINITY, ZERO, Distribution, Moments
 from .causes import FirstEvent
 from .cmp import CMP
 
 
 def rate_for_odds(odds: Jet, log_nu: Jet) -> Jet:
-    """The log rate of the CMP law whose log odds of a count above 0 are `odds`."""
+    """The log rate of the CMP distribution whose log odds of a count above 0 are `odds`."""
     target, nu = -log_sigmoid(-odds), np.exp(log_nu.value)
     wanted, place = np.unique(target.value, return_inverse=True)
 
@@ -45,7 +45,7 @@ def rate_for_odds(odds: Jet, log_nu: Jet) -> Jet:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class CureTime(Law):
+class CureTime(Distribution):
     """The time of a `FirstEvent`, given that it is after any `entry`.
 
     Bounds may be equal in some rows alone, and an infinite one takes in the cured. With `shares`,
@@ -72,12 +72,16 @@ class CureTime(Law):
         parts = []
         for kind, rows in enumerate(kinds):
             if rows.size:
-                law, bounds = self.take(rows), (lower[rows], upper[rows])
+                distribution, bounds = self.take(rows), (lower[rows], upper[rows])
                 if kind == 0:
-                    parts.append(law.event.log_density(bounds[0]))
+                    parts.append(distribution.event.log_density(bounds[0]))
                 else:
                     parts.append(
-                        (law._log_censored if kind == 1 else law.event.log_between)(*bounds)
+                        (
+                            distribution._log_censored
+                            if kind == 1
+                            else distribution.event.log_between
+                        )(*bounds)
                     )
         order = np.empty(lower.size, dtype=np.intp)
         order[np.concatenate(kinds)] = np.arange(lower.size)

@@ -1,4 +1,4 @@
-"""The discrete decreasing beta law (Chee 2015)."""
+"""The discrete decreasing beta distribution (Chee 2015)."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy.special import bernoulli, comb, factorial
 
 from .._numeric.jet import Jet, log1mexp
 from .._typing import Array
-from .base import ONE, Law, Moments, log_between
+from .base import ONE, Distribution, Moments, log_between
 
 _ORDERS = np.arange(1, 24, 2)
 _EULER_MACLAURIN = bernoulli(24)[_ORDERS + 1] / factorial(_ORDERS + 1)
@@ -36,7 +36,7 @@ def power_sums(n: Array, first: int, last: int) -> Array:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class DecreasingBeta(Law):
+class DecreasingBeta(Distribution):
     """P(y) is proportional to (end - y)^(k - 1), for first <= y < end."""
 
     end: Array

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._numeric.jet import Jet
 from .._typing import Array
-from .base import INFINITY, Law, Moments
+from .base import INFINITY, Distribution, Moments
 from .cmp import CMP
 from .ragged import log_concave_sum
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Difference(Law):
+class Difference(Distribution):
     first: CMP
     second: CMP
 
@@ -26,10 +26,12 @@ class Difference(Law):
         least = np.where(np.isfinite(high), np.maximum(-np.floor(high), 0), 0.0)
 
         def term(rows: Array, places: Array) -> Jet:
-            law, taken = self.take(rows), least[rows] + places
+            distribution, taken = self.take(rows), least[rows] + places
             start = low[rows] + taken
             end = start if lower is upper else high[rows] + taken
-            return law.second.log_prob(taken, taken) + law.first.log_prob(start, end)
+            return distribution.second.log_prob(taken, taken) + distribution.first.log_prob(
+                start, end
+            )
 
         return log_concave_sum(term, low.size)
 

@@ -8,18 +8,22 @@ import numpy as np
 
 from .._typing import Array
 from .._util import row_blocks
-from .base import ONE, Law, check_table_size
+from .base import ONE, Distribution, check_table_size
 
 
 def expectation(
-    law: Law, function: Callable[[Array], Array], first: float, last: float, conditional: bool
+    distribution: Distribution,
+    function: Callable[[Array], Array],
+    first: float,
+    last: float,
+    conditional: bool,
 ) -> float:
     """Over the counts from `first` to `last`, for a single distribution."""
-    (least,), (most,) = law.support()
+    (least,), (most,) = distribution.support()
     first, last = max(first, least), min(last, most)
     if first > last:
         return np.nan if conditional else 0.0
-    log_mass = law.log_prob(first * ONE, last * ONE).value[0] if conditional else 0.0
+    log_mass = distribution.log_prob(first * ONE, last * ONE).value[0] if conditional else 0.0
 
     def summed(low: float, high: float) -> Array:
         """The sum of the terms, and of their sizes."""
@@ -27,12 +31,12 @@ def expectation(
         sums = np.zeros(2)
         for block in row_blocks(int(high - low) + 1, 2**18):
             counts = low + np.arange(block.start, block.stop)
-            chances = np.exp(law.log_pmf(counts) - log_mass)
+            chances = np.exp(distribution.log_pmf(counts) - log_mass)
             terms = np.where(chances > 0, function(counts) * chances, 0.0)
             sums += terms.sum(), np.abs(terms).sum()
         return sums
 
-    low, high = np.clip(np.ravel(law.bulk()), first, last)
+    low, high = np.clip(np.ravel(distribution.bulk()), first, last)
     total = summed(low, high)
     # A function that grows quickly has its own bulk farther out.
     for edge, limit, side in (low, first, -1), (high, last, 1):

@@ -1,4 +1,5 @@
-"""A frozen scipy distribution as a law, so that code written for ours takes others' too."""
+"""A frozen scipy distribution as a distribution, so that code written for ours takes others'
+too."""
 
 from __future__ import annotations
 
@@ -9,11 +10,11 @@ import numpy as np
 
 from .._numeric.jet import Jet, take_rows
 from .._typing import Array, Rows
-from .base import Law, Moments, log_between
+from .base import Distribution, Moments, log_between
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Frozen(Law):
+class Frozen(Distribution):
     distribution: Any
 
     def take(self, rows: Rows) -> Frozen:

@@ -1,4 +1,4 @@
-"""Laws of several counts: the interface, and those built from independent CMP counts."""
+"""Distributions of several counts: the interface, and those built from independent CMP counts."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numeric.jet import Jet, choose, concatenate
 from .._typing import Array
-from .base import ONE, Law, Rowwise, check_table_size
+from .base import ONE, Distribution, Rowwise, check_table_size
 from .cmp import CMP
 from .ragged import cell_blocks, log_concave_sum
 from .weighted import log_factorial
@@ -19,7 +19,7 @@ from .weighted import log_factorial
 Counts = Sequence[Array]  # a vector over rows for each coordinate
 
 
-class JointLaw(Rowwise, ABC):
+class MultivariateDistribution(Rowwise, ABC):
     @abstractmethod
     def log_pmf(self, counts: Counts, precise: Array | bool = True) -> Jet:
         """At whole numbers from 0. Rows that are not `precise` need only an absolute accuracy."""
@@ -43,46 +43,49 @@ def columns(values: Sequence[Array]) -> Array:
     return np.column_stack(np.broadcast_arrays(*values))
 
 
-def top_of(law: Law) -> float:
-    return float(law.quantile(1e-14 * ONE, upper=True).max())
+def top_of(distribution: Distribution) -> float:
+    return float(distribution.quantile(1e-14 * ONE, upper=True).max())
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Independent(JointLaw):
-    margins: tuple[Law, ...]
+class Independent(MultivariateDistribution):
+    margins: tuple[Distribution, ...]
 
     def log_pmf(self, counts: Counts, precise: Array | bool = True) -> Jet:
-        logs = [law.log_prob(x, x) for law, x in zip(self.margins, counts, strict=True)]
+        logs = [
+            distribution.log_prob(x, x)
+            for distribution, x in zip(self.margins, counts, strict=True)
+        ]
         return sum(logs[1:], logs[0])
 
     def mean(self) -> Array:
-        return columns([law.mean() for law in self.margins])
+        return columns([distribution.mean() for distribution in self.margins])
 
     def cov(self) -> Array:
-        return columns([law.moments().var for law in self.margins])[..., None] * np.eye(
-            len(self.margins)
-        )
+        return columns([distribution.moments().var for distribution in self.margins])[
+            ..., None
+        ] * np.eye(len(self.margins))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        return columns([law.draw(size, rng) for law in self.margins])
+        return columns([distribution.draw(size, rng) for distribution in self.margins])
 
     def tops(self) -> list[float]:
-        return [top_of(law) for law in self.margins]
+        return [top_of(distribution) for distribution in self.margins]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class CommonShock(JointLaw):
+class CommonShock(MultivariateDistribution):
     """Independent counts, with one `common` count added to each: trivariate reduction."""
 
     own: Independent
-    common: Law
+    common: Distribution
 
     def log_pmf(self, counts: Counts, precise: Array | bool = True) -> Jet:
         sums = []
         for cells in cell_blocks(np.min(counts, axis=0) + 1):
-            law, shared = self.take(cells.owners), 1.0 * cells.places
-            own = law.own.log_pmf([x[cells.owners] - shared for x in counts])
-            sums.append(cells.log_sum(own + law.common.log_prob(shared, shared)))
+            distribution, shared = self.take(cells.owners), 1.0 * cells.places
+            own = distribution.own.log_pmf([x[cells.owners] - shared for x in counts])
+            sums.append(cells.log_sum(own + distribution.common.log_prob(shared, shared)))
         return concatenate(sums)
 
     def mean(self) -> Array:
@@ -104,8 +107,9 @@ def patterns(size: int) -> Array:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Compound(JointLaw):
-    """Each of a CMP `number` of trials adds one of the `patterns`. All rows have the same law."""
+class Compound(MultivariateDistribution):
+    """Each of a CMP `number` of trials adds one of the `patterns`. All rows have the same
+    distribution."""
 
     number: CMP
     log_chances: tuple[Jet, ...]  # finite, and in the order of the patterns

@@ -1,4 +1,4 @@
-"""Laws of a time t, through the standard variable w = (log t - mu) / sigma."""
+"""Distributions of a time t, through the standard variable w = (log t - mu) / sigma."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from scipy.special import factorial, gammainc, gammaincc, gammaln, log_ndtr
 from .._numeric.jet import Jet, choose, log_sigmoid, near_zero
 from .._typing import Array
 from .base import Moments
-from .continuous import ContinuousLaw, log_normal_cdf
+from .continuous import ContinuousDistribution, log_normal_cdf
 from .gamma import stirling_error
 
 HALF_LOG_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-class Lifetime(ContinuousLaw):
+class Lifetime(ContinuousDistribution):
     def moments(self) -> Moments:
         raise NotImplementedError("the moments of this lifetime are not needed")
 

@@ -1,4 +1,4 @@
-"""Mixture Link laws (Raim, Neerchal and Morel): mixtures whose overall mean is given."""
+"""Mixture Link distributions (Raim, Neerchal and Morel): mixtures whose overall mean is given."""
 
 from __future__ import annotations
 

@@ -1,4 +1,5 @@
-"""The COM-multinomial law. Its normaliser is one coefficient of a product of polynomials."""
+"""The COM-multinomial distribution. Its normaliser is one coefficient of a product of
+polynomials."""
 
 from __future__ import annotations
 
@@ -9,7 +10,7 @@ import numpy as np
 from .._numeric.jet import Jet, concatenate
 from .._typing import Array
 from .._util import row_blocks
-from .joint import Counts, JointLaw, columns
+from .joint import Counts, MultivariateDistribution, columns
 from .ragged import cell_blocks
 from .weighted import log_factorial
 
@@ -27,7 +28,7 @@ def _log_coefficients(one: Jet, other: Jet, size: int, rows: Array, powers: Arra
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class ComMultinomial(JointLaw):
+class ComMultinomial(MultivariateDistribution):
     """Where sum(y) = trials, P(y) follows the product of exp(log_odds[j] y[j]) / y[j]!^nu."""
 
     log_odds: tuple[Jet, ...]
@@ -55,8 +56,8 @@ class ComMultinomial(JointLaw):
 
     def log_total(self) -> Jet:
         totals = []
-        for _, law, trials in self._blocks(self.n_rows):
-            own, later = law._polynomials(trials.size, size := trials.max() + 1)
+        for _, distribution, trials in self._blocks(self.n_rows):
+            own, later = distribution._polynomials(trials.size, size := trials.max() + 1)
             totals.append(_log_coefficients(own[0], later[0], size, np.arange(trials.size), trials))
         return concatenate(totals) + 0 * self.trials
 
@@ -91,11 +92,11 @@ class ComMultinomial(JointLaw):
         if np.isnan(self.log_total().value).any():
             raise ValueError("cannot draw: parameters are missing")
         draws = np.empty((size, len(self.log_odds)), dtype=np.int64)
-        for block, law, left in self._blocks(size):
-            rows = np.arange(left.size)[:, None] % law.n_rows
+        for block, distribution, left in self._blocks(size):
+            rows = np.arange(left.size)[:, None] % distribution.n_rows
             counts = np.arange(width := left.max() + 1)
             for j, (own, later) in enumerate(
-                zip(*law._polynomials(law.n_rows, width), strict=False)
+                zip(*distribution._polynomials(distribution.n_rows, width), strict=False)
             ):
                 rest = left[:, None] - counts
                 logs = (

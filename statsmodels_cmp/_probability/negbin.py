@@ -1,4 +1,4 @@
-"""The negative binomial (NB2) law, a rival to the CMP inside composite models."""
+"""The negative binomial (NB2) distribution, an alternative to the CMP inside composite models."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from .._numeric.jet import Jet
 from .._typing import Array
 from .base import Moments, as_draws, log_between
 from .gamma import stirling_errors
-from .summed import SummedLaw
+from .summed import SummedDistribution
 
 LONG_RANGE = 100  # of counts, past which closed forms are quicker than sums
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class NegativeBinomial(SummedLaw):
+class NegativeBinomial(SummedDistribution):
     """Mean mu and variance mu + alpha mu^2. It stays accurate as alpha falls to zero."""
 
     log_mean: Jet

@@ -1,4 +1,4 @@
-"""Sarmanov laws: CMP margins, times 1 + sum of gamma phi_j phi_k over the pairs."""
+"""Sarmanov distributions: CMP margins, times 1 + sum of gamma phi_j phi_k over the pairs."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .._numeric.jet import Jet, choose
 from .._typing import Array
 from .base import ZERO
 from .cmp import CMP
-from .joint import Counts, Independent, JointLaw, patterns
+from .joint import Counts, Independent, MultivariateDistribution, patterns
 from .weighted import log_factorial
 
 
@@ -32,12 +32,12 @@ class Kernel(NamedTuple):
         ).exp() - self.mean
 
 
-def kernel(law: CMP, alpha: Jet | None, theta: float) -> Kernel:
+def kernel(distribution: CMP, alpha: Jet | None, theta: float) -> Kernel:
     """Poisson(x; lam)^alpha or, without `alpha`, theta^x."""
-    log_lam, nothing = law.log_rate_jet(), Jet(ZERO)
+    log_lam, nothing = distribution.log_rate_jet(), Jet(ZERO)
     slope = Jet.constant(np.log(theta))
     power = level = log_peak = nothing
-    log_nu = law.log_nu
+    log_nu = distribution.log_nu
     if alpha is not None:
         mode = np.floor(np.exp(log_lam.value))
         slope = alpha * log_lam
@@ -45,7 +45,7 @@ def kernel(law: CMP, alpha: Jet | None, theta: float) -> Kernel:
         level = alpha * (log_lam * mode - log_factorial(mode))
         log_peak, log_nu = level - alpha * log_lam.exp(), (log_nu.exp() + alpha).log()
     tilted = CMP(log_lam + slope, None, log_nu, np.exp(log_nu.value))
-    log_mean = law.log_prob(ZERO, ZERO) - tilted.log_prob(ZERO, ZERO) - level
+    log_mean = distribution.log_prob(ZERO, ZERO) - tilted.log_prob(ZERO, ZERO) - level
     return Kernel(slope, power, log_peak, level, log_mean.exp())
 
 
@@ -70,8 +70,9 @@ def gauge(strengths: Sequence[Jet], kernels: Sequence[Kernel]) -> Jet:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sarmanov(JointLaw):
-    """`strengths` are the gammas of the kernels over their peaks. All rows have the same law."""
+class Sarmanov(MultivariateDistribution):
+    """`strengths` are the gammas of the kernels over their peaks. All rows have the same
+    distribution."""
 
     product: Independent
     kernels: list[Kernel]
@@ -86,7 +87,7 @@ class Sarmanov(JointLaw):
 
     def _tables(self) -> list[tuple[Array, Array, Array]]:
         """For each margin: its counts, their pmf and their phi."""
-        tables = [next(law.windows(1))[1:] for law in self.product.margins]
+        tables = [next(distribution.windows(1))[1:] for distribution in self.product.margins]
         return [
             (x, pmf, k.centred(x).value)
             for ((x,), (pmf,)), k in zip(tables, self.kernels, strict=True)

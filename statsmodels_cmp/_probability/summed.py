@@ -1,4 +1,4 @@
-"""Ranges of counts for laws that have only a pmf."""
+"""Ranges of counts for distributions that have only a pmf."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from .._numeric.jet import Jet, choose, concatenate
 from .._typing import Array
-from .base import Law, Moments, as_draws
+from .base import Distribution, Moments, as_draws
 from .ragged import Cells, cell_blocks
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class SummedLaw(Law):
-    """A law with a finite support or a decaying tail, whose ranges are sums of its pmf."""
+class SummedDistribution(Distribution):
+    """A distribution with a finite support or a decaying tail, whose ranges are sums of its pmf."""
 
     longest_tail = np.inf  # in counts
 

@@ -1,4 +1,4 @@
-"""Sums of independent counts: of several with one CMP law (sCMP), and of any two."""
+"""Sums of independent counts: of several with one CMP distribution (sCMP), and of any two."""
 
 from __future__ import annotations
 
@@ -11,25 +11,29 @@ from scipy.special import gammaln
 from .._numeric.jet import Jet, choose, concatenate
 from .._typing import Array
 from .._util import row_blocks
-from .base import ONE, ZERO, Law, Moments, check_table_size
+from .base import ONE, ZERO, Distribution, Moments, check_table_size
 from .cmp import CMP
 from .ragged import cell_blocks
-from .summed import SummedLaw
+from .summed import SummedDistribution
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sum(SummedLaw):
+class Sum(SummedDistribution):
     """P(y) = lam^y C(y, nu) / Z^m, where C is the m-fold convolution of 1 / y!^nu."""
 
     summand: CMP
     m: Array
 
     def log_point(self, counts: Array) -> Jet:
-        law = self.summand
-        at_zero = law.log_prob(ZERO, ZERO)
-        log_lam = law.log_prob(ONE, ONE) - at_zero
+        distribution = self.summand
+        at_zero = distribution.log_prob(ZERO, ZERO)
+        log_lam = distribution.log_prob(ONE, ONE) - at_zero
         powers = choose(counts == 0, Jet(ZERO), log_lam * counts)
-        return at_zero * self.m + powers + log_ways(law.log_nu, law.nu, self.m, counts)
+        return (
+            at_zero * self.m
+            + powers
+            + log_ways(distribution.log_nu, distribution.nu, self.m, counts)
+        )
 
     def mean(self) -> Array:
         return self.m * self.summand.mean()
@@ -65,9 +69,9 @@ def log_ways(log_nu: Jet, nu: Array, m: Array, counts: Array) -> Jet:
 
 def _convolved(one: Array, other: Array) -> Array:
     """A table has log C, and the mean and variance of the summed log factorials, by nu and y."""
-    _, n_laws, size = one.shape
+    _, n_distributions, size = one.shape
     table = np.empty_like(one)
-    for totals in row_blocks(size, 2**18 // (size * n_laws)):
+    for totals in row_blocks(size, 2**18 // (size * n_distributions)):
         rest = np.arange(totals.start, totals.stop)[:, None] - np.arange(totals.stop)
         value, mean, var = one[:, :, np.maximum(rest, 0)] + other[:, :, None, : totals.stop]
         value = np.where(rest < 0, -np.inf, value)
@@ -81,11 +85,11 @@ def _convolved(one: Array, other: Array) -> Array:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Convolution(Law):
+class Convolution(Distribution):
     """The sum of two independent counts, of which the first has a finite support."""
 
-    first: Law
-    second: Law
+    first: Distribution
+    second: Distribution
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
         low, high, most, _ = np.broadcast_arrays(lower, upper, self.first.support()[1], self.mean())
@@ -93,8 +97,10 @@ class Convolution(Law):
         for cells in cell_blocks(np.fmax(np.floor(np.minimum(most, high)), 0) + 1):
             part, rest = cells.places.astype(float), low[cells.owners] - cells.places
             last = rest if lower is upper else high[cells.owners] - cells.places
-            law = self.take(cells.owners)
-            terms = law.first.log_prob(part, part) + law.second.log_prob(rest, last)
+            distribution = self.take(cells.owners)
+            terms = distribution.first.log_prob(part, part) + distribution.second.log_prob(
+                rest, last
+            )
             sums.append(cells.log_sum(terms))
         return concatenate(sums)
 
@@ -109,8 +115,9 @@ class Convolution(Law):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Share(SummedLaw):
-    """The sum of m[0] CMP counts, given the `total` of those and of m[1] more with the same law."""
+class Share(SummedDistribution):
+    """The sum of m[0] CMP counts, given the `total` of those and of m[1] more with the same
+    distribution."""
 
     log_nu: Jet
     total: Array

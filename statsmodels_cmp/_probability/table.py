@@ -1,4 +1,4 @@
-"""Laws whose probabilities are listed."""
+"""Distributions whose probabilities are listed."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import numpy as np
 from .._numeric.jet import Jet, take_rows
 from .._typing import Array, Rows
 from .base import ONE, ZERO, Moments
-from .summed import SummedLaw
+from .summed import SummedDistribution
 
 NEGLIGIBLE = 1e-17
 
 
 class Pmf(NamedTuple):
-    """One law, from the count `first` on."""
+    """One distribution, from the count `first` on."""
 
     first: int
     values: Array
@@ -49,8 +49,8 @@ class Pmf(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Table(SummedLaw):
-    """Each row's law is a line of `pmfs`, which run from the count 0."""
+class Table(SummedDistribution):
+    """Each row's distribution is a line of `pmfs`, which run from the count 0."""
 
     pmfs: Array
     by_line: Moments

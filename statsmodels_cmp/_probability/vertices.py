@@ -1,4 +1,5 @@
-"""The polytope of chances mu in [0, 1]^J with weights @ mu = mean, and beta laws along its axes."""
+"""The polytope of chances mu in [0, 1]^J with weights @ mu = mean, and beta distributions along its
+axes."""
 
 from __future__ import annotations
 
@@ -50,8 +51,9 @@ def _power_sums(inputs: Sequence[Jet], forms: Array, counts: Array) -> tuple[Jet
 
 
 def matched_betas(mean: Jet, weights: Sequence[Jet], kappa: Jet) -> list[tuple[Jet, Jet]]:
-    """The log size and the log odds of the beta law that has each coordinate's first two moments,
-    where the vertices are mixed by a Dirichlet(kappa) law. The mean is at most 1/2."""
+    """The log size and the log odds of the beta distribution that has each coordinate's first two
+    moments, where the vertices are mixed by a Dirichlet(kappa) distribution. The mean is at most
+    1/2."""
     shares = np.concatenate([weight.value for weight in weights])
     found = [candidates(mean.value, shares, j) for j in range(shares.size)]
     total = sum(counts.sum(axis=1) for _, counts in found)

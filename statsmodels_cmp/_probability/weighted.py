@@ -1,4 +1,4 @@
-"""Laws given by a log-weight for each count, and normalised by its sum."""
+"""Distributions given by a log-weight for each count, and normalised by its sum."""
 
 from __future__ import annotations
 
@@ -11,20 +11,20 @@ from scipy.special import gammaln
 
 from .._numeric.jet import Jet, choose, concatenate
 from .._typing import Array
-from .base import INFINITY, ZERO, Law, Moments
+from .base import INFINITY, ZERO, Distribution, Moments
 from .gamma import log_rising
 from .ragged import cell_blocks
-from .summed import SummedLaw
+from .summed import SummedDistribution
 from .sums import log_ways
 
 MOST_TERMS = 2**22
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Weighted(SummedLaw):
+class Weighted(SummedDistribution):
     """log P(y) = weight(y, *parameters) - log_total, for y up to `last`.
 
-    In an `endless` law, `last` is where the terms have become negligible.
+    In an `endless` distribution, `last` is where the terms have become negligible.
     """
 
     weight: Callable[..., Jet]
@@ -39,16 +39,20 @@ class Weighted(SummedLaw):
         weight: Callable[..., Jet], last: Array, *parameters: Any, endless: bool = False
     ) -> Weighted:
         size = np.broadcast(last, *(getattr(p, "value", p) for p in parameters)).size
-        law, totals, means = Weighted(weight, parameters, last, endless, Jet(ZERO), ZERO), [], []
+        distribution, totals, means = (
+            Weighted(weight, parameters, last, endless, Jet(ZERO), ZERO),
+            [],
+            [],
+        )
         for cells in cell_blocks(np.broadcast_to(np.nan_to_num(last) + 1, size)):
-            logs = law.take(cells.owners).log_point(1.0 * cells.places)
+            logs = distribution.take(cells.owners).log_point(1.0 * cells.places)
             totals.append(cells.log_sum(logs))
             means.append(
                 cells.sum(cells.places * np.exp(logs.value - totals[-1].value[cells.local]))
             )
         total, unknown = concatenate(totals), 0 * last
         return dataclasses.replace(
-            law, log_total=total + unknown, means=np.concatenate(means) + unknown
+            distribution, log_total=total + unknown, means=np.concatenate(means) + unknown
         )
 
     def support(self) -> tuple[Array, Array]:
@@ -80,8 +84,9 @@ def extended(y: Array, g: Jet, log_p: Jet, beta: Jet, alpha: Jet) -> Jet:
     return alpha * _rising(g, y) - beta * log_factorial(y) + log_p * y
 
 
-def extended_law(g: Jet, log_p: Jet, beta: Jet, alpha: Jet) -> Weighted:
-    """The ECMP law. Its sum ends where a geometric series bounds the rest; NaN if that is too far.
+def extended_distribution(g: Jet, log_p: Jet, beta: Jet, alpha: Jet) -> Weighted:
+    """The ECMP distribution. Its sum ends where a geometric series bounds the rest; NaN if that is
+    too far.
 
     The ratio of successive terms turns at most once, so its supremum from any count on is known.
     """
@@ -124,12 +129,12 @@ def negative_hypergeometric(y: Array, r: Array, nu: Jet, k: Array, m: Array) -> 
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Either(Law):
-    """Row by row, one law or the other."""
+class Either(Distribution):
+    """Row by row, one distribution or the other."""
 
     condition: Array
-    yes: Law
-    no: Law
+    yes: Distribution
+    no: Distribution
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
         return choose(

@@ -22,10 +22,10 @@ from .._design.syntax import responses_of, with_dot_expanded
 from .._likelihood import starts
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Climb
+from .._likelihood.optimizers import Optimizer
 from .._numeric.jet import Jet, log_sigmoid
 from .._numeric.newton import Outcome, maximize
-from .._probability import Law, Mixture
+from .._probability import Distribution, Mixture
 from .._probability.binomial import BetaBinomial, Binomial
 from .._probability.weighted import Weighted, com_binomial
 from .._typing import Array
@@ -67,7 +67,7 @@ class BinomialFamily(OwnFamily):
     def declare(self, key: str) -> Predictor:
         return Predictor.linked("rho", "logit") if key == "logitrho" else super().declare(key)
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         log_p = log_sigmoid(eta["main"])
         log_q = log_sigmoid(-eta["main"])
         trials = eta["trials"].value
@@ -96,7 +96,9 @@ class BinomialFamily(OwnFamily):
                 f"nu = 1 is binomial; smaller is overdispersed, and larger underdispersed.{held}",
             ]
         if self.name != "binomial":
-            notes.append(f"The law is {self.name}. Two trials of a row have correlation rho^2.")
+            notes.append(
+                f"The distribution is {self.name}. Two trials of a row have correlation rho^2."
+            )
         return notes
 
     def boundaries(self) -> dict[tuple[str, int], str]:
@@ -152,7 +154,7 @@ class BinomialRegression(CountModel[CMPResults]):
         Hold nu at this value: 1 is the binomial.
     family : {"cmb", "binomial", "beta-binomial", "clumped"}
         The last two have variance ``m p (1 - p) (1 + (m - 1) rho^2)`` in m trials. In the
-        random-clumped law each trial copies one leader with chance rho.
+        random-clumped distribution each trial copies one leader with chance rho.
     {weights}
     check_rank, hasconst
         As in `MCMP1Regression`.
@@ -223,8 +225,8 @@ class BinomialRegression(CountModel[CMPResults]):
                 "with one trial in each row the spread is fixed; use family='binomial'"
             )
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
-        return starts.search(objective, climb, binomial_starts)
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        return starts.search(objective, optimizer, binomial_starts)
 
     def _usual_priors(self) -> dict[str, Any]:
         return {"rho": stats.uniform()}

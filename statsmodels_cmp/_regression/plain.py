@@ -1,4 +1,4 @@
-"""The plain regressions: one law, in four parametrisations."""
+"""The plain regressions: one distribution, in four parametrisations."""
 
 from __future__ import annotations
 

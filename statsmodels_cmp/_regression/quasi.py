@@ -1,4 +1,4 @@
-"""Quasi-likelihood regression, which uses only the first moments of the CMP law."""
+"""Quasi-likelihood regression, which uses only the first moments of the CMP distribution."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class QuasiCMP(CountModel[CMPResults]):
 
     The estimates solve moment equations in ``y`` and ``y**2``, and their covariance is a
     sandwich. ``llf`` is the exact log-likelihood at those estimates, which is not its maximum, so
-    procedures that rest on a maximum refuse these results. Predictions use the exact law.
+    procedures that rest on a maximum refuse these results. Predictions use the exact distribution.
 
     Parameters
     ----------
@@ -93,8 +93,10 @@ class QuasiCMP(CountModel[CMPResults]):
         """Rows by the first four cumulants."""
         log_lam, nu, _ = np.broadcast_arrays(eta["main"], np.exp(eta["nu"]), self._design.endog)
         if self._options["moments"] == "exact":
-            law = CMP.from_log_rate(log_lam.copy(), nu.copy()).describe()
-            return np.column_stack([law[name] for name in ("mean", "var", "third", "fourth")])
+            distribution = CMP.from_log_rate(log_lam.copy(), nu.copy()).describe()
+            return np.column_stack(
+                [distribution[name] for name in ("mean", "var", "third", "fourth")]
+            )
         centre = np.exp(log_lam / nu)
         return np.column_stack([centre - (nu - 1) / (2 * nu), *(centre / nu**r for r in (1, 2, 3))])
 

@@ -24,8 +24,8 @@ from ..families._wrappers import truncated
 class TruncatedCMP(CountModel[CMPResults]):
     """CMP regression for counts that are seen only within a range; by default, above zero.
 
-    The main predictor describes the law before truncation. ``predict`` gives the mean after it,
-    and ``which="mean-main"`` the mean before.
+    The main predictor describes the distribution before truncation. ``predict`` gives the mean
+    after it, and ``which="mean-main"`` the mean before.
 
     Parameters
     ----------

@@ -105,8 +105,8 @@ class ZICMP(ZeroPartModel[CMPResults]):
 class HurdleCMP(ZeroPartModel[CMPResults]):
     """Hurdle CMP regression: a binary model for the zeros, and a zero-truncated CMP above them.
 
-    The zero part models the probability of a zero. The main predictor describes the count law
-    before truncation.
+    The zero part models the probability of a zero. The main predictor describes the count
+    distribution before truncation.
 
     Parameters
     ----------
@@ -174,7 +174,7 @@ class ZISCMP(ZeroPartModel[CMPResults]):
         The number of summands.
     {zeros}
     family : {"cmp", "mcmp1", "acmp", "mcmp2"}
-        The form of each summand's law.
+        The form of each summand's distribution.
     {dispersion}
     {weights}
     """

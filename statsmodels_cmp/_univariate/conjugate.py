@@ -1,4 +1,4 @@
-"""The conjugate prior of the CMP law."""
+"""The conjugate prior of the CMP distribution."""
 
 from __future__ import annotations
 

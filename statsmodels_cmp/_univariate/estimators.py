@@ -53,7 +53,7 @@ def tabulate(design: Design) -> tuple[Array, Array]:
 def fit_sample(
     values: Any, freq_weights: Any = None, family: str = "mcmp1", nu: float | None = None
 ) -> Any:
-    """Fit one CMP law to a sample by maximum likelihood.
+    """Fit one CMP distribution to a sample by maximum likelihood.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ def fit_sample(
     freq_weights : array_like, optional
         The frequency of each value.
     family : {"mcmp1", "cmp", "acmp", "mcmp2"}
-        The form of the parameters. The fitted law is the same.
+        The form of the parameters. The fitted distribution is the same.
     nu : float, optional
         Hold nu at this value.
 

@@ -23,11 +23,11 @@ from .._inference.fitted import Fitted
 from .._inference.outcome import HypothesisTest
 from .._likelihood import starts
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Climb
+from .._likelihood.optimizers import Optimizer
 from .._likelihood.scales import Between, Scale, mapped, naturals, values_of
 from .._numeric.jet import Jet
 from .._numeric.newton import Outcome
-from .._probability import Law, Moments
+from .._probability import Distribution, Moments
 from .._util import public, reject_unknown
 from ..distributions._shapes import Shaped
 from ..families._base import Family, OwnFamily, Predictors
@@ -43,20 +43,20 @@ class ShapeFamily(OwnFamily):
     held: dict[str, Any]
 
     @property
-    def distribution(self) -> Any:
+    def shaped(self) -> Any:
         return getattr(distributions, self.name)
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        return tuple(name for name in self.distribution._ranges if name not in self.held)
+        return tuple(name for name in self.shaped._ranges if name not in self.held)
 
     def declare(self, key: str) -> Predictor:
         return Predictor.constant(key)
 
     def scales(self) -> list[Scale]:
         position = {name: j for j, name in enumerate(self.predictors)}
-        joint = self.distribution._joint_scales(position, self.held)
-        taken, ranges = {j for scale in joint for j in scale.positions}, self.distribution._ranges
+        joint = self.shaped._joint_scales(position, self.held)
+        taken, ranges = {j for scale in joint for j in scale.positions}, self.shaped._ranges
         return [Between([j], *ranges[n][:2]) for n, j in position.items() if j not in taken] + joint
 
     def shapes(self, natural: list[Any], constant: Any = float) -> list[Any]:
@@ -64,13 +64,11 @@ class ShapeFamily(OwnFamily):
         found |= {
             n: constant(value) for n, value in self.held.items() if not isinstance(value, str)
         }
-        return [
-            found[self.held[n]] if n not in found else found[n] for n in self.distribution._ranges
-        ]
+        return [found[self.held[n]] if n not in found else found[n] for n in self.shaped._ranges]
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         natural = naturals(self.scales(), [eta[name] for name in self.predictors])
-        return self.distribution._build(*self.shapes(natural, Jet.constant))
+        return self.shaped._build(*self.shapes(natural, Jet.constant))
 
     def notes(self) -> list[str]:
         held = ", ".join(f"{name} = {value}" for name, value in self.held.items())
@@ -96,13 +94,11 @@ class DistributionResults(FitResults):
     @property
     def shapes(self) -> dict[str, float]:
         family = self.model._family
-        return dict(
-            zip(family.distribution._ranges, family.shapes(self.params.tolist()), strict=True)
-        )
+        return dict(zip(family.shaped._ranges, family.shapes(self.params.tolist()), strict=True))
 
     def get_distribution(self) -> Any:
-        """The fitted law, frozen."""
-        return self.model._family.distribution(*self.shapes.values())
+        """The fitted distribution, frozen."""
+        return self.model._family.shaped(*self.shapes.values())
 
     def predict(self, *args: Any, **kwargs: Any) -> Any:
         """Refused: there are no covariates to predict from."""
@@ -111,11 +107,12 @@ class DistributionResults(FitResults):
     def test_classical(self) -> HypothesisTest:
         """The likelihood-ratio test of the classical special case, such as the binomial.
 
-        Where that case lies on the edge of the family, the null law is a mixture of chi-squares.
+        Where that case lies on the edge of the family, the null distribution is a mixture of
+        chi-squares.
         """
         model, family = self.model, self.model._family
         model._require_data()
-        name, values = family.distribution._classical
+        name, values = family.shaped._classical
         if values.keys() & family.held.keys():
             raise ValueError(f"this test needs a fit in which {list(values)} are free")
         if values.keys() == set(family.predictors):  # the special case leaves nothing to estimate
@@ -124,10 +121,10 @@ class DistributionResults(FitResults):
         else:
             null = model._sibling(model._design, held=family.held | values)._estimate()
         ratio = likelihood_ratio(self._estimate, null)
-        on_edge = family.distribution._classical_is_edge
-        return ratio_test(ratio, len(values), on_edge, f"the {name} law")
+        on_edge = family.shaped._classical_is_edge
+        return ratio_test(ratio, len(values), on_edge, f"the {name} distribution")
 
-    def _fitted_laws(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
+    def _fitted_distributions(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
         if exog is not None or rows:
             raise TypeError("a fitted distribution has no covariates; pass endog= alone")
         family = self.model._family
@@ -138,9 +135,9 @@ class DistributionResults(FitResults):
             design = from_arrays(endog, {"main": None}, {}, NO_OPTION, self.model._response)
         with np.errstate(all="ignore"):
             shapes = family.shapes(list(map(Jet, self.params[:, None])), Jet.constant)
-            law = family.distribution._build(*shapes)
+            dist = family.shaped._build(*shapes)
         values, name, size = design.endog, str(design.endog_name), self._n_params
-        return Fitted(law, values, values, values, design.frequencies, name, size, size)
+        return Fitted(dist, values, values, values, design.frequencies, name, size, size)
 
     def _notes(self) -> list[str]:
         return self.model._family.notes() + summary.fit_notes(self)
@@ -176,7 +173,7 @@ class DistributionModel(ScaledModel[DistributionResults]):
 
     @property
     def _response(self) -> str:  # type: ignore[override]
-        return self._family.distribution._response
+        return self._family.shaped._response
 
     def _make_family(self) -> Family:
         return ShapeFamily(self._options["name"], self._options["held"])
@@ -192,19 +189,19 @@ class DistributionModel(ScaledModel[DistributionResults]):
         sample = Moments.of_table(design.endog, design.frequencies[None] / design.total_frequency)
         held = {name: value for name, value in family.held.items() if not isinstance(value, str)}
         with np.errstate(all="ignore"):
-            guesses = family.distribution._guesses(sample, held)
+            guesses = family.shaped._guesses(sample, held)
         return [[guess[name] for name in family.predictors] for guess in guesses]
 
     def _check_design(self) -> None:
         design, family = self._design, self._family
         shapes = family.shapes(self._guesses()[0])
-        last = family.distribution._get_support(*shapes)[1]
+        last = family.shaped._get_support(*shapes)[1]
         rule = Rule(f"at most {last:g}, the end of the support", lambda values: values > last)
         rule.check(design.endog, "the values", design.row_labels)
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
         points = (values_of(mapped(self._scales(), np.array(g), 1e-9)) for g in self._guesses())
-        return starts.best_of([climb(objective, x) for x in points])
+        return starts.best_of([optimizer(objective, x) for x in points])
 
 
 def fit_distribution(distribution: Any, values: Any, freq_weights: Any = None, **held: Any) -> Any:

@@ -17,7 +17,7 @@ from .._design import columns
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, warn
 from . import _simulation
-from ._process import checked_law, read_subgroups, total_pmf
+from ._process import checked_distribution, read_subgroups, total_pmf
 from ._run_length import Chain, Geometric, OfChain, RunLength
 
 State = list[Array]  # each with the runs on its first axis
@@ -102,14 +102,14 @@ class Chart:
         return None
 
     def _chain(self, law: Any, other: Any) -> Chain | None:
-        """Under `law`, on states that would serve under the `other` law too."""
+        """Under `law`, on states that would serve under the `other` distribution too."""
         return None
 
     def _signals(self, scores: Array) -> Array:
         return scores > 1 + TIE if self.strict else scores >= 1 - TIE
 
     def _process(self, law: Any) -> Any:
-        return self.law if law is None else checked_law(law)
+        return self.law if law is None else checked_distribution(law)
 
     def _sampler(self, law: Any, rng: np.random.Generator) -> _simulation.Sampler:
         pmf = total_pmf(law, self.n)
@@ -162,8 +162,8 @@ class Chart:
         law : frozen distribution, optional
             That of the counts; by default the in-control one.
         state : {"zero", "steady"}
-            The law holds from the start; or it takes over after a long run in control without a
-            false alarm.
+            The distribution holds from the start; or it takes over after a long run in control
+            without a false alarm.
         method : {"auto", "simulation"}
             The default simulates only where the chart has no formula or Markov chain.
         n_sim : int

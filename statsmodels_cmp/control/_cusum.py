@@ -15,11 +15,11 @@ from ..distributions import mcmp1
 from ..special import cumulants
 from ._chart import TIE, Chart, Columns, State, checked_limit, in_range
 from ._filters import CELLS, EWMA, chart
-from ._process import checked_law, rate_and_nu, total_pmf
+from ._process import checked_distribution, rate_and_nu, total_pmf
 from ._run_length import Chain, below_edges
 
 MOST_STATES = 2500
-SURE = 1e3  # times the limit: the step of a count that one of the two laws cannot give
+SURE = 1e3  # times the limit: the step of a count that one of the two distributions cannot give
 
 
 def reflected(start: Array, steps: Array) -> Array:
@@ -42,7 +42,11 @@ class ReflectedSum(Chart):
     head_start: Any
 
     def __init__(self, law: Any, limit: Any, head_start: Any, strict: bool) -> None:
-        self.law, self.limit, self.strict = checked_law(law), checked_limit("limit", limit), strict
+        self.law, self.limit, self.strict = (
+            checked_distribution(law),
+            checked_limit("limit", limit),
+            strict,
+        )
         if np.size(self.limit) > self._sides:
             raise ValueError("a one-sided chart has one limit")
         self.head_start = (
@@ -128,7 +132,7 @@ class ReflectedSum(Chart):
 @chart
 @documented
 class CUSUM(ReflectedSum):
-    """The cumulative sum of log-likelihood ratios, against any alternative law.
+    """The cumulative sum of log-likelihood ratios, against any alternative distribution.
 
     With one side its run lengths come from a Markov chain, and its in-control ARL is at least
     ``exp(limit)``. An ``mcmp1`` alternative with the same mean watches the dispersion alone.
@@ -137,8 +141,8 @@ class CUSUM(ReflectedSum):
     ----------
     {chart_law}
     alternative : frozen distribution, or a pair
-        The law to detect. A pair makes two sums, and `monitor` gives the second, negated, as
-        ``statistic_lower``.
+        The distribution to detect. A pair makes two sums, and `monitor` gives the second, negated,
+        as ``statistic_lower``.
     {chart_sum}
     """
 
@@ -154,10 +158,13 @@ class CUSUM(ReflectedSum):
         others = alternative if isinstance(alternative, (list, tuple)) else [alternative]
         if len(others) not in (1, 2) or not all(hasattr(other, "dist") for other in others):
             raise TypeError("alternative must be a frozen distribution, or a pair of them")
-        self.alternatives, self._sides = [checked_law(other) for other in others], len(others)
+        self.alternatives, self._sides = (
+            [checked_distribution(other) for other in others],
+            len(others),
+        )
         super().__init__(law, limit, head_start, strict)
         if np.any(np.abs(self._steps(total_pmf(self.law).counts)).max(axis=1) < 1e-10):
-            raise ValueError("the alternative is the in-control law itself")
+            raise ValueError("the alternative is the in-control distribution itself")
 
     def _steps(self, counts: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -167,9 +174,9 @@ class CUSUM(ReflectedSum):
 
 
 def _moved(law: Any, lam: Any, nu: Any) -> list[Any]:
-    """CMP laws with this one's shift, and its rate or nu where none is given."""
+    """CMP distributions with this one's shift, and its rate or nu where none is given."""
     log_lam, own = rate_and_nu(law)
-    laws = []
+    dists = []
     for rate, spread in zip(
         *np.broadcast_arrays(np.atleast_1d(lam), np.atleast_1d(nu)), strict=True
     ):
@@ -177,14 +184,14 @@ def _moved(law: Any, lam: Any, nu: Any) -> list[Any]:
         spread = own if spread is None else in_range("nu", spread, 0, np.inf, "[)")
         if spread == 0 and log_rate >= 0:
             raise ValueError("at nu = 0, lam must be below 1")
-        laws.append(mcmp1(cumulants(log_rate, spread).mean, spread, loc=law.support()[0]))
-    return laws
+        dists.append(mcmp1(cumulants(log_rate, spread).mean, spread, loc=law.support()[0]))
+    return dists
 
 
 @chart
 @documented
 class JointCUSUM(CUSUM):
-    """The `CUSUM` against another rate and nu of a CMP law (Saghir and Lin 2014).
+    """The `CUSUM` against another rate and nu of a CMP distribution (Saghir and Lin 2014).
 
     Parameters
     ----------
@@ -196,7 +203,7 @@ class JointCUSUM(CUSUM):
 
     def __init__(self, law: Any, lam: Any, nu: Any, limit: Any = 4.0, **options: Any) -> None:
         self.lam, self.nu = lam, nu
-        super().__init__(law := checked_law(law), _moved(law, lam, nu), limit, **options)
+        super().__init__(law := checked_distribution(law), _moved(law, lam, nu), limit, **options)
 
 
 @chart

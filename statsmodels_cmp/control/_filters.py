@@ -11,7 +11,7 @@ from .._base.models.docs import documented
 from .._typing import Array
 from .._util import check_choice, check_integer, public, reject_unknown
 from ._chart import Chart, Columns, State, checked_limit, in_range
-from ._process import checked_law, mean_and_sd, subgroup_size, total_pmf
+from ._process import checked_distribution, mean_and_sd, subgroup_size, total_pmf
 from ._run_length import Chain, below_edges
 from ._shewhart import between_limits
 
@@ -34,7 +34,7 @@ class Filter(Chart):
 
     def __init__(self, law: Any, width: Any, **options: Any) -> None:
         reject_unknown(options, ("limits", "n", "moments", "strict"), type(self).__name__)
-        self.law, self.width = checked_law(law), checked_limit("width", width)
+        self.law, self.width = checked_distribution(law), checked_limit("width", width)
         self.limits = check_choice("limits", options.get("limits", "fixed"), ("fixed", "varying"))
         self.n, self.strict = subgroup_size(law, options.get("n", 1)), options.get("strict", False)
         self._mean, sd = mean_and_sd(self.law, options.get("moments", "exact"))

@@ -1,4 +1,4 @@
-"""The law of the counts that a chart watches."""
+"""The distribution of the counts that a chart watches."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def subgroup_size(law: Any, n: int) -> int:
 
 
 def phase_one(counts: Any, shift: int | str = 0, nu: float | None = None) -> Any:
-    """The in-control law, fitted to past counts by maximum likelihood.
+    """The in-control distribution, fitted to past counts by maximum likelihood.
 
     Parameters
     ----------
@@ -61,7 +61,8 @@ def phase_one(counts: Any, shift: int | str = 0, nu: float | None = None) -> Any
     Returns
     -------
     frozen distribution
-        ``cmp(lam, nu, loc=shift)``, or the same law as an ``mcmp1`` where lam would overflow.
+        ``cmp(lam, nu, loc=shift)``, or the same distribution as an ``mcmp1`` where lam would
+        overflow.
     """
     if np.ndim(counts := to_pandas(counts)) == 2:
         counts = read_subgroups(counts, "the past counts").ravel()
@@ -79,7 +80,7 @@ def phase_one(counts: Any, shift: int | str = 0, nu: float | None = None) -> Any
     )
 
 
-def checked_law(law: Any, name: str = "law") -> Any:
+def checked_distribution(law: Any, name: str = "law") -> Any:
     """A frozen discrete distribution; past counts are fitted."""
     if isinstance(law, stats.rv_discrete) and not law.numargs:
         law = law()
@@ -94,7 +95,7 @@ def checked_law(law: Any, name: str = "law") -> Any:
 
 
 def rate_and_nu(law: Any) -> tuple[float, float]:
-    """The log rate and nu of a CMP law in any form, or of scipy's Poisson."""
+    """The log rate and nu of a CMP distribution in any form, or of scipy's Poisson."""
     shapes = [
         *law.args,
         *(law.kwds[n] for n in (law.dist.shapes or "").split(", ") if n in law.kwds),
@@ -102,8 +103,8 @@ def rate_and_nu(law: Any) -> tuple[float, float]:
     if law.dist.name == "poisson":
         return float(np.log(shapes[0])), 1.0
     if law.dist.name not in ("cmp", "mcmp1", "acmp", "mcmp2"):
-        raise ValueError(f"this needs a CMP or Poisson law, not {law.dist.name!r}")
-    own: CMP = law.dist._law(*np.array(shapes[:2], dtype=float)[:, None])
+        raise ValueError(f"this needs a CMP or Poisson distribution, not {law.dist.name!r}")
+    own: CMP = law.dist._row_distribution(*np.array(shapes[:2], dtype=float)[:, None])
     return float(own.log_rate()[0]), float(own.nu[0])
 
 
@@ -129,7 +130,7 @@ def total_pmf(law: Any, n: int = 1) -> Pmf:
         first, last = law.support()[0], law.support()[0] + 10**5
     if last - first > MOST_COUNTS:
         raise ValueError(
-            f"the law spreads over more than {MOST_COUNTS:,} counts, which is the limit"
+            f"the distribution spreads over more than {MOST_COUNTS:,} counts, which is the limit"
         )
     values = law.pmf(np.arange(first, last + 1))
     values[-1] += 1 - values.sum() if values.sum() < 1 - 1e-11 else 0

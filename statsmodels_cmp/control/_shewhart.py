@@ -15,7 +15,7 @@ from .._probability.table import Pmf
 from .._typing import Array
 from .._util import check_choice, check_integer, public, warn
 from ._chart import TIE, Chart, Columns, State, checked_limit, in_range, read_counts
-from ._process import RAREST, checked_law, mean_and_sd, subgroup_size, total_pmf
+from ._process import RAREST, checked_distribution, mean_and_sd, subgroup_size, total_pmf
 from ._simulation import Sampler
 
 
@@ -42,7 +42,7 @@ class Shewhart(Chart):
     Parameters
     ----------
     law : frozen discrete distribution or array_like
-        The in-control law of one count, ours or scipy's; or past counts, for `phase_one`.
+        The in-control distribution of one count, ours or scipy's; or past counts, for `phase_one`.
     width : float or (float, float)
         The distance to the limits in standard deviations; 3 by default. A pair is for the lower
         and the upper limit, and ``inf`` turns a side off.
@@ -53,7 +53,7 @@ class Shewhart(Chart):
         The size of a subgroup. A table of past subgroups sets it.
     statistic : {"total", "average"}
     shift : int
-        Added to each count of this law, and of any law given to `run_length`.
+        Added to each count of this distribution, and of any distribution given to `run_length`.
     moments : {"exact", "approximate"}
         The second uses the CMP's asymptotic formulas, which are poor at small rates.
     strict : bool
@@ -74,7 +74,7 @@ class Shewhart(Chart):
         moments: str = "exact",
         strict: bool = False,
     ) -> None:
-        self.law = checked_law(law)
+        self.law = checked_distribution(law)
         self.n = subgroup_size(law, n)
         self.shift = check_integer("shift", shift, 0)
         self.statistic = check_choice("statistic", statistic, ("total", "average"))
@@ -149,13 +149,13 @@ class MultivariateSum(Chart):
     """The chart of the sum of several attributes' counts.
 
     `monitor` takes a column for each attribute. It adds ``blame``: the attribute that lies
-    farthest from its mean on the side of a signal. `run_length` takes a joint law, or a list of
-    independent ones.
+    farthest from its mean on the side of a signal. `run_length` takes a joint distribution, or a
+    list of independent ones.
 
     Parameters
     ----------
-    laws : list of frozen distributions, or a joint law
-        A joint law has ``mean()``, ``cov()`` and ``rvs``, as those in ``multivariate`` do.
+    laws : list of frozen distributions, or a joint distribution
+        A joint distribution has ``mean()``, ``cov()`` and ``rvs``, as those in ``multivariate`` do.
     corr : array_like, optional
         For a list, the matrix of correlations. It fixes the limits, but not the run length.
     width : float or (float, float)
@@ -168,23 +168,26 @@ class MultivariateSum(Chart):
 
     def __init__(
         self,
-        laws: Any,
+        distributions: Any,
         corr: Any = None,
         width: Any = 3.0,
         *,
         weights: Any = None,
         strict: bool = False,
     ) -> None:
-        self.law = self._read_laws(laws)
+        self.law = self._read_distributions(distributions)
         self.width = checked_limit("width", width)
         self.strict = strict
         if isinstance(self.law, list):
             self._means, sds = np.transpose([mean_and_sd(law, "exact") for law in self.law])
             covariance = _checked_corr(corr, sds.size) * np.outer(sds, sds)
         elif corr is None:
-            self._means, covariance = np.asarray(laws.mean()), np.asarray(laws.cov())
+            self._means, covariance = (
+                np.asarray(distributions.mean()),
+                np.asarray(distributions.cov()),
+            )
         else:
-            raise ValueError("a joint law has its own correlations, so takes no corr")
+            raise ValueError("a joint distribution has its own correlations, so takes no corr")
         self._is_known = corr is None or np.array_equal(corr, np.eye(len(covariance)))
         self.weights = (
             np.ones(len(covariance)) if weights is None else np.asarray(weights, dtype=float)
@@ -200,19 +203,22 @@ class MultivariateSum(Chart):
     _is_stepped = True
 
     @staticmethod
-    def _read_laws(laws: Any) -> Any:
-        if all(hasattr(laws, name) for name in ("mean", "cov", "rvs")):
-            return laws
-        if not isinstance(laws, Sequence) or not laws:
-            raise TypeError("laws must be a joint law, or a list with a law for each attribute")
-        return [checked_law(law) for law in laws]
+    def _read_distributions(distributions: Any) -> Any:
+        if all(hasattr(distributions, name) for name in ("mean", "cov", "rvs")):
+            return distributions
+        if not isinstance(distributions, Sequence) or not distributions:
+            raise TypeError(
+                "distributions must be a joint distribution, or a list with a distribution for "
+                "each attribute"
+            )
+        return [checked_distribution(law) for law in distributions]
 
     def _process(self, law: Any) -> Any:
         if law is None and not self._is_known:
-            raise ValueError("correlations do not fix the run length; give a joint law")
-        law = self.law if law is None else self._read_laws(law)
+            raise ValueError("correlations do not fix the run length; give a joint distribution")
+        law = self.law if law is None else self._read_distributions(law)
         if len(law if isinstance(law, list) else law.mean()) != self._means.size:
-            raise ValueError(f"the law must have {self._means.size} attributes")
+            raise ValueError(f"the distribution must have {self._means.size} attributes")
         return law
 
     def _advance(self, state: State, totals: Array, time: int) -> tuple[State, Columns]:

@@ -8,17 +8,17 @@ import numpy as np
 
 from .._compat import shape_info
 from .._numeric.jet import Jet
-from .._probability import CMP, Law, ZeroInflated
+from .._probability import CMP, Distribution, ZeroInflated
 from .._typing import Array
 from ..families._choice import count_family
-from ._scipy import LawDistribution
+from ._scipy import DistributionDistribution
 
 
 def _finite_and_not_negative(a: Array, b: Array) -> Array:
     return (a >= 0) & (a < np.inf) & (b >= 0) & (b < np.inf)
 
 
-class _TwoParameters(LawDistribution):
+class _TwoParameters(DistributionDistribution):
     def _shape_info(self) -> list[Any]:
         return [shape_info(name, np.inf, (True, False)) for name in self.shapes.split(", ")[:2]]
 
@@ -40,7 +40,7 @@ class cmp_gen(_TwoParameters):
     def _argcheck(self, lam: Array, nu: Array) -> Array:
         return _finite_and_not_negative(lam, nu) & ((nu > 0) | (lam < 1))
 
-    def _law(self, *shapes: Array) -> Law:
+    def _row_distribution(self, *shapes: Array) -> Distribution:
         lam, nu = shapes
         return CMP.from_log_rate(np.log(lam), nu)
 
@@ -57,7 +57,7 @@ class mcmp1_gen(_TwoParameters):
     def _argcheck(self, mu: Array, nu: Array) -> Array:
         return _finite_and_not_negative(mu, nu)
 
-    def _law(self, *shapes: Array) -> Law:
+    def _row_distribution(self, *shapes: Array) -> Distribution:
         return CMP.from_mean(*shapes)
 
 
@@ -75,11 +75,13 @@ class acmp_gen(_TwoParameters):
     def _argcheck(self, mu: Array, nu: Array) -> Array:
         return _finite_and_not_negative(mu, nu) & (nu > 0)
 
-    def _law(self, *shapes: Array) -> Law:
+    def _row_distribution(self, *shapes: Array) -> Distribution:
         mu, nu = shapes
-        law = count_family(self.name).law({"main": Jet(np.log(mu)), "nu": Jet(np.log(nu))})
-        assert isinstance(law, CMP)
-        return CMP.from_log_rate(law.log_rate(), nu)
+        distribution = count_family(self.name).distribution(
+            {"main": Jet(np.log(mu)), "nu": Jet(np.log(nu))}
+        )
+        assert isinstance(distribution, CMP)
+        return CMP.from_log_rate(distribution.log_rate(), nu)
 
 
 class mcmp2_gen(acmp_gen):
@@ -117,9 +119,9 @@ class zicmp_gen(cmp_gen):
     def _argcheck(self, lam: Array, nu: Array, p: Array) -> Array:  # type: ignore[override]
         return super()._argcheck(lam, nu) & (p >= 0) & (p <= 1)
 
-    def _law(self, *shapes: Array) -> Law:
+    def _row_distribution(self, *shapes: Array) -> Distribution:
         lam, nu, p = shapes
-        return ZeroInflated(super()._law(lam, nu), Jet(np.log(p)), Jet(np.log1p(-p)))
+        return ZeroInflated(super()._row_distribution(lam, nu), Jet(np.log(p)), Jet(np.log1p(-p)))
 
 
 cmp = cmp_gen(name="cmp", shapes="lam, nu")

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._likelihood.scales import Scale
 from .._numeric.jet import Jet
-from .._probability import CMP, Law, Moments, Sum
+from .._probability import CMP, Distribution, Moments, Sum
 from .._probability.base import ONE
 from .._probability.causes import CMPCauses, WeibullCMP
 from .._probability.difference import Difference
 from .._probability.lifetimes import Weibull
 from .._typing import Array
-from ._scipy import DensityDistribution, LawDistribution
+from ._scipy import DensityDistribution, DistributionDistribution
 from ._shapes import COUNT, NOT_NEGATIVE, POSITIVE, Shaped, Values
 
 
@@ -29,8 +29,11 @@ class ByMeans(Scale):
 
     def natural(self, free: list[Jet]) -> list[Jet]:
         log_nu = free[-1].clip(-np.inf, 4)  # beyond which a rate overflows
-        laws = (CMP(x, np.exp(x.value), log_nu, np.exp(log_nu.value)) for x in free[:-1])
-        return [*(law.log_rate_jet().exp() for law in laws), log_nu.exp()]
+        distributions = (CMP(x, np.exp(x.value), log_nu, np.exp(log_nu.value)) for x in free[:-1])
+        return [
+            *(distribution.log_rate_jet().exp() for distribution in distributions),
+            log_nu.exp(),
+        ]
 
     def free(self, natural: list[Jet], floor: float) -> list[Jet]:
         nu = natural[-1] + floor * (natural[-1].value == 0)
@@ -52,7 +55,7 @@ def _rate(mean: float, nu: float) -> float:
     return float(np.exp(CMP.from_mean(max(mean, 0.01) * ONE, nu * ONE).log_rate()[0]))
 
 
-class scmp_gen(_OfRates, LawDistribution):
+class scmp_gen(_OfRates, DistributionDistribution):
     """The sum of `m` independent CMP counts (Sellers and others, 2017).
 
     Parameters
@@ -66,7 +69,7 @@ class scmp_gen(_OfRates, LawDistribution):
     _ranges: ClassVar = {"lam": NOT_NEGATIVE, "nu": NOT_NEGATIVE, "m": COUNT}
     _classical = "Poisson", {"nu": 1.0}
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         return Sum(_cmp(*shapes[:2]), shapes[2].value)
 
     def _guesses(self, sample: Moments, held: Values) -> list[Values]:
@@ -74,7 +77,7 @@ class scmp_gen(_OfRates, LawDistribution):
         return [{"lam": _rate(sample.mean[0] / held["m"], nu), "nu": nu}]
 
 
-class com_skellam_gen(_OfRates, LawDistribution):
+class com_skellam_gen(_OfRates, DistributionDistribution):
     """The difference of two independent CMP counts with one nu (Sellers 2012).
 
     Parameters
@@ -87,7 +90,7 @@ class com_skellam_gen(_OfRates, LawDistribution):
     _classical = "Skellam", {"nu": 1.0}
     _response = "integers"
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         return Difference(_cmp(shapes[0], shapes[2]), _cmp(shapes[1], shapes[2]))
 
     def _guesses(self, sample: Moments, held: Values) -> list[Values]:
@@ -119,7 +122,7 @@ class wcmp_gen(_OfRates, DensityDistribution):
     _classical = "Weibull-Poisson", {"nu": 1.0}
     _response = "times"
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         kappa, xi, lam, nu = (shape.log() for shape in shapes)
         return WeibullCMP(CMPCauses(lam, nu), Weibull(-kappa, -xi))
 
@@ -143,7 +146,7 @@ class expcmp_gen(wcmp_gen):
     _ranges: ClassVar = {"kappa": POSITIVE, "lam": POSITIVE, "nu": NOT_NEGATIVE}
     _classical = "exponential-Poisson", {"nu": 1.0}
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         return super()._build(shapes[0], Jet.constant(1.0), *shapes[1:])
 
 

@@ -1,4 +1,4 @@
-"""The extended CMP law and its special cases."""
+"""The extended CMP distribution and its special cases."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from .._likelihood.scales import Above, Between, Scale
 from .._numeric.jet import Jet, choose
-from .._probability import Law, Moments
-from .._probability.weighted import Either, Weighted, com_binomial, extended_law
+from .._probability import Distribution, Moments
+from .._probability.weighted import Either, Weighted, com_binomial, extended_distribution
 from .._typing import Array
-from ._scipy import LawDistribution
+from ._scipy import DistributionDistribution
 from ._shapes import NOT_NEGATIVE, POSITIVE, REAL, Range, Shaped, Values
 
 ONE = Jet.constant(1.0)
@@ -35,7 +35,7 @@ def _guesses(
     return found
 
 
-class ecmp_gen(Shaped, LawDistribution):
+class ecmp_gen(Shaped, DistributionDistribution):
     """The extended CMP distribution (Chakraborty and Imoto 2016).
 
     ``P(k + 1) / P(k) = p * (g + k)**alpha / (k + 1)**beta``. It is the negative binomial at
@@ -53,9 +53,9 @@ class ecmp_gen(Shaped, LawDistribution):
     _classical = "negative binomial", {"beta": 1.0, "alpha": 1.0}
     _classical_is_edge = True
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         g, p, beta, alpha = shapes
-        return extended_law(g, p.log(), beta, alpha)
+        return extended_distribution(g, p.log(), beta, alpha)
 
     def _allows(self, *shapes: Array) -> Any:
         return _converges(*shapes[1:])
@@ -72,7 +72,7 @@ class ecmp_gen(Shaped, LawDistribution):
         return [Above([position["beta"], position["alpha"]], 1.0)]
 
 
-class gcmp_gen(Shaped, LawDistribution):
+class gcmp_gen(Shaped, DistributionDistribution):
     """The generalised CMP distribution (Imoto 2014): ``ecmp(g, theta, 1, r)``.
 
     Parameters
@@ -87,9 +87,9 @@ class gcmp_gen(Shaped, LawDistribution):
     _classical = "negative binomial", {"r": 1.0}
     _classical_is_edge = True
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         r, g, theta = shapes
-        return extended_law(g, theta.log(), ONE, r)
+        return extended_distribution(g, theta.log(), ONE, r)
 
     def _allows(self, *shapes: Array) -> Any:
         return _converges(shapes[2], 1, shapes[0])
@@ -99,7 +99,7 @@ class gcmp_gen(Shaped, LawDistribution):
         return [{"r": r, "g": g, "theta": p} for g, p, _, r in found]
 
 
-class comnb_gen(Shaped, LawDistribution):
+class comnb_gen(Shaped, DistributionDistribution):
     """The COM-negative binomial distribution (Zhang and others, 2018): ``ecmp(g, p, nu, nu)``.
 
     Parameters
@@ -115,9 +115,9 @@ class comnb_gen(Shaped, LawDistribution):
     _ranges: ClassVar = {"g": POSITIVE, "nu": NOT_NEGATIVE, "p": Range(0, 1)}
     _classical = "negative binomial", {"nu": 1.0}
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         g, nu, p = shapes
-        return extended_law(g, p.log(), nu, nu)
+        return extended_distribution(g, p.log(), nu, nu)
 
     def _guesses(self, sample: Moments, held: Values) -> list[Values]:
         nu = held.get("nu", max(1.0, sample.mean[0] / (sample.var[0] + 0.1)))
@@ -125,7 +125,7 @@ class comnb_gen(Shaped, LawDistribution):
         return [{"g": g, "nu": nu, "p": min(p, 0.999)} for g, p, *_ in found]
 
 
-class comtnb_gen(Shaped, LawDistribution):
+class comtnb_gen(Shaped, DistributionDistribution):
     """The COM-type negative binomial (Chakraborty and Ong 2016): ``ecmp(xi, p, eta, 1)``.
 
     Parameters
@@ -140,9 +140,9 @@ class comtnb_gen(Shaped, LawDistribution):
     _classical = "negative binomial", {"eta": 1.0}
     _classical_is_edge = True
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         xi, p, eta = shapes
-        return extended_law(xi, p.log(), eta, ONE)
+        return extended_distribution(xi, p.log(), eta, ONE)
 
     def _allows(self, *shapes: Array) -> Any:
         return _converges(shapes[1], shapes[2], 1)
@@ -152,7 +152,7 @@ class comtnb_gen(Shaped, LawDistribution):
         return [{"xi": xi, "p": p, "eta": eta} for xi, p, eta, _ in found]
 
 
-class com_katz_gen(Shaped, LawDistribution):
+class com_katz_gen(Shaped, DistributionDistribution):
     """The COM-Katz class: ``P(k) / P(k - 1) = (a + b / k)**nu``.
 
     It is the CMP at ``a = 0``, `comnb` for ``0 < a < 1``, and `cmb` for ``a < 0``. A fit keeps to
@@ -173,11 +173,11 @@ class com_katz_gen(Shaped, LawDistribution):
         with np.errstate(all="ignore"):
             return 0, np.where(np.less(a, 0), np.rint(np.divide(b, -np.asarray(a))) - 1, np.inf)[()]
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         a, b, nu = shapes
         finite = a.value < 0
         rising = choose(a.value > 0, a, (a + b) * 1e-60)
-        endless = extended_law((a + b) / rising, nu * rising.log(), nu, nu)
+        endless = extended_distribution((a + b) / rising, nu * rising.log(), nu, nu)
         if not finite.any():
             return endless
         m = np.where(finite, self._get_support(a.value, b.value, nu.value)[1], 0)

@@ -1,4 +1,4 @@
-"""The COM-binomial law and the other relatives of the CMP with a finite support."""
+"""The COM-binomial distribution and the other relatives of the CMP with a finite support."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._numeric.jet import Jet
-from .._probability import Law, Moments
+from .._probability import Distribution, Moments
 from .._probability import weighted as weights
 from .._probability.weighted import Weighted
 from .._typing import Array
-from ._scipy import LawDistribution, by_name
+from ._scipy import DistributionDistribution, by_name
 from ._shapes import CHANCE, COUNT, NOT_NEGATIVE, POSITIVE, REAL, SIZE, Shaped, Values
 
 ONE = Jet.constant(1.0)
@@ -21,7 +21,7 @@ def _log_odds(p: Jet) -> Jet:
     return (p.log() - (-p + 1.0).log()).clip(-1e30, 1e30)
 
 
-class _Finite(Shaped, LawDistribution):
+class _Finite(Shaped, DistributionDistribution):
     _size: str  # the shape that is the largest count
 
     @by_name
@@ -56,7 +56,7 @@ class cmb_gen(_Finite):
     _ranges: ClassVar = {"m": SIZE, "p": CHANCE, "nu": REAL}
     _classical, _size = ("binomial", {"nu": 1.0}), "m"
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         m, p, nu = shapes
         return Weighted.of(weights.com_binomial, m.value, m.value, _log_odds(p), nu)
 
@@ -81,7 +81,7 @@ class gcmb_gen(cmb_gen):
 
     _ranges: ClassVar = {"p": CHANCE, "nu": NOT_NEGATIVE, "m": SIZE, "n1": COUNT, "n2": COUNT}
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         p, nu, m, n1, n2 = shapes
         return Weighted.of(
             weights.split_sum, m.value, m.value, _log_odds(p), nu, n1.value, n2.value
@@ -103,7 +103,7 @@ class enhg_gen(_Finite):
     _ranges: ClassVar = {"s": SIZE, "g1": POSITIVE, "g2": POSITIVE, "alpha": REAL, "beta": REAL}
     _classical, _size = ("beta-binomial", {"alpha": 1.0, "beta": 1.0}), "s"
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         return Weighted.of(weights.split_extended, shapes[0].value, shapes[0].value, *shapes[1:])
 
     def _guesses(self, sample: Moments, held: Values) -> list[Values]:
@@ -121,7 +121,7 @@ class comnh_gen(enhg_gen):
     _ranges: ClassVar = {"h": SIZE, "nu": REAL, "g1": POSITIVE, "g2": POSITIVE}
     _classical, _size = ("beta-binomial", {"nu": 1.0}), "h"
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         h, nu, g1, g2 = shapes
         return super()._build(h, g1, g2, nu, nu)
 
@@ -137,7 +137,7 @@ class cmptnh_gen(enhg_gen):
     _ranges: ClassVar = {"s": SIZE, "eta": REAL, "xi1": POSITIVE, "xi2": POSITIVE}
     _classical = "beta-binomial", {"eta": 1.0}
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         s, eta, xi1, xi2 = shapes
         return super()._build(s, xi1, xi2, ONE, eta)
 
@@ -145,7 +145,7 @@ class cmptnh_gen(enhg_gen):
         return self._beta_guesses(sample, held, "xi1", "xi2")
 
 
-class cmnh_gen(Shaped, LawDistribution):
+class cmnh_gen(Shaped, DistributionDistribution):
     """The Conway-Maxwell negative hypergeometric distribution (Roy and others, 2020).
 
     At ``nu = 1`` it is the failures before the r-th success, in draws without replacement from
@@ -167,7 +167,7 @@ class cmnh_gen(Shaped, LawDistribution):
     def _get_support(self, *shapes: Array) -> tuple[Any, Any]:
         return 0, np.subtract(shapes[3], shapes[2])
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         r, nu, k, m = shapes
         return Weighted.of(
             weights.negative_hypergeometric, m.value - k.value, r.value, nu, k.value, m.value

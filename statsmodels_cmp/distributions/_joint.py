@@ -1,4 +1,4 @@
-"""The public face of a joint law, and the COM-multinomial distribution."""
+"""The public face of a joint distribution, and the COM-multinomial distribution."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._numeric.jet import Jet
-from .._probability.joint import JointLaw
+from .._probability.joint import MultivariateDistribution
 from .._probability.multinomial import ComMultinomial
 from .._typing import Array, Seed
 from .._util import generator, public, real_array
@@ -22,19 +22,23 @@ def dispersion_index(mean: Array, cov: Array) -> Any:
 class JointDistribution:
     """A frozen distribution of several counts, with the interface of scipy's ``multinomial``.
 
-    It may hold a law for each of several rows, which then stand on the axis before the counts'.
-    Parameters outside their domain give NaN.
+    It may hold a distribution for each of several rows, which then stand on the axis before the
+    counts'. Parameters outside their domain give NaN.
     """
 
     def __init__(
-        self, law: JointLaw, width: int, shape: tuple[int, ...] = (), valid: Any = True
+        self,
+        distribution: MultivariateDistribution,
+        width: int,
+        shape: tuple[int, ...] = (),
+        valid: Any = True,
     ) -> None:
-        self._law, self._width, self._shape = law, width, shape
+        self._row_distribution, self._width, self._shape = distribution, width, shape
         self._valid = np.broadcast_to(np.reshape(valid, shape) if np.ndim(valid) else valid, shape)
 
-    def _rows(self, shape: tuple[int, ...]) -> JointLaw:
+    def _rows(self, shape: tuple[int, ...]) -> MultivariateDistribution:
         rows = np.arange(self._valid.size).reshape(self._shape)
-        return self._law.take(np.broadcast_to(rows, shape).ravel())
+        return self._row_distribution.take(np.broadcast_to(rows, shape).ravel())
 
     def logpmf(self, x: ArrayLike) -> Any:
         """The log-probability of `x`, whose last axis holds the counts.
@@ -71,7 +75,7 @@ class JointDistribution:
     def _moment(self, name: str, order: int) -> Array:
         tail = (self._width,) * order
         with np.errstate(all="ignore"):
-            values = getattr(self._law, name)() if self._valid.any() else np.nan
+            values = getattr(self._row_distribution, name)() if self._valid.any() else np.nan
         values = np.broadcast_to(values, (self._valid.size, *tail))
         return np.where(self._valid.reshape(-1, *(1,) * order), values, np.nan).reshape(
             self._shape + tail
@@ -136,5 +140,5 @@ def cmm(m: ArrayLike, p: ArrayLike, nu: ArrayLike) -> JointDistribution:
     valid &= (np.min(parts, axis=0) >= 0) & (np.abs(np.sum(parts, axis=0) - 1) < 1e-8)
     with np.errstate(all="ignore"):
         logs = tuple(Jet(np.fmax(np.log(part), -1e30).ravel()) for part in parts)
-    law = ComMultinomial(logs, Jet(spread.ravel()), np.where(valid, trials, 0.0).ravel())
-    return JointDistribution(law, len(parts), trials.shape, valid)
+    distribution = ComMultinomial(logs, Jet(spread.ravel()), np.where(valid, trials, 0.0).ravel())
+    return JointDistribution(distribution, len(parts), trials.shape, valid)

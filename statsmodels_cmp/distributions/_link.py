@@ -72,13 +72,13 @@ def mixture_link(
     with np.errstate(all="ignore"):
         log_kappa, log_extra = Jet(np.log(spread)), Jet(np.log(extra))
         if family == "normal":
-            law = normal_link(Jet(centre), log_extra, logs, log_kappa)
+            distribution = normal_link(Jet(centre), log_extra, logs, log_kappa)
         elif family == "binomial":
-            law = binomial_link(Jet(logit(centre)), extra, logs, log_kappa)
+            distribution = binomial_link(Jet(logit(centre)), extra, logs, log_kappa)
         else:
             log_mean = Jet(np.maximum(np.log(centre), -600))
-            law = counts_link(log_mean, logs, log_kappa, log_extra if given else None)
-    return row_distribution(law, np.arange(np.prod(shape, dtype=int)).reshape(shape))
+            distribution = counts_link(log_mean, logs, log_kappa, log_extra if given else None)
+    return row_distribution(distribution, np.arange(np.prod(shape, dtype=int)).reshape(shape))
 
 
 def mixture_link_vertices(mean: float, weights: ArrayLike) -> Array:

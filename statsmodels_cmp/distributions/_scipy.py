@@ -1,4 +1,4 @@
-"""The scipy.stats interface over our laws."""
+"""The scipy.stats interface over our distributions."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.expectation import expectation
 from .._typing import Array
 from .._util import flatten, generator
@@ -26,28 +26,30 @@ def by_name(method: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-class _FromLaw:
-    """The methods that discrete and continuous distributions share. All come from `_law`."""
+class _FromDistribution:
+    """The methods that discrete and continuous distributions share. All come from
+    `_row_distribution`."""
 
-    def _law(self, *shapes: Array) -> Law:
+    def _row_distribution(self, *shapes: Array) -> Distribution:
         raise NotImplementedError
 
-    def _at(self, function: Callable[[Law, Array], Array], x: Any, shapes: Any) -> Array:
+    def _at(self, function: Callable[[Distribution, Array], Array], x: Any, shapes: Any) -> Array:
         shape, (points, *parameters) = flatten(x, *shapes)
-        # scipy repeats scalar parameters; as scalars they share one solved law or one table.
+        # scipy repeats scalar parameters; as scalars they share one solved distribution or one
+        # table.
         parameters = [p[:1] if p.size and p[0] == p[-1] and np.all(p == p[0]) else p
                       for p in parameters]  # fmt: skip
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            values = function(self._law(*parameters), points)
+            values = function(self._row_distribution(*parameters), points)
         return np.array(np.broadcast_to(values, int(np.prod(shape)))).reshape(shape)
 
     @by_name
     def _logcdf(self, k: Array, *shapes: Array) -> Array:
-        return self._at(Law.log_cdf, k, shapes)
+        return self._at(Distribution.log_cdf, k, shapes)
 
     @by_name
     def _logsf(self, k: Array, *shapes: Array) -> Array:
-        return self._at(Law.log_sf, k, shapes)
+        return self._at(Distribution.log_sf, k, shapes)
 
     @by_name
     def _cdf(self, k: Array, *shapes: Array) -> Array:
@@ -59,32 +61,36 @@ class _FromLaw:
 
     @by_name
     def _ppf(self, q: Array, *shapes: Array) -> Array:
-        return self._at(Law.quantile, q, shapes)
+        return self._at(Distribution.quantile, q, shapes)
 
     @by_name
     def _isf(self, q: Array, *shapes: Array) -> Array:
-        return self._at(lambda law, p: law.quantile(p, upper=True), q, shapes)
+        return self._at(lambda distribution, p: distribution.quantile(p, upper=True), q, shapes)
 
     @by_name
     def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
         rng, count = generator(random_state), int(np.prod(size))
-        return self._at(lambda law, _: law.draw(count, rng), np.broadcast_to(0.0, size), shapes)
+        return self._at(
+            lambda distribution, _: distribution.draw(count, rng),
+            np.broadcast_to(0.0, size),
+            shapes,
+        )
 
     @by_name
     def _stats(self, *shapes: Array) -> tuple[Array, ...]:
         shape, parameters = flatten(*shapes)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            mean, var, third, fourth = self._law(*parameters).moments()
+            mean, var, third, fourth = self._row_distribution(*parameters).moments()
             values = mean, var, third / var**1.5, fourth / var**2 - 3
         return tuple(np.broadcast_to(v, int(np.prod(shape))).reshape(shape) for v in values)
 
 
-class LawDistribution(_FromLaw, stats.rv_discrete):
-    """A discrete distribution whose every method comes from `_law`."""
+class DistributionDistribution(_FromDistribution, stats.rv_discrete):
+    """A discrete distribution whose every method comes from `_row_distribution`."""
 
     @by_name
     def _logpmf(self, k: Array, *shapes: Array) -> Array:
-        return self._at(Law.log_pmf, k, shapes)
+        return self._at(Distribution.log_pmf, k, shapes)
 
     @by_name
     def _pmf(self, k: Array, *shapes: Array) -> Array:
@@ -92,7 +98,7 @@ class LawDistribution(_FromLaw, stats.rv_discrete):
 
     @by_name
     def _entropy(self, *shapes: Array) -> Array:
-        return self._at(lambda law, _: law.entropy(), 0, shapes)
+        return self._at(lambda distribution, _: distribution.entropy(), 0, shapes)
 
     def expect(
         self,
@@ -142,7 +148,7 @@ class LawDistribution(_FromLaw, stats.rv_discrete):
                 return np.nan
             with np.errstate(all="ignore"):
                 return expectation(
-                    self._law(*arrays),
+                    self._row_distribution(*arrays),
                     lambda counts: (func or np.positive)((counts + shift).astype(type(shift))),
                     np.ceil(first - shift),
                     np.floor(last - shift),
@@ -160,45 +166,45 @@ class LawDistribution(_FromLaw, stats.rv_discrete):
         return self.expect(lambda counts: (1.0 * counts) ** order, shapes)
 
 
-class DensityDistribution(_FromLaw, stats.rv_continuous):
-    """A continuous distribution whose every method comes from `_law`."""
+class DensityDistribution(_FromDistribution, stats.rv_continuous):
+    """A continuous distribution whose every method comes from `_row_distribution`."""
 
     @by_name
     def _logpdf(self, x: Array, *shapes: Array) -> Array:
-        return self._at(Law.log_pmf, x, shapes)
+        return self._at(Distribution.log_pmf, x, shapes)
 
     @by_name
     def _pdf(self, x: Array, *shapes: Array) -> Array:
         return np.exp(self._logpdf(x, *shapes))
 
 
-class _OfRows(_FromLaw):
-    """The distributions of a law's rows. The one shape parameter is the row's number."""
+class _OfRows(_FromDistribution):
+    """The distributions of a distribution's rows. The one shape parameter is the row's number."""
 
-    def __new__(cls, law: Law | None = None, **options: Any) -> Any:
+    def __new__(cls, distribution: Distribution | None = None, **options: Any) -> Any:
         return super().__new__(cls)
 
-    def __init__(self, law: Law, **options: Any) -> None:
-        self.law = law
+    def __init__(self, distribution: Distribution, **options: Any) -> None:
+        self.distribution = distribution
         super().__init__(**(options | {"name": "rows", "shapes": "row"}))
 
     def _updated_ctor_param(self) -> dict[str, Any]:
-        return super()._updated_ctor_param() | {"law": self.law}  # type: ignore[misc]
+        return super()._updated_ctor_param() | {"distribution": self.distribution}  # type: ignore[misc]
 
-    def _law(self, *shapes: Array) -> Law:
-        return self.law.take(shapes[0].astype(int))
+    def _row_distribution(self, *shapes: Array) -> Distribution:
+        return self.distribution.take(shapes[0].astype(int))
 
     def _argcheck(self, row: Array) -> Array:
-        return self._at(lambda law, _: ~np.isnan(law.mean()), 0, [row])
+        return self._at(lambda distribution, _: ~np.isnan(distribution.mean()), 0, [row])
 
     def _get_support(self, row: Array) -> tuple[Any, Any]:
-        first, last = self.law.support()
+        first, last = self.distribution.support()
         if last.size > 1:
             return first.min(), last[np.asarray(row, dtype=int)]
         return first.min(), last.max()
 
 
-class RowDistribution(_OfRows, LawDistribution):
+class RowDistribution(_OfRows, DistributionDistribution):
     pass
 
 
@@ -206,6 +212,6 @@ class RowDensity(_OfRows, DensityDistribution):
     pass
 
 
-def row_distribution(law: Law, rows: Any) -> Any:
-    """The frozen distribution of these rows of a law."""
-    return (RowDensity if law.continuous else RowDistribution)(law)(rows)
+def row_distribution(distribution: Distribution, rows: Any) -> Any:
+    """The frozen distribution of these rows of a distribution."""
+    return (RowDensity if distribution.continuous else RowDistribution)(distribution)(rows)

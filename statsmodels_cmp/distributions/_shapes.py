@@ -1,4 +1,4 @@
-"""Distributions that declare the ranges of their shapes, and build their laws on jets."""
+"""Distributions that declare the ranges of their shapes, and build their distributions on jets."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from .._compat import shape_info
 from .._likelihood.scales import Scale
 from .._numeric.jet import Jet
-from .._probability import Law, Moments
+from .._probability import Distribution, Moments
 from .._probability.weighted import MOST_TERMS
 from .._typing import Array
 
@@ -34,7 +34,7 @@ SIZE, COUNT = Range(0, closed=(True, False), whole=True), Range(1, closed=(True,
 
 
 class Shaped:
-    """Beside the law, a subclass says how to fit it."""
+    """Beside the distribution, a subclass says how to fit it."""
 
     _ranges: ClassVar[dict[str, Range]]
     _classical: ClassVar[tuple[str, Values]]  # the special case, by name and by its shapes
@@ -47,7 +47,7 @@ class Shaped:
         name = cls.__name__.removesuffix("_gen")
         return cls(name=name, shapes=", ".join(cls._ranges), **options)  # type: ignore[call-arg]
 
-    def _build(self, *shapes: Jet) -> Law:
+    def _build(self, *shapes: Jet) -> Distribution:
         raise NotImplementedError
 
     def _allows(self, *shapes: Array) -> Any:
@@ -73,11 +73,11 @@ class Shaped:
         with np.errstate(all="ignore"):
             return np.all(inside, axis=0) & self._allows(*arrays)
 
-    def _law(self, *shapes: Array) -> Law:
+    def _row_distribution(self, *shapes: Array) -> Distribution:
         table, place = np.unique(np.broadcast_arrays(*shapes), axis=1, return_inverse=True)
-        law = self._build(*(Jet(row.copy()) for row in table))
-        if self._response == "counts" and np.isnan(law.mean()).any():
+        distribution = self._build(*(Jet(row.copy()) for row in table))
+        if self._response == "counts" and np.isnan(distribution.mean()).any():
             raise ValueError(
-                f"this {self.name} law spreads past the limit of {MOST_TERMS:,} counts"
+                f"this {self.name} distribution spreads past the limit of {MOST_TERMS:,} counts"
             )
-        return law if table.shape[1] == 1 else law.take(place.ravel())
+        return distribution if table.shape[1] == 1 else distribution.take(place.ravel())

@@ -15,7 +15,7 @@ from .._util import check_choice
 from ..families._base import OwnFamily, Predictors
 from ..families._predictors import LOG_ALPHA, LOG_NU, Predictor
 
-LARGEST_LOG_NU = 4.5  # a second cause is then 2^-90 as likely as in Poisson's law
+LARGEST_LOG_NU = 4.5  # a second cause is then 2^-90 as likely as in the Poisson distribution
 # Each lifetime's constants beside mu.
 LIFETIMES = {
     "exponential": (),
@@ -97,17 +97,23 @@ class CureFamily(OwnFamily):
 
     def _lifetime(self, eta: Predictors) -> lifetimes.Lifetime:
         scale = eta["mu"], eta.get("logsigma", Jet.constant(0))
-        law: lifetimes.Lifetime
+        distribution: lifetimes.Lifetime
         if self.lifetime in ("gamma", "gengamma"):
-            law = lifetimes.GeneralisedGamma(*scale, eta.get("logq", scale[1]).clip(-25, 5).exp())
+            distribution = lifetimes.GeneralisedGamma(
+                *scale, eta.get("logq", scale[1]).clip(-25, 5).exp()
+            )
         else:
             kinds = {"lognormal": lifetimes.LogNormal, "loglogistic": lifetimes.LogLogistic}
-            law = kinds.get(self.lifetime, lifetimes.Weibull)(*scale)  # type: ignore[abstract]
+            distribution = kinds.get(self.lifetime, lifetimes.Weibull)(*scale)  # type: ignore[abstract]
         if "ph" in self.parts:
-            return lifetimes.ProportionalHazards(law, eta["ph"])
-        return lifetimes.ProportionalOdds(law, eta["po"]) if "po" in self.parts else law
+            return lifetimes.ProportionalHazards(distribution, eta["ph"])
+        return (
+            lifetimes.ProportionalOdds(distribution, eta["po"])
+            if "po" in self.parts
+            else distribution
+        )
 
-    def law(self, eta: Predictors) -> CureTime:
+    def distribution(self, eta: Predictors) -> CureTime:
         event = causes.FirstEvent(self._causes(eta), self._lifetime(eta), eta.get("stay"))
         entry, shares = (eta[name].value if name in eta else None for name in ("entry", "shares"))
         return CureTime(event, entry, shares)

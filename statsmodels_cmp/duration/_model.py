@@ -20,7 +20,7 @@ from .._exceptions import BoundaryWarning
 from .._likelihood.estimate import Estimate
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Coordinates, Objective
-from .._likelihood.optimizers import Climb, Settings
+from .._likelihood.optimizers import Optimizer, Settings
 from .._numeric.jet import Jet
 from .._numeric.newton import Outcome
 from .._probability.cure import CureTime
@@ -70,7 +70,8 @@ class CureRate(LikelihoodModel[CureResults]):
         at every nu; or the log of the causes' rate (for ``"negbin"``, of their mean). The default
         is the first, except in a destructive or length-biased model.
     lifetime : {"weibull", "exponential", "lognormal", "gamma", "gengamma", "loglogistic"}
-        Each is a law of ``(log(t) - mu) / sigma``. The generalised gamma has a shape q as well.
+        Each is a distribution of ``(log(t) - mu) / sigma``. The generalised gamma has a shape q as
+        well.
     exog_ph, exog_po : array_like, optional
         Covariates of the lifetimes, by proportional hazards or by proportional odds. A constant
         in the first column is left out.
@@ -205,19 +206,21 @@ class CureRate(LikelihoodModel[CureResults]):
         settings.method = "em" if by_em else settings.method
         return settings, covariance, warns
 
-    def _climber(self, settings: Settings, coordinates: Coordinates) -> Climb:
+    def _optimizer_for(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
         if settings.method != "em":
-            return super()._climber(settings, coordinates)
+            return super()._optimizer_for(settings, coordinates)
         newton = Settings("newton", settings.maxiter, settings.tol, settings.callback)
-        return functools.partial(_search.em_climb, newton.climber(coordinates))
+        return functools.partial(_search.em_climb, newton.optimizer_for(coordinates))
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
-        return _search.search(objective, climb)
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        return _search.search(objective, optimizer)
 
-    def _law(self, design: Design, params: Array, derivatives: bool = False) -> CureTime:
+    def _row_distribution(
+        self, design: Design, params: Array, derivatives: bool = False
+    ) -> CureTime:
         eta = self._layout.predictors(design, params)
         with np.errstate(all="ignore"):
-            return self._family.law(
+            return self._family.distribution(
                 {n: Jet(v, {n: 1.0} if derivatives else {}) for n, v in eta.items()}
             )
 
@@ -228,7 +231,8 @@ class CureRate(LikelihoodModel[CureResults]):
         ), 1.0
 
     def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
-        """A subject who had the event gets a later time of censoring, from the others' law."""
+        """A subject who had the event gets a later time of censoring, from the others'
+        distribution."""
         times, upper = self._bounds(design)
         if np.any((times < upper) & (upper < np.inf)):
             raise ValueError("data with intervals do not say how to censor new times")
@@ -250,9 +254,9 @@ class CureRate(LikelihoodModel[CureResults]):
 
     def _event_times(self, design: Design, params: Array, rng: np.random.Generator) -> Array:
         with np.errstate(all="ignore"):
-            return CureTime(self._law(design, params).event, design.vectors.get("entry")).draw(
-                design.n_rows, rng
-            )
+            return CureTime(
+                self._row_distribution(design, params).event, design.vectors.get("entry")
+            ).draw(design.n_rows, rng)
 
     def _doubts(self, estimate: Estimate) -> list[str]:
         """Why the data may not identify the cure, whatever the solver says."""
@@ -261,7 +265,7 @@ class CureRate(LikelihoodModel[CureResults]):
         is_event = (upper < np.inf) & (shares > 0)
         beyond = design.frequencies @ ((upper == np.inf) & (lower >= lower[is_event].max()))
         with np.errstate(all="ignore"):
-            cure = self._law(design, estimate.params, True).event.log_cured().exp()
+            cure = self._row_distribution(design, estimate.params, True).event.log_cured().exp()
             gradient = shares @ self._layout.by_parameter(design, cure.grad)
             error = np.sqrt(np.abs(gradient @ estimate.covariance @ gradient))
         has_cure = "stay" in slots or self._family.causes != "length-biased"

@@ -49,7 +49,7 @@ def log_values(results: Any, design: Design, which: str, times: Array, with_erro
         if not times[block].size:
             continue
         part, rows = design.take(block), np.repeat(np.arange(len(times[block])), times.shape[1])
-        event = model._law(part, results.params, with_errors).event.take(rows)
+        event = model._row_distribution(part, results.params, with_errors).event.take(rows)
         with np.errstate(all="ignore"):
             logs = concatenate([LOGS[which](event, times[block].ravel())])
         found[0, block] = logs.value.reshape(-1, times.shape[1])

@@ -205,7 +205,7 @@ class CureResults(FitResults):
         Parameters
         ----------
         nu : float
-            At 0 and at ``inf``, the ends, the null law is half a chi-square and half zero.
+            At 0 and at ``inf``, the ends, the null distribution is half a chi-square and half zero.
         n_boot : int, optional
             Take the p-value from this many simulated data sets, censored as these data are.
         rng, n_jobs, progress : optional
@@ -221,10 +221,10 @@ class CureResults(FitResults):
         return submodel_test(self, null_of, f"nu = {nu:g}", *repetition, on_edge=nu in (0, np.inf))
 
     def test_lifetime(self, other: str = "gengamma") -> HypothesisTest:
-        """The likelihood-ratio test between this fit's lifetime law and a nested `other`.
+        """The likelihood-ratio test between this fit's lifetime distribution and a nested `other`.
 
         The smaller of the two is the null hypothesis. The lognormal lies on the edge of the
-        generalised gamma, so its null law is half a chi-square and half zero.
+        generalised gamma, so its null distribution is half a chi-square and half zero.
         """
         model = maximum_likelihood_fit(self, "test_lifetime").model
         null, full = sorted(

@@ -11,7 +11,7 @@ import numpy as np
 from .._likelihood import starts
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Climb
+from .._likelihood.optimizers import Optimizer
 from .._numeric.newton import Outcome, maximize
 from .._typing import Array
 from ._family import LARGEST_LOG_NU
@@ -80,10 +80,10 @@ def profile(likelihood: Likelihood, values: Iterable[float]) -> dict[float, Outc
     return found
 
 
-def search(objective: Objective, climb: Climb) -> Outcome:
+def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     likelihood: Any = objective.likelihood
     if not (likelihood.family.causes == "cmp" and likelihood.family.is_free):
-        return starts.search(objective, climb, first_points)
+        return starts.search(objective, optimizer, first_points)
     fits = profile(likelihood, GRID if likelihood.n_rows <= MANY_ROWS else (np.inf, 1, 0))
     heights = {nu: np.nan_to_num(fit.point.value, nan=-np.inf) for nu, fit in fits.items()}
     best = max(heights, key=heights.__getitem__)
@@ -94,22 +94,25 @@ def search(objective: Objective, climb: Climb) -> Outcome:
         for nu in (best, inner)
     }
     points = (objective.nearest(np.append(fits[nu].point.x, log)) for nu, log in log_nus.items())
-    return starts.best_of([climb(objective, x) for x in points])
+    return starts.best_of([optimizer(objective, x) for x in points])
 
 
-def em_climb(climb: Climb, objective: Objective, start: Array) -> Outcome:
-    """EM, with cure as the missing data and a Newton step for each M step; and then `climb`."""
+def em_climb(optimizer: Optimizer, objective: Objective, start: Array) -> Outcome:
+    """EM, with cure as the missing data and a Newton step for each M step; and then `optimizer`."""
     likelihood, history = objective.likelihood, [(start, objective.value(start))]
     for _ in range(EM_STEPS):
         x, value = history[-1]
-        law: Any = likelihood.family.law(likelihood.predictors(objective.coefficients(x)))
+        distribution: Any = likelihood.family.distribution(
+            likelihood.predictors(objective.coefficients(x))
+        )
         shares = -np.expm1(
-            law.event.log_cured().value - law.event.log_survival(likelihood.lower).value
+            distribution.event.log_cured().value
+            - distribution.event.log_survival(likelihood.lower).value
         )
         complete = objective.on(likelihood.replace(known=likelihood.known | {"shares": shares}))
         history.append((x := maximize(complete, x, 1).point.x, objective.value(x)))
         if not history[-1][1] > value + 1e-6:
             break
-    outcome = climb(objective, history[-1][0])
+    outcome = optimizer(objective, history[-1][0])
     outcome.history[:1] = history
     return outcome

@@ -1,7 +1,7 @@
 """What every family tells the models.
 
-Fitting, predicting and simulating all go through `Family.law`. The usual predictors have the keys
-"main", "infl" (the zero part) and "nu" (the dispersion).
+Fitting, predicting and simulating all go through `Family.distribution`. The usual predictors have
+the keys "main", "infl" (the zero part) and "nu" (the dispersion).
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._numeric.jet import Jet
-from .._probability import CMP, Law
+from .._probability import CMP, Distribution
 from .._typing import Array
 from ._predictors import LOG_NU, MAIN, ZERO_PART, Predictor
 
@@ -36,7 +36,7 @@ class Family(ABC):
         return {"main": MAIN, "infl": ZERO_PART}.get(key) or Predictor.constant(key)
 
     @abstractmethod
-    def law(self, eta: Predictors) -> Law: ...
+    def distribution(self, eta: Predictors) -> Distribution: ...
 
     @property
     def main_link(self) -> str:
@@ -53,7 +53,7 @@ class Family(ABC):
 
     @property
     def known(self) -> tuple[str, ...]:
-        """The row vectors, such as "trials", that `law` reads beside its predictors."""
+        """The row vectors, such as "trials", that `distribution` reads beside its predictors."""
         return ()
 
     @property
@@ -138,9 +138,9 @@ class CountFamily(Family):
     def with_nu(self, nu: float) -> CountFamily:
         raise ValueError(f"nu cannot be set for family {self.name!r}; use 'mcmp1'")
 
-    def main_for(self, law: CMP) -> Array:
-        """The main predictor that gives this family the same law; NaN where none does."""
-        return np.log(law.mean())
+    def main_for(self, distribution: CMP) -> Array:
+        """The main predictor that gives this family the same distribution; NaN where none does."""
+        return np.log(distribution.mean())
 
     def dispersion_start(self, index: float, mean: float, largest_nu: float) -> float:
         """A start for the dispersion predictor, where the variance is `index` times the mean."""

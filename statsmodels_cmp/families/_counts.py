@@ -10,14 +10,14 @@ import numpy as np
 
 from .. import _probability
 from .._numeric.jet import Jet
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.base import ONE
 from .._typing import Array
 from .._util import public
 from ._base import Boundary, CountFamily, Predictors
 from ._predictors import LOG_ALPHA, Predictor
 
-LARGEST_LOG_NU = 50.0  # the law has reached its limit, and nu^2 is still far from overflow
+LARGEST_LOG_NU = 50.0  # the distribution has reached its limit, and nu^2 is still far from overflow
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +45,7 @@ class CMPFamily(CountFamily):
             raise ValueError(f"nu cannot be set to {nu!r} for {self!r}, which holds it already")
         return dataclasses.replace(self, nu=nu)
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         if self.is_poisson:
             return _probability.Poisson.from_log_mean(eta["main"])
         if self.nu is None:
@@ -57,11 +57,11 @@ class CMPFamily(CountFamily):
     @abstractmethod
     def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP: ...
 
-    def main_for(self, law: _probability.CMP) -> Array:
-        return super().main_for(law) if self.models_mean else self._own_main(law)
+    def main_for(self, distribution: _probability.CMP) -> Array:
+        return super().main_for(distribution) if self.models_mean else self._own_main(distribution)
 
-    def _own_main(self, law: _probability.CMP) -> Array:
-        return law.log_rate()
+    def _own_main(self, distribution: _probability.CMP) -> Array:
+        return distribution.log_rate()
 
     def dispersion_start(self, index: float, mean: float, largest_nu: float) -> float:
         # Var / mean is near 1 / nu, but never above the geometric's 1 + mean.
@@ -166,8 +166,8 @@ class ACMP(CMPFamily):
     def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP:
         return _probability.CMP(log_nu.exp() * main, None, log_nu, nu)
 
-    def _own_main(self, law: _probability.CMP) -> Array:
-        return law.log_rate() / law.nu
+    def _own_main(self, distribution: _probability.CMP) -> Array:
+        return distribution.log_rate() / distribution.nu
 
 
 @public("statsmodels_cmp.families")
@@ -196,8 +196,11 @@ class MCMP2(CMPFamily):
         log_centre = (main.exp() + (-log_nu).exp() * -0.5 + 0.5).log()
         return _probability.CMP(log_nu.exp() * log_centre, None, log_nu, nu)
 
-    def _own_main(self, law: _probability.CMP) -> Array:
-        return np.log(np.exp(law.log_rate() / law.nu) - (law.nu - 1) / (2 * law.nu))
+    def _own_main(self, distribution: _probability.CMP) -> Array:
+        return np.log(
+            np.exp(distribution.log_rate() / distribution.nu)
+            - (distribution.nu - 1) / (2 * distribution.nu)
+        )
 
 
 @public("statsmodels_cmp.families")
@@ -226,7 +229,7 @@ class Poisson(CountFamily):
     def with_nu(self, nu: float) -> CountFamily:
         return self if nu == 1 else super().with_nu(nu)
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         return _probability.Poisson.from_log_mean(eta["main"])
 
     def dispersion_notes(self) -> list[str]:
@@ -269,7 +272,7 @@ class NegativeBinomial(CountFamily):
     def nu_predictor(self) -> Predictor:
         return LOG_ALPHA
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         log_alpha = eta["nu"] if self.alpha is None else Jet.constant(np.log(self.alpha))
         return _probability.NegativeBinomial(
             eta["main"], log_alpha.clip(-LARGEST_LOG_NU, LARGEST_LOG_NU)
@@ -280,7 +283,7 @@ class NegativeBinomial(CountFamily):
 
     def dispersion_notes(self) -> list[str]:
         held = "" if self.alpha is None else f", with alpha fixed at {self.alpha:g}"
-        return [f"The variance of the count law is mean + alpha * mean^2{held}."]
+        return [f"The variance of the count distribution is mean + alpha * mean^2{held}."]
 
     def dispersion_causes(self) -> tuple[str, str]:
         return (

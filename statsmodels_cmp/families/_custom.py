@@ -11,9 +11,9 @@ import numpy as np
 
 from .._numeric.jet import Jet
 from .._numeric.traced import Traced, as_jet
-from .._probability import Law, Moments
+from .._probability import Distribution, Moments
 from .._probability.base import INFINITY, ZERO
-from .._probability.summed import SummedLaw
+from .._probability.summed import SummedDistribution
 from .._typing import Array
 from .._util import check_choice, public
 from ._base import CountFamily, Predictors
@@ -56,7 +56,7 @@ class Dispersion:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _UserLaw(SummedLaw):
+class _UserDistribution(SummedDistribution):
     formula: Callable[..., Any]
     parameters: tuple[Jet, ...]  # the mean first
 
@@ -161,12 +161,12 @@ class CustomFamily(CountFamily):
         start = self.dispersion and self.dispersion.start
         return 0.0 if start is None else float(self.nu_predictor.apply_link(np.array(start)))
 
-    def _law(self, eta: Predictors) -> _UserLaw:
+    def _row_distribution(self, eta: Predictors) -> _UserDistribution:
         second = [self.nu_predictor.inverse_jet(eta["nu"])] if self.dispersion else []
-        return _UserLaw(self.log_pmf, (eta["main"].exp(), *second))
+        return _UserDistribution(self.log_pmf, (eta["main"].exp(), *second))
 
-    def law(self, eta: Predictors) -> Law:
-        return self._law(eta)
+    def distribution(self, eta: Predictors) -> Distribution:
+        return self._row_distribution(eta)
 
     def dispersion_notes(self) -> list[str]:
         return [f"The family is {self.name}."]
@@ -176,22 +176,24 @@ class CustomFamily(CountFamily):
         eta = {"main": np.log(TRIAL_MEANS), "nu": np.full(1, self.poisson_level)}
         if fault := self.fault_at(eta):
             raise ValueError(fault)
-        self._law({key: Jet.variable(eta[key], key) for key in eta}).log_point(np.ones(1))
+        self._row_distribution({key: Jet.variable(eta[key], key) for key in eta}).log_point(
+            np.ones(1)
+        )
 
     def fault_at(self, eta: Mapping[str, Array]) -> str | None:
         columns = list(np.broadcast_arrays(*(eta[key] for key in self.predictors)))
         columns[0] = np.clip(columns[0], -10, 8)  # where sums are quick, and show the mean
         rows = np.unique([(values.argmin(), values.argmax()) for values in columns])
         rows = rows if columns[0].size > TRIAL_MEANS.size else np.arange(columns[0].size)
-        law = self._law(
+        distribution = self._row_distribution(
             {key: Jet(x[rows]) for key, x in zip(self.predictors, columns, strict=True)}
         )
         with np.errstate(all="ignore"):
-            mass, mean = law.mass_and_mean()
-        wrong = ~((np.abs(mass - 1) < 1e-4) & (np.abs(mean / law.mean() - 1) < 1e-3))
+            mass, mean = distribution.mass_and_mean()
+        wrong = ~((np.abs(mass - 1) < 1e-4) & (np.abs(mean / distribution.mean() - 1) < 1e-3))
         if not wrong.any():
             return None
-        part, j = law.take(np.flatnonzero(wrong)), wrong.argmax()
+        part, j = distribution.take(np.flatnonzero(wrong)), wrong.argmax()
         names = ["mean", self.nu_predictor.quantity]
         at = " and ".join(
             f"{n} {p.value[0]:.4g}" for n, p in zip(names, part.parameters, strict=False)

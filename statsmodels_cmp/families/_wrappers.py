@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from .. import _probability
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.base import ONE
 from .._typing import Array
 from .._util import check_choice, check_integer, public
@@ -20,7 +20,7 @@ from ._links import LINKS
 
 @dataclasses.dataclass(frozen=True)
 class WrappingFamily(Family):
-    """A family that alters the law of `count`."""
+    """A family that alters the distribution of `count`."""
 
     count: Family
 
@@ -92,8 +92,10 @@ class InflatedFamily(WrappingFamily):
         """The family of the rows that the zero part does not take."""
         return Truncated(self.core, 1, self.limits[1]) if self.hurdle else self.count
 
-    def law(self, eta: Predictors) -> Law:
-        return _probability.ZeroInflated(self.counted.law(eta), *LINKS[self.link][0](eta["infl"]))
+    def distribution(self, eta: Predictors) -> Distribution:
+        return _probability.ZeroInflated(
+            self.counted.distribution(eta), *LINKS[self.link][0](eta["infl"])
+        )
 
     @property
     def subject(self) -> str:
@@ -214,8 +216,8 @@ class Truncated(WrappingFamily):
     def limits(self) -> tuple[float, float]:
         return self.lower, self.upper
 
-    def law(self, eta: Predictors) -> Law:
-        return _probability.Truncated(self.count.law(eta), self.lower, self.upper)
+    def distribution(self, eta: Predictors) -> Distribution:
+        return _probability.Truncated(self.count.distribution(eta), self.lower, self.upper)
 
     @property
     def subject(self) -> str:
@@ -231,8 +233,8 @@ class SumFamily(WrappingFamily):
 
     m: int
 
-    def law(self, eta: Predictors) -> Law:
-        summand = self.count.law(eta)
+    def distribution(self, eta: Predictors) -> Distribution:
+        summand = self.count.distribution(eta)
         assert isinstance(summand, _probability.CMP)
         return _probability.Sum(summand, self.m * ONE)
 

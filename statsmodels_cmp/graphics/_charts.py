@@ -55,8 +55,8 @@ def plot_arl(charts: Any, shifts: Any = None, ax: Any = None, **options: Any) ->
     ----------
     charts : Chart, list of Chart, or dict of Chart by name
     shifts : array_like or dict, optional
-        Factors on the mean of each chart's CMP or Poisson law, at its own nu; by default 1 to 1.5.
-        For any other change, a dict from a place on the axis to the law there.
+        Factors on the mean of each chart's CMP or Poisson distribution, at its own nu; by default 1
+        to 1.5. For any other change, a dict from a place on the axis to the distribution there.
     ax : matplotlib Axes, optional
     **options
         Passed to ``arl``, such as ``state="steady"``.
@@ -74,11 +74,11 @@ def plot_arl(charts: Any, shifts: Any = None, ax: Any = None, **options: Any) ->
     shifts, ax = np.linspace(1, 1.5, 11) if shifts is None else shifts, axes(ax)
     for name, chart in charts.items():
         if isinstance(shifts, Mapping):
-            laws = list(shifts.values())
+            dists = list(shifts.values())
         else:
             least, nu = chart.law.support()[0], rate_and_nu(chart.law)[1]
-            laws = [mcmp1(factor * chart.law.mean() - least, nu, loc=least) for factor in shifts]
-        ax.plot(list(shifts), [chart.arl(law, **options) for law in laws], ".-", label=str(name))
+            dists = [mcmp1(factor * chart.law.mean() - least, nu, loc=least) for factor in shifts]
+        ax.plot(list(shifts), [chart.arl(law, **options) for law in dists], ".-", label=str(name))
     ax.set_yscale("log")
     axis = "shift" if isinstance(shifts, Mapping) else "mean over the in-control mean"
     return finish(ax, "Average run length", axis, "ARL")

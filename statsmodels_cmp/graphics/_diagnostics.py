@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from .._axes import axes, count_bins, dots, finish, pyplot
 from .._base.results.results import CMPResults
 from .._compat import unwrap
-from .._inference.fitted import Fitted, fitted_laws
+from .._inference.fitted import Fitted, fitted_distributions
 from .._inference.influence import hat_diagonal
 from .._inference.pit import pit_histogram, quantile_residuals
 from .._numeric.jet import Jet
@@ -25,7 +25,7 @@ MOST_POINTS = 20_000
 
 def _residuals(fitted: Fitted, rng: Seed) -> Array:
     uniforms = generator(rng).random(fitted.size)
-    return quantile_residuals(fitted.law, fitted.lower, fitted.upper, uniforms)
+    return quantile_residuals(fitted.distribution, fitted.lower, fitted.upper, uniforms)
 
 
 def plot_rootogram(results: Any, max_count: int | None = None, ax: Any = None) -> Any:
@@ -45,9 +45,11 @@ def plot_rootogram(results: Any, max_count: int | None = None, ax: Any = None) -
     -------
     matplotlib Figure
     """
-    fitted = fitted_laws(results)
+    fitted = fitted_distributions(results)
     fitted.require_exact_counts("a rootogram")
-    edges = count_bins(fitted.counts, fitted.frequencies, fitted.law.support()[0].min(), max_count)
+    edges = count_bins(
+        fitted.counts, fitted.frequencies, fitted.distribution.support()[0].min(), max_count
+    )
     observed, expected = np.sqrt([fitted.observed(edges), fitted.expected(edges)])
     middles, ax = (edges[:-1] + edges[1:] - 1) / 2, axes(ax)
     ax.bar(
@@ -88,7 +90,7 @@ def plot_qq(
     matplotlib Figure
     """
     source, tail = generator(rng), check_alpha(alpha) / 2
-    residuals = np.sort(_residuals(fitted_laws(results).one_row_each(), source))
+    residuals = np.sort(_residuals(fitted_distributions(results).one_row_each(), source))
     size = residuals.size
     normal = ndtri((np.arange(size) + 0.5) / size)
     # Show every rank in the tails, and enough of the middle to draw the same line.
@@ -112,8 +114,8 @@ def plot_qq(
 def plot_pit(results: Any, bins: int = 10, ax: Any = None) -> Any:
     """The histogram of the non-randomised probability integral transform.
 
-    It is flat under the model, a U where the fitted laws are too narrow, and a hump where they
-    are too wide (Czado, Gneiting and Held 2009).
+    It is flat under the model, a U where the fitted distributions are too narrow, and a hump where
+    they are too wide (Czado, Gneiting and Held 2009).
 
     Parameters
     ----------
@@ -125,7 +127,10 @@ def plot_pit(results: Any, bins: int = 10, ax: Any = None) -> Any:
     -------
     matplotlib Figure
     """
-    heights, ax = pit_histogram(fitted_laws(results), check_integer("bins", bins)), axes(ax)
+    heights, ax = (
+        pit_histogram(fitted_distributions(results), check_integer("bins", bins)),
+        axes(ax),
+    )
     ax.bar(np.arange(bins) / bins, heights, 1 / bins, align="edge", color="0.8", edgecolor="w")
     ax.axhline(1, color="C3")
     return finish(ax, "PIT histogram", "probability integral transform", "density")
@@ -156,7 +161,7 @@ def plot_residuals(results: Any, kind: str = "quantile", rng: Seed = 0, ax: Any 
     matplotlib Figure
     """
     check_choice("kind", kind, ("quantile", "pearson", "response"))
-    fitted, source = fitted_laws(results), generator(rng)
+    fitted, source = fitted_distributions(results), generator(rng)
     fitted = fitted.one_row_each() if kind == "quantile" else fitted
     mean, ax = fitted.mean(), axes(ax)
     residuals = _residuals(fitted, source) if kind == "quantile" else fitted.counts - mean
@@ -190,7 +195,7 @@ def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
         influence = results_of(results, CMPResults, "a regression").get_influence()
         leverage, distance = influence.hat_matrix_diag, influence.cooks_distance[0]
     else:
-        fitted, exog = fitted_laws(results), results.model.exog
+        fitted, exog = fitted_distributions(results), results.model.exog
         if hasattr(results.model, "exog_infl"):
             raise TypeError("plot_influence does not take statsmodels' zero-inflated results")
         weights = fitted.frequencies / fitted.var()
@@ -224,14 +229,14 @@ def plot_variance(results: Any, ax: Any = None) -> Any:
     -------
     matplotlib Figure
     """
-    fitted = fitted_laws(results)
+    fitted = fitted_distributions(results)
     fitted.require_exact_counts("the variance plot")
     mean, var, ax = fitted.mean(), fitted.var(), axes(ax)
     log_mean = Jet(np.log(np.maximum(mean, 1e-300)))
 
     def loss(log_alpha: float) -> float:
-        law = NegativeBinomial(log_mean, Jet.constant(log_alpha))
-        return -float(fitted.frequencies @ law.log_pmf(fitted.counts))
+        distribution = NegativeBinomial(log_mean, Jet.constant(log_alpha))
+        return -float(fitted.frequencies @ distribution.log_pmf(fitted.counts))
 
     alpha = np.exp(optimize.minimize_scalar(loss, bounds=(-25, 8), method="bounded").x)
     grid = np.linspace(0.95 * mean.min(), 1.05 * mean.max(), 100)
@@ -257,13 +262,13 @@ def plot_diagnostics(results: Any, rng: Seed = 0, ax: Any = None) -> Any:
     -------
     matplotlib Figure
     """
-    fitted = fitted_laws(results)
+    fitted = fitted_distributions(results)
     panels = np.ravel(
         pyplot().subplots(2, 2, figsize=(10, 7.5), layout="constrained")[1] if ax is None else ax
     )
     if panels.size != 4:
         raise ValueError(f"ax must hold four axes, not {panels.size}")
-    if fitted.upper is fitted.lower and not fitted.law.continuous:
+    if fitted.upper is fitted.lower and not fitted.distribution.continuous:
         plot_rootogram(results, ax=panels[0])
     else:
         panels[0].set_axis_off()

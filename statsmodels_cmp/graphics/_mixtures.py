@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._axes import axes, count_bins, dots, finish
 from .._design.design import Block, Design
-from .._inference.fitted import fitted_laws
+from .._inference.fitted import fitted_distributions
 from .._mixture.results import ComponentResults
 from .._probability import Mixture
 from .._typing import Array
@@ -43,16 +43,18 @@ def plot_components(
     -------
     matplotlib Figure
     """
-    fitted = fitted_laws(results)
-    law, total = fitted.law, fitted.frequencies.sum()
-    if not isinstance(law, Mixture):
+    fitted = fitted_distributions(results)
+    distribution, total = fitted.distribution, fitted.frequencies.sum()
+    if not isinstance(distribution, Mixture):
         raise TypeError("this plot needs the results of a mixture, such as a FiniteMixture")
     fitted.require_exact_counts("this plot")
-    edges = count_bins(fitted.counts, fitted.frequencies, law.support()[0].min(), max_count)
+    edges = count_bins(
+        fitted.counts, fitted.frequencies, distribution.support()[0].min(), max_count
+    )
     middles, ax = (edges[:-1] + edges[1:] - 1) / 2, axes(ax)
     width = 0.9 * (edges[1] - edges[0])
     ax.bar(middles, fitted.observed(edges) / total, width, color="0.85", label="observed")
-    pairs = zip(law.components, law.weights(), strict=True)
+    pairs = zip(distribution.components, distribution.weights(), strict=True)
     curves = [fitted.expected(edges, part, share) / total for part, share in pairs]
     for k, curve in enumerate(curves):
         label = f"component {k + 1}" if len(curves) <= 10 else None

@@ -21,11 +21,11 @@ from .._design.syntax import responses_of
 from .._likelihood import starts
 from .._likelihood.likelihood import Likelihood, Term
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Climb
+from .._likelihood.optimizers import Optimizer
 from .._likelihood.scales import Scale
 from .._numeric.jet import Jet
 from .._numeric.newton import Outcome
-from .._probability.joint import JointLaw
+from .._probability.joint import MultivariateDistribution
 from .._typing import Array
 from ..families._base import Family
 from ..families._predictors import Predictor
@@ -49,8 +49,8 @@ class JointLikelihood(Likelihood):
     family: JointFamily
 
     def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
-        law = self.family.law(self.predictors(coefficients, derivatives))
-        return law.log_pmf([self.lower, *other_counts(self.known, self.family.size)])
+        distribution = self.family.distribution(self.predictors(coefficients, derivatives))
+        return distribution.log_pmf([self.lower, *other_counts(self.known, self.family.size)])
 
 
 class JointModel(ScaledModel[Results]):
@@ -189,21 +189,25 @@ class JointModel(ScaledModel[Results]):
         cov = (np.array(gaps) * weights) @ np.transpose(gaps)
         return family.guesses(fits, cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov))))
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
-        return starts.search(objective, climb, lambda own: list(map(own.join, self._guesses(own))))
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        return starts.search(
+            objective, optimizer, lambda own: list(map(own.join, self._guesses(own)))
+        )
 
-    def _law(self, design: Design, free: Array) -> JointLaw:
+    def _row_distribution(self, design: Design, free: Array) -> MultivariateDistribution:
         eta = self._layout.predictors(design, free)
         jets = {name: Jet(v[:1] if v.size and np.all(v == v[0]) else v) for name, v in eta.items()}
         with np.errstate(all="ignore"):
-            return self._family.law(jets)
+            return self._family.distribution(jets)
 
     def _replicate(self, params: Array, rng: np.random.Generator) -> Array:
         return self._counts(self._simulated(self._design, params, rng))
 
     def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
         with np.errstate(all="ignore"):
-            first, *others = 1.0 * self._law(design, self._free(params)).draw(design.n_rows, rng).T
+            first, *others = (
+                1.0 * self._row_distribution(design, self._free(params)).draw(design.n_rows, rng).T
+            )
         return design.with_vectors(
             endog=first.copy(), **{f"endog_{j + 2}": v.copy() for j, v in enumerate(others)}
         )

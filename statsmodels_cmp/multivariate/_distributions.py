@@ -34,20 +34,20 @@ from ._families import (
 )
 
 
-def _laws(lams: ArrayLike, nus: ArrayLike) -> tuple[tuple[CMP, ...], bool]:
+def _distributions(lams: ArrayLike, nus: ArrayLike) -> tuple[tuple[CMP, ...], bool]:
     rates, spreads = np.broadcast_arrays(np.atleast_1d(real_array(lams)), real_array(nus))
     if rates.ndim != 1:
         raise ValueError("the parameters must be one number for each count")
     with np.errstate(all="ignore"):
-        laws = tuple(
+        dists = tuple(
             CMP.from_log_rate(np.log(a * ONE), b * ONE) for a, b in zip(rates, spreads, strict=True)
         )
-    return laws, not np.isnan(cmp.support(rates, spreads)[0]).any()
+    return dists, not np.isnan(cmp.support(rates, spreads)[0]).any()
 
 
 def _check_size(size: int, most: int) -> int:
     if not 2 <= size <= most:
-        raise ValueError(f"this law takes from 2 to {most} counts, not {size}")
+        raise ValueError(f"this distribution takes from 2 to {most} counts, not {size}")
     return size
 
 
@@ -61,7 +61,7 @@ def trivariate(lams: ArrayLike, lam12: float, nu: float) -> JointDistribution:
     lam12, nu : float
         The rate of the common part, and the dispersion of all parts.
     """
-    (*own, common), valid = _laws(np.append(lams, lam12), nu)
+    (*own, common), valid = _distributions(np.append(lams, lam12), nu)
     size = _check_size(len(own), TrivariateFamily.most)
     return JointDistribution(CommonShock(Independent(tuple(own)), common), size, valid=valid)
 
@@ -75,7 +75,7 @@ def compound(lam: float, nu: float, p: ArrayLike) -> JointDistribution:
     p : array_like
         The chances of the patterns 00, 01, 10 and 11; or of the eight patterns of three counts.
     """
-    ((number,), valid), chances = _laws(lam, nu), real_array(p).ravel()
+    ((number,), valid), chances = _distributions(lam, nu), real_array(p).ravel()
     size = _check_size(chances.size.bit_length() - 1, CompoundFamily.most)
     if chances.size != 2**size:
         raise ValueError("p must hold 4 chances, or 8")
@@ -104,18 +104,20 @@ def sarmanov(
     alpha, theta : float, optional
         phi is the centred ``Poisson(x; lam)**alpha`` if `alpha` is given, and else ``theta**x``.
     """
-    laws, valid = _laws(lams, nus)
-    pairs = kernels.pairs(size := _check_size(len(laws), SarmanovFamily.most))
+    dists, valid = _distributions(lams, nus)
+    pairs = kernels.pairs(size := _check_size(len(dists), SarmanovFamily.most))
     with np.errstate(all="ignore"):
         own = [
-            kernels.kernel(law, None if alpha is None else Jet.constant(alpha), theta)
-            for law in laws
+            kernels.kernel(distribution, None if alpha is None else Jet.constant(alpha), theta)
+            for distribution in dists
         ]
         gammas = zip(np.broadcast_to(gamma, len(pairs)), pairs, strict=True)
         strengths = [(own[j].log_peak + own[k].log_peak).exp() * float(g) for g, (j, k) in gammas]
         valid = valid and 0 < theta < 1 and (alpha is None or alpha > 0)
         valid = valid and kernels.gauge(strengths, own).value[0] <= 1 + 1e-9
-    return JointDistribution(kernels.Sarmanov(Independent(laws), own, strengths), size, valid=valid)
+    return JointDistribution(
+        kernels.Sarmanov(Independent(dists), own, strengths), size, valid=valid
+    )
 
 
 def copula_cmp(
@@ -159,7 +161,7 @@ def gdi(counts: Any, freq_weights: Any = None) -> float:
     """The generalised dispersion index of a sample (Kokonendji and Puig 2018).
 
     It is ``sqrt(m) @ V @ sqrt(m) / (m @ m)``, for the means m and their covariance V, and 1 for
-    independent Poisson counts. A fitted law has its own ``gdi()``.
+    independent Poisson counts. A fitted distribution has its own ``gdi()``.
 
     Parameters
     ----------

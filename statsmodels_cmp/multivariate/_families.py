@@ -1,4 +1,5 @@
-"""Maps from predictors to joint laws. Margin j reads "mj_main" and "mj_nu", or a shared "nu"."""
+"""Maps from predictors to joint distributions. Margin j reads "mj_main" and "mj_nu", or a shared
+"nu"."""
 
 from __future__ import annotations
 
@@ -53,18 +54,18 @@ class JointFamily(OwnFamily):
         return (*(name for name in own if name != "nu"), *self.dependence, *{"nu"} & set(own))
 
     def margin(self, eta: Predictors, own: Mapping[str, str]) -> CMP:
-        law = self.count.law({key: eta[name] for key, name in own.items()})
-        assert isinstance(law, CMP)
-        return law
+        distribution = self.count.distribution({key: eta[name] for key, name in own.items()})
+        assert isinstance(distribution, CMP)
+        return distribution
 
     def product(self, eta: Predictors) -> Independent:
         return Independent(tuple(self.margin(eta, self.own(j)) for j in range(self.size)))
 
-    def law(self, eta: Predictors) -> Any:
+    def distribution(self, eta: Predictors) -> Any:
         return self.product(eta)
 
     def parts(self) -> dict[Any, dict[str, str]]:
-        """The CMP laws inside, by the position of their margin or by a name."""
+        """The CMP distributions inside, by the position of their margin or by a name."""
         return {j: self.own(j) for j in range(self.size)}
 
     def owners(self) -> dict[Any, dict[str, str]]:
@@ -115,7 +116,7 @@ class TrivariateFamily(JointFamily):
     def parts(self) -> dict[Any, dict[str, str]]:
         return super().parts() | {"common": self.own(0) | {"main": "common_main"}}
 
-    def law(self, eta: Predictors) -> Any:
+    def distribution(self, eta: Predictors) -> Any:
         return CommonShock(self.product(eta), self.margin(eta, self.parts()["common"]))
 
     def guesses(self, margins: Sequence[Parts], corr: Array) -> list[Parts]:
@@ -156,7 +157,8 @@ class Trials(Scale):
 
 
 def trial_logs(free: Sequence[Jet]) -> list[Jet]:
-    # Past 6 the sum over idle trials is very long, and the law has all but reached its limit.
+    # Past 6 the sum over idle trials is very long, and the distribution has all but reached its
+    # limit.
     odds, *means = free[0].clip(-np.inf, 6), *free[1:]
     log_mean = log_sum_exp(means) - log_sigmoid(-odds)
     return [log_mean, log_sigmoid(odds), *(mean - log_mean for mean in means)]
@@ -179,7 +181,7 @@ class CompoundFamily(JointFamily):
     def parts(self) -> dict[Any, dict[str, str]]:
         return {"trials": self.own(0) | {"main": "trials_main"}}
 
-    def law(self, eta: Predictors) -> Any:
+    def distribution(self, eta: Predictors) -> Any:
         log_mean, *logs = trial_logs([eta[name] for name in ("trials_main", *self.dependence)])
         number = self.margin({**eta, "trials_main": log_mean}, self.parts()["trials"])
         return Compound(number, tuple(log.clip(-1e30, 0) for log in logs))
@@ -212,7 +214,8 @@ class CompoundFamily(JointFamily):
 
 @dataclasses.dataclass(frozen=True)
 class Gammas(Scale):
-    """Of all the parameters. Free strengths are pulled in along their ray to a valid law."""
+    """Of all the parameters. Free strengths are pulled in along their ray to a valid
+    distribution."""
 
     family: SarmanovFamily
 
@@ -273,7 +276,7 @@ class SarmanovFamily(JointFamily):
         rays = [eta[name] for name in self.gammas]
         return [ray * expm1_ratio(-sarmanov.gauge(rays, kernels)) for ray in rays]
 
-    def law(self, eta: Predictors) -> Any:
+    def distribution(self, eta: Predictors) -> Any:
         kernels = self.kernels(eta)
         return sarmanov.Sarmanov(self.product(eta), kernels, self.strengths(eta, kernels))
 
@@ -330,7 +333,7 @@ class CopulaFamily(JointFamily):
         values = [Between((), *self.range).held(eta[name]) for name in self.dependence]
         return GaussianTriple(*values) if len(values) == 3 else named_copula(self.name, *values)
 
-    def law(self, eta: Predictors) -> Any:
+    def distribution(self, eta: Predictors) -> Any:
         return Coupled(self.product(eta), self.copula(eta))
 
     def scales(self, at: Positions) -> list[Scale]:
@@ -369,7 +372,7 @@ class MultinomialFamily(JointFamily):
     def owners(self) -> dict[Any, dict[str, str]]:
         return {j: {"main": f"m{j}_main"} for j in range(1, self.size)}
 
-    def law(self, eta: Predictors) -> Any:
+    def distribution(self, eta: Predictors) -> Any:
         odds = (Jet.constant(0.0), *(eta[f"m{j}_main"] for j in range(1, self.size)))
         return ComMultinomial(
             odds, eta["nu"] if self.nu is None else Jet.constant(self.nu), eta["trials"].value

@@ -25,7 +25,7 @@ from ._results import JointResults
 model = public("statsmodels_cmp.multivariate")
 
 
-class _OfOneLaw(JointModel[JointResults]):
+class _OfOneDistribution(JointModel[JointResults]):
     def __init__(
         self,
         endog: Any,
@@ -42,7 +42,7 @@ class _OfOneLaw(JointModel[JointResults]):
 
 @model
 @documented
-class TrivariateCMP(_OfOneLaw):
+class TrivariateCMP(_OfOneDistribution):
     """Each count is a CMP part of its own plus a common one (Weems and others, 2021).
 
     All parts share one nu. The counts cannot be negatively correlated.
@@ -58,10 +58,10 @@ class TrivariateCMP(_OfOneLaw):
 
 @model
 @documented
-class CompoundCMP(_OfOneLaw):
+class CompoundCMP(_OfOneDistribution):
     """Each of a CMP number of trials adds 0 or 1 to each of 2 or 3 counts.
 
-    The law is that of Sellers and others (2016).
+    The distribution is that of Sellers and others (2016).
     The chance of an idle trial is weakly identified, and not at all at nu = 0, 1 or infinity. So
     compare likelihoods and fitted cells, not parameters, and test nu = 1 with ``n_boot``.
 
@@ -79,7 +79,7 @@ class CompoundCMP(_OfOneLaw):
 class SarmanovCMP(JointModel[JointResults]):
     """Two to four CMP margins, times ``1 + gamma * phi1 * phi2`` over their pairs.
 
-    The law is that of Ong and others (2021).
+    The distribution is that of Ong and others (2021).
     `gamma` takes the whole range in which this is a distribution. Even so the correlation is
     narrow, and all but zero at large means unless `theta` is near 1.
 

@@ -43,16 +43,17 @@ class SeveralCounts(FitResults):
 
     @property
     def cmp_params(self) -> pd.DataFrame:
-        """The ``mean``, ``lam`` and ``nu`` of each CMP law inside that has no covariates."""
+        """The ``mean``, ``lam`` and ``nu`` of each CMP distribution inside that has no
+        covariates."""
         model, rows = self.model, {}
         eta = {name: Jet(self.params[slot.positions]) for name, slot in model._layout.slots.items()}
         for owner, own in model._family.parts().items():
             block = model._layout.slots[own["main"]].block
             if self._design.blocks[block].matrix is None and self._design.offset(block) is None:
-                law = model._family.margin(eta, own)
+                distribution = model._family.margin(eta, own)
                 with np.errstate(over="ignore"):
                     rows[model._label(owner)] = np.ravel(
-                        [law.mean(), np.exp(law.log_rate()), law.nu]
+                        [distribution.mean(), np.exp(distribution.log_rate()), distribution.nu]
                     )
         return pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "lam", "nu"])
 
@@ -134,11 +135,12 @@ class JointResults(SeveralCounts):
     def _distribution(self, design: Design, shape: tuple[int, ...]) -> JointDistribution:
         eta = self.model._layout.predictors(design, self._free).values()
         valid = np.broadcast_to(~np.isnan(functools.reduce(np.add, eta)), shape or 1)
-        law = self.model._law(design, self._free)
-        return JointDistribution(law, self.model._family.size, shape, valid)
+        distribution = self.model._row_distribution(design, self._free)
+        return JointDistribution(distribution, self.model._family.size, shape, valid)
 
     def get_distribution(self, exog: Any = None, **rows: Any) -> JointDistribution:
-        """The fitted joint distribution: one law or, with covariates, a law for each row.
+        """The fitted joint distribution: one distribution or, with covariates, a distribution for
+        each row.
 
         Parameters
         ----------
@@ -210,21 +212,21 @@ class JointResults(SeveralCounts):
                 [range(top + 1) for top in counts.max(axis=0)], names=names
             )
             observed = observed.reindex(grid, fill_value=0)
-        # Rows that differ only in their counts have the same law.
+        # Rows that differ only in their counts have the same distribution.
         blank = np.zeros(likelihood.n_rows)
         known = {
             key: blank if key.startswith("endog") else v for key, v in likelihood.known.items()
         }
-        laws = likelihood.replace(lower=blank, upper=blank, known=known).distinct()
+        dists = likelihood.replace(lower=blank, upper=blank, known=known).distinct()
         points = 1.0 * np.array(observed.index.tolist())
         fitted = np.zeros(len(observed))
-        check_table_size(100 * laws.n_rows, len(points))
-        for rows in row_blocks(laws.n_rows, 2**16 // len(points)):
-            part = laws.take(np.repeat(np.arange(rows.start, rows.stop), len(points)))
+        check_table_size(100 * dists.n_rows, len(points))
+        for rows in row_blocks(dists.n_rows, 2**16 // len(points)):
+            part = dists.take(np.repeat(np.arange(rows.start, rows.stop), len(points)))
             tiled = np.ascontiguousarray(np.tile(points.T, rows.stop - rows.start))
             with np.errstate(all="ignore"):
-                law = part.family.law(part.predictors(self._free))
-                logs = law.log_pmf(list(tiled), False).value
+                distribution = part.family.distribution(part.predictors(self._free))
+                logs = distribution.log_pmf(list(tiled), False).value
             fitted += (np.exp(logs) * part.weights).reshape(-1, len(points)).sum(axis=0)
         return pd.DataFrame({"observed": observed, "fitted": fitted}).query("observed + fitted > 0")
 

@@ -19,7 +19,7 @@ from .._likelihood.copulas import COPULAS
 from .._likelihood.estimate import Estimate
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Climb
+from .._likelihood.optimizers import Optimizer
 from .._likelihood.starts import best_of
 from .._numeric.newton import Outcome
 from .._probability.table import Pmf
@@ -65,7 +65,7 @@ class BivariateResults(SeveralCounts):
 
     @property
     def arrivals(self) -> JointDistribution:
-        return JointDistribution(self.model._law(self._design, self._free), 2)
+        return JointDistribution(self.model._row_distribution(self._design, self._free), 2)
 
     def _carried(self) -> tuple[Array, list[Pmf]]:
         """The means of what each time leaves to be thinned, and the pmfs at the last time."""
@@ -73,7 +73,7 @@ class BivariateResults(SeveralCounts):
         if not self.model._family.remembers_arrivals:
             return self.model.endog, [Pmf(count, np.ones(1)) for count in likelihood.counts[:, -1]]
         with np.errstate(all="ignore"):
-            means, last = likelihood.arrival_laws(self._free)
+            means, last = likelihood.arrival_distributions(self._free)
         return means.T, [Pmf(0, pmf).trimmed() for pmf in last]
 
     @per_row
@@ -100,9 +100,11 @@ class BivariateResults(SeveralCounts):
     def _pmfs(self, j: int, new: Pmf, steps: int) -> Iterator[Pmf]:
         carried = Pmf(*self._ending[1][j])
         for _ in range(steps):
-            law = survivors(self._jets(), j, carried.counts)
+            distribution = survivors(self._jets(), j, carried.counts)
             yield (
-                total := averaged(law, carried.values, np.arange(carried.counts[-1] + 1)).plus(new)
+                total := averaged(
+                    distribution, carried.values, np.arange(carried.counts[-1] + 1)
+                ).plus(new)
             )
             carried = new if self.model._family.remembers_arrivals else total
 
@@ -111,11 +113,16 @@ class BivariateResults(SeveralCounts):
 
         `steps` is how many times, or the date of the last.
         """
-        steps, law = _dates.steps_until(self._calendar, steps), self.arrivals._law
+        steps, distribution = (
+            _dates.steps_until(self._calendar, steps),
+            self.arrivals._row_distribution,
+        )
         index = _dates.following(self._calendar, steps)
-        shape = np.array(law.tops(), dtype=int) + 1
+        shape = np.array(distribution.tops(), dtype=int) + 1
         with np.errstate(all="ignore"):
-            table = np.exp(law.log_pmf(list(1.0 * grid(shape)), False).value).reshape(shape)
+            table = np.exp(distribution.log_pmf(list(1.0 * grid(shape)), False).value).reshape(
+                shape
+            )
             return {
                 name: Forecast(
                     list(self._pmfs(j, Pmf(0, table.sum(axis=1 - j)), steps)), None, index
@@ -221,10 +228,10 @@ class BivariateModel(JointModel[BivariateResults]):
     def _free_scores(self, free: Array) -> Array:
         return differenced_scores(self._coordinates(), free)
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
         likelihood = objective.likelihood
         return best_of(
-            [climb(objective, likelihood.join(parts)) for parts in self._guesses(likelihood)]
+            [optimizer(objective, likelihood.join(parts)) for parts in self._guesses(likelihood)]
         )
 
     _simulated = LikelihoodModel._simulated

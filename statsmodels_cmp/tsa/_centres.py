@@ -16,7 +16,7 @@ from .._design.design import Design
 from .._likelihood.scales import Scale, mapped, values_of
 from .._likelihood.starts import Parts
 from .._numeric.jet import Jet
-from .._probability import CMP, Law
+from .._probability import CMP, Distribution
 from .._probability.table import Pmf
 from .._typing import Array
 from .._util import check_integer, public
@@ -50,14 +50,16 @@ class CentreModel(SeriesModel):
     def _ahead(self, design: Design, free: Array) -> Ahead:
         return super()._ahead(design, self._recursion_params(free))
 
-    def _law_about(self, centres: Array, eta: Ahead) -> Law:
-        return self._family.law({name: Jet(v) for name, v in {**eta, "centre": centres}.items()})
+    def _distribution_about(self, centres: Array, eta: Ahead) -> Distribution:
+        return self._family.distribution(
+            {name: Jet(v) for name, v in {**eta, "centre": centres}.items()}
+        )
 
-    def _step_law(self, free: Array) -> Law:
+    def _step_distribution(self, free: Array) -> Distribution:
         levels, centres = self._likelihood().centres(self._recursion_params(free))
         if self._family.logged:
             centres[: self._family.lags] = levels[: self._family.lags]
-        return self._law_about(centres, self._ahead(self._design, free))
+        return self._distribution_about(centres, self._ahead(self._design, free))
 
     def _endings(self, free: Array) -> list[State]:
         likelihood = self._likelihood()
@@ -79,9 +81,9 @@ class CentreModel(SeriesModel):
         family, core = self._family, self._family.core
         centres, responses = np.zeros((2, shape[0], family.lags + shape[1]))
         centres[:, : family.lags], responses[:, : family.lags] = state["past"][1:]
-        law = self._law_about(np.ones(1), eta)
-        assert isinstance(law, CMP)
-        nu = law.nu[0]
+        distribution = self._distribution_about(np.ones(1), eta)
+        assert isinstance(distribution, CMP)
+        nu = distribution.nu[0]
         counts = _zfun.draw_series(
             self._levels(eta, state, shape[1]), *family.weights(eta)[:2], responses, centres,
             family.threshold or np.nan, core.name == "mcmp1" and not core.is_poisson, nu, rng,
@@ -93,12 +95,12 @@ class CentreModel(SeriesModel):
 
     def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
         for centres in self._drawn(eta, state, (n_sim if steps > 1 else 1, steps), rng)[1].T:
-            counts = span(self._law_about(np.array([centres.min(), centres.max()]), eta))
+            counts = span(self._distribution_about(np.array([centres.min(), centres.max()]), eta))
             distinct, repeats = np.array(np.unique(centres, return_counts=True))
             if distinct.size > (most := max(MOST_CELLS // counts.size, 200)):
                 distinct = np.quantile(centres, (np.arange(most) + 0.5) / most)
                 repeats = np.ones(most)
-            yield averaged(self._law_about(distinct, eta), repeats / repeats.sum(), counts)
+            yield averaged(self._distribution_about(distinct, eta), repeats / repeats.sum(), counts)
 
 
 @public("statsmodels_cmp.tsa")

@@ -15,7 +15,7 @@ from .._likelihood.estimate import Estimate
 from .._likelihood.scales import Between, Scale
 from .._likelihood.starts import Parts
 from .._numeric.jet import choose
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.boxes import EVERYTHING, Conditional, Interval, interval, log_mass
 from .._probability.copulas import Copula, Gaussian, GaussianTriple, MaxId
 from .._typing import Array
@@ -63,12 +63,14 @@ class CopulaFamily(Transition):
 
     def _seen(self, eta: Predictors, lag: int) -> Interval:
         counts = eta[f"y@{lag}"].value
-        margin = self.count.law({n: eta.get(f"{n}@{lag}", eta[n]) for n in self.count.predictors})
+        margin = self.count.distribution(
+            {n: eta.get(f"{n}@{lag}", eta[n]) for n in self.count.predictors}
+        )
         side = zip(EVERYTHING, interval(margin, held := np.maximum(counts, 0), held), strict=True)
         below, inside, above = (choose(counts < 0, whole, part) for whole, part in side)
         return below, inside, above
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         copula, given = self.copula(eta), tuple(self._seen(eta, k + 1) for k in range(self.order))
         if self.order == 1:
             log_given = given[0][1]
@@ -76,10 +78,12 @@ class CopulaFamily(Transition):
             log_given = log_mass(Gaussian(copula.theta), given)
         else:
             log_given = log_mass(copula, (EVERYTHING, *given), eta["effort"].value >= 1)
-        return Conditional(self.count.law(eta), given, log_given, copula, eta["effort"].value)
+        return Conditional(
+            self.count.distribution(eta), given, log_given, copula, eta["effort"].value
+        )
 
     def reach(self, eta: Predictors, steps: int) -> float:
-        return self.count.law(eta).bulk()[1].max()
+        return self.count.distribution(eta).bulk()[1].max()
 
 
 @public("statsmodels_cmp.tsa")
@@ -203,7 +207,9 @@ class CopulaMarkov(MarkovModel):
             return super()._paths(eta, state, shape, rng)
 
         def table(states: Array) -> Array:
-            return tabulate(self._next_law(eta, state, 1, states[None], 0.0), states.size, states)
+            return tabulate(
+                self._next_distribution(eta, state, 1, states[None], 0.0), states.size, states
+            )
 
         firsts = super()._paths(eta, state, (shape[0], 1), rng)
         later = np.zeros((shape[0], shape[1] - 1), dtype=np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.results.core import labelled
-from .._probability import Law, Moments
+from .._probability import Distribution, Moments
 from .._probability.base import check_table_size
 from .._probability.table import Pmf
 from .._tables import ShownAsFrame
@@ -17,28 +17,28 @@ from .._typing import Array
 from .._util import check_alpha, public, row_blocks
 
 
-def span(law: Law) -> Array:
+def span(distribution: Distribution) -> Array:
     """The counts that hold the probability of every row."""
-    first, last = law.bulk()
+    first, last = distribution.bulk()
     if not np.isfinite(last).all():
         raise ValueError("cannot forecast: a covariate is missing, or the series explodes")
     check_table_size(10, last.max() - first.min())
     return np.arange(first.min(), last.max() + 1)
 
 
-def tabulate(law: Law, n_rows: int, counts: Array) -> Array:
+def tabulate(distribution: Distribution, n_rows: int, counts: Array) -> Array:
     check_table_size(n_rows, counts.size)
-    law.fill_pmf_table(counts, table := np.empty((n_rows, counts.size)))
+    distribution.fill_pmf_table(counts, table := np.empty((n_rows, counts.size)))
     return table
 
 
-def averaged(law: Law, weights: Array, counts: Array | None = None) -> Pmf:
-    """The mixture of a law's rows."""
-    counts = span(law) if counts is None else counts
+def averaged(distribution: Distribution, weights: Array, counts: Array | None = None) -> Pmf:
+    """The mixture of a distribution's rows."""
+    counts = span(distribution) if counts is None else counts
     check_table_size(weights.size, counts.size)
     total = np.zeros(counts.size)
     for rows in row_blocks(weights.size, 2**20 // counts.size):
-        total += weights[rows] @ tabulate(law.take(rows), weights[rows].size, counts)
+        total += weights[rows] @ tabulate(distribution.take(rows), weights[rows].size, counts)
     return Pmf(int(counts[0]), total).trimmed()
 
 

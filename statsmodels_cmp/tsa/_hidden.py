@@ -13,12 +13,12 @@ from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._base.results.core import labelled, per_row
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Climb
+from .._likelihood.optimizers import Optimizer
 from .._likelihood.scales import Scale, Shares
 from .._likelihood.starts import Parts
 from .._mixture.family import label, predictor
 from .._numeric.newton import Outcome
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.table import Pmf
 from .._typing import Array, Seed
 from .._util import check_integer, fixed_entropy, public
@@ -43,7 +43,7 @@ class HiddenMarkovResults(SeriesResults):
     transition : DataFrame or ndarray
         The chance of moving from each row's state to each column's.
     stationary : Series or ndarray
-        The long-run share of each state, which is also the law of the first.
+        The long-run share of each state, which is also the distribution of the first.
     filtered, smoothed : DataFrame or ndarray
         Times by states: their chances given the counts so far, and given all the counts.
     """
@@ -73,8 +73,12 @@ class HiddenMarkovResults(SeriesResults):
     @per_row
     def smoothed(self) -> Any:
         chain = self._chain()
-        laws = _series.smooth(table := chain.table, chain.steps, np.zeros((table.size, 1)))[1]
-        return self._by_state(chain.laws(laws, chain.step_of_row), self._design.index)
+        distributions = _series.smooth(
+            table := chain.table, chain.steps, np.zeros((table.size, 1))
+        )[1]
+        return self._by_state(
+            chain.distributions(distributions, chain.step_of_row), self._design.index
+        )
 
     def viterbi(self) -> Any:
         """The likeliest sequence of states, counted from 1."""
@@ -188,8 +192,8 @@ class HiddenMarkov(SeriesModel):
         terms = {key: likelihood.terms[predictor(0, key)] for key in self._family.count.predictors}
         return super()._rough_fit(likelihood.replace(terms=terms))
 
-    def _climber(self, settings: Any, coordinates: Any) -> Climb:
-        return functools.partial(_climb_in_order, super()._climber(settings, coordinates))
+    def _optimizer_for(self, settings: Any, coordinates: Any) -> Optimizer:
+        return functools.partial(_climb_in_order, super()._optimizer_for(settings, coordinates))
 
     def _relabelled(self, draws: Array) -> Array:
         return np.array(list(map(self._likelihood().ascending, draws)))
@@ -200,7 +204,7 @@ class HiddenMarkov(SeriesModel):
     def _moves_in(self, eta: Ahead) -> Moves:
         return Moves(self._family.size, np.array([eta[name][0] for name in self._family.moves]))
 
-    def _step_law(self, free: Array) -> Law:
+    def _step_distribution(self, free: Array) -> Distribution:
         likelihood, moves = self._likelihood(), self._moves(free)
         chain, previous = likelihood.chain(free), likelihood.panel.previous
         weights = chain.filtered(chain.step_of_row[previous]) @ moves.matrix
@@ -221,8 +225,8 @@ class HiddenMarkov(SeriesModel):
         weights, matrix = state["weights"], self._moves_in(eta).matrix
         for time in range(steps):
             weights = weights @ matrix
-            law = self._family.mixed(jets_at(eta, slice(time, time + 1)), weights[:, None])
-            yield averaged(law, np.ones(1))
+            distribution = self._family.mixed(jets_at(eta, slice(time, time + 1)), weights[:, None])
+            yield averaged(distribution, np.ones(1))
 
     def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
         size, matrix, weights = self._family.size, self._moves_in(eta).matrix, state["weights"]
@@ -231,15 +235,15 @@ class HiddenMarkov(SeriesModel):
             lambda _: matrix, firsts, np.zeros(shape, dtype=np.int64), size, rng
         ).ravel()
         jets = jets_at(eta, np.tile(np.arange(shape[1]), shape[0]))
-        law = self._family.mixed(jets, 1.0 * (states == np.arange(size)[:, None]))
-        return law.draw(states.size, rng).reshape(shape)
+        distribution = self._family.mixed(jets, 1.0 * (states == np.arange(size)[:, None]))
+        return distribution.draw(states.size, rng).reshape(shape)
 
     def _notes(self) -> list[str]:
         return self._family.notes() + super()._notes()
 
 
-def _climb_in_order(climb: Climb, objective: Objective, start: Array) -> Outcome:
-    outcome, likelihood = climb(objective, start), objective.likelihood
+def _climb_in_order(optimizer: Optimizer, objective: Objective, start: Array) -> Outcome:
+    outcome, likelihood = optimizer(objective, start), objective.likelihood
     assert isinstance(likelihood, HiddenLikelihood)
     if outcome.point.is_finite and np.any(
         (x := likelihood.ascending(outcome.point.x)) != outcome.point.x

@@ -104,15 +104,15 @@ class Chain(NamedTuple):
     def table(self) -> Array:
         return np.concatenate([[0.0], *(part.logs for part in self.parts)])
 
-    def laws(self, ends_to_ends: Array, steps: Array) -> Array:
-        """The laws of the states at these steps, padded to one width."""
+    def distributions(self, ends_to_ends: Array, steps: Array) -> Array:
+        """The distributions of the states at these steps, padded to one width."""
         sizes = self.steps[:, 0]
         places = np.arange(sizes[steps].max())
         at = np.minimum((np.cumsum(sizes) - sizes)[steps, None] + places, ends_to_ends.size - 1)
         return np.where(places < sizes[steps, None], ends_to_ends[at], 0.0)
 
     def filtered(self, steps: Array) -> Array:
-        return self.laws(np.exp(_series.forward(self.table, self.steps)[1]), steps)
+        return self.distributions(np.exp(_series.forward(self.table, self.steps)[1]), steps)
 
 
 def chain_steps(*columns: Any) -> Array:

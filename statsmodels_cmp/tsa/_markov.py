@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _series
 from .._numeric.jet import Jet
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.base import check_table_size
 from .._probability.table import Pmf, Table
 from .._typing import Array
@@ -27,7 +27,7 @@ RARE = 1e-12  # a forecast drops pasts less likely than this
 
 @dataclasses.dataclass(frozen=True)
 class Transition(WrappingFamily):
-    """`law` also reads the counts "y@1", "y@2" (-1 before the series begins) and "effort".
+    """`distribution` also reads the counts "y@1", "y@2" (-1 before the series begins) and "effort".
 
     A predictor at an earlier time is "main@1" and so on, if it differs from the present one.
     """
@@ -79,9 +79,9 @@ class MarkovLikelihood(SeriesLikelihood):
             rows = rows[firsts]
         return *self.history(rows), place
 
-    def law(self, eta: Predictors, past: Array, effort: Any = 2.0) -> Law:
+    def distribution(self, eta: Predictors, past: Array, effort: Any = 2.0) -> Distribution:
         known = {f"y@{lag + 1}": Jet(counts) for lag, counts in enumerate(past)}
-        return self.family.law({**eta, **known, "effort": Jet(np.atleast_1d(effort))})
+        return self.family.distribution({**eta, **known, "effort": Jet(np.atleast_1d(effort))})
 
     def _cells(
         self,
@@ -92,7 +92,7 @@ class MarkovLikelihood(SeriesLikelihood):
         effort: Any = 2.0,
     ) -> Piece:
         def logs(eta: Predictors) -> Jet:
-            return self.law(eta, counts[1:], effort).log_prob(now := counts[0].copy(), now)
+            return self.distribution(eta, counts[1:], effort).log_prob(now := counts[0].copy(), now)
 
         return self.piece(
             coefficients, derivatives, rows[: 1 if self.family.conditional else None], logs
@@ -143,11 +143,11 @@ class MarkovLikelihood(SeriesLikelihood):
         owner, weights = np.arange(rows.size), np.ones(rows.size)
         if (hidden := np.flatnonzero(np.isnan(counts[:1]).any(axis=0) & self.linked[rows])).size:
             chain = self.chain(coefficients)
-            laws = chain.filtered(chain.step_of_row[rows[hidden]])
-            line, state = np.nonzero(laws > 1e-17)
+            distributions = chain.filtered(chain.step_of_row[rows[hidden]])
+            line, state = np.nonzero(distributions > 1e-17)
             keep = np.delete(owner, hidden)
             owner = np.append(keep, hidden[line])
-            weights = np.append(weights[keep], laws[line, state])
+            weights = np.append(weights[keep], distributions[line, state])
             counts = np.append(counts[:, keep], state[None], axis=1)
         return owner, np.nan_to_num(counts, nan=-1), weights
 
@@ -169,16 +169,18 @@ class MarkovModel(SeriesModel):
             f"{n}@{lag}" if lag else n: jet for lag, part in enumerate(lagged) for n, jet in part
         }
 
-    def _step_law(self, free: Array) -> Law:
+    def _step_distribution(self, free: Array) -> Distribution:
         likelihood, eta = self._likelihood(), self._ahead(self._design, free)
         owner, past, weights = likelihood.pasts(free, likelihood.panel.previous)
         if self._family.conditional:
             past[past < 0] = np.rint(np.nanmean(likelihood.lower))
         effort = np.where(weights == 1, 2.0, np.minimum(weights, 1))
-        law = likelihood.law(self._eta_at(eta, likelihood.history(owner)[0]), past, effort)
+        distribution = likelihood.distribution(
+            self._eta_at(eta, likelihood.history(owner)[0]), past, effort
+        )
         if not likelihood.has_gaps:
-            return law
-        table = tabulate(law, owner.size, np.arange(1.0 * likelihood.n_states(free)))
+            return distribution
+        table = tabulate(distribution, owner.size, np.arange(1.0 * likelihood.n_states(free)))
         np.add.at(
             pmfs := np.zeros((likelihood.n_rows, table.shape[1])), owner, table * weights[:, None]
         )
@@ -206,21 +208,23 @@ class MarkovModel(SeriesModel):
         recent = {name: np.repeat(values[:1], order) for name, values in eta.items()}
         return {"past": np.full((order, 1), -1.0), "weights": np.ones(1), "eta": recent}
 
-    def _next_law(self, eta: Ahead, state: State, time: int, past: Array, effort: Any = 1.0) -> Law:
+    def _next_distribution(
+        self, eta: Ahead, state: State, time: int, past: Array, effort: Any = 1.0
+    ) -> Distribution:
         order, jets = self._family.order, jets_at(eta, slice(time, time + 1))
         for lag in range(1, order + 1):
             source, at = (eta, time - lag) if time >= lag else (state["eta"], order + time - lag)
             jets |= {f"{n}@{lag}": jet for n, jet in jets_at(source, slice(at, at + 1)).items()}
             jets[f"y@{lag}"] = Jet(past[lag - 1])
-        return self._family.law(jets | {"effort": Jet(np.atleast_1d(effort))})
+        return self._family.distribution(jets | {"effort": Jet(np.atleast_1d(effort))})
 
     def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
-        """Carry the whole law of the last counts forward."""
+        """Carry the whole distribution of the last counts forward."""
         past, weights = state["past"], state["weights"]
         for time in range(steps):
-            law = self._next_law(eta, state, time, past, np.minimum(weights, 1))
-            counts = span(law)
-            joint = weights[:, None] * tabulate(law, weights.size, counts)
+            distribution = self._next_distribution(eta, state, time, past, np.minimum(weights, 1))
+            counts = span(distribution)
+            joint = weights[:, None] * tabulate(distribution, weights.size, counts)
             joint[~np.isfinite(joint)] = 0.0  # a past too rare for a max-id copula's corners
             if not abs(joint.sum() - 1) < 1e-6:
                 raise ValueError("cannot forecast: the last counts are too far out for this copula")
@@ -240,7 +244,7 @@ class MarkovModel(SeriesModel):
     def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
         past, paths = self._first_pasts(state, shape[0], rng), np.empty(shape, dtype=np.int64)
         for time in range(shape[1]):
-            paths[:, time] = self._next_law(eta, state, time, past).draw(shape[0], rng)
+            paths[:, time] = self._next_distribution(eta, state, time, past).draw(shape[0], rng)
             past = np.vstack([paths[:, time], past])[: len(past)]
         return paths
 

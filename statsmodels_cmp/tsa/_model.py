@@ -20,10 +20,10 @@ from .._likelihood import starts
 from .._likelihood.estimate import Estimate
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Coordinates, Objective
-from .._likelihood.optimizers import Climb, Settings
+from .._likelihood.optimizers import Optimizer, Settings
 from .._numeric.jet import Jet, take_rows
 from .._numeric.newton import Outcome
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.table import Pmf
 from .._typing import Array, Rows
 from ._likelihood import SeriesLikelihood
@@ -62,7 +62,8 @@ def stationarity_message(persistence: float, length: int, rest: str) -> str:
 
 
 class SeriesModel(ScaledModel[SeriesResults]):
-    """A model gives its likelihood, its starts, and its laws one step and many steps ahead."""
+    """A model gives its likelihood, its starts, and its distributions one step and many steps
+    ahead."""
 
     _response = "series"
     _title = "Results"
@@ -72,7 +73,7 @@ class SeriesModel(ScaledModel[SeriesResults]):
     _steps_over_gaps = True
     _has_exact_means = False
     _largest: float = np.inf  # the limit on a count
-    _burn_in = 0  # the steps from `_opening` to the stationary law
+    _burn_in = 0  # the steps from `_opening` to the stationary distribution
 
     groups = property(ScaledModel._group_of_each_row, doc="Each row's series, or None.")
 
@@ -80,8 +81,8 @@ class SeriesModel(ScaledModel[SeriesResults]):
         """From the `rough` fit of the log mean and log nu that ignores the order of the rows."""
         raise NotImplementedError
 
-    def _step_law(self, free: Array) -> Law:
-        """Each row's law, given the rows before it."""
+    def _step_distribution(self, free: Array) -> Distribution:
+        """Each row's distribution, given the rows before it."""
         raise NotImplementedError
 
     def _endings(self, free: Array) -> list[State]:
@@ -165,7 +166,7 @@ class SeriesModel(ScaledModel[SeriesResults]):
         guesses = self._starts(likelihood, self._rough_fit(likelihood))
         return [likelihood.join(starts.in_own_form(likelihood, parts)) for parts in guesses]
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
         likelihood: Any = objective.likelihood
         if likelihood.n_rows >= 3 * PILOT_RUNS * PILOT_RUN:
             # Runs from all along a long series show which maximum is worth a climb over it all.
@@ -175,11 +176,11 @@ class SeriesModel(ScaledModel[SeriesResults]):
             )
             found = starts.leaders(objective.on(pilot), self._first_points(pilot), margin=3)
             best = max(found, key=lambda x: np.nan_to_num(objective.value(x), nan=-np.inf))
-            if (outcome := climb(objective, best)).converged:
+            if (outcome := optimizer(objective, best)).converged:
                 return outcome
         points = self._first_points(likelihood)
         points = points if len(points) <= 3 else starts.leaders(objective, points, margin=1)
-        return starts.best_of([climb(objective, x) for x in points])
+        return starts.best_of([optimizer(objective, x) for x in points])
 
     def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
         used = int(self._likelihood().scored.sum())
@@ -206,7 +207,7 @@ class SeriesModel(ScaledModel[SeriesResults]):
         """Each is drawn given the counts that were seen before it."""
         rows = np.flatnonzero(self._likelihood().scored)
         with np.errstate(all="ignore"):
-            return self._step_law(self._free(params)).take(rows).draw(rows.size, rng)
+            return self._step_distribution(self._free(params)).take(rows).draw(rows.size, rng)
 
     def _extended(self, more: Design, frame: pd.DataFrame | None) -> Any:
         """The model of the same series with later rows. The `frame` has all of them."""

@@ -27,7 +27,7 @@ THINNINGS = "thinning1", "thinning2"
 
 @dataclasses.dataclass(frozen=True)
 class PairFamily(JointFamily):
-    """`law` is that of the `arrivals`."""
+    """`distribution` is that of the `arrivals`."""
 
     arrivals: Any = None
     remembers_arrivals: bool = False
@@ -49,8 +49,8 @@ class PairFamily(JointFamily):
     def declare(self, key: str) -> Predictor:
         return self.arrivals.declare(key)
 
-    def law(self, eta: Predictors) -> Any:
-        return self.arrivals.law(eta)
+    def distribution(self, eta: Predictors) -> Any:
+        return self.arrivals.distribution(eta)
 
     def parts(self) -> dict[Any, dict[str, str]]:
         return self.arrivals.parts()
@@ -111,7 +111,7 @@ class PairLikelihood(SeriesLikelihood):
         needed = np.logical_or.accumulate(np.logical_or.accumulate(seen[::-1, ::-1], 0), 1)[
             ::-1, ::-1
         ]
-        return self.family.law(eta).log_pmf(list(1.0 * cells), needed.ravel())
+        return self.family.distribution(eta).log_pmf(list(1.0 * cells), needed.ravel())
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -166,7 +166,7 @@ class PairMovingAverage(PairLikelihood):
     """The hidden state is the pair of arrivals, with an unseen pair before the series."""
 
     def chain(self, coefficients: Array, derivatives: bool = False) -> Chain:
-        tops = np.array(self.family.law(self.predictors(coefficients)).tops())
+        tops = np.array(self.family.distribution(self.predictors(coefficients)).tops())
         is_tame = bool(np.all(tops < 400))
         unseen = np.maximum(tops if is_tame else 0, self.counts.max(axis=1) + 8).astype(int) + 1
         shapes = np.column_stack([unseen, self.counts + 1])
@@ -197,10 +197,13 @@ class PairMovingAverage(PairLikelihood):
             pieces, chain_steps(sizes, firsts, sizes * later, later, emit, 1), np.flatnonzero(later)
         )
 
-    def arrival_laws(self, coefficients: Array) -> tuple[Array, list[Array]]:
+    def arrival_distributions(self, coefficients: Array) -> tuple[Array, list[Array]]:
         """The means of each time's arrivals given the counts so far, and the pmfs of the last."""
         chain, shapes = self.chain(coefficients), self.counts + 1
-        laws = np.exp(_series.forward(chain.table, chain.steps)[1][chain.steps[0, 0] :])
+        distributions = np.exp(_series.forward(chain.table, chain.steps)[1][chain.steps[0, 0] :])
         _, states, starts = _blocks(shapes)
-        last = laws[starts[-1] :].reshape(shapes[:, -1])
-        return np.add.reduceat(laws * states, starts, axis=1), [last.sum(axis=1), last.sum(axis=0)]
+        last = distributions[starts[-1] :].reshape(shapes[:, -1])
+        return np.add.reduceat(distributions * states, starts, axis=1), [
+            last.sum(axis=1),
+            last.sum(axis=0),
+        ]

@@ -13,7 +13,7 @@ from .._base.models.inputs import Inputs
 from .._design.columns import POSITIVE
 from .._likelihood.starts import Parts
 from .._numeric.jet import Jet
-from .._probability import CMP, Law, Sum, Truncated
+from .._probability import CMP, Distribution, Sum, Truncated
 from .._probability.base import ONE, ZERO
 from .._typing import Array
 from .._util import check_integer, public
@@ -30,8 +30,8 @@ class Increments(Transition):
     order = 0
     known = ("lengths",)
 
-    def law(self, eta: Predictors) -> Law:
-        unit, lengths = self.count.law(eta), eta["lengths"].value
+    def distribution(self, eta: Predictors) -> Distribution:
+        unit, lengths = self.count.distribution(eta), eta["lengths"].value
         assert isinstance(unit, CMP)
         return unit if np.all(lengths == 1) else Sum(unit, lengths)
 
@@ -40,8 +40,8 @@ class Increments(Transition):
 class Waits(Transition):
     order = 0
 
-    def law(self, eta: Predictors) -> Law:
-        log_empty = self.count.law(eta).log_prob(ZERO, ZERO)
+    def distribution(self, eta: Predictors) -> Distribution:
+        log_empty = self.count.distribution(eta).log_prob(ZERO, ZERO)
         return Truncated(CMP(log_empty, None, Jet.constant(-np.inf), ZERO), 1, np.inf)
 
 
@@ -52,7 +52,7 @@ class ProcessResults(SeriesResults):
     Attributes
     ----------
     lam, nu : float
-        The CMP law of the count in one unit of time.
+        The CMP distribution of the count in one unit of time.
     wait_rate : float
         log Z: the rate of the exponential wait, in continuous time, for the next event.
     """
@@ -60,7 +60,7 @@ class ProcessResults(SeriesResults):
     def _unit(self) -> CMP:
         family = self.model._family
         with np.errstate(all="ignore"):
-            return family.count.law(
+            return family.count.distribution(
                 dict(zip(family.predictors, map(Jet, self._free[:, None]), strict=True))
             )
 
@@ -96,7 +96,7 @@ class ProcessModel(MarkovModel):
 
     def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
         times = np.tile(np.arange(shape[1]), shape[0])
-        return self._family.law(jets_at(eta, times)).draw(times.size, rng).reshape(shape)
+        return self._family.distribution(jets_at(eta, times)).draw(times.size, rng).reshape(shape)
 
     def _notes(self) -> list[str]:
         note = "The parameters describe the count in one unit of time."
@@ -113,8 +113,8 @@ class CMPProcess(ProcessModel):
     endog : array_like
         The count in each interval. Missing ones are stepped over.
     lengths : int or array_like
-        The whole number of units in each interval. Fractions of a unit have no law. With lengths
-        above 1, counts go up to 2,000.
+        The whole number of units in each interval. Fractions of a unit have no distribution. With
+        lengths above 1, counts go up to 2,000.
     {form}
     {fixed_nu}
     """
@@ -145,7 +145,8 @@ class CMPProcess(ProcessModel):
 
 
 def _rate_with(log_z: float, nu: float) -> CMP:
-    """The law with this normalising constant, whose rate lies between those at nu's two limits."""
+    """The distribution with this normalising constant, whose rate lies between those at nu's two
+    limits."""
 
     def gap(log_lam: float) -> float:
         return float(-CMP.from_log_rate(log_lam * ONE, nu * ONE).log_pmf(ZERO)[0] - log_z)

@@ -15,7 +15,7 @@ from .. import _series
 from .._likelihood.likelihood import Likelihood, Term
 from .._likelihood.scales import Between, Scale, Shares, mapped, pulled_back, values_of
 from .._numeric.jet import Jet
-from .._probability import Law
+from .._probability import Distribution
 from .._typing import Array
 from ..families._base import Predictors
 from ..families._wrappers import WrappingFamily
@@ -86,9 +86,9 @@ class Recursion(WrappingFamily):
     def responses(self, counts: Array) -> Array:
         return counts if self.threshold is None else np.log(np.maximum(counts, self.threshold))
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         centre = eta["centre"]
-        return self.count.law({**eta, "main": centre if self.logged else centre.log()})
+        return self.count.distribution({**eta, "main": centre if self.logged else centre.log()})
 
 
 def filtered(series: Array, weights: Array, itself: float = 0.0) -> Array:
@@ -134,7 +134,7 @@ class RecursionLikelihood(SeriesLikelihood):
         values = {"centre": centres[self.family.lags :], "nu": natural[-1:]}
         eta = {name: Jet.variable(v, name) if derivatives else Jet(v) for name, v in values.items()}
         counts = self.lower[self.family.lags :]
-        return self.family.law(eta).log_prob(counts, counts)
+        return self.family.distribution(eta).log_prob(counts, counts)
 
     def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
         natural = values_of(self.natural(coefficients))

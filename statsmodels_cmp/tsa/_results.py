@@ -18,7 +18,7 @@ from .._inference.dispersion import test_equidispersion
 from .._inference.fitted import Fitted
 from .._inference.pit import quantile_residuals
 from .._numeric.jet import take_rows
-from .._probability import Law
+from .._probability import Distribution
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, reject_unknown
 from ..distributions._scipy import row_distribution
@@ -83,21 +83,21 @@ class SeriesResults(FitResults):
         The terms of the likelihood: the counts, less those missing or conditioned on. Criteria
         compare only between fits with the same terms.
     fittedvalues, resid, resid_pearson : Series or ndarray
-        From each row's law given the rows before it. A row that is conditioned on gets the
+        From each row's distribution given the rows before it. A row that is conditioned on gets the
         series' typical level.
     """
 
     test_equidispersion = test_equidispersion
 
     @per_row
-    def _step_law(self) -> Law:
+    def _step_distribution(self) -> Distribution:
         with np.errstate(all="ignore"):
-            return self.model._step_law(self._free)
+            return self.model._step_distribution(self._free)
 
     @per_row
     def fittedvalues(self) -> Array:
         with np.errstate(all="ignore"):
-            return self._step_law.mean() * np.ones(self._design.n_rows)
+            return self._step_distribution.mean() * np.ones(self._design.n_rows)
 
     @per_row
     def resid(self) -> Array:
@@ -108,33 +108,35 @@ class SeriesResults(FitResults):
     @per_row
     def resid_pearson(self) -> Array:
         with np.errstate(all="ignore"):
-            return self.resid / np.sqrt(self._step_law.moments().var)
+            return self.resid / np.sqrt(self._step_distribution.moments().var)
 
     def _scored(self) -> Array:
         return np.flatnonzero(self.model._likelihood().scored)
 
-    def _fitted_laws(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
+    def _fitted_distributions(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
         if exog is not None or endog is not None or rows:
             raise TypeError("to score later counts, append them and score the longer fit")
         at, design = self._scored(), self._design
         counts, size = design.endog[at], self._n_params
         name, ones = str(design.endog_name), np.ones(at.size)
-        return Fitted(self._step_law.take(at), counts, counts, counts, ones, name, size, size)
+        return Fitted(
+            self._step_distribution.take(at), counts, counts, counts, ones, name, size, size
+        )
 
     def resid_quantile(self, rng: Seed = None) -> Any:
         """Randomised quantile residuals: under the model, independent and standard normal.
 
         A row that is missing or conditioned on has none, and is left out. `rng` is a seed.
         """
-        fitted, index = self._fitted_laws(None, None), self._design.index
+        fitted, index = self._fitted_distributions(None, None), self._design.index
         uniforms = generator(rng).random(fitted.size)
-        values = quantile_residuals(fitted.law, fitted.lower, fitted.upper, uniforms)
+        values = quantile_residuals(fitted.distribution, fitted.lower, fitted.upper, uniforms)
         return labelled(values, None if index is None else index[self._scored()])
 
     def get_distribution(self) -> Any:
         """The frozen scipy distribution of each row, given the rows before it."""
         self.model._require_data()
-        return row_distribution(self._step_law, np.arange(self._design.n_rows))
+        return row_distribution(self._step_distribution, np.arange(self._design.n_rows))
 
     @remembered
     def _endings(self) -> list[dict[str, Any]]:
@@ -266,7 +268,8 @@ class SeriesResults(FitResults):
         exog, group, **rows : optional
             As in `get_forecast`. From the start, the default is the fitted rows.
         anchor : {"start", "end"}
-            Draw a new series from the stationary law, or go on from the end of the fitted one.
+            Draw a new series from the stationary distribution, or go on from the end of the fitted
+            one.
         repetitions : int, optional
             Draw this many series, as columns.
         rng : int or Generator, optional

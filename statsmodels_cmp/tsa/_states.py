@@ -1,4 +1,4 @@
-"""The likelihood of counts whose law follows the state of a hidden chain."""
+"""The likelihood of counts whose distribution follows the state of a hidden chain."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from scipy.special import log_softmax
 
 from .._mixture.family import label, predictor
 from .._numeric.jet import Jet
-from .._probability import Law, Mixture
+from .._probability import Distribution, Mixture
 from .._typing import Array
 from ..families._base import CountFamily, OwnFamily, Predictors
 from ..families._predictors import Predictor
@@ -44,15 +44,17 @@ class HiddenFamily(OwnFamily):
                 return self.count.declare(role).owned_by(label(k))
         return super().declare(key)
 
-    def state(self, k: int, eta: Predictors) -> Law:
-        return self.count.law({name: eta[predictor(k, name)] for name in self.count.predictors})
+    def state(self, k: int, eta: Predictors) -> Distribution:
+        return self.count.distribution(
+            {name: eta[predictor(k, name)] for name in self.count.predictors}
+        )
 
     def mixed(self, eta: Predictors, weights: Array) -> Mixture:
         """`weights` is states by rows."""
-        laws = tuple(self.state(k, eta) for k in range(self.size))
-        return Mixture(laws, tuple(map(Jet, np.log(weights))))
+        distributions = tuple(self.state(k, eta) for k in range(self.size))
+        return Mixture(distributions, tuple(map(Jet, np.log(weights))))
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         moves = Moves(self.size, np.array([eta[name].value[0] for name in self.moves]))
         return self.mixed(eta, moves.stationary[:, None])
 
@@ -70,7 +72,8 @@ class HiddenFamily(OwnFamily):
 
 
 class Moves:
-    """The logs of the transition matrix and of its stationary law, as a part of a chain's table.
+    """The logs of the transition matrix and of its stationary distribution, as a part of a chain's
+    table.
 
     The log odds are the last of `width` coefficients.
     """
@@ -90,7 +93,8 @@ class Moves:
 
     @cached_property
     def _first(self) -> tuple[Array, Array, Array]:
-        """By parameter: the slopes of the log matrix, of the matrix and of the stationary law."""
+        """By parameter: the slopes of the log matrix, of the matrix and of the stationary
+        distribution."""
         (source, target), eye = np.nonzero(self.away), np.eye(self.size)
         of_logs = eye[source, :, None] * (eye[target] - self.matrix[self.away, None])[:, None]
         of_logs *= self.free[:, None, None]

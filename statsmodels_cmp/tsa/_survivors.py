@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from .._numeric.jet import Jet, log_sigmoid
-from .._probability import CMP, Law, Sum
+from .._probability import CMP, Distribution, Sum
 from .._probability.base import ONE, check_table_size
 from .._probability.binomial import Binomial
 from .._probability.sums import Convolution, Share
@@ -35,15 +35,15 @@ class Thinning(Transition):
         return ("main", *["thinning"] * (self.m is None), *self.count.predictors[1:])
 
     def _summand(self, eta: Predictors) -> CMP:
-        law = self.count.law(eta)
-        assert isinstance(law, CMP)
-        return law
+        distribution = self.count.distribution(eta)
+        assert isinstance(distribution, CMP)
+        return distribution
 
-    def arrivals(self, eta: Predictors) -> Law:
-        law = self.count.law(eta)
-        return law if self.summands == 1 else Sum(self._summand(eta), self.summands * ONE)
+    def arrivals(self, eta: Predictors) -> Distribution:
+        distribution = self.count.distribution(eta)
+        return distribution if self.summands == 1 else Sum(self._summand(eta), self.summands * ONE)
 
-    def survivors(self, eta: Predictors, counts: Array) -> Law:
+    def survivors(self, eta: Predictors, counts: Array) -> Distribution:
         if self.m is not None:
             return Share(self._summand({**eta, "main": Jet.constant(0.0)}).log_nu, counts, self.m)
         odds = eta["thinning"].clip(-40, 40)
@@ -52,13 +52,13 @@ class Thinning(Transition):
     def chance(self, eta: Predictors) -> float:
         return float(self.survivors(eta, ONE).mean()[0])
 
-    def law(self, eta: Predictors) -> Law:
+    def distribution(self, eta: Predictors) -> Distribution:
         return Convolution(self.survivors(eta, eta["y@1"].value), self.arrivals(eta))
 
     def most_arrivals(self, eta: Predictors) -> float:
         """Summands that are all large at once are rarer than one that is very large."""
-        law = self.count.law(eta)
-        (mean, var, *_), top = law.moments(), law.bulk()[1]
+        distribution = self.count.distribution(eta)
+        (mean, var, *_), top = distribution.moments(), distribution.bulk()[1]
         others = self.summands - 1
         return float(np.max(top + others * mean + 9 * np.sqrt(others * var)))
 

@@ -15,7 +15,7 @@ from .._base.models.inputs import Inputs
 from .._likelihood.scales import Between, Scale
 from .._likelihood.starts import Parts
 from .._numeric.jet import Jet
-from .._probability import Law
+from .._probability import Distribution
 from .._probability.base import ONE
 from .._probability.sums import Convolution
 from .._probability.table import Pmf, Table
@@ -127,7 +127,7 @@ class MovingAverage(ThinningModel):
     _remembers_arrivals = True
     _largest = 1000
 
-    def _step_law(self, free: Array) -> Law:
+    def _step_distribution(self, free: Array) -> Distribution:
         chain = self._likelihood().chain(free)
         jets = jets_at(self._ahead(self._design, free), slice(None))
         arrived = chain.filtered(chain.step_of_row - 1)
@@ -138,7 +138,10 @@ class MovingAverage(ThinningModel):
     def _endings(self, free: Array) -> list[State]:
         likelihood = self._likelihood()
         chain, lasts = likelihood.chain(free), [rows[-1] for rows in likelihood.panel.series()]
-        pmfs = (Pmf(0, law).trimmed() for law in chain.filtered(chain.step_of_row[lasts]))
+        pmfs = (
+            Pmf(0, distribution).trimmed()
+            for distribution in chain.filtered(chain.step_of_row[lasts])
+        )
         return [{"past": pmf.counts[None], "weights": pmf.values} for pmf in pmfs]
 
     def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:

@@ -261,7 +261,7 @@ def test_the_sum_of_several_attributes():
     frame = chart.monitor(pd.DataFrame({"dents": [2, 9, 0], "spots": [3, 4, 0]}))
     assert_allclose(frame.upper, 5.5 + 1.5 * np.sqrt(5.5 + 7**0.5))
     assert frame.blame.fillna("").tolist() == ["", "dents", "spots"]
-    with pytest.raises(ValueError, match="joint law"):
+    with pytest.raises(ValueError, match="joint distribution"):
         chart.arl()
     joint = stats.multinomial(12, [0.2, 0.3, 0.5])
     weighted, counts = c.MultivariateSum(joint, width=2.2, weights=[2, 1, 1]), np.arange(13)
@@ -309,7 +309,7 @@ def test_bad_input():
         (lambda: c.Shewhart(stats.zipf(2.5)), "finite variance"),
         (lambda: c.DependentState(LAW, width=2, inner=3), "inner must"),
         (lambda: c.NuCUSUM(LAW, 0), "below 1"),
-        (lambda: c.LambdaCUSUM(LAW, 4), "in-control law itself"),
+        (lambda: c.LambdaCUSUM(LAW, 4), "in-control distribution itself"),
         (lambda: c.LambdaCUSUM(stats.binom(5, 0.2), 4), "needs a CMP"),
         (lambda: c.CountCUSUM(LAW, 18, 10, head_start=10), "head_start must"),
         (lambda: CHARTS["ewma"].design(0.5), "arl must"),

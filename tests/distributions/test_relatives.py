@@ -1,4 +1,4 @@
-"""The laws related to the CMP."""
+"""The distributions related to the CMP."""
 
 import pickle
 
@@ -12,7 +12,7 @@ from statsmodels_cmp import BoundaryWarning, datasets, graphics
 from statsmodels_cmp import distributions as d
 from statsmodels_cmp.stats import compare_lr, fit_distribution, fit_sample, test_chisquare
 
-# For each law, shapes inside its domain, and shapes outside it.
+# For each distribution, shapes inside its domain, and shapes outside it.
 LAWS = {
     "ecmp": ((2, 1.5, 1.6, 0.7), (2, 1.5, 1, 1)),
     "gcmp": ((0.5, 0.05, 2.5), (1.2, 1, 0.5)),

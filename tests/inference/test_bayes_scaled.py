@@ -1,4 +1,5 @@
-"""Posteriors of the models whose parameters have a limited range: series and joint laws."""
+"""Posteriors of the models whose parameters have a limited range: series and joint
+distributions."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Joint laws, their fits, and the regressions with trials."""
+"""Joint distributions, their fits, and the regressions with trials."""
 
 import itertools
 import warnings

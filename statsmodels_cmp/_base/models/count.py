@@ -12,7 +12,7 @@ from ..._design.design import Design
 from ..._design.new_rows import new_rows
 from ..._inference.bayes import predictive
 from ..._numeric.jet import Jet
-from ..._probability import CMP, Law, Mixture
+from ..._probability import CMP, Distribution, Mixture
 from ..._probability.base import check_table_size
 from ..._typing import Array
 from ..._util import real_array, warn
@@ -55,11 +55,13 @@ class CountModel(LikelihoodModel[Results]):
         rows = self._rows(params, True)
         if not observed:
             eta = self._layout.predictors(self._design, self._checked(params))
-            law = self._family.law({name: Jet.variable(eta[name], name) for name in eta})
+            distribution = self._family.distribution(
+                {name: Jet.variable(eta[name], name) for name in eta}
+            )
             lower, upper = self._bounds(self._design)
-            if not isinstance(law, CMP) or upper is not lower:
+            if not isinstance(distribution, CMP) or upper is not lower:
                 raise ValueError("observed=False needs a plain regression; see information()")
-            rows = law.expected_curvature()
+            rows = distribution.expected_curvature()
         pairs = itertools.combinations_with_replacement(self._layout.slots, 2)
         factors = tuple(self._weighted(rows.second(*pair)) for pair in pairs)
         return factors if len(factors) > 1 else factors[0]
@@ -69,20 +71,22 @@ class CountModel(LikelihoodModel[Results]):
     fit_constrained = restricted.fit_constrained
     fit_regularized = restricted.fit_regularized
 
-    def _law(self, design: Design, params: Array) -> Law:
+    def _row_distribution(self, design: Design, params: Array) -> Distribution:
         predictors = self._layout.predictors(design, params)
         with np.errstate(all="ignore"):
-            return self._family.law({name: Jet(eta) for name, eta in predictors.items()})
+            return self._family.distribution({name: Jet(eta) for name, eta in predictors.items()})
 
     @property
     def _mean_predictors(self) -> tuple[str, ...]:
         return self._family.mean_predictors
 
-    def _draw(self, law: Law, design: Design, rng: np.random.Generator) -> Array:
-        return law.draw(design.n_rows, rng)
+    def _draw(self, distribution: Distribution, design: Design, rng: np.random.Generator) -> Array:
+        return distribution.draw(design.n_rows, rng)
 
     def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
-        return design.with_vectors(endog=1.0 * self._draw(self._law(design, params), design, rng))
+        return design.with_vectors(
+            endog=1.0 * self._draw(self._row_distribution(design, params), design, rng)
+        )
 
     def _quantity(self, design: Design, which: str, y_values: Any = None) -> quantities.Quantity:
         """The function of the linear predictors that `predict` evaluates for `which`."""
@@ -133,34 +137,36 @@ class CountModel(LikelihoodModel[Results]):
 
     def _distribution(self, design: Design, params: Array, component: int | None = None) -> Any:
         self._require_blocks(design, "the distribution")
-        law, ones = self._law(design, params), np.ones(design.n_rows)
+        distribution, ones = self._row_distribution(design, params), np.ones(design.n_rows)
         if component is not None:
-            assert isinstance(law, Mixture)
-            law = law.components[component]
-        if not isinstance(law, CMP):
-            return row_distribution(law, np.arange(design.n_rows))
-        if law.given_mean is None and not np.any(np.abs(law.log_rate()) > 700):
-            return cmp(np.exp(law.log_rate()) * ones, law.nu * ones)
-        return mcmp1(law.mean() * ones, law.nu * ones)
+            assert isinstance(distribution, Mixture)
+            distribution = distribution.components[component]
+        if not isinstance(distribution, CMP):
+            return row_distribution(distribution, np.arange(design.n_rows))
+        if distribution.given_mean is None and not np.any(np.abs(distribution.log_rate()) > 700):
+            return cmp(np.exp(distribution.log_rate()) * ones, distribution.nu * ones)
+        return mcmp1(distribution.mean() * ones, distribution.nu * ones)
 
     def pdf(self, X: Any, params: Any = None) -> Array:
         """The probability of each observed count where the main linear predictor is `X`.
 
         `params` gives the other predictors, and is needed if the model has any.
         """
-        return np.exp(self._law_at(X, params).log_pmf(self._design.endog))
+        return np.exp(self._distribution_at(X, params).log_pmf(self._design.endog))
 
     def cdf(self, X: Any, params: Any = None) -> Array:
         """The cdf at each observed count; arguments as in `pdf`."""
-        return np.exp(self._law_at(X, params).log_cdf(self._design.endog))
+        return np.exp(self._distribution_at(X, params).log_cdf(self._design.endog))
 
-    def _law_at(self, main: Any, params: Any) -> Law:
+    def _distribution_at(self, main: Any, params: Any) -> Distribution:
         if "main" not in self._layout.slots:
             raise NotImplementedError("this model has no single main predictor")
         if params is None and len(self._layout.slots) + len(self._layout.known) > 1:
-            raise ValueError("pass params as well: the main predictor alone does not fix the law")
+            raise ValueError(
+                "pass params as well: the main predictor alone does not fix the distribution"
+            )
         given = (
             {} if params is None else self._layout.predictors(self._design, self._checked(params))
         )
         given["main"] = real_array(main).ravel()
-        return self._family.law({name: Jet(eta) for name, eta in given.items()})
+        return self._family.distribution({name: Jet(eta) for name, eta in given.items()})

@@ -62,7 +62,7 @@ groups : array_like, optional
     The labels of independent series with the same parameters. Their rows may be interleaved.""",
     "chart_law": """\
 law : frozen discrete distribution or array_like
-    The in-control law of one count, ours or scipy's; or past counts, for `phase_one`.""",
+    The in-control distribution of one count, ours or scipy's; or past counts, for `phase_one`.""",
     "chart_filter": """\
 width : float or (float, float)
     The distance to the limits, in standard deviations of the statistic. A pair is for the lower
@@ -91,8 +91,8 @@ freq_weights : array_like, optional
 endog : DataFrame or array_like
     Two columns of counts, in the order of time. None may be missing.
 arrivals : str
-    Their joint law: a copula of ``multivariate.CopulaCMP``, or ``"sarmanov"``, ``"trivariate"``,
-    ``"compound"`` or ``"independent"``.
+    Their joint distribution: a copula of ``multivariate.CopulaCMP``, or ``"sarmanov"``,
+    ``"trivariate"``, ``"compound"`` or ``"independent"``.
 nu : float, optional
     Hold every nu at this value: 1 gives the Poisson version.""",
     "zero_part": """\

@@ -18,7 +18,7 @@ from ..._likelihood.estimate import Estimate, conclude
 from ..._likelihood.information import expected_information
 from ..._likelihood.likelihood import Likelihood, Term
 from ..._likelihood.objective import Constraints, Coordinates, Objective, orthonormalize
-from ..._likelihood.optimizers import Climb, Settings
+from ..._likelihood.optimizers import Optimizer, Settings
 from ..._likelihood.scales import Scale
 from ..._numeric.jet import Jet
 from ..._numeric.newton import Outcome
@@ -36,7 +36,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
     """A model with a `Likelihood` in the linear predictors of its layout."""
 
     _method = "MLE"
-    _climbs_alone = True  # whether `_climb_from_starts` is the whole search
+    _has_one_search = True  # whether `_optimize_from_starts` is the whole search
     _draws_responses = True  # for a posterior's predictive draws
     _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
     _widens_priors = False  # to reach the estimates, where their usual size is not known
@@ -299,7 +299,8 @@ class LikelihoodModel(DataModel, Generic[Results]):
         return None
 
     def _usual_priors(self) -> dict[str, Any]:
-        """Laws that stand in for the weakly informative defaults, keyed as the user's are."""
+        """Distributions that stand in for the weakly informative defaults, keyed as the user's
+        are."""
         return {}
 
     def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
@@ -328,24 +329,24 @@ class LikelihoodModel(DataModel, Generic[Results]):
     ) -> Estimate:
         settings = settings or Settings()
         coordinates = self._coordinates(constraints)
-        objective, climb = coordinates.objective, self._climber(settings, coordinates)
+        objective, optimizer = coordinates.objective, self._optimizer_for(settings, coordinates)
         outcomes = []
         with np.errstate(all="ignore"):
             if start_params is not None:
-                outcomes.append(climb(objective, coordinates.x(self._start(start_params))))
+                outcomes.append(optimizer(objective, coordinates.x(self._start(start_params))))
                 estimate = conclude(coordinates, self._layout, outcomes[0])
                 # A poor start can stall, or strand the fit on a plateau that looks like an edge.
                 spent = outcomes[0].iterations == settings.maxiter
                 if spent or (estimate.converged and (settings.trusts_start or not estimate.edges)):
                     return estimate
-            outcomes.insert(0, self._climb_from_starts(objective, climb))
+            outcomes.insert(0, self._optimize_from_starts(objective, optimizer))
             return conclude(coordinates, self._layout, starts.best_of(outcomes))
 
-    def _climber(self, settings: Settings, coordinates: Coordinates) -> Climb:
-        return settings.climber(coordinates)
+    def _optimizer_for(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
+        return settings.optimizer_for(coordinates)
 
-    def _climb_from_starts(self, objective: Objective, climb: Climb) -> Outcome:
-        return starts.search(objective, climb)
+    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        return starts.search(objective, optimizer)
 
     def _results(
         self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any

@@ -16,23 +16,27 @@ from ...families._base import Family
 
 Quantity = Callable[[Mapping[str, Array]], Array]
 
-OF_LAW: dict[str, Callable[[Any], Array]] = {
-    "mean": lambda law: law.mean(),
-    "proportion": lambda law: law.mean() / law.support()[1],
-    "var": lambda law: law.moments().var,
-    "prob-zero": lambda law: np.exp(law.log_pmf(ZERO)),
-    "mean-nonzero": lambda law: law.mean() / -np.expm1(law.log_pmf(ZERO)),
-    "mean-main": lambda law: law.core().mean(),
-    "prob-main": lambda law: np.exp(law.log_count.value),
-    "nu": lambda law: _cmp_core(law, "nu").nu,
-    "log_lam": lambda law: _cmp_core(law, "log_lam").log_rate(),
+OF_DISTRIBUTION: dict[str, Callable[[Any], Array]] = {
+    "mean": lambda distribution: distribution.mean(),
+    "proportion": lambda distribution: distribution.mean() / distribution.support()[1],
+    "var": lambda distribution: distribution.moments().var,
+    "prob-zero": lambda distribution: np.exp(distribution.log_pmf(ZERO)),
+    "mean-nonzero": lambda distribution: (
+        distribution.mean() / -np.expm1(distribution.log_pmf(ZERO))
+    ),
+    "mean-main": lambda distribution: distribution.core().mean(),
+    "prob-main": lambda distribution: np.exp(distribution.log_count.value),
+    "nu": lambda distribution: _cmp_core(distribution, "nu").nu,
+    "log_lam": lambda distribution: _cmp_core(distribution, "log_lam").log_rate(),
 }
 
 
-def _cmp_core(law: Any, which: str) -> CMP:
-    core = getattr(law.core(), "summand", law.core())
+def _cmp_core(distribution: Any, which: str) -> CMP:
+    core = getattr(distribution.core(), "summand", distribution.core())
     if not isinstance(core, CMP):
-        raise ValueError(f"which={which!r} needs a single CMP law, not a {type(core).__name__}")
+        raise ValueError(
+            f"which={which!r} needs a single CMP distribution, not a {type(core).__name__}"
+        )
     return core
 
 
@@ -41,13 +45,17 @@ def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) ->
     inapplicable = [] if "infl" in family.predictors else ["prob-main"]
     inapplicable += [] if "trials" in family.known else ["proportion"]
     check_choice(
-        "which", which, [*(key for key in OF_LAW if key not in inapplicable), "linear", "prob"]
+        "which",
+        which,
+        [*(key for key in OF_DISTRIBUTION if key not in inapplicable), "linear", "prob"],
     )
     if which.startswith(("prob", "mean-nonzero")) and family.main_link == "identity":
         raise ValueError(f"which={which!r} needs counts; see get_distribution for the density")
     has_nu = "nu" in family.predictors or getattr(family, "nu", None) is not None
     if which == "nu" and family.nu_link == "identity" and not has_nu:
-        raise ValueError("which='nu' needs a single CMP law or the family 'cmb', which have a nu")
+        raise ValueError(
+            "which='nu' needs a single CMP distribution or the family 'cmb', which have a nu"
+        )
     if which != "prob":
         y_values = None
     elif y_values is not None:
@@ -65,9 +73,9 @@ def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) ->
                 elif which == "nu" and family.nu_link == "identity":
                     result[rows] = eta["nu"].value if "nu" in eta else family.nu  # type: ignore[attr-defined]
                 elif y_values is not None:
-                    family.law(eta).fill_pmf_table(y_values, result[rows])
+                    family.distribution(eta).fill_pmf_table(y_values, result[rows])
                 else:
-                    result[rows] = OF_LAW[which](family.law(eta))
+                    result[rows] = OF_DISTRIBUTION[which](family.distribution(eta))
         return result
 
     return evaluate

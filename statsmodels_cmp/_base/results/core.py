@@ -312,10 +312,10 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
 
     def _critical_value(self, alpha: float) -> float:
         level = 1 - check_alpha(alpha) / 2
-        return float(self._reference_law().ppf(level))
+        return float(self._reference_distribution().ppf(level))
 
-    def _reference_law(self) -> Any:
-        """The law of a Wald ratio under its null hypothesis."""
+    def _reference_distribution(self) -> Any:
+        """The distribution of a Wald ratio under its null hypothesis."""
         return (
             stats.t(getattr(self, "df_resid_inference", self.df_resid))
             if self.use_t

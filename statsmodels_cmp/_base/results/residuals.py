@@ -59,7 +59,7 @@ class ResidualResults(RegressionResults):
         eta, (lower, upper) = model._layout.predictors(design, self.params), model._bounds(design)
         with np.errstate(all="ignore"):
             best = deviance.saturated_log_likelihood(model._family, eta, lower, upper)
-            fitted = model._law(design, self.params).log_prob(lower, upper).value
+            fitted = model._row_distribution(design, self.params).log_prob(lower, upper).value
         return 2 * model.var_weights * np.maximum(best - fitted, 0)
 
     @remembered
@@ -110,11 +110,11 @@ class ResidualResults(RegressionResults):
     @per_row
     def resid_anscombe_unscaled(self) -> Array:
         """Anscombe's residuals, for the CMP's variance function. Plain regressions only."""
-        law = self.model._law(self._design, self.params)
-        if not isinstance(law, CMP):
+        distribution = self.model._row_distribution(self._design, self.params)
+        if not isinstance(distribution, CMP):
             raise AttributeError("Anscombe residuals need a variance that follows from the mean")
         with np.errstate(all="ignore"):
-            return deviance.anscombe_residuals(law, self.model.endog) * np.sqrt(
+            return deviance.anscombe_residuals(distribution, self.model.endog) * np.sqrt(
                 self.model.var_weights
             )
 
@@ -135,6 +135,9 @@ class ResidualResults(RegressionResults):
         """
         self.model._require_data()
         design, source = self._design, generator(rng)
-        law, (lower, upper) = self.model._law(design, self.params), self.model._bounds(design)
-        values = quantile_residuals(law, lower, upper, source.random(design.n_rows))
+        distribution, (lower, upper) = (
+            self.model._row_distribution(design, self.params),
+            self.model._bounds(design),
+        )
+        values = quantile_residuals(distribution, lower, upper, source.random(design.n_rows))
         return values if design.index is None else pd.Series(values, design.index)

@@ -115,10 +115,12 @@ class CMPResults(ResidualResults):
         """
         design, source = self._new_rows(exog, transform, **rows), generator(rng)
         self.model._require_blocks(design, "simulate")
-        law = self.model._law(design, self.params)
+        distribution = self.model._row_distribution(design, self.params)
         count = 1 if repetitions is None else check_integer("repetitions", repetitions)
         with np.errstate(all="ignore"):
-            draws = np.column_stack([self.model._draw(law, design, source) for _ in range(count)])
+            draws = np.column_stack(
+                [self.model._draw(distribution, design, source) for _ in range(count)]
+            )
         return labelled(draws[:, 0] if repetitions is None else draws, design.index)
 
     def predict_prob(

@@ -99,8 +99,8 @@ def build_posterior(model: Any, priors: Any) -> Posterior:
     objective = _with_prior(coordinates, prior)
     with np.errstate(all="ignore"):
         outcomes = [maximize(objective, coordinates.x(estimate.params))]
-        if (estimate.edges or not outcomes[0].converged) and model._climbs_alone:
-            outcomes.append(model._climb_from_starts(objective, maximize))
+        if (estimate.edges or not outcomes[0].converged) and model._has_one_search:
+            outcomes.append(model._optimize_from_starts(objective, maximize))
         point = starts.best_of(outcomes).point
     if not point.is_finite:
         raise ValueError("the likelihood is not finite where the search for the mode ended")

@@ -66,8 +66,8 @@ def posterior_predict(
     means, responses = np.empty((2, len(parameters), design.n_rows))
     with np.errstate(all="ignore"):
         for i, params in enumerate(parameters):
-            law = model._law(design, params)
-            means[i], responses[i] = law.mean(), model._draw(law, design, source)
+            distribution = model._row_distribution(design, params)
+            means[i], responses[i] = distribution.mean(), model._draw(distribution, design, source)
     ends = *np.quantile(means, levels, 0), *np.quantile(responses, levels, 0, method="inverted_cdf")
     names = ["predicted", "se", "ci_lower", "ci_upper", "obs_ci_lower", "obs_ci_upper"]
     return pd.DataFrame(np.transpose([means.mean(0), means.std(0), *ends]), design.index, names)
@@ -97,6 +97,9 @@ def posterior_resid_quantile(
     design, source, parameters = model._design, generator(rng), _parameters(model, idata, draws)
     total, (lower, upper) = np.zeros(design.n_rows), model._bounds(design)
     for params in parameters:
-        law, uniforms = model._law(design, params), source.random(design.n_rows)
-        total += quantile_residuals(law, lower, upper, uniforms) / len(parameters)
+        distribution, uniforms = (
+            model._row_distribution(design, params),
+            source.random(design.n_rows),
+        )
+        total += quantile_residuals(distribution, lower, upper, uniforms) / len(parameters)
     return total if design.index is None else pd.Series(total, design.index)

@@ -101,10 +101,10 @@ def sample(
     draws, tune, chains : int
         The draws kept and the warm-up draws of each chain, and the number of chains.
     priors : dict or frozen scipy distribution, optional
-        Laws in place of the weakly informative defaults. A key is a parameter's name; a block,
-        such as ``"exog"`` or ``"exog_nu"``; ``"nu"``, ``"kappa"`` and so on, for a law on that
-        constant itself; ``"weights"``, for a Dirichlet; or ``"cov_re"``, for an inverse Wishart.
-        One law alone serves for every parameter.
+        Distributions in place of the weakly informative defaults. A key is a parameter's name; a
+        block, such as ``"exog"`` or ``"exog_nu"``; ``"nu"``, ``"kappa"`` and so on, for a
+        distribution on that constant itself; ``"weights"``, for a Dirichlet; or ``"cov_re"``, for
+        an inverse Wishart. One distribution alone serves for every parameter.
     target_accept : float
         Raise it, toward 1, against divergences.
     pointwise : bool

@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from ..._numeric.jet import Jet, log_softmax
-from ..._probability import CMP, Law, Mixture
+from ..._probability import CMP, Distribution, Mixture
 from ..._probability.continuous import Normal
 from ..._probability.link import binomial_link, counts_link, normal_link
 from ..._regression.binomial import BinomialFamily
@@ -17,7 +17,7 @@ from ...families._choice import count_family
 from ...families._predictors import LOG_ODDS, Predictor
 from ..family import predictor
 
-# Past these the law is at its limit, to well within the tolerance of a fit.
+# Past these the distribution is at its limit, to well within the tolerance of a fit.
 LOG_KAPPA_RANGE = -18.0, 25.0
 LARGEST_LOG_ODDS = 25.0
 
@@ -35,7 +35,7 @@ class NormalFamily(OwnFamily):
     def declare(self, key: str) -> Predictor:
         return Predictor.linked("sigma") if key == "logsigma" else super().declare(key)
 
-    def law(self, eta: Predictors) -> Normal:
+    def distribution(self, eta: Predictors) -> Normal:
         return Normal(eta["main"] * self.unit, eta["logsigma"] + np.log(self.unit))
 
     def notes(self) -> list[str]:
@@ -47,7 +47,8 @@ class NormalFamily(OwnFamily):
 
 @dataclasses.dataclass(frozen=True)
 class LinkFamily(OwnFamily):
-    """`count` components of the `plain` family. `rounding` blunts the binomial law's kinks."""
+    """`count` components of the `plain` family. `rounding` blunts the binomial distribution's
+    kinks."""
 
     plain: CountFamily | BinomialFamily | NormalFamily
     count: int
@@ -82,8 +83,8 @@ class LinkFamily(OwnFamily):
     def log_weights(self, eta: Predictors) -> tuple[Jet, ...]:
         return log_softmax([eta[n].clip(-LARGEST_LOG_ODDS, LARGEST_LOG_ODDS) for n in self.odds])
 
-    def law(self, eta: Predictors) -> Mixture:
-        plain, weights = self.plain.law(eta), self.log_weights(eta)
+    def distribution(self, eta: Predictors) -> Mixture:
+        plain, weights = self.plain.distribution(eta), self.log_weights(eta)
         if self.count == 1:
             return Mixture((plain,), weights)
         if isinstance(self.plain, NormalFamily):
@@ -100,7 +101,7 @@ class LinkFamily(OwnFamily):
         return counts_link(eta["main"], weights, log_kappa, log_nu)
 
     def usual(self, parts: dict[str, Array]) -> dict[str, Array]:
-        """The coefficients of the same law, with its components in their usual order."""
+        """The coefficients of the same distribution, with its components in their usual order."""
         if self.count == 1:
             return parts
         odds = np.concatenate([[0.0], *(parts[name] for name in self.odds)])
@@ -141,8 +142,8 @@ class Component(LinkFamily):
 
     k: int = 0
 
-    def law(self, eta: Predictors) -> Law:  # type: ignore[override]
-        return super().law(eta).components[self.k]
+    def distribution(self, eta: Predictors) -> Distribution:  # type: ignore[override]
+        return super().distribution(eta).components[self.k]
 
 
 def plain_family(name: str, nu: float | None) -> CountFamily | BinomialFamily | NormalFamily:

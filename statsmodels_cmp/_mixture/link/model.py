@@ -172,10 +172,10 @@ class MixtureLink(MixtureModel[MixtureLinkResults]):
         return Coordinates(Objective(scaled), base, to_params, from_params)
 
     def _memberships(self, design: Design, params: Array) -> tuple[Array, Array]:
-        law = self._law(design, params)
-        assert isinstance(law, Mixture)
+        distribution = self._row_distribution(design, params)
+        assert isinstance(distribution, Mixture)
         with np.errstate(all="ignore"):
-            joint = [jet.value for jet in law.log_joint(design.endog, design.endog)]
+            joint = [jet.value for jet in distribution.log_joint(design.endog, design.endog)]
             return (normalised(np.array(joint))[1],) * 2
 
     def _quantity(

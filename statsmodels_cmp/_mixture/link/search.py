@@ -11,7 +11,7 @@ import numpy as np
 from ..._likelihood import starts
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Objective
-from ..._likelihood.optimizers import Climb
+from ..._likelihood.optimizers import Optimizer
 from ..._numeric.jet import Jet
 from ..._numeric.newton import Outcome, maximize
 from ..._numeric.parallel import run_all
@@ -40,22 +40,26 @@ def _rounded(objective: Objective, rounding: float) -> Objective:
     return objective.on(objective.likelihood.replace(family=family))
 
 
-def _climb_over_kinks(objective: Objective, climb: Climb, start: Array) -> Outcome:
+def _optimize_over_kinks(objective: Objective, optimizer: Optimizer, start: Array) -> Outcome:
     """A maximum on a kink passes no test of the slope, but it is the limit of smooth ones."""
     history: list[tuple[Array, float]] = []
     for rounding in ROUNDINGS:
-        smooth = climb(_rounded(objective, rounding), start)
+        smooth = optimizer(_rounded(objective, rounding), start)
         start, history = smooth.point.x, history + smooth.history[bool(history) :]
         if objective.value(start) == smooth.point.value:  # no row is near a kink
             break
     return Outcome(objective.point(start), smooth.converged, smooth.decrement, history)
 
 
-def finish(objective: Objective, climb: Climb, start: Array, reorder: bool = True) -> Solution:
+def finish(
+    objective: Objective, optimizer: Optimizer, start: Array, reorder: bool = True
+) -> Solution:
     """Climb to a maximum, and put its components in order."""
     likelihood, family = objective.likelihood, _family(objective)
     kinked = _has_kinks(family)
-    outcome = _climb_over_kinks(objective, climb, start) if kinked else climb(objective, start)
+    outcome = (
+        _optimize_over_kinks(objective, optimizer, start) if kinked else optimizer(objective, start)
+    )
     if not outcome.point.is_finite:
         return Solution(outcome, Faults([], [], []))
     parts = likelihood.split(found := objective.coefficients(outcome.point.x))
@@ -95,13 +99,13 @@ class LinkSearch(Search):
 
     def _search(self, model: Any) -> Found:
         coordinates = model._coordinates()
-        objective, climb = coordinates.objective, self.settings.climber(coordinates)
+        objective, optimizer = coordinates.objective, self.settings.optimizer_for(coordinates)
         family, likelihood = _family(objective), objective.likelihood
         if family.count == 1:
             points = {"binomial": binomial_starts, "normal": _normal_starts}.get(family.plain.name)
             plain = objective.on(likelihood.replace(family=family.plain))
             return choose(
-                coordinates, [Solution(starts.search(plain, climb, points), Faults([], [], []))]
+                coordinates, [Solution(starts.search(plain, optimizer, points), Faults([], [], []))]
             )
         plain_fit = self._nested(model._variant(1, family.plain.name))
         is_normal, parts = isinstance(family.plain, NormalFamily), plain_fit.parts
@@ -118,11 +122,11 @@ class LinkSearch(Search):
         rng = np.random.default_rng([self.entropy, family.count])
         mixings = _mixings(family, self.n_starts or 2 * family.count + 2, rng)
         firsts += self._explored(objective, [np.concatenate([*parts.values(), m]) for m in mixings])
-        climb_from = functools.partial(finish, objective, climb)
-        solutions = run_all(climb_from, firsts, self.n_jobs, self.progress, "starts")
+        optimize_from = functools.partial(finish, objective, optimizer)
+        solutions = run_all(optimize_from, firsts, self.n_jobs, self.progress, "starts")
         floor = plain_fit.chosen.llf
         if not any(s.llf > floor + 1e-4 and not s.faults.spurious for s in solutions):
-            solutions.append(climb_from(np.array(limit)))
+            solutions.append(optimize_from(np.array(limit)))
         return choose(coordinates, solutions, floor - 1e-5)
 
     def _explored(self, objective: Objective, firsts: list[Array]) -> list[Array]:

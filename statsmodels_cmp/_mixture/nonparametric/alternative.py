@@ -1,4 +1,4 @@
-"""One CMP law, fitted by least squares."""
+"""One CMP distribution, fitted by least squares."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ LOG_NU_RANGE = (-20.0, 6.0)
 
 
 def least_squares_cmp(counts: Array, shares: Array, lower: float) -> tuple[LeastSquares, bool]:
-    """The nearest law, and whether the search converged. The loss can have several minima."""
+    """The nearest distribution, and whether the search converged. The loss can have several
+    minima."""
 
     def at(x: Array) -> LeastSquares:
         family = CMPComponents(float(np.exp(x[1])), lower)

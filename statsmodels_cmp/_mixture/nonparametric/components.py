@@ -13,12 +13,12 @@ import numpy as np
 from scipy.special import gammaln, i0e, xlog1py
 
 from ... import _zfun
-from ..._probability import CMP, Law, Truncated
+from ..._probability import CMP, Distribution, Truncated
 from ..._probability.base import ONE
 from ..._probability.decreasing import DecreasingBeta, power_sums
 from ..._typing import Array
 
-NEAR_ZERO = 1e-100  # stands for a mean of 0, whose truncated law is only a limit
+NEAR_ZERO = 1e-100  # stands for a mean of 0, whose truncated distribution is only a limit
 
 
 class Atoms(Protocol):
@@ -38,13 +38,14 @@ class Atoms(Protocol):
 
 @dataclasses.dataclass(frozen=True)
 class CMPComponents:
-    """CMP laws with one nu, seen from `lower` on. An atom is the mean before truncation."""
+    """CMP distributions with one nu, seen from `lower` on. An atom is the mean before
+    truncation."""
 
     nu: float
     lower: float
     whole = False
 
-    def law(self, place: float) -> Law:
+    def distribution(self, place: float) -> Distribution:
         if not self.lower:
             return CMP.from_mean(place * ONE, self.nu * ONE)
         mean = max(place, NEAR_ZERO) * ONE
@@ -95,8 +96,8 @@ class CMPAtoms:
     def _peak(self, log_centre: Array, nu: float) -> tuple[Array, Array]:
         """The mode and its log-probability."""
         mode = np.maximum(np.floor(np.exp(log_centre)), self.family.lower)
-        law = CMP.from_log_rate(nu * log_centre, nu * ONE)
-        return mode, law.log_prob_within(mode, mode, self.family.lower, np.inf).value
+        distribution = CMP.from_log_rate(nu * log_centre, nu * ONE)
+        return mode, distribution.log_prob_within(mode, mode, self.family.lower, np.inf).value
 
     def _log_power(self, log_centre: Array, counts: Array) -> Array:
         return self.family.nu * _zfun.poisson_log_pmf(log_centre, np.exp(log_centre), counts)
@@ -141,13 +142,14 @@ class CMPAtoms:
 
 @dataclasses.dataclass(frozen=True)
 class BetaComponents:
-    """Decreasing beta laws of order k from `lower`. An atom is the first count past the support."""
+    """Decreasing beta distributions of order k from `lower`. An atom is the first count past the
+    support."""
 
     k: int
     lower: float
     whole = True
 
-    def law(self, place: float) -> Law:
+    def distribution(self, place: float) -> Distribution:
         return DecreasingBeta(place * ONE, self.k, self.lower)
 
     def at(self, places: Array) -> BetaAtoms:

@@ -17,8 +17,7 @@ from ..._storage import check_format, stamped
 from ..._typing import Seed
 from ..._univariate.estimators import read_sample, tabulate
 from ..._util import check_choice, check_integer, public, warn
-from . import alternative as rival
-from . import search, validation
+from . import alternative, search, validation
 from .components import BetaComponents, CMPComponents, Components
 from .criteria import CRITERIA
 from .results import NonparametricResults
@@ -195,7 +194,8 @@ class NonparametricMixture:
         return scores
 
     def fit_cmp(self) -> NonparametricResults:
-        """Fit the parametric rival, one CMP law, to the same counts by least squares.
+        """Fit the parametric alternative, one CMP distribution, to the same counts by least
+        squares.
 
         Returns
         -------
@@ -203,15 +203,19 @@ class NonparametricMixture:
             With one atom (the mean), its ``nu``, and no certificate.
         """
         counts, frequencies = self._table
-        state, converged = rival.least_squares_cmp(
+        state, converged = alternative.least_squares_cmp(
             counts, frequencies / frequencies.sum(), float(self.lower)
         )
         assert isinstance(state.family, CMPComponents)
         nu, model = state.family.nu, self._with(family="mcmp1", widths=[state.family.nu])
         if not converged:
             warn("the least-squares CMP fit did not converge", ConvergenceWarning)
-        elif np.isclose(np.log(nu), rival.LOG_NU_RANGE).any():
-            edge = "0 (the geometric law)" if nu < 1 else "infinity (a law on two counts)"
+        elif np.isclose(np.log(nu), alternative.LOG_NU_RANGE).any():
+            edge = (
+                "0 (the geometric distribution)"
+                if nu < 1
+                else "infinity (a distribution on two counts)"
+            )
             warn(f"nu is at a boundary: the loss is least as it nears {edge}", BoundaryWarning)
         return NonparametricResults(model, "ls-cmp", nu, state, converged, {})
 

@@ -89,9 +89,9 @@ class NonparametricResults(Storable):
         arguments = family, counts, frequencies / self.nobs, *parts
         self._criterion = CRITERIA.get(self.method, LeastSquares)(*arguments)
         self.loss = LeastSquares(*arguments).value(self.weights)
-        self._law = _mixture(self._criterion)
+        self._row_distribution = _mixture(self._criterion)
         with np.errstate(all="ignore"):
-            self.llf = float(frequencies @ self._law.log_pmf(counts))
+            self.llf = float(frequencies @ self._row_distribution.log_pmf(counts))
         self._n_params = 2 * self.atoms.size - 1 + (self.cv is not None or self.method == "ls-cmp")
         self.aic = 2 * self._n_params - 2 * self.llf
         self.bic = np.log(self.nobs) * self._n_params - 2 * self.llf
@@ -107,7 +107,7 @@ class NonparametricResults(Storable):
         """Drop the rows. The frequency table stays, and so does all but the values by row."""
         self.model = self.model._with(design=self.model._design.take(np.empty(0, int)).to_state())
 
-    def _fitted_laws(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
+    def _fitted_distributions(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
         if exog is not None or rows:
             raise TypeError("a nonparametric mixture has no covariates; pass endog= alone")
         design, (counts, frequencies) = self.model._design, self.model._table
@@ -117,15 +117,15 @@ class NonparametricResults(Storable):
         elif design.n_rows:
             counts, frequencies = design.endog[design.active], design.frequencies[design.active]
         name, size = str(design.endog_name), self._n_params
-        return Fitted(self._law, counts, counts, counts, frequencies, name, size, size)
+        return Fitted(self._row_distribution, counts, counts, counts, frequencies, name, size, size)
 
     def get_distribution(self, component: int | None = None) -> Any:
         """The frozen scipy distribution of the mixture, or of one component, counted from 1."""
         if component is None:
-            return RowDistribution(self._law)(0)
+            return RowDistribution(self._row_distribution)(0)
         if check_integer("component", component) > self.atoms.size:
             raise ValueError(f"component must be from 1 to {self.atoms.size}, not {component}")
-        return RowDistribution(self._law.components[component - 1])(0)
+        return RowDistribution(self._row_distribution.components[component - 1])(0)
 
     def predict(self, y_values: Any = None, which: str = "prob") -> Any:
         """What the fit says of given counts.
@@ -154,7 +154,7 @@ class NonparametricResults(Storable):
         distinct, place = np.unique(counts, return_inverse=True)
         check_table_size(self.atoms.size, counts.size if which == "posterior" else distinct.size)
         with np.errstate(all="ignore"):
-            joint = [jet.value for jet in self._law.log_joint(distinct, distinct)]
+            joint = [jet.value for jet in self._row_distribution.log_joint(distinct, distinct)]
             log_pmf, posterior = normalised(np.array(joint))
         values = {
             "prob": np.exp(log_pmf),
@@ -187,7 +187,7 @@ class NonparametricResults(Storable):
     def simulate(self, size: int | None = None, *, rng: Seed = None) -> Array:
         """Draw `size` new counts; by default as many as were fitted. `rng` is a seed."""
         size = check_integer("size", round(self.nobs) if size is None else size)
-        return self._law.draw(size, generator(rng))
+        return self._row_distribution.draw(size, generator(rng))
 
     def bootstrap_band(
         self,
@@ -285,8 +285,8 @@ def _counts(name: str, values: Any) -> Array:
 
 
 def _mixture(state: Criterion) -> Mixture:
-    laws = tuple(state.family.law(place) for place in state.places)
-    return Mixture(laws, tuple(map(Jet.constant, np.log(state.weights))))
+    dists = tuple(state.family.distribution(place) for place in state.places)
+    return Mixture(dists, tuple(map(Jet.constant, np.log(state.weights))))
 
 
 def _resampled_pmf(method: str, start: Criterion, total: int, counts: Array, seed: Any) -> Array:

@@ -92,8 +92,10 @@ class GAMResults(CMPResults):
             statistic = np.sum(
                 (root @ self.params[at] @ vectors[:, -rank:]) ** 2 / variances[-rank:]
             )
-        pvalue, law = float(stats.chi2.sf(statistic, rank)), f"chi-square, {rank} df"
-        return HypothesisTest(float(statistic), pvalue, rank, law, f"Wald test of {smooth.label}")
+        pvalue, distribution = float(stats.chi2.sf(statistic, rank)), f"chi-square, {rank} df"
+        return HypothesisTest(
+            float(statistic), pvalue, rank, distribution, f"Wald test of {smooth.label}"
+        )
 
     def smooth_terms(self) -> pd.DataFrame:
         """Each smooth's ``edf``, and the ``statistic``, ``df`` and ``pvalue`` of its test."""

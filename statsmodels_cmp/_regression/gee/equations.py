@@ -49,12 +49,14 @@ def _complement(directions: Array) -> Array:
 
 
 def _information_roots(likelihood: Likelihood, x: Array) -> dict[str, Array]:
-    law = likelihood.family.law(likelihood.predictors(x, derivatives=True))
-    core = law.core()  # its score is linear in the count
+    distribution = likelihood.family.distribution(likelihood.predictors(x, derivatives=True))
+    core = distribution.core()  # its score is linear in the count
     rise = core.log_prob(ONE, ONE).grad["main"] - core.log_prob(ZERO, ZERO).grad["main"]
     roots = {"main": rise * np.sqrt(core.moments().var)}
-    if isinstance(law, ZeroInflated):
-        roots["infl"] = np.sqrt(-law.log_zero.grad["infl"] * law.log_count.grad["infl"])
+    if isinstance(distribution, ZeroInflated):
+        roots["infl"] = np.sqrt(
+            -distribution.log_zero.grad["infl"] * distribution.log_count.grad["infl"]
+        )
     return {
         name: np.maximum(root, 1e-100) * np.ones(likelihood.n_rows) for name, root in roots.items()
     }

@@ -8,7 +8,7 @@ from numpydoc.docscrape_sphinx import SphinxDocString
 
 import statsmodels_cmp
 from statsmodels_cmp import distributions
-from statsmodels_cmp.formula import api
+from statsmodels_cmp._base.models.bibliography import WORKS
 
 project, release = "statsmodels-cmp", statsmodels_cmp.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
@@ -21,29 +21,24 @@ numpydoc_show_class_members = False
 
 
 def skip_what_others_document(app: Any, what: str, name: str, member: Any, *_: Any) -> bool | None:
-    """Members that come unchanged from statsmodels or from Python."""
+    """Members that come unchanged from statsmodels or from Python, and a family's internals."""
     function = getattr(member, "fget", None) or getattr(member, "func", member)
     home = getattr(function, "__module__", None) or ""
-    return True if what != "module" and not home.startswith("statsmodels_cmp") else None
+    serves_the_models = home.startswith("statsmodels_cmp.families") and name != "log_pmf"
+    is_left_out = serves_the_models or not home.startswith("statsmodels_cmp")
+    return True if what != "module" and is_left_out else None
 
 
 def list_what_autodoc_misses(app: Any, page: str, source: list[str]) -> None:
-    """The distributions are instances, and the formula functions are bound methods."""
-    if page != "api":
-        return
-    laws = [
-        f".. py:function:: {name}({law.shapes})\n\n"
-        + textwrap.indent(str(SphinxDocString(inspect.getdoc(law))), "   ")
+    """The distributions are instances, and the bibliography is data."""
+    entries = [
+        f".. py:function:: {name}({family.shapes})\n\n"
+        + textwrap.indent(str(SphinxDocString(inspect.getdoc(family))), "   ")
         for name in distributions.__all__
-        if hasattr(law := getattr(distributions, name), "shapes")
+        if page == "api" and hasattr(family := getattr(distributions, name), "shapes")
     ]
-    models = [
-        f":``{name}``: :class:`~{model.__module__}.{model.__name__}`"
-        for name in api.__all__
-        if (model := getattr(getattr(api, name), "__self__", None))
-    ]
-    source[0] = source[0].replace(".. the laws", "\n\n".join(laws))
-    source[0] = source[0].replace(".. the models", "\n".join(models))
+    source[0] = source[0].replace(".. the distributions", "\n\n".join(entries))
+    source[0] = source[0].replace("% the works", "\n".join(f"- {work}" for work in WORKS.values()))
 
 
 def setup(app: Any) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from importlib.metadata import version
+from typing import Any, TypeVar
 
-import statsmodels
 from scipy.stats._distn_infrastructure import _ShapeInfo
 
-SCORE_TEST_UNPACKS_DF = statsmodels.__version__.startswith("0.14")
+Wrapped = TypeVar("Wrapped")
+
+SCORE_TEST_UNPACKS_DF = version("statsmodels").startswith("0.14")
 
 
 def shape_info(
@@ -17,7 +19,7 @@ def shape_info(
     return _ShapeInfo(name, whole, (lower, upper), closed)
 
 
-def unwrap(results: Any) -> Any:
+def unwrap(results: Wrapped) -> Wrapped:
     """The results object inside a statsmodels wrapper, whose attributes are bare arrays."""
     return getattr(results, "_results", results)
 

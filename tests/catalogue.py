@@ -132,7 +132,9 @@ CASES = [
         " + s(wave, df=6)",
     ),
     Case("negbin", smc.negbin),
-    Case("glm-held-alpha", smc.glm, options={"family": families.NegativeBinomial(0.1)}),
+    Case(
+        "glm-held-alpha", smc.glm, "positive", {"family": Truncated(families.NegativeBinomial(0.1))}
+    ),
     Case("glm-own", smc.glm, options={"family": GeneralizedPoisson()}),
     Case("glm-hurdle", smc.glm, "zeros", {"family": Hurdle(Truncated(upper=40))}),
     Case(

@@ -122,6 +122,10 @@ class Design:
         keys = self.vectors.get("groups")
         return None if keys is None else Groups(keys)
 
+    def labels_of_groups(self, codes: Array) -> pd.Index:
+        assert self.group_labels is not None
+        return self.group_labels[codes.astype(int)]
+
     def offset(self, block: str) -> Array | None:
         block = "main" if block.isdigit() else block  # the margins of a joint model share theirs
         offset = self.vectors.get(offset_keyword(block))

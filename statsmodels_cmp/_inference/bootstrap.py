@@ -17,7 +17,9 @@ from .._numeric.parallel import run_all, spawn
 from .._tables import ShownAsFrame
 from .._typing import Array, Seed
 from .._util import check_alpha, check_choice, check_integer, public, warn
+from ..families._predictors import owner_label
 from .checks import maximum_likelihood_fit
+from .protocols import Refittable, Results
 from .resampling import report_failures, simulated, simulation_design, whole_frequencies
 
 
@@ -103,7 +105,7 @@ def _resampled_clusters(design: Design, clusters: Array, rng: np.random.Generato
 
 
 def _replicate(
-    model: Any, design: Design, params: Array, method: str, clusters: Array | None, seed: Any
+    model: Refittable, design: Design, params: Array, method: str, clusters: Array | None, seed: Any
 ) -> tuple[Array, Array, Array | None] | None:
     rng = np.random.default_rng(seed)
     if method == "parametric":
@@ -125,7 +127,7 @@ def _replicate(
 
 
 def bootstrap(
-    results: Any,
+    results: Results,
     n_boot: int = 500,
     method: str = "case",
     groups: Any = None,
@@ -160,7 +162,7 @@ def bootstrap(
     check_choice("method", method, ("case", "cluster", "parametric"))
     seeds = spawn(rng, check_integer("n_boot", n_boot, 2))
     results = maximum_likelihood_fit(results, "bootstrap", unwrap(results).model._method)
-    model, design = results.model, dataclasses.replace(results.model._design, index=None)
+    model, design = results.model, dataclasses.replace(results.model._spec.design, index=None)
     if (groups is not None) != (method == "cluster"):
         raise ValueError("groups and method='cluster' go together")
     clusters = None
@@ -168,7 +170,7 @@ def bootstrap(
         design = simulation_design(model)
     elif groups is not None or "groups" in design.vectors:
         clusters = row_codes(
-            model, "groups", design.vectors["groups"] if groups is None else groups
+            model._given_rows, "groups", design.vectors["groups"] if groups is None else groups
         )
         model._unit_labels(clusters)
         if clusters.ndim != 1 or not clusters.any():
@@ -179,13 +181,13 @@ def bootstrap(
     fits = run_all(task, seeds, n_jobs, progress, "bootstrap")
     report_failures(np.array([fit is None for fit in fits]))
     params, unbounded, weights = zip(*(fit for fit in fits if fit is not None), strict=True)
-    names = pd.Index(model._layout.names)
+    names = pd.Index(model._spec.layout.names)
     if (at_edge := np.sum(unbounded, axis=0)).any():
         warn(
             f"in up to {at_edge.max()} of {len(params)} samples {list(names[at_edge > 0])} ended "
             "at a boundary, so their bse means little; use the percentile intervals of conf_int",
             BoundaryWarning,
         )
-    shares = None if weights[0] is None else pd.DataFrame(weights, columns=results._labels)
+    shares = None if weights[0] is None else pd.DataFrame(weights).rename(columns=owner_label)
     samples = pd.DataFrame(np.array(params), columns=names)
     return BootstrapResults(pd.Series(results.params, names), samples, shares, method)

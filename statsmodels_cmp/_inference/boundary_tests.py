@@ -11,16 +11,18 @@ import numpy as np
 from scipy import stats
 
 from .._design.design import Design
+from .._likelihood.estimate import Estimate
 from .._typing import Seed
 from ..families._wrappers import InflatedFamily
 from .checks import maximum_likelihood_fit
 from .dispersion import dispersion_positions, with_fixed_nu
 from .outcome import HypothesisTest
 from .profile import Profile
+from .protocols import Refittable, Results
 from .resampling import bootstrap_pvalue, simulation_design
 
 
-def likelihood_ratio(full: Any, null: Any) -> float:
+def likelihood_ratio(full: Estimate, null: Estimate) -> float:
     """Zero where both fits reach the same supremum, and NaN where one failed."""
     ratio = 2 * (full.llf - null.llf) if full.converged and null.converged else np.nan
     return 0.0 if ratio < 1e-6 else ratio
@@ -40,15 +42,18 @@ def ratio_test(ratio: float, df: int, on_edge: bool, subject: str) -> Hypothesis
 
 
 def _resampled_ratio(
-    model: Any, null_of: Callable[[Any, Design], Any], whole: Design, sample: Design
+    model: Refittable,
+    null_of: Callable[[Refittable, Design], Refittable],
+    whole: Design,
+    sample: Design,
 ) -> float:
     design = dataclasses.replace(whole, vectors=whole.vectors | sample.vectors)
     return likelihood_ratio(model._sibling(design)._estimate(), null_of(model, design)._estimate())
 
 
 def submodel_test(
-    results: Any,
-    null_of: Callable[[Any, Design], Any],
+    results: Results,
+    null_of: Callable[[Refittable, Design], Refittable],
     subject: str,
     n_boot: int | None,
     *repetition: Any,
@@ -57,9 +62,9 @@ def submodel_test(
     """Test the model that `null_of` makes, by the large-sample distribution or by simulating from
     it."""
     model = results.model
-    null = null_of(model, model._design)
+    null = null_of(model, model._spec.design)
     estimate = null._estimate()
-    ratio = likelihood_ratio(results._estimate, estimate)
+    ratio = likelihood_ratio(results._fit.estimate, estimate)
     test = ratio_test(ratio, model.nparams - null.nparams, on_edge, subject)
     if n_boot is None:
         return test
@@ -70,13 +75,13 @@ def submodel_test(
     return dataclasses.replace(test, pvalue=pvalue, distribution=dist)
 
 
-def _without_inflation(model: Any, design: Design) -> Any:
+def _without_inflation(model: Refittable, design: Design) -> Refittable:
     blocks = {key: block for key, block in design.blocks.items() if "infl" not in key}
     return model._sibling(dataclasses.replace(design, blocks=blocks))
 
 
 def test_zero_inflation(
-    results: Any,
+    results: Results,
     *,
     n_boot: int | None = None,
     rng: Seed = None,
@@ -100,10 +105,10 @@ def test_zero_inflation(
     HypothesisTest
     """
     results = maximum_likelihood_fit(results, "test_zero_inflation")
-    family = results.model._family
+    family = results.model._spec.family
     if not isinstance(family, InflatedFamily) or family.hurdle:
         raise ValueError("test_zero_inflation needs a zero-inflated fit, such as smc.zicmp's")
-    blocks = results.model._design.blocks
+    blocks = results.model._spec.design.blocks
     if n_boot is None and (blocks["infl"].matrix is not None or "re_infl" in blocks):
         raise ValueError(
             "with covariates in the zero part the null distribution is not known; pass n_boot"
@@ -113,7 +118,7 @@ def test_zero_inflation(
 
 
 def test_boundary(
-    results: Any,
+    results: Results,
     nu: float = 0,
     *,
     n_boot: int | None = None,
@@ -138,9 +143,9 @@ def test_boundary(
     HypothesisTest
     """
     results = maximum_likelihood_fit(results, "test_boundary")
-    at, subject = dispersion_positions(results.model), f"nu = {nu:g}"
-    constant = at.size == 1 and results.model._design.blocks["nu"].matrix is None
-    if not constant or results.model._family.nu_link != "log":
+    at, subject = dispersion_positions(results.model._spec), f"nu = {nu:g}"
+    constant = at.size == 1 and results.model._spec.design.blocks["nu"].matrix is None
+    if not constant or results.model._spec.family.nu_link != "log":
         raise ValueError("test_boundary needs a single, constant nu of a CMP distribution")
     if nu == 0:
         geometric = functools.partial(with_fixed_nu, nu=0.0)
@@ -149,7 +154,7 @@ def test_boundary(
         raise ValueError("nu must be 0 or inf, and the bootstrap is for nu=0 alone")
     # Follow the profile up. It levels off if the limit can give the data, and soars if not.
     profile, ratio = Profile(results, at[0]), 0.0
-    if not (results._estimate.unbounded[at[0]] and results.params[at[0]] > 0):
+    if not (results._fit.estimate.unbounded[at[0]] and results.params[at[0]] > 0):
         for log_nu in np.arange(max(results.params[at[0]], 0) + 0.5, 45, 0.5):
             before, ratio = ratio, profile(log_nu)
             if ratio > 1e4 or abs(ratio - before) < 1e-6:

@@ -166,7 +166,7 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
     ):
         raise ValueError("Vuong's test needs the same rows in the same order")
     for fit in (first, second):
-        if hasattr(fit.model, "_design") and fit.model._design.vectors.keys() & {
+        if hasattr(fit.model, "_design") and fit.model._spec.design.vectors.keys() & {
             "groups",
             "var_weights",
         }:

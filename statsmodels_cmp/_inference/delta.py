@@ -7,13 +7,13 @@ in those, for all rows at once, and the chain rule does the rest exactly.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from .._design.design import Design
 from .._likelihood.layout import Layout
 from .._typing import Array
+from ..families._base import Family
 
 Predictors = Mapping[str, Array]
 Quantity = Callable[[Predictors], Array]
@@ -25,18 +25,22 @@ def _moved(eta: Predictors, name: str, step: Array | float) -> Predictors:
 
 
 def natural_steps(
-    model: Any, design: Design, eta: Predictors, names: Iterable[str], fine: bool = False
+    family: Family,
+    quantity: Callable[[str], Quantity],
+    eta: Predictors,
+    names: Iterable[str],
+    fine: bool = False,
 ) -> dict[str, Array]:
     """For each named predictor that is known, steps that move a row's mean by a small part of
     itself or, if `fine`, of its standard deviation."""
     steps = {name: np.full(1, STEP) for name in names if not np.isnan(eta[name]).all()}
-    if not (fine or model._family.ridge_predictors):
+    if not (fine or family.ridge_predictors):
         return steps
-    mean = model._quantity(design, "mean")
+    mean = quantity("mean")
     with np.errstate(all="ignore"):
         level = yardstick = mean(eta)
         if fine:
-            yardstick = np.clip(np.sqrt(model._quantity(design, "var")(eta)), 1e-6 * level, level)
+            yardstick = np.clip(np.sqrt(quantity("var")(eta)), 1e-6 * level, level)
         for name in steps:
             rate = np.abs(mean(_moved(eta, name, 1e-9)) - level) / (1e-9 * yardstick)
             steps[name] = STEP / np.clip(np.nan_to_num(rate), 1, 1e9)

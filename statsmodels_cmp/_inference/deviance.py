@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from .._typing import Array
 from ..families._base import Family
 from ..families._choice import count_family
 from ..families._wrappers import InflatedFamily
+from .protocols import RegressionResults
 
 
 def saturated_log_likelihood(
@@ -80,21 +80,21 @@ def _maximize_each_row(
     return value
 
 
-def null_fit(results: Any) -> tuple[float, Array]:
+def null_fit(results: RegressionResults) -> tuple[float, Array]:
     """The log-likelihood and the means with constant predictors, and nu as it was fitted."""
-    model, design = results.model, results.model._design
+    model, design = results.model, results.model._spec.design
     blocks = {key: block.constant() for key, block in design.blocks.items()}
     vectors, held = dict(design.vectors), None
-    if "nu" in model._layout.slots:
-        log_nu = model._layout.predictors(design, results.params)["nu"]
+    if "nu" in model._spec.layout.slots:
+        log_nu = model._spec.layout.predictors(design, results.params)["nu"]
         vectors["offset_nu"] = np.array(np.broadcast_to(log_nu, design.n_rows))
     null = model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors))
-    for name, slot in model._layout.slots.items():
+    for name, slot in model._spec.layout.slots.items():
         if slot.block in ("nu", CONSTANT):
             value = results.params[slot.positions[:1]] * (slot.block == CONSTANT)
-            held = np.eye(null.nparams)[null._layout.slots[name].positions], value
+            held = np.eye(null.nparams)[null._spec.layout.slots[name].positions], value
     estimate = null._maximum(None, None, held)
-    return estimate.llf, null._predict(null._design, estimate.params, "mean", None)
+    return estimate.llf, null._predict(null._spec.design, estimate.params, "mean", None)
 
 
 def anscombe_residuals(distribution: CMP, counts: Array) -> Array:

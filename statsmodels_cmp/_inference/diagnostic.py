@@ -13,6 +13,7 @@ from statsmodels.discrete.discrete_model import Poisson
 from .._util import public
 from ..families._base import CountFamily
 from .fitted import fitted_distributions
+from .protocols import RegressionResults
 from .resampling import one_row_each
 
 
@@ -25,13 +26,13 @@ class Diagnostic(CountDiagnostic):
         """The model with one row for each observation."""
         fitted_distributions(self.results).require_exact_counts("this diagnostic")
         model = self.results.model
-        if model._design.vectors.keys() & {"groups", "var_weights"}:
+        if model._spec.design.vectors.keys() & {"groups", "var_weights"}:
             raise ValueError("this diagnostic needs independent rows without var_weights")
-        return model._sibling(one_row_each(model._design, "this diagnostic"))
+        return model._sibling(one_row_each(model._spec.design, "this diagnostic"))
 
     def _on_observations(self) -> CountDiagnostic:
         model, params = self._model, self.results.params
-        scores = model.score_obs(params) @ self.results._estimate.root()
+        scores = model.score_obs(params) @ self.results._fit.estimate.root()
         stand_in = SimpleNamespace(
             model=SimpleNamespace(endog=model.endog, score_obs=lambda _: scores),
             params=params,
@@ -49,11 +50,11 @@ class Diagnostic(CountDiagnostic):
 
     def _of_poisson(self) -> Any:
         model = self._model
-        if not isinstance(model._family, CountFamily):
+        if not isinstance(model._spec.family, CountFamily):
             raise ValueError("this is a test of Poisson regression, so it needs a plain regression")
-        coordinates = model._design.triangle("main")
+        coordinates = model._spec.design.triangle("main")
         scaled = np.linalg.solve(coordinates.T, model.exog.T).T
-        poisson = Poisson(model.endog, scaled, offset=model._design.offset("main"))
+        poisson = Poisson(model.endog, scaled, offset=model._spec.design.offset("main"))
         return poisson.fit(disp=False, maxiter=100).get_diagnostic()
 
     def test_dispersion(self) -> Any:
@@ -65,6 +66,6 @@ class Diagnostic(CountDiagnostic):
         return self._of_poisson().test_poisson_zeroinflation(method, exog_infl)
 
 
-def get_diagnostic(results: Any, y_max: int | None = None) -> Diagnostic:
+def get_diagnostic(results: RegressionResults, y_max: int | None = None) -> Diagnostic:
     """Specification tests and plots, with probabilities up to `y_max`."""
     return Diagnostic(results, y_max)

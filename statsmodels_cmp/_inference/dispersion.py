@@ -12,23 +12,25 @@ from scipy import stats
 from .._design.design import Design
 from .._likelihood.estimate import Estimate
 from .._likelihood.information import expected_information
+from .._likelihood.specification import Specification
 from .._typing import Array, Seed
 from .._util import check_choice
 from .checks import maximum_likelihood_fit
 from .outcome import HypothesisTest
+from .protocols import Refittable, Results
 from .resampling import bootstrap_pvalue, simulation_design
 
 NAMES = {"lr": "Likelihood-ratio", "score": "Score", "wald": "Wald"}
 
 
-def dispersion_positions(model: Any) -> Array:
-    slots = [slot for slot in model._layout.slots.values() if slot.block == "nu"]
+def dispersion_positions(spec: Specification) -> Array:
+    slots = [slot for slot in spec.layout.slots.values() if slot.block == "nu"]
     if not slots or any(slot.predictor.quantity != "nu" for slot in slots):
         raise ValueError("this test needs a CMP model in which nu is estimated, not fixed")
     return np.unique(np.concatenate([slot.positions for slot in slots]))
 
 
-def with_fixed_nu(model: Any, design: Design, nu: float) -> Any:
+def with_fixed_nu(model: Refittable, design: Design, nu: float) -> Refittable:
     blocks = {key: block for key, block in design.blocks.items() if key != "nu"}
     vectors = {key: vector for key, vector in design.vectors.items() if key != "offset_nu"}
     return model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors), nu=nu)
@@ -47,22 +49,27 @@ def _poisson_coefficients(design: Design, link: str) -> Array:
     return coefficients
 
 
-def _signed_root(model: Any, fit: Estimate | None, method: str, covariance: Any = None) -> float:
+def _signed_root(
+    model: Refittable, fit: Estimate | None, method: str, covariance: Any = None
+) -> float:
     """The root of the chi-square statistic, positive on the side of underdispersion."""
-    at, layout = dispersion_positions(model), model._layout
+    at, layout = dispersion_positions(model._spec), model._spec.layout
     null_params = np.zeros(layout.size)
     for slot in layout.slots.values():
         if slot.block == "nu":
             null_params[slot.positions] = _poisson_coefficients(
-                model._design, model._family.nu_link
+                model._spec.design, model._spec.family.nu_link
             )
     if method != "wald":
-        null = with_fixed_nu(model, model._design, 1.0)._estimate()
+        null = with_fixed_nu(model, model._spec.design, 1.0)._estimate()
         if not null.converged:
             return np.nan
     if method == "score":
         null_params[np.setdiff1d(np.arange(layout.size), at)] = null.params
-        score, information = model.score(null_params), expected_information(model, null_params)
+        score, information = (
+            model.score(null_params),
+            expected_information(model._spec, model._likelihood(), null_params),
+        )
         scale = 1 / np.sqrt(np.diag(information) + 1e-12)
         step = scale * (
             np.linalg.pinv(information * np.outer(scale, scale), 1e-13) @ (scale * score)
@@ -74,7 +81,7 @@ def _signed_root(model: Any, fit: Estimate | None, method: str, covariance: Any 
         return np.nan
     if method == "wald":
         covariance = fit.covariance if covariance is None else covariance
-        square = gap @ np.linalg.solve(covariance[np.ix_(at, at)], gap)
+        square = float(gap @ np.linalg.solve(covariance[np.ix_(at, at)], gap))
     else:
         square = 2 * (fit.llf - null.llf)
     return float(np.copysign(np.sqrt(max(square, 0)), gap[0]))
@@ -84,13 +91,15 @@ def _extremity(root: float, alternative: str) -> float:
     return {"two-sided": root**2, "under": root, "over": -root}[alternative]
 
 
-def _resampled(model: Any, method: str, alternative: str, extra: Design, design: Design) -> float:
+def _resampled(
+    model: Refittable, method: str, alternative: str, extra: Design, design: Design
+) -> float:
     design = dataclasses.replace(extra, vectors=extra.vectors | design.vectors)
     return _extremity(_signed_root(model._sibling(design), None, method), alternative)
 
 
 def test_equidispersion(
-    results: Any,
+    results: Results,
     method: str | None = None,
     alternative: str = "two-sided",
     *,
@@ -128,22 +137,24 @@ def test_equidispersion(
     results = maximum_likelihood_fit(
         results, "test_equidispersion", estimator if method == "wald" and n_boot is None else "MLE"
     )
-    model, at = results.model, dispersion_positions(results.model)
-    if method == "score" and not (hasattr(model, "pdf") and "main" in model._layout.slots):
+    model, at = results.model, dispersion_positions(results.model._spec)
+    if method == "score" and not (hasattr(model, "pdf") and "main" in model._spec.layout.slots):
         raise ValueError("the score test needs one regression, not mixtures or series; use 'lr'")
     if alternative != "two-sided" and (
-        at.size > 1 or model._design.blocks["nu"].matrix is not None
+        at.size > 1 or model._spec.design.blocks["nu"].matrix is not None
     ):
         raise ValueError("a one-sided test needs a single, constant nu")
-    if method == "wald" and results._estimate.unbounded[at].any():
+    if method == "wald" and results._fit.estimate.unbounded[at].any():
         other = "" if estimator == "MLE" else " on a maximum-likelihood fit, such as smc.mcmp1's"
         raise ValueError(f"nu is at a boundary, where Wald's test fails; use method='lr'{other}")
-    root = _signed_root(model, results._estimate, method, None if n_boot else results._covariance)
+    root = _signed_root(
+        model, results._fit.estimate, method, None if n_boot else results._fit.covariance
+    )
     if np.isnan(root):
         raise ValueError("the Poisson version of this model did not converge")
     observed = _extremity(root, alternative)
     if n_boot is not None:
-        null = with_fixed_nu(model, model._design, 1.0)
+        null = with_fixed_nu(model, model._spec.design, 1.0)
         full = simulation_design(model)
         task = functools.partial(_resampled, model._without_data(), method, alternative, full)
         pvalue, distribution = bootstrap_pvalue(

@@ -100,13 +100,13 @@ def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **ro
         )
     if hasattr(results, "_estimate") and model is not None:
         if exog is None and endog is None and not rows:
-            model._require_data()
-            design = results._design.take(model._design.active)
+            model._spec.require_data()
+            design = results._design.take(model._spec.design.active)
         else:
             design = results._new_rows(exog, True, **rows)
-            model._require_blocks(design, "the distribution")
-            design = with_counts(design, model._design, exog, endog)
-            design = with_censoring(design, model._design, exog)
+            model._spec.require_blocks(design, "the distribution")
+            design = with_counts(design, model._spec.design, exog, endog)
+            design = with_censoring(design, model._spec.design, exog)
             design = design.take(
                 ~np.isnan(
                     design.endog + model._row_distribution(design, results.params).log_pmf(ONE)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import functools
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -14,6 +14,7 @@ from .._probability import CMP
 from .._typing import Array
 from .._util import check_choice, public
 from . import delta
+from .protocols import RegressionResults
 
 
 def hat_diagonal(columns: Array) -> Array:
@@ -23,16 +24,20 @@ def hat_diagonal(columns: Array) -> Array:
     return (left[:, singular > 1e-11 * singular[0]] ** 2).sum(axis=1)
 
 
-def mean_slopes(results: Any) -> dict[str, Array]:
+def mean_slopes(results: RegressionResults) -> dict[str, Array]:
     """The derivative of each fitted row's mean in each predictor that moves it."""
     model, design = results.model, results._design
-    model._require_data()
-    eta = model._layout.predictors(design, results.params)
-    steps = delta.natural_steps(model, design, eta, model._mean_predictors)
+    model._spec.require_data()
+    eta = model._spec.layout.predictors(design, results.params)
+    steps = delta.natural_steps(
+        model._spec.family, functools.partial(model._quantity, design), eta, model._mean_predictors
+    )
     return delta.slopes(model._quantity(design, "mean"), eta, steps)
 
 
-def get_hat_matrix_diag(results: Any, observed: bool = True, kind: str = "glm") -> Array:
+def get_hat_matrix_diag(
+    results: RegressionResults, observed: bool = True, kind: str = "glm"
+) -> Array:
     """The leverage of each row.
 
     Parameters
@@ -46,9 +51,9 @@ def get_hat_matrix_diag(results: Any, observed: bool = True, kind: str = "glm") 
     """
     check_choice("kind", kind, ("glm", "sellers-shmueli"))
     slopes, model, design = mean_slopes(results), results.model, results._design
-    slopes = {name: s for name, s in slopes.items() if model._layout.slots[name].block != "nu"}
+    slopes = {name: s for name, s in slopes.items() if model._spec.layout.slots[name].block != "nu"}
     var = np.maximum(results.predict(which="var"), 1e-300)
-    columns = model._layout.by_parameter(design, slopes)
+    columns = model._spec.layout.by_parameter(design, slopes)
     if kind != "glm":
         distribution = model._row_distribution(design, results.params)
         if not isinstance(distribution, CMP):
@@ -68,8 +73,8 @@ class Influence(MLEInfluence):
     and the rest. Parameters at a boundary are held there.
     """
 
-    def __init__(self, results: Any) -> None:
-        if "groups" in results.model._design.vectors:
+    def __init__(self, results: RegressionResults) -> None:
+        if "groups" in results.model._spec.design.vectors:
             raise ValueError("the influence of a row is not defined in a model with groups")
         if results.model._method != "MLE":
             raise ValueError("influence measures need a likelihood model")
@@ -78,7 +83,7 @@ class Influence(MLEInfluence):
     @cached_property
     def d_params(self) -> Array:
         """The estimate less the estimate without each row."""
-        steps = self.score_obs @ self.results._estimate.covariance
+        steps = self.score_obs @ self.results._fit.estimate.covariance
         with np.errstate(divide="ignore", invalid="ignore"):
             return steps / (1 - self.hat_matrix_diag)[:, None]
 
@@ -92,9 +97,9 @@ class Influence(MLEInfluence):
     def cooks_distance(self) -> tuple[Array, Array]:
         """Cook's distances, and their F p-values."""
         results = self.results
-        spread = results._estimate.root(results._covariance)
+        spread = results._fit.estimate.root(results._fit.covariance)
         scale = np.linalg.norm(spread, axis=1) + 1e-3 * np.linalg.norm(
-            results._estimate.flat, axis=1
+            results._fit.estimate.flat, axis=1
         )
         scale[scale == 0] = 1.0
         whitened = (self.d_params / scale) @ np.linalg.pinv(spread / scale[:, None]).T
@@ -105,10 +110,10 @@ class Influence(MLEInfluence):
     def d_fittedvalues(self) -> Array:
         """The change in each row's own mean."""
         model = self.results.model
-        gradient = model._layout.by_parameter(model._design, mean_slopes(self.results))
+        gradient = model._spec.layout.by_parameter(model._spec.design, mean_slopes(self.results))
         return (gradient * self.d_params).sum(axis=1)
 
 
-def get_influence(results: Any, observed: bool = True) -> Influence:
+def get_influence(results: RegressionResults, observed: bool = True) -> Influence:
     """Leverage, Cook's distance and dfbetas. `observed` is accepted for compatibility."""
     return Influence(results)

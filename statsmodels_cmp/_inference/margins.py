@@ -17,6 +17,7 @@ from .._tables import ShownAsFrame, Summary
 from .._typing import Array
 from .._util import check_choice, public
 from . import delta
+from .protocols import Predicting, RegressionResults
 
 TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
@@ -49,10 +50,10 @@ class Variable:
         return dataclasses.replace(design, blocks=blocks)
 
 
-def find_variables(model: Any, design: Design) -> list[Variable]:
+def find_variables(model: Predicting, design: Design) -> list[Variable]:
     """The covariates that can move the mean. Equal columns of two blocks are one covariate."""
     found: list[Variable] = []
-    keys = dict.fromkeys(model._layout.slots[name].block for name in model._mean_predictors)
+    keys = dict.fromkeys(model._spec.layout.slots[name].block for name in model._mean_predictors)
     for key in keys:
         block = design.blocks[key]
         for j, (name, values) in enumerate(zip(block.columns, block.dense(1).T, strict=True)):
@@ -117,15 +118,17 @@ def _at_values(design: Design, variables: list[Variable], atexog: Any) -> Design
 class _Effects:
     """Row-wise effects on `design`, and the gradients of their averages."""
 
-    def __init__(self, results: Any, design: Design, method: str) -> None:
+    def __init__(self, results: RegressionResults, design: Design, method: str) -> None:
         model = results.model
-        self.layout, self.params, self.design = model._layout, results.params, design
+        self.layout, self.params, self.design = model._spec.layout, results.params, design
         self.names, self.per_log_x = model._mean_predictors, method.endswith("ex")
         self.shares = design.frequencies / design.frequencies.sum()
         mean = model._quantity(design, "mean")
         self.outcome = (lambda eta: np.log(mean(eta))) if method.startswith("ey") else mean
         self.eta = self.layout.predictors(design, self.params)
-        self.steps = delta.natural_steps(model, design, self.eta, self.names)
+        self.steps = delta.natural_steps(
+            model._spec.family, functools.partial(model._quantity, design), self.eta, self.names
+        )
 
     @functools.cached_property
     def slopes(self) -> dict[str, Array]:
@@ -206,8 +209,12 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
         if (dummy or count) and (method.endswith("ex") or at in ("median", "zero")):
             raise ValueError(f"{method!r} at {at!r} is not allowed for discrete variables")
         results, model = self.results, self.results.model
-        model._require_data()
-        design = model._design if at == "all" else model._design.take(model._design.active)
+        model._spec.require_data()
+        design = (
+            model._spec.design
+            if at == "all"
+            else model._spec.design.take(model._spec.design.active)
+        )
         variables = find_variables(model, design)
         if not variables:
             raise ValueError("the mean of this model depends on no covariate")
@@ -230,7 +237,9 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
         self.margeff = np.column_stack([rows for rows, _ in found])
         if at != "all":
             self.margeff = effects.shares @ self.margeff
-            self.margeff_cov = results._delta_covariance(np.array([slope for _, slope in found]))
+            self.margeff_cov = results._fit.delta_covariance(
+                np.array([slope for _, slope in found])
+            )
             self.margeff_se = np.sqrt(np.abs(np.diag(self.margeff_cov)))
 
     def _caption(self) -> str:
@@ -277,7 +286,7 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
 
 
 def get_margeff(
-    results: Any,
+    results: RegressionResults,
     at: str = "overall",
     method: str = "dydx",
     atexog: Any = None,

@@ -59,17 +59,17 @@ class Description:
 
 def _describe_ours(results: Any) -> Description:
     model = results.model
-    design = model._design.take(model._design.active)
-    offsets = {name: design.offset(slot.block) for name, slot in model._layout.slots.items()}
+    design = model._spec.design.take(model._spec.design.active)
+    offsets = {name: design.offset(slot.block) for name, slot in model._spec.layout.slots.items()}
     predictors = {
         name: Predictor(
             slot.matrix(design), 0.0 if offsets[name] is None else offsets[name], slot.positions
         )
-        for name, slot in model._layout.slots.items()
+        for name, slot in model._spec.layout.slots.items()
     }
-    compared = ("endog", "groups", "var_weights", *model._layout.known)
+    compared = ("endog", "groups", "var_weights", *model._spec.layout.known)
     known = {key: design.vectors[key] for key in compared if key in design.vectors}
-    return Description(results, model._family, predictors, known)
+    return Description(results, model._spec.family, predictors, known)
 
 
 def _describe_statsmodels(results: Any) -> Description:
@@ -193,7 +193,7 @@ def _by_option(name: str, small: Any, large: Any, model: Any) -> str | None:
     if name == "family" and isinstance(large, str) and small in ("poisson", "binomial"):
         return {"negbin": "alpha = 0", "beta-binomial": "rho = 0", "clumped": "rho = 0"}.get(large)
     if name == "nu" and large is None:
-        is_edge = small == 0 and model._family.nu_link == "log"
+        is_edge = small == 0 and model._spec.family.nu_link == "log"
         return "nu = 0" if is_edge else None
     if name == "held" and large.items() <= small.items():
         return None

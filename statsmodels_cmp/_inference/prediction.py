@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_alpha, check_choice, public, row_blocks, warn
 from . import delta
+from .protocols import RegressionResults
 
 POSITIVE = ("mean", "mean-main", "mean-nonzero", "nu", "proportion")
 
@@ -33,13 +35,18 @@ class Prediction(ShownAsFrame):
     """
 
     def __init__(
-        self, results: Any, design: Design, which: str, quantity: Any, shares: Array | None
+        self,
+        results: RegressionResults,
+        design: Design,
+        which: str,
+        quantity: Any,
+        shares: Array | None,
     ) -> None:
         """`quantity` gives the function to predict on a design; `shares` average it over rows."""
         self._results, self._design, self._which = results, design, which
         self._averaged, self.df = shares is not None, results.df_resid
         self.row_labels = None if self._averaged else design.index
-        layout, values, variances, total = results.model._layout, [], [], 0.0
+        layout, values, variances, total = results.model._spec.layout, [], [], 0.0
         width = quantity(design.take(slice(1)))(
             layout.predictors(design.take(slice(1)), results.params)
         ).size
@@ -59,7 +66,7 @@ class Prediction(ShownAsFrame):
             self.predicted = np.atleast_1d(np.sum(values, axis=0))
             self.var_pred = self._variance_of_sum(np.atleast_2d(total))
         if np.isnan(self.predicted).any():
-            results.model._require_blocks(design, f"which={which!r}")
+            results.model._spec.require_blocks(design, f"which={which!r}")
         self.se = np.sqrt(self.var_pred)
         self.predicted_mean = self.predicted
         self.se_mean = self.se
@@ -70,21 +77,26 @@ class Prediction(ShownAsFrame):
 
     def _steps(self, design: Design, eta: delta.Predictors) -> dict[str, Array]:
         model = self._results.model
-        names = model._mean_predictors if self._which == "mean" else tuple(model._layout.slots)
-        return delta.natural_steps(model, design, eta, names, self._which.startswith("prob"))
+        names = model._mean_predictors if self._which == "mean" else tuple(model._spec.layout.slots)
+        return delta.natural_steps(
+            model._spec.family,
+            functools.partial(model._quantity, design),
+            eta,
+            names,
+            self._which.startswith("prob"),
+        )
 
     def _row_variances(self, design: Design, slopes: dict[str, Array]) -> Array:
-        return self._variance(self._results.model._layout.by_parameter(design, slopes))
+        return self._variance(self._results.model._spec.layout.by_parameter(design, slopes))
 
     def _summed(self, design: Design, slopes: dict[str, Array], shares: Array) -> Array:
-        return delta.summed_by_parameter(self._results.model._layout, design, slopes, shares)
+        return delta.summed_by_parameter(self._results.model._spec.layout, design, slopes, shares)
 
     def _variance_of_sum(self, gradient: Array) -> Array:
         return self._variance(gradient)
 
     def _variance(self, gradient: Array) -> Array:
-        variance = np.abs(((gradient @ self._results._covariance) * gradient).sum(axis=-1))
-        return np.where(self._results._estimate.is_unbounded(gradient), np.nan, variance)
+        return self._results._fit.delta_variance(gradient)
 
     @property
     def tvalues(self) -> Array:
@@ -122,7 +134,7 @@ class Prediction(ShownAsFrame):
         check_choice("method", method, ("endpoint", "delta"))
         half = np.multiply.outer(self._results._critical_value(alpha) * self.se, [-1, 1])
         centre = self.predicted[..., None]
-        family = self._results.model._family
+        family = self._results.model._spec.family
         link = family.nu_link if self._which == "nu" else family.main_link
         if method == "delta" or self._which not in POSITIVE or self._averaged or link == "identity":
             return centre + half
@@ -144,7 +156,7 @@ class Prediction(ShownAsFrame):
         """
         if self._which != "mean" or self._averaged:
             raise ValueError("an interval for the count needs which='mean' and average=False")
-        self._results.model._require_blocks(self._design, "an interval for the count")
+        self._results.model._spec.require_blocks(self._design, "an interval for the count")
         bounds = np.empty((self._design.n_rows, 2))
         for rows in row_blocks(len(bounds), 2**16):
             part = self._design.take(rows)
@@ -163,20 +175,20 @@ class Prediction(ShownAsFrame):
     def _predictive(self, design: Design) -> Distribution:
         """Gauss-Hermite nodes along the direction in which the estimate moves each row's mean."""
         results, model = self._results, self._results.model
-        eta = model._layout.predictors(design, results.params)
+        eta = model._spec.layout.predictors(design, results.params)
         nodes, weights = roots_hermitenorm(9)
         slopes = delta.slopes(model._quantity(design, "mean"), eta, self._steps(design, eta))
-        gradient = model._layout.by_parameter(design, slopes)
+        gradient = model._spec.layout.by_parameter(design, slopes)
         with np.errstate(all="ignore"):
             shift = np.nan_to_num(
-                gradient @ results._covariance / np.sqrt(self._variance(gradient))[:, None]
+                gradient @ results._fit.covariance / np.sqrt(self._variance(gradient))[:, None]
             )
             moves = {
                 name: (slot.matrix(design) * shift[:, slot.positions]).sum(axis=1)
-                for name, slot in model._layout.slots.items()
+                for name, slot in model._spec.layout.slots.items()
             }
             distributions = [
-                model._family.distribution({n: Jet(eta[n] + z * moves.get(n, 0)) for n in eta})
+                model._spec.family.distribution({n: Jet(eta[n] + z * moves.get(n, 0)) for n in eta})
                 for z in nodes
             ]
         return Mixture(
@@ -202,7 +214,7 @@ class Prediction(ShownAsFrame):
 
 
 def get_prediction(
-    results: Any,
+    results: RegressionResults,
     exog: Any = None,
     transform: bool = True,
     which: str | None = "mean",

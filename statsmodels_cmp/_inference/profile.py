@@ -14,19 +14,20 @@ from .._likelihood.objective import constrain
 from .._numeric.newton import maximize
 from .._util import check_alpha, suggestion, warn
 from .checks import maximum_likelihood_fit
+from .protocols import Results
 
 
 class Profile:
     """Twice the fall in log-likelihood when one parameter is held and the rest are refitted."""
 
-    def __init__(self, results: Any, position: int) -> None:
+    def __init__(self, results: Results, position: int) -> None:
         self.results, self.position = results, position
         self.free = results.model._coordinates()
         self.solved = {results.params[position]: results.params}
         self.converged = True
 
     def __call__(self, value: float) -> float:
-        j, estimate = self.position, self.results._estimate
+        j, estimate = self.position, self.results._fit.estimate
         held = constrain(self.free, np.eye(estimate.params.size)[[j]], np.array([value]))
         near = self.solved[min(self.solved, key=lambda known: abs(known - value))]
         starts = [near, np.where(np.arange(near.size) == j, value, near)]
@@ -46,7 +47,7 @@ class Profile:
 
     def limit(self, side: int, level: float) -> float:
         """Where the profile first reaches `level` on one side; infinite if it never does."""
-        estimate, j = self.results._estimate, self.position
+        estimate, j = self.results._fit.estimate, self.position
         unit = np.linalg.norm(self.free.to_params[j])  # moves the predictor by about 1
         error = unit if estimate.unbounded[j] else np.sqrt(estimate.covariance[j, j])
         inner, step, fall = estimate.params[j], min(error * np.sqrt(level), 100 * unit), 0.0
@@ -70,7 +71,7 @@ class Profile:
 
 
 def profile_conf_int(
-    results: Any, alpha: float = 0.05, names: Sequence[Any] | str | None = None
+    results: Results, alpha: float = 0.05, names: Sequence[Any] | str | None = None
 ) -> Any:
     """Confidence intervals from the profile likelihood.
 
@@ -91,7 +92,7 @@ def profile_conf_int(
     """
     results = maximum_likelihood_fit(results, "profile_conf_int")
     level = stats.chi2.isf(check_alpha(alpha), 1)
-    known = results.model._layout.names
+    known = results.model._spec.layout.names
     names = known if names is None else [names] if isinstance(names, str) else list(names)
     for name in names:
         if name not in known:
@@ -100,4 +101,4 @@ def profile_conf_int(
     limits = np.array([[profile.limit(side, level) for side in (-1, 1)] for profile in profiles])
     if failed := [name for name, pair in zip(names, limits, strict=True) if np.isnan(pair).any()]:
         warn(f"the profile of {failed} did not converge, so that limit is NaN", ConvergenceWarning)
-    return limits if results.model._design.index is None else pd.DataFrame(limits, names)
+    return limits if results.model._spec.design.index is None else pd.DataFrame(limits, names)

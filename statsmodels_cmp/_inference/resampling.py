@@ -14,6 +14,7 @@ from .._design.design import Design
 from .._numeric.parallel import run_all, spawn
 from .._typing import Array, Seed
 from .._util import check_integer, warn
+from .protocols import Refittable
 
 MAX_OBSERVATIONS = 10**8
 
@@ -40,23 +41,27 @@ def one_row_each(design: Design, purpose: str) -> Design:
     return expanded
 
 
-def simulation_design(model: Any) -> Design:
+def simulation_design(model: Refittable) -> Design:
     """The rows on which new responses are drawn."""
-    model._require_data()
+    model._spec.require_data()
     if model._method == "GEE":
         raise ValueError("a GEE does not say how to simulate correlated counts")
     for keyword in ("var_weights", "endog_upper"):
-        if keyword in model._design.vectors:
+        if keyword in model._spec.design.vectors:
             raise ValueError(f"a model with {keyword} does not say how to simulate new data")
-    return dataclasses.replace(one_row_each(model._design, "simulation"), index=None)
+    return dataclasses.replace(one_row_each(model._spec.design, "simulation"), index=None)
 
 
-def simulated(model: Any, design: Design, params: Array, seed: Any) -> Design:
+def simulated(model: Refittable, design: Design, params: Array, seed: Any) -> Design:
     return model._simulated(design, params, np.random.default_rng(seed))
 
 
 def _null_statistic(
-    statistic: Callable[[Design], float], model: Any, design: Design, params: Array, seed: Any
+    statistic: Callable[[Design], float],
+    model: Refittable,
+    design: Design,
+    params: Array,
+    seed: Any,
 ) -> float:
     return statistic(simulated(model, design, params, seed))
 
@@ -64,7 +69,7 @@ def _null_statistic(
 def bootstrap_pvalue(
     observed: float,
     statistic: Callable[[Design], float],
-    null_model: Any,
+    null_model: Refittable,
     null_params: Array,
     n_boot: int,
     rng: Seed,

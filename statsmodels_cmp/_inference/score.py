@@ -18,6 +18,7 @@ from .._likelihood.information import expected_information
 from .._typing import Array
 from .._util import check_choice, reject_unknown
 from .outcome import HypothesisTest
+from .protocols import Refittable, Results
 
 
 class ScoreTest(HypothesisTest):
@@ -30,39 +31,35 @@ class ScoreTest(HypothesisTest):
         return iter((self.statistic, self.pvalue, self.df)[: 2 + has_df])
 
 
-def _extended(model: Any, params: Array, exog_extra: Any) -> tuple[Any, Array, Array]:
+def _extended(model: Refittable, params: Array, exog_extra: Any) -> tuple[Any, Array, Array]:
     """The model with more columns, the same fit as a point of it, and which are the new."""
-    design, blocks = model._design, dict(model._design.blocks)
+    design, blocks = model._spec.design, dict(model._spec.design.blocks)
     extras = exog_extra if isinstance(exog_extra, tuple) else (exog_extra,)
     if len(extras) > len(blocks):
         raise ValueError(f"exog_extra has more parts than the model's blocks, {list(blocks)}")
     for key, extra in zip(list(blocks), extras, strict=False):
         if extra is not None:
-            new = read_block(key, fitted_rows(model, "exog_extra", extra), design)
+            new = read_block(key, fitted_rows(model._given_rows, "exog_extra", extra), design)
             matrix = np.column_stack([block.dense(design.n_rows) for block in (blocks[key], new)])
             if not np.isfinite(matrix).all():
                 raise ValueError("exog_extra must be finite in every fitted row")
             names = [*blocks[key].columns, *(f"extra_{name}" for name in new.columns)]
             blocks[key] = Block(matrix, names, None)
-    old = model._layout.names
-    shared = [
-        name
-        for word in model._options.get("shared", ())
-        for name in model._shared_names().get(word, [])
-    ]
+    old = model._spec.layout.names
+    shared = model._shared_parameters()
     larger = model._sibling(
-        dataclasses.replace(design, blocks=blocks), **({"shared": tuple(shared)} if shared else {})
+        dataclasses.replace(design, blocks=blocks), **({"shared": shared} if shared else {})
     )
     for key in blocks:
-        larger._design.triangle(key)
-    is_new = np.array([name not in old for name in larger._layout.names])
+        larger._spec.design.triangle(key)
+    is_new = np.array([name not in old for name in larger._spec.layout.names])
     point = np.zeros(is_new.size)
-    point[~is_new] = [params[old.index(name)] for name in larger._layout.names if name in old]
+    point[~is_new] = [params[old.index(name)] for name in larger._spec.layout.names if name in old]
     return larger, point, is_new
 
 
 def score_test(
-    results: Any,
+    results: Results,
     exog_extra: Any = None,
     params_constrained: Any = None,
     hypothesis: str = "joint",
@@ -108,16 +105,18 @@ def score_test(
     )
     check_choice("cov_type", kind, ("nonrobust", "hc0", "cluster"))
     reject_unknown(cov_kwds or (), ("groups", "use_correction", "df_correction"), "cov_kwds")
-    model, estimate = results.model, results._estimate
-    model._require_data()
-    point = results.params if params_constrained is None else model._checked(params_constrained)
+    model, estimate = results.model, results._fit.estimate
+    model._spec.require_data()
+    point = (
+        results.params if params_constrained is None else model._spec.checked(params_constrained)
+    )
     nuisance = estimate.root()
     if exog_extra is not None:
         model, point, is_new = _extended(model, point, exog_extra)
         nuisance = np.eye(point.size)[:, ~is_new] @ nuisance
         tested = np.eye(point.size)[:, is_new]
     elif "_constraints" in results._facts:
-        tested = linalg.orth(results._constraints[0].T)
+        tested = linalg.orth(results._facts["_constraints"][0].T)
     elif k_constraints is None or kind != "nonrobust":
         raise ValueError(
             "give exog_extra, a constrained fit, or k_constraints with cov_type='nonrobust'"
@@ -129,7 +128,7 @@ def score_test(
     scale = np.sqrt(np.abs(np.einsum("ij,ik,kj->j", basis, information, basis)))
     basis = basis / scale
     if not observed or np.linalg.eigvalsh(basis.T @ information @ basis)[0] <= 0:
-        information = expected_information(model, point)
+        information = expected_information(model._spec, model._likelihood(), point)
     score = model.score(point)
     if kind == "nonrobust":  # the score's variance is then the information times the fit's scale
         score = score / np.sqrt(results.scale * (results.cov_kwds.get("scaling_factor") or 1.0))
@@ -148,13 +147,17 @@ def score_test(
     return ScoreTest(statistic, stats.chi2.sf(statistic, df), df, "chi2", "Score test")
 
 
-def _robust_spread(scores: Array, model: Any, kind: str, results: Any, cov_kwds: Any) -> Array:
+def _robust_spread(
+    scores: Array, model: Refittable, kind: str, results: Results, cov_kwds: Any
+) -> Array:
     """The number of independent units times the sample covariance of their scores."""
     counts = model._unit_frequencies()
     if kind == "cluster":
-        groups = results.cov_kwds.get("groups")
+        groups: Any = results.cov_kwds.get("groups")
         if cov_kwds:
-            groups = model._unit_labels(row_codes(results.model, "groups", cov_kwds["groups"]))
+            groups = model._unit_labels(
+                row_codes(results.model._given_rows, "groups", cov_kwds["groups"])
+            )
         if np.ndim(groups) != 1:
             raise ValueError("a cluster score test needs one column of groups in cov_kwds")
         groups = pd.factorize(np.asarray(groups))[0]

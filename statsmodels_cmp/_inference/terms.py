@@ -11,7 +11,9 @@ import pandas as pd
 from statsmodels.stats import contrast
 
 from .._design.formula import Formula
+from .._likelihood.specification import Specification
 from .._util import suggestion
+from .protocols import Results
 
 
 class Term(NamedTuple):
@@ -20,13 +22,13 @@ class Term(NamedTuple):
     name: str  # in its own formula
 
 
-def all_terms(model: Any) -> dict[str, Term]:
+def all_terms(spec: Specification) -> dict[str, Term]:
     """Each term, named as its parameters are: "g", "lognu_g", "c2_g"."""
-    terms, names = {}, model._layout.names
-    for slot in model._layout.slots.values():
+    terms, names = {}, spec.layout.names
+    for slot in spec.layout.slots.values():
         if slot.block.startswith("re"):  # a variance has no Wald test
             continue
-        block = model._design.blocks[slot.block]
+        block = spec.design.blocks[slot.block]
         own = (
             block.formula.terms()
             if block.formula
@@ -43,7 +45,7 @@ def all_terms(model: Any) -> dict[str, Term]:
 
 
 def wald_test_terms(
-    results: Any,
+    results: Results,
     skip_single: bool = False,
     extra_constraints: Sequence[tuple[str, Any]] | None = None,
     combine_terms: Sequence[str] | None = None,
@@ -67,7 +69,7 @@ def wald_test_terms(
     statsmodels.stats.contrast.WaldTestResults
         A term with a parameter at a boundary gets NaN.
     """
-    identity, terms = np.eye(len(results.params)), all_terms(results.model)
+    identity, terms = np.eye(len(results.params)), all_terms(results.model._spec)
     tests = [(n, identity[t.positions]) for n, t in terms.items() if len(t.positions) > skip_single]
     for part in combine_terms or ():
         positions = sorted(
@@ -94,7 +96,7 @@ def wald_test_terms(
 
 
 def t_test_pairwise(
-    results: Any,
+    results: Results,
     term_name: str,
     method: str | Sequence[str] = "hs",
     alpha: float = 0.05,
@@ -116,7 +118,7 @@ def t_test_pairwise(
     -------
     statsmodels.stats.contrast.MultiCompResult
     """
-    terms = all_terms(results.model)
+    terms = all_terms(results.model._spec)
     if term_name not in terms:
         raise ValueError(f"{term_name!r} is not a term of the model{suggestion(term_name, terms)}")
     positions, formula, name = terms[term_name]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._numeric.jet import Jet
@@ -11,14 +9,15 @@ from .._probability import CMP, NegativeBinomial
 from .._typing import Array
 from .estimate import Estimate
 from .likelihood import Likelihood
+from .specification import Specification
 
 
-def expected_information(model: Any, params: Array) -> Array:
+def expected_information(spec: Specification, likelihood: Likelihood, params: Array) -> Array:
     """Minus the expected Hessian, in the model's parameters."""
-    likelihood, expansion = model._likelihood(), model._layout.expansion
-    if likelihood.upper is not likelihood.lower or "groups" in model._design.vectors:
+    expansion = spec.layout.expansion
+    if likelihood.upper is not likelihood.lower or "groups" in spec.design.vectors:
         raise ValueError("the expected information needs exact counts in independent rows")
-    gather = model._layout.gather
+    gather = spec.layout.gather
     return -gather.T @ expected_hessian(likelihood, params[expansion]) @ gather
 
 
@@ -30,10 +29,10 @@ def expected_hessian(likelihood: Likelihood, coefficients: Array) -> Array:
     return total
 
 
-def expected_covariance(model: Any, estimate: Estimate) -> Array:
+def expected_covariance(spec: Specification, likelihood: Likelihood, estimate: Estimate) -> Array:
     root = estimate.root()
     return root @ np.linalg.solve(
-        root.T @ expected_information(model, estimate.params) @ root, root.T
+        root.T @ expected_information(spec, likelihood, estimate.params) @ root, root.T
     )
 
 

@@ -65,14 +65,6 @@ class Layout:
             for key, predictor in predictors.items()
         )
 
-    def linked_constants(self, design: Design) -> dict[int, Predictor]:
-        """The parameters that are the log or the logit of one constant, by their positions."""
-        return {
-            int(slot.positions[0]): slot.predictor
-            for slot in self.slots.values()
-            if slot.predictor.link != "identity" and design.blocks[slot.block].matrix is None
-        }
-
     @property
     def size(self) -> int:
         return len(self.names)

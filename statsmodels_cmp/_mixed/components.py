@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
+
+if TYPE_CHECKING:
+    from .results import MixedResults
 
 
 def spreads(names: list[str], covariances: Array) -> dict[str, Array]:
@@ -20,7 +23,7 @@ def spreads(names: list[str], covariances: Array) -> dict[str, Array]:
     }
 
 
-def variance_components(results: Any, alpha: float = 0.05) -> pd.DataFrame:
+def variance_components(results: MixedResults, alpha: float = 0.05) -> pd.DataFrame:
     """The spread of the random effects, with delta-method errors.
 
     The intervals are built on the log scale, and on Fisher's for a correlation. For a standard

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._design.design import Design
@@ -12,9 +14,14 @@ from .._typing import Array
 from .effects import loading_matrices, loadings_in
 from .marginal import MarginalFamily, given_effects, widened
 
+if TYPE_CHECKING:
+    from .results import MixedResults
+
 
 class MixedPrediction(Prediction):
     """A group's mode moves with the parameters, and its true effects scatter about the mode."""
+
+    _results: MixedResults
 
     def _latent(self, design: Design, slopes: dict[str, Array]) -> tuple[Array, Array]:
         """Each row's fitted group, and the derivatives in its z: zero if it has none."""

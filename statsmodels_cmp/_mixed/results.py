@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,19 @@ from .._inference import profile
 from .._inference.boundary_tests import submodel_test
 from .._inference.checks import maximum_likelihood_fit
 from .._inference.outcome import HypothesisTest
+from .._inference.protocols import Refittable
 from .._typing import Array, Seed
 from .._util import check_choice, public, suggestion, warn
 from .components import variance_components
 from .effects import BLOCK_OF, effect_columns
-from .likelihood import Modes
+from .likelihood import MixedLikelihood, Modes
 from .prediction import MixedPrediction
 
+if TYPE_CHECKING:
+    from .model import CMPMixedModel
 
-def _without_effect(effect: str | None, model: Any, design: Design) -> Any:
+
+def _without_effect(effect: str | None, model: Refittable, design: Design) -> Refittable:
     blocks = {key: block for key, block in design.blocks.items() if not key.startswith("re")}
     kept = [place for name, place in effect_columns(design).items() if effect not in (name, None)]
     for predictor, key in BLOCK_OF.items():
@@ -58,6 +62,8 @@ class MixedResults(CMPResults):
         The quadrature nodes for each effect.
     """
 
+    model: CMPMixedModel
+
     _prediction_class = MixedPrediction
 
     @property
@@ -85,6 +91,7 @@ class MixedResults(CMPResults):
     def _groups(self) -> tuple[Array, ...]:
         """The positions of the fitted groups' labels, and then their `Modes`."""
         likelihood = self.model._likelihood()
+        assert isinstance(likelihood, MixedLikelihood)
         with np.errstate(all="ignore"):
             return likelihood.units.keys.astype(int), *likelihood.modes(self.params)
 
@@ -98,7 +105,7 @@ class MixedResults(CMPResults):
 
     @property
     def _group_labels(self) -> pd.Index:
-        return self.model._design.group_labels[self._groups[0]]
+        return self.model._design.labels_of_groups(self._groups[0])
 
     def _predicted_effects(self) -> tuple[Array, Array]:
         factor, modes = self.model._factor.matrix(self.params), self._modes

@@ -139,7 +139,7 @@ class MixtureModel(CountModel[Results]):
         ]
         return estimate
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
         method: str = "newton",

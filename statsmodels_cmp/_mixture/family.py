@@ -10,10 +10,7 @@ from .._probability import Distribution, Mixture
 from .._typing import Array
 from ..families._base import CountFamily, Family, Predictors
 from ..families._predictors import LOG_ODDS, Predictor
-
-
-def label(k: int) -> str:
-    return f"c{k + 1}"
+from ..families._predictors import owner_label as label
 
 
 def predictor(k: int, block: str) -> str:

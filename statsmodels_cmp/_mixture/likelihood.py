@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._design import columns
+from .._design.design import Design
 from .._design.groups import Groups
 from .._likelihood.likelihood import Likelihood
 from .._numeric.jet import Jet, normalised
@@ -165,3 +167,14 @@ class MixtureLikelihood(Likelihood):
 def _others(shares: Array, k: int) -> Array:
     """1 - shares[k], without cancellation."""
     return shares[:k].sum(axis=0) + shares[k + 1 :].sum(axis=0)
+
+
+def check_constant_in_groups(design: Design) -> None:
+    block = design.blocks["mix"]
+    if block.matrix is not None and design.groups is not None:
+        rows, where = np.nonzero(design.groups.varies(np.nan_to_num(block.matrix)))
+        if rows.size:
+            raise ValueError(
+                f"the weights' covariate {block.columns[where[0]]!r} must be constant within "
+                f"a group, but changes at {columns.row_label(design.index, rows[0])}"
+            )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,20 @@ from .._inference.delta import averaged_gradient
 from .._typing import Array
 from .._util import public
 from .family import label, predictor
+from .likelihood import check_constant_in_groups
 from .selection import test_components
+
+if TYPE_CHECKING:
+    from .model import FiniteMixture
+
+if TYPE_CHECKING:
+    from .base import MixtureModel
 
 
 class ComponentResults(CMPResults):
     """What the results of every `MixtureModel` offer."""
+
+    model: MixtureModel[ComponentResults]
 
     @property
     def _labels(self) -> list[str]:
@@ -142,11 +151,11 @@ class ComponentResults(CMPResults):
 
     def _with_counts(self, design: Design, exog: Any) -> Design:
         model = self.model
-        model._require_blocks(design, "the posterior")
+        model._spec.require_blocks(design, "the posterior")
         if "groups" in model._design.vectors:
             if "groups" not in design.vectors or np.isnan(design.vectors["groups"]).any():
                 raise ValueError("the posterior needs the group of every new row; pass groups=")
-            model._check_constant_in_groups(design)
+            check_constant_in_groups(design)
         return with_counts(design, model._design, exog, None)
 
     def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
@@ -179,6 +188,8 @@ class MixtureResults(ComponentResults):
     solutions : DataFrame
         Every distinct maximum that the search found.
     """
+
+    model: FiniteMixture
 
     test_components = test_components
 

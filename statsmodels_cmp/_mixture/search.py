@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -18,6 +18,11 @@ from .._numeric.parallel import run_all
 from .._typing import Array
 from . import components, starts
 from .likelihood import MixtureLikelihood
+
+if TYPE_CHECKING:
+    from .._base.results.core import FitResults
+    from .base import MixtureModel
+    from .model import FiniteMixture
 
 EM_STEPS = 5
 FINISH_ALL_BELOW = 1000  # rows; with more, a short run already tells good starts from bad
@@ -121,13 +126,14 @@ class Search:
     progress: bool | None = False
     known: dict[Any, Found] = dataclasses.field(default_factory=dict)
 
-    def run(self, model: Any) -> Found:
+    def run(self, model: MixtureModel[FitResults]) -> Found:
         if model._family not in self.known:
             with np.errstate(all="ignore"):
                 self.known[model._family] = self._search(model)
         return self.known[model._family]
 
-    def _search(self, model: Any) -> Found:
+    def _search(self, model: MixtureModel[FitResults]) -> Found:
+        model = cast("FiniteMixture", model)  # a Mixture Link has a search of its own
         coordinates = model._coordinates()
         objective, optimizer = coordinates.objective, self.settings.optimizer_for(coordinates)
         likelihood = mixture_of(objective)
@@ -152,11 +158,11 @@ class Search:
             if not waiting or (found.chosen.outcome.converged and not found.chosen.faults.spurious):
                 return found
 
-    def _nested(self, model: Any) -> Found:
+    def _nested(self, model: MixtureModel[FitResults]) -> Found:
         quiet = dataclasses.replace(self.settings, callback=None)
         return dataclasses.replace(self, settings=quiet).run(model)
 
-    def _explore(self, model: Any, objective: Objective) -> list[Array]:
+    def _explore(self, model: FiniteMixture, objective: Objective) -> list[Array]:
         """The ends of the short EM runs, best first."""
         likelihood, count = mixture_of(objective), len(model._family)
         rows: Any = slice(None)

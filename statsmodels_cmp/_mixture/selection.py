@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,10 @@ from .._inference.checks import maximum_likelihood_fit
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import bootstrap_pvalue
 from .._typing import Seed
+
+if TYPE_CHECKING:
+    from .model import FiniteMixture
+    from .results import ComponentResults, MixtureResults
 
 
 def selection_table(fits: Mapping[tuple[str, int], Any]) -> pd.DataFrame:
@@ -36,12 +40,12 @@ def selection_table(fits: Mapping[tuple[str, int], Any]) -> pd.DataFrame:
     return table
 
 
-def _note(fit: Any) -> str:
+def _note(fit: ComponentResults) -> str:
     faults = [name for name, found in fit.mle_retvals["faults"].items() if found]
     return ", ".join(faults) or ("boundary" if fit._estimate.edges else "")
 
 
-def _ratio(model: Any, n_starts: int, design: Design) -> float:
+def _ratio(model: FiniteMixture, n_starts: int, design: Design) -> float:
     """Twice the gain from one more component. Observed and simulated data get the same search."""
     smaller = model._sibling(design)
     larger = smaller._variant(len(smaller._family) + 1, model._options["family"])
@@ -51,7 +55,7 @@ def _ratio(model: Any, n_starts: int, design: Design) -> float:
 
 
 def test_components(
-    results: Any,
+    results: MixtureResults,
     n_boot: int = 99,
     *,
     n_starts: int = 10,

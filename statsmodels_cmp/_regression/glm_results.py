@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from statsmodels.base import wrapper
@@ -11,6 +11,9 @@ from .._base.results.results import CMPResults, CMPResultsWrapper
 from .._inference.prediction import Prediction, get_prediction
 from .._util import public
 from ..families._base import Family
+
+if TYPE_CHECKING:
+    from .glm import CMPGLM
 
 COLUMNS = {
     "predicted": "mean",
@@ -31,6 +34,8 @@ class MeanPrediction(Prediction):
 @public()
 class GLMResults(CMPResults):
     """A fitted `CMPGLM`. It has all that `CMPResults` has."""
+
+    model: CMPGLM
 
     @property
     def family(self) -> Family:

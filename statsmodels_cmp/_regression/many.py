@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.models.count import CountModel
 from .._base.models.formulas import named_columns
+from .._base.results.results import CMPResults
 from .._design import columns
 from .._design.frames import look_up
 from .._design.labels import fitted_rows
@@ -25,7 +27,7 @@ NUMBERS = ["coef", "se", "statistic", "pvalue", "ci_lower", "ci_upper"]
 
 
 def _fit_one(
-    template: Any, options: dict[str, Any], alpha: float, column: pd.Series
+    template: CountModel[CMPResults], options: dict[str, Any], alpha: float, column: pd.Series
 ) -> dict[str, Any]:
     try:
         counts = columns.to_floats(column, f"the response {column.name!r}")
@@ -52,7 +54,7 @@ def _fit_one(
 
 
 def _fit_all(
-    template: Any,
+    template: CountModel[CMPResults],
     responses: pd.DataFrame,
     fit_kwargs: Mapping[str, Any] | None,
     alpha: float,
@@ -72,7 +74,7 @@ def _fit_all(
     fits = run_all(task, [column for _, column in responses.items()], n_jobs, progress, "responses")
     table = pd.DataFrame(np.concatenate([fit["numbers"] for fit in fits]), columns=NUMBERS)
     table.insert(0, "response", np.repeat(responses.columns.to_flat_index(), template.nparams))
-    table.insert(1, "term", template.exog_names * len(fits))
+    table.insert(1, "term", template._spec.layout.names * len(fits))
     for name, absent in {
         "llf": np.nan,
         "nobs": np.nan,
@@ -84,7 +86,7 @@ def _fit_all(
     return table
 
 
-def _significance(alpha: float | None, model: Any, template: Any) -> float:
+def _significance(alpha: float | None, model: Any, template: CountModel[CMPResults]) -> float:
     if alpha is None:
         return 0.05
     has_its_own = "alpha" in inspect.signature(type(template)).parameters
@@ -207,7 +209,7 @@ def fit_many_by_formula(
         frame.assign(_response=_placeholder(options)),
         **options,
     )
-    responses = fitted_rows(template, "responses", responses)
+    responses = fitted_rows(template._given_rows, "responses", responses)
     return _fit_all(
         template, responses, fit_kwargs, _significance(alpha, model, template), n_jobs, progress
     )

@@ -91,6 +91,8 @@ class DistributionResults(FitResults):
     llf, aic, bic : float
     """
 
+    model: DistributionModel
+
     @property
     def shapes(self) -> dict[str, float]:
         family = self.model._family
@@ -111,7 +113,7 @@ class DistributionResults(FitResults):
         chi-squares.
         """
         model, family = self.model, self.model._family
-        model._require_data()
+        model._spec.require_data()
         name, values = family.shaped._classical
         if values.keys() & family.held.keys():
             raise ValueError(f"this test needs a fit in which {list(values)} are free")
@@ -129,7 +131,7 @@ class DistributionResults(FitResults):
             raise TypeError("a fitted distribution has no covariates; pass endog= alone")
         family = self.model._family
         if endog is None:
-            self.model._require_data()
+            self.model._spec.require_data()
             design = self._design.take(self._design.active)
         else:
             design = from_arrays(endog, {"main": None}, {}, NO_OPTION, self.model._response)

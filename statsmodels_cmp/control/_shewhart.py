@@ -168,14 +168,14 @@ class MultivariateSum(Chart):
 
     def __init__(
         self,
-        distributions: Any,
+        laws: Any,
         corr: Any = None,
         width: Any = 3.0,
         *,
         weights: Any = None,
         strict: bool = False,
     ) -> None:
-        self.law = self._read_distributions(distributions)
+        self.law = self._read_distributions(laws)
         self.width = checked_limit("width", width)
         self.strict = strict
         if isinstance(self.law, list):
@@ -183,8 +183,8 @@ class MultivariateSum(Chart):
             covariance = _checked_corr(corr, sds.size) * np.outer(sds, sds)
         elif corr is None:
             self._means, covariance = (
-                np.asarray(distributions.mean()),
-                np.asarray(distributions.cov()),
+                np.asarray(laws.mean()),
+                np.asarray(laws.cov()),
             )
         else:
             raise ValueError("a joint distribution has its own correlations, so takes no corr")
@@ -203,15 +203,15 @@ class MultivariateSum(Chart):
     _is_stepped = True
 
     @staticmethod
-    def _read_distributions(distributions: Any) -> Any:
-        if all(hasattr(distributions, name) for name in ("mean", "cov", "rvs")):
-            return distributions
-        if not isinstance(distributions, Sequence) or not distributions:
+    def _read_distributions(laws: Any) -> Any:
+        if all(hasattr(laws, name) for name in ("mean", "cov", "rvs")):
+            return laws
+        if not isinstance(laws, Sequence) or not laws:
             raise TypeError(
-                "distributions must be a joint distribution, or a list with a distribution for "
+                "laws must be a joint distribution, or a list with a distribution for "
                 "each attribute"
             )
-        return [checked_distribution(law) for law in distributions]
+        return [checked_distribution(law) for law in laws]
 
     def _process(self, law: Any) -> Any:
         if law is None and not self._is_known:

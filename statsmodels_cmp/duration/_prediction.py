@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from .._probability.causes import FirstEvent
 from .._tables import ShownAsFrame
 from .._typing import Array
 from .._util import check_choice, public, real_array, row_blocks
+
+if TYPE_CHECKING:
+    from ._results import CureResults
 
 LOGS: dict[str, Callable[[FirstEvent, Array], Jet]] = {
     "cure": lambda event, t: event.log_cured() + 0 * t,
@@ -42,7 +45,9 @@ def time_table(design: Design, which: str, times: Any) -> tuple[Array, bool]:
     return values * np.ones((design.n_rows, 1)), values.ndim == 1
 
 
-def log_values(results: Any, design: Design, which: str, times: Array, with_errors: bool) -> Array:
+def log_values(
+    results: CureResults, design: Design, which: str, times: Array, with_errors: bool
+) -> Array:
     """The logs of a quantity and, if asked, their standard errors, each as rows by times."""
     model, found = results.model, np.zeros((2, *times.shape))
     for block in row_blocks(design.n_rows, 2**16 // max(times.shape[1], 1)):
@@ -74,7 +79,7 @@ class CurePrediction(ShownAsFrame):
     row_labels : Index or None
     """
 
-    def __init__(self, results: Any, design: Design, which: str, times: Any) -> None:
+    def __init__(self, results: CureResults, design: Design, which: str, times: Any) -> None:
         table, is_table = time_table(design, which, times)
         found = log_values(results, design, which, table, True)
         self._logs, self._errors = found if is_table else found[..., 0]

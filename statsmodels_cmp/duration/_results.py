@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,9 @@ from .._util import check_choice, generator, public
 from . import _search
 from ._family import LIFETIMES
 from ._prediction import CurePrediction, log_values, time_table
+
+if TYPE_CHECKING:
+    from ._model import CureRate
 
 # The lifetimes that each of the larger ones holds.
 NESTED = {
@@ -52,6 +55,8 @@ class CureResults(FitResults):
         exponential.
     """
 
+    model: CureRate
+
     bootstrap = bootstrap
     profile_conf_int = profile_conf_int
 
@@ -60,7 +65,7 @@ class CureResults(FitResults):
         family = self.model._family
         if family.causes != "cmp":
             raise AttributeError("nu belongs to CMP causes")
-        if not family.is_free:
+        if family.dispersion is not None:
             return float(family.dispersion)
         at_end = [side for name, side in self._estimate.edges if name == "nu"]
         return (np.inf if at_end[0] > 0 else 0.0) if at_end else float(np.exp(self.params[-1]))
@@ -99,7 +104,7 @@ class CureResults(FitResults):
         with np.errstate(over="ignore"):  # a density may be infinite at 0
             values = np.exp(log_values(self, design, which, table, False)[0])
         if np.isnan(values).any():
-            self.model._require_blocks(design, f"which={which!r}")
+            self.model._spec.require_blocks(design, f"which={which!r}")
         return labelled(
             values if is_table else values[:, 0],
             design.index,
@@ -116,7 +121,7 @@ class CureResults(FitResults):
     ) -> CurePrediction:
         """Predictions with standard errors and intervals. The arguments are those of `predict`."""
         design = self._new_rows(exog, transform, rows)
-        self.model._require_blocks(design, "get_prediction")
+        self.model._spec.require_blocks(design, "get_prediction")
         return CurePrediction(self, design, which, times)
 
     @per_row
@@ -156,7 +161,7 @@ class CureResults(FitResults):
             ``time`` and ``status``.
         """
         design = self._new_rows(exog, transform, rows)
-        self.model._require_blocks(design, "simulate")
+        self.model._spec.require_blocks(design, "simulate")
         limits = columns.to_vector("censoring", censoring, design.n_rows, design.index)
         columns.Rule("at least 0", lambda values: ~(values >= 0)).check(
             limits, "censoring", design.index
@@ -176,7 +181,7 @@ class CureResults(FitResults):
 
         It is NaN where the fit fails, as under the log link at nu = 0 it may.
         """
-        self.model._require_data()
+        self.model._spec.require_data()
         if self.model._family.causes != "cmp":
             raise ValueError("profile_nu needs CMP causes")
         values = sorted(map(float, _search.GRID if nu is None else np.ravel(nu)), reverse=True)

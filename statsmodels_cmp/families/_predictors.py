@@ -74,6 +74,11 @@ class Predictor:
         return log_expit(eta) + log_expit(-eta) if self.link == "logit" else eta
 
 
+def owner_label(k: int) -> str:
+    """Of a mixture's component, or a hidden chain's state."""
+    return f"c{k + 1}"
+
+
 MAIN = Predictor("main")
 ZERO_PART = Predictor("infl", "inflate_")
 LOG_NU = Predictor.linked("nu", "log", "nu")

@@ -41,11 +41,14 @@ eval_env : int or dict, optional
 """
 
 
+def _section(model: type, title: str) -> str:
+    heading = f"{title}\n{'-' * len(title)}\n"
+    return (inspect.getdoc(model) or "").partition(heading)[2].partition("\n\n")[0]
+
+
 def _described(model: type, names: list[str]) -> str:
     """The numpydoc entries of these parameters. Most are those of the model's constructor."""
-    section = (
-        (inspect.getdoc(model) or "").partition("Parameters\n----------\n")[2].partition("\n\n")[0]
-    )
+    section = _section(model, "Parameters")
     entries = re.findall(
         r"^(\S.*?)( : .*(?:\n .*)*)", f"{ENTRIES}{SECTIONS['data']}\n{section}", re.MULTILINE
     )
@@ -74,7 +77,11 @@ def formula_function(
 
         if function.__doc__:
             text = inspect.cleandoc(function.__doc__)
-            build.__doc__ = text.replace("{parameters}", _described(model, names))
+            text = text.replace("{parameters}", _described(model, names))
+            cited = _section(model, "References")
+            build.__doc__ = text.replace(
+                "Examples\n", f"References\n----------\n{cited}\n\nExamples\n"
+            )
         build.__module__ = "statsmodels_cmp.formula.api"
         return build
 

@@ -1,14 +1,18 @@
 """Which results a plot can draw."""
 
-from typing import Any
+from typing import TypeVar
 
+from .._base.results.core import FitResults
 from .._compat import unwrap
 
+Kind = TypeVar("Kind")
 
-def results_of(results: Any, kind: type, models: str) -> Any:
+
+def results_of(results: object, kind: type[Kind], models: str) -> Kind:
     """The unwrapped results, if they are of this kind and still have their data."""
-    if not isinstance(unwrap(results), kind):
+    results = unwrap(results)
+    if not isinstance(results, kind):
         raise TypeError(f"this plot needs the results of {models}")
-    if hasattr(results, "_estimate"):
-        results.model._require_data()
-    return unwrap(results)
+    if isinstance(results, FitResults):
+        results.model._spec.require_data()
+    return results

@@ -20,12 +20,12 @@ from ._checks import results_of
 MOST_ROWS = 2000  # of a group, for its average curve
 
 
-def _cure_fit(results: Any) -> Any:
+def _cure_fit(results: CureResults) -> CureResults:
     return results_of(results, CureResults, "a CureRate")
 
 
 def _kaplan_meier(
-    results: Any, times: Array, entry: Array | None, rows: Array
+    results: CureResults, times: Array, entry: Array | None, rows: Array
 ) -> tuple[Array, Array]:
     from statsmodels.duration.survfunc import SurvfuncRight  # slow to import
 
@@ -45,7 +45,7 @@ def _kaplan_meier(
     ]
 
 
-def plot_survival(results: Any, by: Any = None, ax: Any = None) -> Any:
+def plot_survival(results: CureResults, by: Any = None, ax: Any = None) -> Any:
     """The fitted survival, averaged over the rows, over statsmodels' Kaplan-Meier curve.
 
     Parameters
@@ -63,7 +63,7 @@ def plot_survival(results: Any, by: Any = None, ax: Any = None) -> Any:
     model, design = results.model, results._design
     frame = getattr(model.data, "frame", None)
     labels = np.zeros(design.n_rows) if by is None else look_up("by", by, frame)
-    codes, names = pd.factorize(pd.Series(fitted_rows(model, "by", labels)), sort=True)
+    codes, names = pd.factorize(pd.Series(fitted_rows(model._given_rows, "by", labels)), sort=True)
     if len(names) > 10:
         raise ValueError(f"by has {len(names)} groups, and the limit is 10")
     ax, grid = axes(ax), np.linspace(0, design.endog.max(), 150)
@@ -85,7 +85,7 @@ def plot_survival(results: Any, by: Any = None, ax: Any = None) -> Any:
     return finish(ax, "Fitted survival over Kaplan-Meier", design.endog_name, "survival")
 
 
-def plot_cox_snell(results: Any, ax: Any = None) -> Any:
+def plot_cox_snell(results: CureResults, ax: Any = None) -> Any:
     """The cumulative hazard of the Cox-Snell residuals. Under the model it is the diagonal.
 
     Parameters
@@ -105,7 +105,7 @@ def plot_cox_snell(results: Any, ax: Any = None) -> Any:
     return finish(ax, "Cox-Snell residuals", "residual", "cumulative hazard")
 
 
-def plot_nu_profile(results: Any, alpha: float = 0.05, ax: Any = None) -> Any:
+def plot_nu_profile(results: CureResults, alpha: float = 0.05, ax: Any = None) -> Any:
     """The profile log-likelihood of nu, from 0 to infinity, with the line of its interval.
 
     Parameters

@@ -11,7 +11,7 @@ from ..multivariate import JointResults
 from ._checks import results_of
 
 
-def plot_cells(results: Any, n_labels: int = 5, ax: Any = None) -> Any:
+def plot_cells(results: JointResults, n_labels: int = 5, ax: Any = None) -> Any:
     """The observed against the fitted frequency of each combination of counts, on root scales.
 
     The band lies two standard deviations either side of a frequency's root.

@@ -11,7 +11,7 @@ from .._mixture.nonparametric.results import NonparametricResults
 from ._checks import results_of
 
 
-def _checked(results: Any) -> Any:
+def _checked(results: NonparametricResults) -> NonparametricResults:
     return results_of(results, NonparametricResults, "a NonparametricMixture")
 
 
@@ -20,7 +20,7 @@ def _atom_axis(ax: Any, results: NonparametricResults) -> None:
         ax.set_xscale("symlog", linthresh=1)
 
 
-def plot_mixing(results: Any, ax: Any = None) -> Any:
+def plot_mixing(results: NonparametricResults, ax: Any = None) -> Any:
     """The mixing distribution: each atom's weight.
 
     Parameters
@@ -40,7 +40,7 @@ def plot_mixing(results: Any, ax: Any = None) -> Any:
     return finish(ax, "Mixing distribution", "atom", "weight")
 
 
-def plot_gradient(results: Any, ax: Any = None) -> Any:
+def plot_gradient(results: NonparametricResults, ax: Any = None) -> Any:
     """The gradient function. At the optimum it touches zero at the atoms, and is never below.
 
     Parameters
@@ -64,7 +64,7 @@ def plot_gradient(results: Any, ax: Any = None) -> Any:
     return finish(ax, "Gradient function", "atom", "gradient")
 
 
-def plot_cross_validation(results: Any, ax: Any = None) -> Any:
+def plot_cross_validation(results: NonparametricResults, ax: Any = None) -> Any:
     """The cross-validation score of each candidate k or nu, above the least one.
 
     Parameters

@@ -16,12 +16,12 @@ from ..tsa import SeriesResults
 from ._checks import results_of
 
 
-def _series(results: Any) -> Any:
+def _series(results: SeriesResults) -> SeriesResults:
     return results_of(results, SeriesResults, "a statsmodels_cmp.tsa model of one series")
 
 
 def plot_forecast(
-    results: Any,
+    results: SeriesResults,
     steps: Any = 10,
     levels: Sequence[float] = (0.5, 0.8, 0.95),
     ax: Any = None,
@@ -53,8 +53,9 @@ def plot_forecast(
         rows = rows[results.model.groups == options["group"]]
     shown = slice(-check_integer("history", history or max(10 * count, 100)), None)
     past, future = np.arange(rows.size), rows.size + np.arange(count)
-    if forecast.row_labels is not None and forecast.row_labels.dtype == design.index.dtype:
-        labels = design.index[rows].append(forecast.row_labels)
+    earlier, later = design.index, forecast.row_labels
+    if earlier is not None and later is not None and later.dtype == earlier.dtype:
+        labels = earlier[rows].append(later)
         if labels.is_monotonic_increasing:
             labels = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
             past, future = labels[: rows.size], labels[rows.size :]
@@ -72,7 +73,11 @@ def plot_forecast(
 
 
 def plot_residual_acf(
-    results: Any, lags: int | None = None, alpha: float = 0.05, rng: Seed = 0, ax: Any = None
+    results: SeriesResults,
+    lags: int | None = None,
+    alpha: float = 0.05,
+    rng: Seed = 0,
+    ax: Any = None,
 ) -> Any:
     """The autocorrelations of the quantile residuals, in the band of an independent series.
 

@@ -13,6 +13,7 @@ from .._base.models.formulas import FormulaInput, caller_scope, formula_input
 from .._base.models.inputs import Inputs
 from .._base.models.likelihood import Results
 from .._base.models.scaled import ScaledModel
+from .._base.results.core import FitResults
 from .._design import columns
 from .._design.design import Design
 from .._design.factors import Columns
@@ -57,7 +58,7 @@ class JointModel(ScaledModel[Results]):
     """The design's "endog" is the first count. Margin 2 may have a block "2", and so on."""
 
     _title = "Results"
-    _results_class: type = JointResults
+    _results_class: type[FitResults] = JointResults
     _wrapper_class: type = JointResultsWrapper
     _takes_covariates = False
     _family: JointFamily

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,11 +26,17 @@ from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, row_blocks
 from ..distributions._joint import JointDistribution
 
+if TYPE_CHECKING:
+    from ._base import JointModel
+
 MOST_CELLS = 2500
 
 
 class SeveralCounts(FitResults):
     """What the results of any `JointModel` offer."""
+
+    model: JointModel[SeveralCounts]
+    fittedvalues: Any
 
     test_equidispersion = test_equidispersion
 
@@ -129,7 +135,7 @@ class JointResults(SeveralCounts):
 
     def _new_rows(self, exog: Any, rows: dict[str, Any]) -> Design:
         design = new_rows(self._design, exog, True, rows)
-        self.model._require_blocks(design, "this")
+        self.model._spec.require_blocks(design, "this")
         return design
 
     def _distribution(self, design: Design, shape: tuple[int, ...]) -> JointDistribution:
@@ -179,7 +185,7 @@ class JointResults(SeveralCounts):
         """The covariance matrix of `get_distribution`."""
         return self.get_distribution(exog, **rows).cov()
 
-    def predict(self, exog: Any = None, **rows: Any) -> Any:
+    def predict(self, exog: Any = None, **rows: Any) -> Any:  # type: ignore[override]
         """The means, as rows by counts. The arguments are `get_distribution`'s."""
         design = self._new_rows(exog, rows)
         return self._by_count(self._distribution(design, (design.n_rows,)).mean(), design.index)
@@ -200,7 +206,7 @@ class JointResults(SeveralCounts):
 
         It has all those up to the largest counts or, if they are over 2,500, those that occur.
         """
-        self.model._require_data()
+        self.model._spec.require_data()
         counts, likelihood = self.model.endog.astype(np.int64), self.model._likelihood().distinct()
         names = list(self.model.responses)
         observed = pd.Series(
@@ -225,7 +231,7 @@ class JointResults(SeveralCounts):
             part = dists.take(np.repeat(np.arange(rows.start, rows.stop), len(points)))
             tiled = np.ascontiguousarray(np.tile(points.T, rows.stop - rows.start))
             with np.errstate(all="ignore"):
-                distribution = part.family.distribution(part.predictors(self._free))
+                distribution = self.model._family.distribution(part.predictors(self._free))
                 logs = distribution.log_pmf(list(tiled), False).value
             fitted += (np.exp(logs) * part.weights).reshape(-1, len(points)).sum(axis=0)
         return pd.DataFrame({"observed": observed, "fitted": fitted}).query("observed + fitted > 0")
@@ -235,7 +241,7 @@ class JointResults(SeveralCounts):
 class JointResultsWrapper(FitResultsWrapper):
     """Puts the labels of pandas data on `JointResults`. This is what ``fit`` returns."""
 
-    _wrap_attrs: ClassVar = {k: v for k, v in FitResultsWrapper._wrap_attrs.items() if v != "rows"}
+    _wrap_attrs = {k: v for k, v in FitResultsWrapper._wrap_attrs.items() if v != "rows"}  # noqa: RUF012
 
 
 wrapper.populate_wrapper(JointResultsWrapper, JointResults)

@@ -197,7 +197,7 @@ class SeriesModel(ScaledModel[SeriesResults]):
         return stationarity_message(left, self.nobs, super()._boundary_message(estimate))
 
     def _ahead(self, design: Design, free: Array) -> Ahead:
-        self._require_blocks(design, "this")
+        self._spec.require_blocks(design, "this")
         eta = self._layout.predictors(design, free)
         if any(np.isnan(values).any() for values in eta.values()):
             raise ValueError("a covariate, offset or exposure is missing at one of the new times")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,9 @@ from ._forecast import Forecast
 from ._history import check_refit, check_unchanged, needed_history
 from ._order import check_continuation
 
+if TYPE_CHECKING:
+    from ._model import SeriesModel
+
 # Keywords of statsmodels' `predict`: the value that ours has, and how to get the others.
 OTHER_PREDICTIONS = {
     "dynamic": (False, "for forecasts from an earlier time, fit the series up to that time"),
@@ -42,7 +45,7 @@ def predict(
     Each is a position or a date. The other arguments are those of `get_forecast`, and so need an
     `end` beyond the series.
     """
-    results.model._require_data()
+    results.model._spec.require_data()
     means, size, index = results.fittedvalues, results._design.n_rows, results._design.index
     for keyword, (default, remedy) in OTHER_PREDICTIONS.items():
         if options.pop(keyword, default) != default:
@@ -86,6 +89,8 @@ class SeriesResults(FitResults):
         From each row's distribution given the rows before it. A row that is conditioned on gets the
         series' typical level.
     """
+
+    model: SeriesModel
 
     test_equidispersion = test_equidispersion
 
@@ -135,7 +140,7 @@ class SeriesResults(FitResults):
 
     def get_distribution(self) -> Any:
         """The frozen scipy distribution of each row, given the rows before it."""
-        self.model._require_data()
+        self.model._spec.require_data()
         return row_distribution(self._step_distribution, np.arange(self._design.n_rows))
 
     @remembered
@@ -240,9 +245,9 @@ class SeriesResults(FitResults):
         if not self.model._has_exact_means:
             return None
         eta, state, steps, index = self._future(steps, exog, group, rows)
-        return labelled(self.model._exact_means(eta, state, steps), index)
+        return labelled(np.asarray(self.model._exact_means(eta, state, steps)), index)
 
-    predict = predict
+    predict = predict  # type: ignore[assignment]
 
     @property
     def _calendar(self) -> Any:
@@ -302,7 +307,7 @@ class SeriesResults(FitResults):
             self._ending(group)
             fitted = fitted.take(fitted.vectors["groups"] == fitted.group_labels.get_loc(group))  # type: ignore[union-attr]
         if steps is None:
-            self.model._require_data()
+            self.model._spec.require_data()
         steps = check_integer("nsimulations", fitted.n_rows if steps is None else steps)
         if steps <= fitted.n_rows and not rows and (fitted.groups is None or group is not None):
             return fitted.take(slice(steps))
@@ -334,7 +339,7 @@ class SeriesResults(FitResults):
         -------
         SeriesResults
         """
-        self.model._require_data()
+        self.model._spec.require_data()
         check_refit(refit, fit_kwargs)
         fitted, endog, frame = self._design, columns.to_pandas(endog), None
         if fitted.blocks["main"].formula and isinstance(endog, (pd.DataFrame, dict)):

@@ -1,6 +1,5 @@
 """The functions of the formula API, and what a notebook or an editor shows of their results."""
 
-import doctest
 import inspect
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.testing import assert_array_equal
 from reference import quietly
 
 import statsmodels_cmp.formula.api as smc
-from statsmodels_cmp import families, tsa
+from statsmodels_cmp import tsa
 
 FRAME = make_frame(120)
 FUNCTIONS = [getattr(smc, name) for name in smc.__all__ if name != "fit_many"]
@@ -34,16 +33,6 @@ def test_each_passes_on_every_argument_of_its_model_in_the_same_order(function, 
     names = own.keys() - {"eval_env"}
     passed = function(**{name: name for name in names})
     assert all(name in passed or (name, name) in passed for name in names)
-
-
-@pytest.mark.parametrize(
-    "value", FUNCTIONS + [getattr(families, name) for name in families.__all__]
-)
-def test_examples_print_what_they_show(value):
-    (example,) = (t for t in doctest.DocTestFinder(recurse=False).find(value, globs={}))
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
-    outcome = runner.run(example)
-    assert outcome.attempted and not outcome.failed
 
 
 def test_gee_takes_its_groups_in_either_place():

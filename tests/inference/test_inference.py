@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import statsmodels_cmp.formula.api as smc
-from statsmodels_cmp import BoundaryWarning, MCMP1Regression, special
+from statsmodels_cmp import BoundaryWarning, MCMP1Regression, families, special
 from statsmodels_cmp.distributions import mcmp1
 
 
@@ -123,9 +123,9 @@ def test_deviance_is_the_gap_to_each_rows_own_best_fit(case, frame):
     model, fitted = results.model, results.params
     if case.kind == "mixed":  # it is that of a regression with the effects as an offset
         offset = results.predict(which="linear") - results.predict(which="linear", effects="zero")
-        plain = smc.hurdle if "zero_part" in case.options else smc.mcmp1
         options = {"nu_formula": case.options.get("nu_formula"), "offset": offset}
-        model = plain(model.formula, frame, **options)
+        family = families.Hurdle() if "zero_part" in case.options else case.options.get("family")
+        model = smc.glm(model.formula, frame, family=family, **options)
         fitted = fitted[model.exog_names]
     params = fitted.copy()
     params[[name for name in params.index if name == "inflate_Intercept"]] = -40

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from ..._design.design import Design
 from ..._design.new_rows import new_rows
 from ..._inference.bayes import predictive
+from ..._inference.protocols import Samplable
 from ..._numeric.jet import Jet
 from ..._probability import CMP, Distribution, Mixture
 from ..._probability.base import check_table_size
@@ -18,6 +19,7 @@ from ..._typing import Array
 from ..._util import real_array, warn
 from ...distributions import cmp, mcmp1
 from ...distributions._scipy import row_distribution
+from ..results.protocols import Regression
 from ..results.results import CMPResults, CMPResultsWrapper
 from . import quantities, restricted
 from .likelihood import LikelihoodModel, Results
@@ -54,7 +56,7 @@ class CountModel(LikelihoodModel[Results]):
         """
         rows = self._rows(params, True)
         if not observed:
-            eta = self._layout.predictors(self._design, self._checked(params))
+            eta = self._layout.predictors(self._design, self._spec.checked(params))
             distribution = self._family.distribution(
                 {name: Jet.variable(eta[name], name) for name in eta}
             )
@@ -104,10 +106,10 @@ class CountModel(LikelihoodModel[Results]):
     def _predict(
         self, design: Design, params: Any, which: str, y_values: Any, **options: Any
     ) -> Array:
-        predictors = self._layout.predictors(design, self._checked(params))
+        predictors = self._layout.predictors(design, self._spec.checked(params))
         values = self._quantity(design, which, y_values, **options)(predictors)
         if np.isnan(values).any():
-            self._require_blocks(design, f"which={which!r}")
+            self._spec.require_blocks(design, f"which={which!r}")
         return values
 
     def predict(
@@ -133,10 +135,10 @@ class CountModel(LikelihoodModel[Results]):
         design = new_rows(
             self._design, exog, False, {"exposure": exposure, "offset": offset, **rows}
         )
-        return self._distribution(design, self._checked(params))
+        return self._distribution(design, self._spec.checked(params))
 
     def _distribution(self, design: Design, params: Array, component: int | None = None) -> Any:
-        self._require_blocks(design, "the distribution")
+        self._spec.require_blocks(design, "the distribution")
         distribution, ones = self._row_distribution(design, params), np.ones(design.n_rows)
         if component is not None:
             assert isinstance(distribution, Mixture)
@@ -166,7 +168,15 @@ class CountModel(LikelihoodModel[Results]):
                 "pass params as well: the main predictor alone does not fix the distribution"
             )
         given = (
-            {} if params is None else self._layout.predictors(self._design, self._checked(params))
+            {}
+            if params is None
+            else self._layout.predictors(self._design, self._spec.checked(params))
         )
         given["main"] = real_array(main).ravel()
         return self._family.distribution({name: Jet(eta) for name, eta in given.items()})
+
+
+if TYPE_CHECKING:
+
+    def _meets_its_protocols(model: CountModel[CMPResults]) -> tuple[Regression, Samplable]:
+        return model, model

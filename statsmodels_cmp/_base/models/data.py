@@ -17,9 +17,11 @@ from ..._design import columns
 from ..._design.arrays import from_arrays
 from ..._design.design import CONSTANT, Design, matrix_keyword, offset_keyword
 from ..._design.frames import FormulaReader, from_frame
+from ..._design.labels import GivenRows
 from ..._design.redundancy import require_full_rank
 from ..._design.validation import NO_OPTION
 from ..._likelihood.layout import Layout
+from ..._likelihood.specification import Specification
 from ..._storage import check_format, stamped
 from ..._typing import Array
 from ..._util import check_choice, warn
@@ -40,6 +42,7 @@ class DataModel(GenericLikelihoodModel):
 
     endog: Any
     exog: Any
+    nparams: int
     _response = "counts"
     _title = "Regression Results"
     _design: Design
@@ -226,26 +229,30 @@ class DataModel(GenericLikelihoodModel):
     def _null_size(self) -> int:
         return len(self._layout.slots)
 
-    def _sibling(self, design: Design, **options: Any) -> Any:
+    def _sibling(self: Model, design: Design, **options: Any) -> Model:
         """A model of the same kind on another design, or with other options."""
         model = object.__new__(type(self))
         model._adopt(design, self._options | options, self.k_constant, None)
         return model
 
-    def _on_same_rows(self, design: Design, **options: Any) -> Any:
+    def _on_same_rows(self: Model, design: Design, **options: Any) -> Model:
         """A sibling that still knows the frame, and which of the user's rows were fitted."""
         model = self._sibling(design, **options)
         model._subset, model.data.frame = self._subset, getattr(self.data, "frame", None)
         return model
 
-    def _null_model(self) -> Any:
+    def _null_model(self: Model) -> Model:
         """The model with a constant for each predictor, and the same offsets."""
         blocks = {key: block.constant() for key, block in self._design.blocks.items()}
         return self._sibling(dataclasses.replace(self._design, blocks=blocks))
 
-    def _require_data(self) -> None:
-        if not self._design.n_rows:
-            raise ValueError("this needs the data, which remove_data() dropped from the fit")
+    @property
+    def _spec(self) -> Specification:
+        return Specification(self._design, self._family, self._layout)
+
+    @property
+    def _given_rows(self) -> GivenRows:
+        return GivenRows(self._design, getattr(self.data, "frame", None), self._subset)
 
     def _vector(self, keyword: str) -> Array | None:
         return self._design.vectors.get(keyword) if self._design.n_rows else None
@@ -332,7 +339,7 @@ class DataModel(GenericLikelihoodModel):
         self._subset = state["subset"]
         self.nobs, self.df_resid, self._largest_count = state["remembered"]
 
-    def _without_data(self) -> Any:
+    def _without_data(self: Model) -> Model:
         """A model that can still predict new rows. Other results of this one keep their data."""
         model = self._sibling(self._design.take(np.empty(0, dtype=int)))
         model.nobs, model.df_resid = self.nobs, self.df_resid

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import inspect
+import re
+import textwrap
 from typing import TypeVar
+
+from .bibliography import WORKS
 
 T = TypeVar("T", bound=type)
 
@@ -108,10 +112,18 @@ inflation : {"logit", "probit", "cloglog", "loglog"}
 }
 
 
+def _references(match: re.Match[str]) -> str:
+    works = enumerate(match[1].split(), 1)
+    return "\n".join(
+        textwrap.fill(f".. [{number}] {WORKS[key]}", 92, subsequent_indent="   ")
+        for number, key in works
+    )
+
+
 def documented(cls: T) -> T:
-    """Fill the {section} fields of a class's docstring."""
+    """Fill the {section} and {cite key ...} fields of a class's docstring."""
     if cls.__doc__:
-        cls.__doc__ = inspect.cleandoc(cls.__doc__)
+        cls.__doc__ = re.sub(r"\{cite ([\w ]+)\}", _references, inspect.cleandoc(cls.__doc__))
         for name, text in SECTIONS.items():
             cls.__doc__ = cls.__doc__.replace(f"{{{name}}}", text)
     return cls

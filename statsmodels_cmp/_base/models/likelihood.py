@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._design.columns import constant_column
-from ..._design.design import Design, matrix_keyword
+from ..._design.design import Design
 from ..._design.groups import Groups
 from ..._exceptions import BoundaryWarning
 from ..._inference.bayes import sampling
@@ -23,13 +23,13 @@ from ..._likelihood.scales import Scale
 from ..._numeric.jet import Jet
 from ..._numeric.newton import Outcome
 from ..._typing import Array, Rows
-from ..._util import real_array, reject_unknown, warn
+from ..._util import reject_unknown, warn
 from ..results.core import FitResults
 from ..results.covariance import CovarianceOptions
 from .boundaries import boundary_message, convergence_advice
 from .data import DataModel
 
-Results = TypeVar("Results", bound=FitResults)
+Results = TypeVar("Results", bound=FitResults, covariant=True)
 
 
 class LikelihoodModel(DataModel, Generic[Results]):
@@ -40,7 +40,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
     _draws_responses = True  # for a posterior's predictive draws
     _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
     _widens_priors = False  # to reach the estimates, where their usual size is not known
-    _results_class: type
+    _results_class: type[FitResults]
     _wrapper_class: type
 
     sample = sampling.sample
@@ -51,7 +51,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
 
     def _likelihood(self, design: Design | None = None) -> Likelihood:
         """The likelihood of `design`; by default, of the rows that have some weight."""
-        self._require_data()
+        self._spec.require_data()
         if design is None:
             active = self._design.active
             design = self._design if isinstance(active, slice) else self._design.take(active)
@@ -66,17 +66,8 @@ class LikelihoodModel(DataModel, Generic[Results]):
         known = {name: design.vectors[name] for name in self._layout.known}
         return Likelihood(self._family, terms, *self._bounds(design), design.weights, known=known)
 
-    def _checked(self, params: Any, name: str = "params") -> Array:
-        names = self._layout.names
-        if hasattr(params, "reindex") and set(params.index) == set(names):
-            params = params.reindex(names)
-        params = real_array(params)
-        if params.shape != (len(names),):
-            raise ValueError(f"{name} must hold {len(names)} values, for {names}")
-        return params
-
     def _coefficients(self, params: Any) -> Array:
-        return self._checked(params)[self._layout.expansion]
+        return self._spec.checked(params)[self._layout.expansion]
 
     def _rows(self, params: Any, derivatives: bool) -> Jet:
         if self._unit_groups is not None:
@@ -123,7 +114,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
         return -self.loglikeobs(params)
 
     def _derivatives(self, params: Any) -> tuple[Array, Array]:
-        return self._derivatives_at(self._checked(params))
+        return self._derivatives_at(self._spec.checked(params))
 
     def _derivatives_at(self, params: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
@@ -145,7 +136,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
 
     def information(self, params: Any) -> Array:
         """The expected (Fisher) information: minus the mean of the Hessian."""
-        return expected_information(self, self._checked(params))
+        return expected_information(self._spec, self._likelihood(), self._spec.checked(params))
 
     def score_obs(self, params: Any, **kwargs: Any) -> Array:
         """The weighted score of each row or, where groups are the units, of each group."""
@@ -156,7 +147,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
         slopes = {name: self._weighted(s) for name, s in self._rows(params, True).grad.items()}
         return self._layout.by_parameter(self._design, slopes)
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
         method: str = "newton",
@@ -228,7 +219,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
     def _fit_options(
         self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
     ) -> tuple[Settings, CovarianceOptions, bool]:
-        self._require_data()
+        self._spec.require_data()
         chosen = {
             k: options.pop(k) for k in ("cov_type", "cov_kwds", "use_t", "scale") if k in options
         }
@@ -269,6 +260,10 @@ class LikelihoodModel(DataModel, Generic[Results]):
     def _average_weights(self, params: Array) -> Array | None:
         return None
 
+    def _shared_parameters(self) -> tuple[Any, ...]:
+        """The names of those that several predictors have in common by the user's choice."""
+        return ()
+
     def _signs(self, params: Array) -> Array:
         """Factors of 1 or -1 that leave the model as it is, and give its usual parameters."""
         return np.ones(params.size)
@@ -290,7 +285,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
             if (j := constant_column(matrix)) is not None:
                 logs = draws[:, slot.positions] @ matrix.mean(axis=0)
                 mean[slot.positions[j]] += np.log(np.exp(logs - logs.mean()).mean()) / matrix[0, j]
-        for j, constant in self._layout.linked_constants(self._design).items():
+        for j, constant in self._spec.linked_constants().items():
             mean[j] = constant.apply_link(constant.inverse(draws[:, j]).mean())
         return mean
 
@@ -310,7 +305,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
         main = self._layout.slots.get("main")
         if main and self.k_extra and np.shape(start_params) == main.positions.shape:
             start_params = np.pad(start_params, (0, self.k_extra))
-        start = self._checked(start_params, "start_params")
+        start = self._spec.checked(start_params, "start_params")
         if not np.isfinite(start).all():
             raise ValueError(f"start_params must be finite, not {start}")
         return start
@@ -351,7 +346,9 @@ class LikelihoodModel(DataModel, Generic[Results]):
     def _results(
         self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
     ) -> Results:
-        return self._results_class(self, estimate, settings.method, covariance, facts)
+        return cast(
+            Results, self._results_class(self, estimate, settings.method, covariance, facts)
+        )
 
     def _report(
         self,
@@ -390,11 +387,3 @@ class LikelihoodModel(DataModel, Generic[Results]):
 
     def _boundary_message(self, estimate: Estimate) -> str:
         return boundary_message(self._family, self._layout, estimate)
-
-    def _require_blocks(self, design: Design, purpose: str) -> None:
-        for key in self._design.blocks:
-            if key not in design.blocks:
-                raise ValueError(f"{purpose} needs {matrix_keyword(key)} for the new rows as well")
-        for key in self._layout.known:
-            if key not in design.vectors:
-                raise ValueError(f"{purpose} needs {key} for the new rows as well")

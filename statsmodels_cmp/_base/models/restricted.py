@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import patsy
@@ -12,8 +12,14 @@ from ..._likelihood import regularized
 from ..._typing import Array
 from ..._util import check_choice, check_integer
 
+if TYPE_CHECKING:
+    from ..results.core import FitResults
+    from .likelihood import LikelihoodModel
 
-def fit_constrained(model: Any, constraints: Any, start_params: Any = None, **options: Any) -> Any:
+
+def fit_constrained(
+    model: LikelihoodModel[FitResults], constraints: Any, start_params: Any = None, **options: Any
+) -> Any:
     """Fit by maximum likelihood under linear equality constraints.
 
     Parameters
@@ -35,20 +41,19 @@ def fit_constrained(model: Any, constraints: Any, start_params: Any = None, **op
     if hasattr(constraints, "coefs"):
         constraints = constraints.coefs, constraints.constants
     try:
-        parsed = patsy.DesignInfo(list(map(str, model._layout.names))).linear_constraint(
+        parsed = patsy.DesignInfo(list(map(str, model._spec.layout.names))).linear_constraint(
             constraints
         )
     except (patsy.PatsyError, ValueError) as error:
         raise ValueError(
-            f"cannot read the constraints on {model._layout.names}: {error}"
+            f"cannot read the constraints on {model._spec.layout.names}: {error}"
         ) from error
     pair = parsed.coefs, parsed.constants.ravel()
     options.pop("full_output", None)
     disp = options.pop("disp", False)
-    first = (("method", "newton"), ("maxiter", None), ("callback", None))
-    settings, covariance, warns = model._fit_options(
-        *(options.pop(*pair) for pair in first), options
-    )
+    method, maxiter = options.pop("method", "newton"), options.pop("maxiter", None)
+    callback = options.pop("callback", None)
+    settings, covariance, warns = model._fit_options(method, maxiter, callback, options)
     estimate = model._estimate(start_params, settings, pair)
     note = "Model has been estimated subject to linear equality constraints."
     size = model.nparams - estimate.n_free
@@ -58,7 +63,7 @@ def fit_constrained(model: Any, constraints: Any, start_params: Any = None, **op
 
 
 def fit_regularized(
-    model: Any,
+    model: LikelihoodModel[FitResults],
     start_params: Any = None,
     method: str = "l1",
     maxiter: int | str = "defined_by_method",
@@ -108,13 +113,13 @@ def fit_regularized(
         options.pop(name, None)
     most = 1000 if maxiter == "defined_by_method" else check_integer("maxiter", maxiter, 0)
     settings, covariance, warns = model._fit_options("newton", None, None, options)
-    likelihood, layout = model._likelihood().tabulated(), model._layout
+    likelihood, layout = model._likelihood().tabulated(), model._spec.layout
     weights = regularized.penalty_weights(layout, alpha)
-    weights = weights * (model._design.total_frequency if method == "elastic_net" else 1)
-    is_regression = model._family.form and "main" in layout.slots
+    weights = weights * (model._spec.design.total_frequency if method == "elastic_net" else 1)
+    is_regression = model._spec.family.form and "main" in layout.slots
     if start_params is not None:
         start = model._start(start_params)
-    elif is_regression and model._design.groups is None and model._family.core.nu != 0:
+    elif is_regression and model._spec.design.groups is None and model._spec.family.core.nu != 0:
         start = regularized.flat_start(likelihood, layout)
     else:
         start = model._estimate().params

@@ -32,7 +32,7 @@ class ScaledModel(LikelihoodModel[Results]):
         return self._maximum(None, None, None)
 
     def _free(self, params: Any, floor: float = 0.0) -> Array:
-        return values_of(mapped(self._scales(), self._checked(params), floor))
+        return values_of(mapped(self._scales(), self._spec.checked(params), floor))
 
     def _natural(self, free: Array) -> Array:
         return values_of(mapped(self._scales(), free))
@@ -41,7 +41,7 @@ class ScaledModel(LikelihoodModel[Results]):
         return self._free(params)[self._layout.expansion]
 
     def _derivatives(self, params: Any) -> tuple[Array, Array]:
-        free = mapped(self._scales(), self._checked(params), FLOOR, derivatives=True)
+        free = mapped(self._scales(), self._spec.checked(params), FLOOR, derivatives=True)
         return pulled_back(free, *self._derivatives_at(values_of(free)))
 
     def _fit_options(
@@ -56,7 +56,7 @@ class ScaledModel(LikelihoodModel[Results]):
         return -self.hessian(params)
 
     def _score_obs(self, params: Any) -> Array:
-        free = mapped(self._scales(), self._checked(params), FLOOR, derivatives=True)
+        free = mapped(self._scales(), self._spec.checked(params), FLOOR, derivatives=True)
         return self._free_scores(values_of(free)) @ jacobian(free)
 
     def _free_scores(self, free: Array) -> Array:

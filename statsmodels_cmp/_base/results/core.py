@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,15 @@ from ..._compat import start_cache
 from ..._design.design import Design
 from ..._inference import terms
 from ..._likelihood.estimate import Estimate
+from ..._likelihood.fit import Fit
 from ..._likelihood.information import expected_covariance
+from ..._likelihood.objective import Constraints
 from ..._tables import Table, captioned
 from ..._typing import Array
 from ..._util import check_alpha, check_choice, real_array
 from . import summary
 from .covariance import NONROBUST, CovarianceOptions, is_sandwich, sandwich
+from .protocols import Reporting
 
 # What statsmodels' `get_robustcov_results` sets, beside the covariance itself.
 SETTABLE = ("cov_type", "cov_kwds", "use_t", "n_groups", "df_resid_inference")
@@ -34,7 +37,7 @@ def per_row(function: Callable[[Any], Any]) -> Any:
 
     @functools.wraps(function)
     def read(self: FitResults) -> Any:
-        if not self.model._design.n_rows:
+        if not self.model._spec.design.n_rows:
             return None
         if function.__name__ not in self._row_values:
             self._row_values[function.__name__] = function(self)
@@ -63,21 +66,30 @@ def labelled(values: Array, index: pd.Index | None, columns: Any = None) -> Any:
 
 
 class FitResults(_storage.Storable, LikelihoodModelResults):
+    model: Reporting
     method: str
+    nobs: int
+    wnobs: float
+    df_resid: float
+    converged: bool
+    scale: float
+    cov_type: str
+    _constraints: Constraints  # of a constrained fit alone
+    normalized_cov_params: Any
     cov_kwds: dict[str, Any]
     mle_retvals: dict[str, Any]
 
     def __init__(
         self,
-        model: Any,
+        model: Reporting,
         estimate: Estimate,
         optimizer: str,
         covariance: CovarianceOptions,
         more: dict[str, Any] | None = None,
     ) -> None:
         facts = {
-            "nobs": model._design.n_rows,
-            "wnobs": model._design.total_frequency,
+            "nobs": model._spec.design.n_rows,
+            "wnobs": model._spec.design.total_frequency,
             "cov_type": covariance.cov_type,
             "cov_kwds": {"description": NONROBUST},
             "mle_settings": {"optimizer": optimizer, "cov_type": covariance.cov_type},
@@ -95,7 +107,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         if not np.isfinite(estimate.covariance).all():
             return
         if isinstance(options.scale, str):
-            spread = self.pearson_chi2 if options.scale.lower() == "x2" else self.deviance
+            spread = getattr(self, "pearson_chi2" if options.scale.lower() == "x2" else "deviance")
             facts["scale"] = spread / self._df_of_scale
         elif options.scale is not None:
             facts["scale"] = float(options.scale)
@@ -103,7 +115,9 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             facts |= sandwich(model, estimate, options)
         elif not is_sandwich(facts["cov_type"]):
             if options.kind == "eim":
-                facts["covariance"] = expected_covariance(model, estimate)
+                facts["covariance"] = expected_covariance(
+                    model._spec, model._likelihood(), estimate
+                )
                 facts["cov_kwds"] = {"description": "Standard Errors use the expected information."}
             if (factor := options.keywords.get("scaling_factor")) is not None:
                 facts["cov_kwds"] = facts["cov_kwds"] | {"scaling_factor": factor}
@@ -132,7 +146,11 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         self._restore(self.model, self._estimate, fresh._facts, self._remembered)
 
     def _restore(
-        self, model: Any, estimate: Estimate, facts: dict[str, Any], remembered: dict[str, Any]
+        self,
+        model: Reporting,
+        estimate: Estimate,
+        facts: dict[str, Any],
+        remembered: dict[str, Any],
     ) -> None:
         """Set every attribute from the stored state."""
         self.model = model
@@ -152,7 +170,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         self.k_constant = model.k_constant
         self.df_model = model.df_model - (model.nparams - self._n_params)
         self.df_resid = float(facts["wnobs"] - self._n_params)
-        self.normalized_cov_params = self._blanked(estimate.covariance)
+        self.normalized_cov_params = self._fit.blanked(estimate.covariance)
 
     @property
     def _covariance(self) -> Array:
@@ -163,14 +181,14 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     def _trimmed(self) -> Array:
         return self._facts.get("trimmed", np.zeros(self.params.size, dtype=bool))
 
-    def _blanked(self, covariance: Array) -> Array:
-        blank = self._estimate.unbounded | self._trimmed
-        return np.where(blank | blank[:, None], np.nan, covariance)
+    @property
+    def _fit(self) -> Fit:
+        return Fit(self.model._spec, self._estimate, self._covariance, self._trimmed)
 
     @property
     def cov_params_default(self) -> Array:
         """The covariance of the parameters. Setting it changes every error and test of the fit."""
-        return self._blanked(self._covariance)
+        return self._fit.blanked(self._covariance)
 
     @cov_params_default.setter
     def cov_params_default(self, covariance: Array | None) -> None:
@@ -182,7 +200,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     @property
     def _design(self) -> Design:
         """The fitted rows, as fitted values and residuals see them."""
-        return self.model._design
+        return self.model._spec.design
 
     @property
     def _df_of_scale(self) -> float:
@@ -279,13 +297,6 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         )
         return np.where(np.logical_or.outer(left, right), np.nan, covariance)[()]
 
-    def _delta_covariance(self, gradients: Array) -> Array:
-        """Of functions of the parameters. One that no estimated parameter moves has none."""
-        covariance = gradients @ self._covariance @ gradients.T
-        is_fixed = gradients.any(axis=1) & ~gradients[:, ~self._trimmed].any(axis=1)
-        blank = self._estimate.is_unbounded(gradients) | is_fixed
-        return np.where(blank | blank[:, None], np.nan, covariance)
-
     def wald_test(
         self,
         r_matrix: Any,
@@ -333,8 +344,8 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     @remembered
     def _dispersion_ranges(self) -> dict[str, list[float]]:
         """The least, median and largest value of each dispersion that varies by row."""
-        layout = self.model._layout
-        eta = layout.predictors(self.model._design, self.params)
+        layout = self.model._spec.layout
+        eta = layout.predictors(self.model._spec.design, self.params)
         with np.errstate(over="ignore"):
             return {
                 name: slot.predictor.inverse(np.quantile(eta[name], [0, 0.5, 1])).tolist()
@@ -349,7 +360,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         return [summary.dispersion_rows(self, alpha)]
 
     def _notes(self) -> list[str]:
-        return self.model._family.notes() + summary.fit_notes(self)
+        return self.model._spec.family.notes() + summary.fit_notes(self)
 
     def summary(
         self,
@@ -398,7 +409,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         table.__class__ = Table
         return captioned(repr(self).strip("<>"), table.as_html())
 
-    def _carried_over(self, model: Any, free: Array, nobs: int) -> Any:
+    def _carried_over(self, model: Reporting, free: Array, nobs: int) -> Any:
         """This estimate, as the results of a model with more rows."""
         with np.errstate(all="ignore"):
             estimate = dataclasses.replace(self._estimate, llf=model._likelihood().value(free))
@@ -419,7 +430,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         The summary, the criteria and prediction for new rows keep working. Other results of the
         same model are not affected.
         """
-        if not self.model._design.n_rows:
+        if not self.model._spec.design.n_rows:
             return
         for name in dir(type(self)):
             if getattr(getattr(getattr(type(self), name), "fget", None), "is_remembered", False):
@@ -452,13 +463,13 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
 class FitResultsWrapper(_storage.Storable, LikelihoodResultsWrapper):
     """Puts the labels of pandas data on results."""
 
-    _wrap_attrs: ClassVar[dict[str, str]] = {
+    _wrap_attrs = {  # noqa: RUF012
         **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
         **dict.fromkeys(("fittedvalues", "resid", "resid_response", "resid_pearson"), "rows"),
         "normalized_cov_params": "cov",
     }
 
-    _wrap_methods: ClassVar[dict[str, str]] = {"conf_int": "columns"}
+    _wrap_methods = {"conf_int": "columns"}  # noqa: RUF012
 
     @functools.wraps(FitResults.cov_params)
     def cov_params(self, *args: Any, **kwargs: Any) -> Any:

@@ -12,6 +12,7 @@ import pandas as pd
 from statsmodels.base.covtype import get_robustcov_results, normalize_cov_type
 
 from ..._design.labels import row_codes
+from ..._inference.protocols import Differentiable
 from ..._likelihood.estimate import Estimate
 from ..._util import reject_unknown
 
@@ -38,7 +39,7 @@ class CovarianceOptions:
 
     def __init__(
         self,
-        model: Any,
+        model: Differentiable,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
@@ -53,7 +54,7 @@ class CovarianceOptions:
         for name in needed:
             if name not in self.keywords:
                 raise ValueError(f"cov_type={cov_type!r} needs cov_kwds={{{name!r}: ...}}")
-        if self.kind.startswith("hac") and np.any(model.freq_weights != 1):
+        if self.kind.startswith("hac") and np.any(model._spec.design.frequencies != 1):
             raise ValueError("HAC covariances need one row for each time, so no freq_weights")
         positive = isinstance(scale, numbers.Real) and float(scale) > 0
         if not (scale is None or positive or str(scale).lower() in ("x2", "dev")):
@@ -61,7 +62,7 @@ class CovarianceOptions:
         self.row_keywords = dict(self.keywords)
         for name in ("groups", "time"):
             if self.keywords.get(name) is not None:
-                self.row_keywords[name] = row_codes(model, name, self.keywords[name])
+                self.row_keywords[name] = row_codes(model._given_rows, name, self.keywords[name])
                 self.keywords[name] = model._unit_labels(self.row_keywords[name])
         if self.kind == "cluster" and np.any(self.keywords["groups"].max(axis=0) == 0):
             raise ValueError("a cluster covariance needs at least two groups")
@@ -75,7 +76,9 @@ class CovarianceOptions:
         return is_sandwich(self.kind)
 
 
-def sandwich(model: Any, estimate: Estimate, options: CovarianceOptions) -> dict[str, Any]:
+def sandwich(
+    model: Differentiable, estimate: Estimate, options: CovarianceOptions
+) -> dict[str, Any]:
     """statsmodels' robust covariance, taken in the estimable directions alone.
 
     Returns the attributes to put on the results, the covariance among them.
@@ -92,7 +95,7 @@ def sandwich(model: Any, estimate: Estimate, options: CovarianceOptions) -> dict
         if keywords.get("use_correction", True):
             # statsmodels' correction counts rows where it should count observations. Empty
             # rows keep its formula finite where a frequency table has few of them.
-            total, rows = model._design.total_frequency, len(scores) + rank + 1
+            total, rows = model._spec.design.total_frequency, len(scores) + rank + 1
             factor = (total - 1) / (total - rank) * (rows - rank) / (rows - 1)
             scores = np.pad(scores, [(0, rank + 1), (0, 0)])
             padding = [(0, rank + 1), (0, 0)][: groups.ndim]

@@ -14,20 +14,25 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ..._util import reject_unknown, warn
 from . import summary
 from .core import FitResults, remembered
+from .protocols import Regression
 
 
 class RegressionResults(FitResults, CountResults):
+    model: Regression
+
     @property
     def constraints(self) -> Any:
         """The constraints of `fit_constrained`, with ``coefs`` and ``constants``."""
         if "_constraints" not in self._facts:
             raise AttributeError("this fit has no constraints")
-        return patsy.LinearConstraint(list(map(str, self.model._layout.names)), *self._constraints)
+        return patsy.LinearConstraint(
+            list(map(str, self.model._spec.layout.names)), *self._constraints
+        )
 
     @remembered
     def llnull(self) -> float:
         """The log-likelihood with a constant for each predictor, and the same offsets."""
-        constant = all(block.matrix is None for block in self.model._design.blocks.values())
+        constant = all(block.matrix is None for block in self.model._spec.design.blocks.values())
         if constant and self.method == "MLE" and self.df_model == 0 and self.converged:
             return self.llf
         estimate = self.model._null_model()._estimate()
@@ -84,7 +89,7 @@ class RegressionResults(FitResults, CountResults):
         raise ValueError(f"kind must be 'cs' or 'mcf', not {kind!r}")
 
     def _null_notes(self) -> list[str]:
-        if self.k_constant or self.model._design.blocks["main"].matrix is None:
+        if self.k_constant or self.model._spec.design.blocks["main"].matrix is None:
             return []
         return ["Without a constant the null model is not nested in this one: ignore the LLR."]
 

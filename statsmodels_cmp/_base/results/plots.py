@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,14 +13,17 @@ from ..._design.design import Block
 from ..._inference.influence import mean_slopes
 from ..._typing import Array
 
+if TYPE_CHECKING:
+    from .results import CMPResults
 
-def _focus(results: Any, focus_exog: int | str) -> tuple[int, Any, Array]:
+
+def _focus(results: CMPResults, focus_exog: int | str) -> tuple[int, Any, Array]:
     model = results.model
-    model._require_data()
-    if "main" not in model._layout.slots:
+    model._spec.require_data()
+    if "main" not in model._spec.layout.slots:
         raise ValueError("this plot needs one main predictor; for a mixture see plot_classes")
-    names = model._design.blocks["main"].columns
-    if model._design.blocks["main"].matrix is None:
+    names = model._spec.design.blocks["main"].columns
+    if model._spec.design.blocks["main"].matrix is None:
         raise ValueError("this plot needs a covariate, but the main predictor is a constant")
     if focus_exog not in names and focus_exog not in range(len(names)):
         raise ValueError(f"focus_exog must be one of {names} or its position, not {focus_exog!r}")
@@ -28,14 +31,14 @@ def _focus(results: Any, focus_exog: int | str) -> tuple[int, Any, Array]:
     return j, names[j], model.exog[:, j]
 
 
-def _refitted(results: Any, matrix: Array, options: Any = None) -> Any:
-    design = results.model._design
+def _refitted(results: CMPResults, matrix: Array, options: Any = None) -> Any:
+    design = results.model._spec.design
     blocks = design.blocks | {"main": Block(matrix, [f"x{j}" for j in range(matrix.shape[1])])}
     refit = results.model._sibling(dataclasses.replace(design, blocks=blocks, index=None))
     return refit.fit(**(options or {}))._results
 
 
-def _on_predictor_scale(results: Any) -> Array:
+def _on_predictor_scale(results: CMPResults) -> Array:
     return results.resid_response / mean_slopes(results)["main"]
 
 
@@ -45,7 +48,7 @@ def _scatter(ax: Any, x: Array, y: Array, *labels: Any) -> Any:
     return finish(ax, *labels)
 
 
-def plot_partial_residuals(results: Any, focus_exog: int | str, ax: Any = None) -> Any:
+def plot_partial_residuals(results: CMPResults, focus_exog: int | str, ax: Any = None) -> Any:
     """A covariate's term plus the working residuals, against the covariate. Returns the figure."""
     j, name, values = _focus(results, focus_exog)
     partial = results.params[j] * values + _on_predictor_scale(results)
@@ -53,7 +56,7 @@ def plot_partial_residuals(results: Any, focus_exog: int | str, ax: Any = None) 
 
 
 def plot_added_variable(
-    results: Any,
+    results: CMPResults,
     focus_exog: int | str,
     resid_type: str | None = None,
     use_glm_weights: bool = True,
@@ -80,7 +83,11 @@ def plot_added_variable(
 
 
 def plot_ceres_residuals(
-    results: Any, focus_exog: int | str, frac: float = 0.66, cond_means: Any = None, ax: Any = None
+    results: CMPResults,
+    focus_exog: int | str,
+    frac: float = 0.66,
+    cond_means: Any = None,
+    ax: Any = None,
 ) -> Any:
     """Cook's (1993) CERES plot: partial residuals that allow for curved covariate relations.
 

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._design.design import Design
+from ..._design.new_rows import new_rows
 from ..._inference import deviance
 from ..._inference.influence import mean_slopes
 from ..._inference.pit import quantile_residuals
+from ..._inference.prediction import Prediction
 from ..._probability import CMP
 from ..._typing import Array, Seed
 from ..._util import generator
@@ -18,6 +21,11 @@ from .null import RegressionResults
 
 
 class ResidualResults(RegressionResults):
+    _prediction_class = Prediction
+
+    def _new_rows(self, exog: Any, transform: bool, **rows: Any) -> Design:
+        return new_rows(self.model._spec.design, exog, transform, rows)
+
     def _fitted(self, which: str) -> Array:
         return self.model._predict(self._design, self.params, which, None)
 
@@ -56,9 +64,12 @@ class ResidualResults(RegressionResults):
     def _deviances(self) -> Array:
         self._require_one_regression("the deviance")
         model, design = self.model, self._design
-        eta, (lower, upper) = model._layout.predictors(design, self.params), model._bounds(design)
+        eta, (lower, upper) = (
+            model._spec.layout.predictors(design, self.params),
+            model._bounds(design),
+        )
         with np.errstate(all="ignore"):
-            best = deviance.saturated_log_likelihood(model._family, eta, lower, upper)
+            best = deviance.saturated_log_likelihood(model._spec.family, eta, lower, upper)
             fitted = model._row_distribution(design, self.params).log_prob(lower, upper).value
         return 2 * model.var_weights * np.maximum(best - fitted, 0)
 
@@ -103,7 +114,7 @@ class ResidualResults(RegressionResults):
     @per_row
     def resid_working(self) -> Array:
         """GLM's working residuals: under the log link, the response residuals over the means."""
-        if self.model._family.main_link == "log":
+        if self.model._spec.family.main_link == "log":
             return self.resid_response / self.fittedvalues
         return self.resid_response / mean_slopes(self)["main"]
 
@@ -133,7 +144,7 @@ class ResidualResults(RegressionResults):
         rng : int or Generator, optional
             A seed for the uniform draws within each count's step of the cdf.
         """
-        self.model._require_data()
+        self.model._spec.require_data()
         design, source = self._design, generator(rng)
         distribution, (lower, upper) = (
             self.model._row_distribution(design, self.params),

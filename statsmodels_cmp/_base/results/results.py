@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from statsmodels.base import wrapper
 from statsmodels.discrete.discrete_model import CountResultsWrapper
 
-from ..._design.design import Design
-from ..._design.new_rows import new_rows
 from ..._inference import diagnostic, influence, margins, prediction, profile, score
 from ..._inference.bootstrap import bootstrap
 from ..._inference.dispersion import test_equidispersion
@@ -37,11 +35,6 @@ class CMPResults(ResidualResults):
     fittedvalues : Series or ndarray
         The mean of each row, as in GLM.
     """
-
-    _prediction_class = prediction.Prediction
-
-    def _new_rows(self, exog: Any, transform: bool, **rows: Any) -> Design:
-        return new_rows(self.model._design, exog, transform, rows)
 
     def predict(
         self,
@@ -114,7 +107,7 @@ class CMPResults(ResidualResults):
         ndarray, Series or DataFrame of int64
         """
         design, source = self._new_rows(exog, transform, **rows), generator(rng)
-        self.model._require_blocks(design, "simulate")
+        self.model._spec.require_blocks(design, "simulate")
         distribution = self.model._row_distribution(design, self.params)
         count = 1 if repetitions is None else check_integer("repetitions", repetitions)
         with np.errstate(all="ignore"):
@@ -153,7 +146,7 @@ class CMPResults(ResidualResults):
 class CMPResultsWrapper(FitResultsWrapper, CountResultsWrapper):
     """Puts the labels of pandas data on `CMPResults`. This is what ``fit`` returns."""
 
-    _wrap_attrs: ClassVar[dict[str, str]] = {
+    _wrap_attrs = {  # noqa: RUF012
         **FitResultsWrapper._wrap_attrs,
         **dict.fromkeys(("resid_deviance", "resid_working", "resid_anscombe"), "rows"),
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,15 +17,20 @@ from ..._design.redundancy import aliasing_notes
 from ..._design.validation import dropped_rows_notes
 from ..._tables import Summary, Summary2, Table
 from ..._typing import Array
+from .protocols import Reporting
+
+if TYPE_CHECKING:
+    from .core import FitResults
+    from .null import RegressionResults
 
 Lines = dict[str, Any]
 
 
-def dispersion_rows(results: Any, alpha: float) -> pd.DataFrame:
+def dispersion_rows(results: FitResults, alpha: float) -> pd.DataFrame:
     """Each constant on its own scale, with the interval of its log or logit."""
-    rows, slots = {}, results.model._layout.slots
+    rows, slots = {}, results.model._spec.layout.slots
     varying = [slots[predictor].positions[0] for predictor in results._dispersion_ranges]
-    for j, constant in results.model._layout.linked_constants(results.model._design).items():
+    for j, constant in results.model._spec.linked_constants().items():
         if j not in varying:
             value, error = results.params[j], results.bse[j]
             half = results._critical_value(alpha) * error
@@ -48,14 +53,14 @@ def _zero_part_notes(design: Design) -> list[str]:
     return [f"The zero part is a constant, by default; {keyword} gives it covariates."]
 
 
-def fit_notes(results: Any) -> list[str]:
-    notes, layout = [], results.model._layout
+def fit_notes(results: FitResults) -> list[str]:
+    notes, layout = [], results.model._spec.layout
     for predictor, (low, middle, high) in results._dispersion_ranges.items():
         label = layout.slots[predictor].predictor.label
         notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
     if results.wnobs != results.nobs:
         notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")
-    design = results.model._design
+    design = results.model._spec.design
     notes += dropped_rows_notes(design) + aliasing_notes(design)
     notes += _zero_part_notes(design)
     if not results.converged:
@@ -72,7 +77,7 @@ def number_table(frame: pd.DataFrame, title: str | None = None) -> Table:
 
 
 def coefficient_table(
-    results: Any, positions: Sequence[int] | Array, names: Sequence[str], alpha: float
+    results: FitResults, positions: Sequence[int] | Array, names: Sequence[str], alpha: float
 ) -> SimpleTable:
     at = np.asarray(positions, dtype=int)
     values = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
@@ -87,7 +92,7 @@ def coefficient_table(
     return table
 
 
-def likelihood_header(results: Any) -> tuple[Lines, Lines]:
+def likelihood_header(results: RegressionResults) -> tuple[Lines, Lines]:
     """What stands above the coefficients, beneath the lines that every model has."""
     return {"AIC": f"{results.aic:.2f}"}, {
         "Df Residuals": f"{results.df_resid:.12g}",
@@ -100,7 +105,9 @@ def likelihood_header(results: Any) -> tuple[Lines, Lines]:
     }
 
 
-def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: float) -> Summary:
+def summary(
+    results: FitResults, yname: Any, xname: Any, title: str | None, alpha: float
+) -> Summary:
     model = results.model
     if xname is not None and len(xname) != len(results.params):
         raise ValueError(f"xname must have {len(results.params)} names, one for each parameter")
@@ -131,7 +138,7 @@ def summary(results: Any, yname: Any, xname: Any, title: str | None, alpha: floa
 
 
 def summary2(
-    results: Any, yname: Any, xname: Any, title: str | None, alpha: float, float_format: str
+    results: FitResults, yname: Any, xname: Any, title: str | None, alpha: float, float_format: str
 ) -> Summary2:
     printed = Summary2()
     printed.add_base(results, alpha, float_format, title or _title(results.model), xname, yname)
@@ -143,6 +150,6 @@ def summary2(
     return printed
 
 
-def _title(model: Any) -> str:
+def _title(model: Reporting) -> str:
     name = type(model).__name__.removesuffix("Regression").replace("MixedModel", " Mixed")
     return f"{name} {model._title}"

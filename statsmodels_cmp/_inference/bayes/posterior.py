@@ -9,8 +9,10 @@ import numpy as np
 
 from ..._likelihood import starts
 from ..._likelihood.objective import Coordinates
+from ..._likelihood.specification import Specification
 from ..._numeric.newton import maximize
 from ..._typing import Array
+from ..protocols import Samplable
 from .priors import Prior
 from .user_priors import read_priors
 
@@ -19,7 +21,7 @@ from .user_priors import read_priors
 class Posterior:
     """The solver's coordinates are mode + root @ y, and then bent to follow a curved ridge."""
 
-    model: Any
+    model: Samplable
     coordinates: Coordinates
     prior: Prior
     mode: Array
@@ -79,13 +81,13 @@ def _with_prior(coordinates: Coordinates, prior: Prior) -> Any:
     return dataclasses.replace(objective, penalty=penalty)
 
 
-def _bend(model: Any, coordinates: Coordinates, covariance: Array) -> tuple[Array, Array]:
+def _bend(spec: Specification, coordinates: Coordinates, covariance: Array) -> tuple[Array, Array]:
     """The log rate is linear in nu along the likelihood's ridge, so curved in log nu."""
-    slots, none = model._layout.slots, np.zeros(len(covariance))
-    if model._family.form != "cmp" or "nu" not in slots:
+    slots, none = spec.layout.slots, np.zeros(len(covariance))
+    if spec.family.form != "cmp" or "nu" not in slots:
         return none, none
     of_log_nu = (
-        model._design.blocks["nu"].dense(1).mean(axis=0)
+        spec.design.blocks["nu"].dense(1).mean(axis=0)
         @ coordinates.to_params[slots["nu"].positions]
     )
     ridge = covariance @ of_log_nu / (of_log_nu @ covariance @ of_log_nu)
@@ -93,7 +95,7 @@ def _bend(model: Any, coordinates: Coordinates, covariance: Array) -> tuple[Arra
     return of_log_nu, coordinates.from_params @ moves
 
 
-def build_posterior(model: Any, priors: Any) -> Posterior:
+def build_posterior(model: Samplable, priors: Any) -> Posterior:
     coordinates, estimate = model._coordinates(), model._free_estimate()
     prior = read_priors(model, priors, estimate)
     objective = _with_prior(coordinates, prior)
@@ -112,5 +114,5 @@ def build_posterior(model: Any, priors: Any) -> Posterior:
             if not np.isfinite(density((params * model._signs(params))[None, reads])).all():
                 params[positions] = prior.targets[positions] / np.diag(prior.rows)[positions]
                 mode = coordinates.x(params)
-    bend = _bend(model, coordinates, root @ root.T)
+    bend = _bend(model._spec, coordinates, root @ root.T)
     return Posterior(model, coordinates, prior, mode, root, bend)

@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ..._design.new_rows import new_rows
+from ..._likelihood.specification import Specification
 from ..._probability.base import check_table_size
 from ..._typing import Array, Seed
 from ..._util import check_alpha, check_integer, generator
 from ..pit import quantile_residuals
+from ..protocols import Predicting
 
 
-def variable_names(model: Any) -> list[str]:
-    return [f"{name}_" if name in ("chain", "draw") else str(name) for name in model._layout.names]
+def variable_names(spec: Specification) -> list[str]:
+    return [f"{name}_" if name in ("chain", "draw") else str(name) for name in spec.layout.names]
 
 
-def _parameters(model: Any, idata: Any, most: int | None) -> Array:
+def _parameters(model: Predicting, idata: Any, most: int | None) -> Array:
     """Rows of parameters, spread evenly over the chains."""
-    posterior, names = getattr(idata, "posterior", {}), variable_names(model)
+    posterior, names = getattr(idata, "posterior", {}), variable_names(model._spec)
     if any(name not in posterior for name in names):
         raise ValueError("idata must be what this model's sample() returned")
     draws = np.column_stack([posterior[name].to_numpy().ravel() for name in names])
@@ -29,7 +31,7 @@ def _parameters(model: Any, idata: Any, most: int | None) -> Array:
 
 
 def posterior_predict(
-    model: Any,
+    model: Predicting,
     idata: Any,
     exog: Any = None,
     alpha: float = 0.05,
@@ -60,8 +62,11 @@ def posterior_predict(
         and ``obs_ci_upper`` for the response.
     """
     levels, source = [check_alpha(alpha) / 2, 1 - alpha / 2], generator(rng)
-    design, parameters = new_rows(model._design, exog, True, rows), _parameters(model, idata, draws)
-    model._require_blocks(design, "posterior_predict")
+    design, parameters = (
+        new_rows(model._spec.design, exog, True, rows),
+        _parameters(model, idata, draws),
+    )
+    model._spec.require_blocks(design, "posterior_predict")
     check_table_size(design.n_rows, len(parameters))
     means, responses = np.empty((2, len(parameters), design.n_rows))
     with np.errstate(all="ignore"):
@@ -74,7 +79,7 @@ def posterior_predict(
 
 
 def posterior_resid_quantile(
-    model: Any, idata: Any, *, draws: int | None = 200, rng: Seed = None
+    model: Predicting, idata: Any, *, draws: int | None = 200, rng: Seed = None
 ) -> Any:
     """Randomised quantile residuals, averaged over the posterior (Raim, Neerchal and Morel).
 
@@ -93,8 +98,12 @@ def posterior_resid_quantile(
     -------
     Series or ndarray
     """
-    model._require_data()
-    design, source, parameters = model._design, generator(rng), _parameters(model, idata, draws)
+    model._spec.require_data()
+    design, source, parameters = (
+        model._spec.design,
+        generator(rng),
+        _parameters(model, idata, draws),
+    )
     total, (lower, upper) = np.zeros(design.n_rows), model._bounds(design)
     for params in parameters:
         distribution, uniforms = (

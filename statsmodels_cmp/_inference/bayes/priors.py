@@ -12,7 +12,9 @@ from scipy.special import logit
 
 from ..._design.columns import constant_column
 from ..._likelihood.estimate import Estimate
+from ..._likelihood.specification import Specification
 from ..._typing import Array
+from ..protocols import Samplable
 
 # By block: the deviation of the predictor at the average covariates, and of the change that one
 # standard deviation of a covariate makes in it.
@@ -76,14 +78,14 @@ class Prior:
         self.targets[positions] = root_precision @ np.broadcast_to(mean, positions.size)
 
 
-def default_prior(model: Any) -> Prior:
+def default_prior(model: Samplable) -> Prior:
     """Independent normals, scaled to the covariates. An intercept's is at their averages."""
-    design, layout, weights = model._design, model._layout, model._design.frequencies
+    design, layout, weights = model._spec.design, model._spec.layout, model._spec.design.frequencies
     prior = Prior(np.zeros((layout.size, layout.size)), np.zeros(layout.size))
-    in_rate_form = model._family.form == "cmp" and not model._family.core.is_poisson
+    in_rate_form = model._spec.family.form == "cmp" and not model._spec.family.core.is_poisson
     for name, slot in layout.slots.items():
         matrix, (level, change) = slot.matrix(design), SCALES.get(slot.block, OTHER_SCALES)
-        centre, unit = model._typical(name) or _typical(model, name)
+        centre, unit = model._typical(name) or _typical(model._spec, name)
         level, change = unit * level, unit * change
         if in_rate_form and slot.block in ("main", "re"):
             level, change = RATE_FACTOR * level, RATE_FACTOR * change
@@ -100,17 +102,17 @@ def default_prior(model: Any) -> Prior:
     return prior
 
 
-def _typical(model: Any, predictor: str) -> tuple[float, float]:
+def _typical(spec: Specification, predictor: str) -> tuple[float, float]:
     """The centre of an intercept's prior, and the unit of the predictor."""
-    design, link = model._design, model._family.main_link
-    block, weights = model._layout.slots[predictor].block, design.frequencies
+    design, link = spec.design, spec.family.main_link
+    block, weights = spec.layout.slots[predictor].block, design.frequencies
     offset, mean = design.offset(block), np.average(design.endog, weights=weights)
     shift = 0.0 if offset is None else np.average(offset, weights=weights)
     if link == "identity" and predictor in ("main", "logsigma", "logkappa"):
         spread = np.sqrt(np.average((design.endog - mean) ** 2, weights=weights))
         return (mean - shift, spread) if block == "main" else (np.log(spread), 1.0)
     if block != "main":
-        return (block == "nu" and model._family.nu_link == "identity") - shift, 1.0
+        return (block == "nu" and spec.family.nu_link == "identity") - shift, 1.0
     if link == "logit":
         trials = np.average(design.vectors["trials"], weights=weights)
         return logit((mean + 0.1) / (trials + 0.2)) - shift, 1.0

@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ..._numeric.parallel import run_all, spawn
 from ..._typing import Array, Seed
 from ..._util import check_integer, optional, warn
+from ..protocols import Samplable
 from ..resampling import one_row_each
 from . import predictive, samplers
 from .posterior import Posterior, build_posterior
@@ -22,7 +23,10 @@ FREE = "free"  # the draws on the solver's scale, where any mean is within the p
 
 
 def _chain(
-    posterior: Posterior, observations: Any, settings: tuple[int, int, float], seed: Any
+    posterior: Posterior,
+    observations: Samplable | None,
+    settings: tuple[int, int, float],
+    seed: Any,
 ) -> dict[str, dict[str, Array]]:
     """The groups of an InferenceData. `observations` is a model with a row for each, or None."""
     rng, model = np.random.default_rng(seed), posterior.model
@@ -32,7 +36,7 @@ def _chain(
     draws = np.array([model._natural(params) for params in free])
     groups = {"posterior": _variables(model, draws), "sample_stats": statistics, FREE: {FREE: free}}
     if observations is None:
-        likelihood, expansion = model._likelihood().tabulated(), model._layout.expansion
+        likelihood, expansion = model._likelihood().tabulated(), model._spec.layout.expansion
         statistics["deviance"] = -2 * np.array([likelihood.value(p[expansion]) for p in free])
         return groups
     name, rows = str(model.endog_names), observations._scored_rows()
@@ -44,16 +48,16 @@ def _chain(
     return groups
 
 
-def _as_responses(model: Any, values: Any) -> Array:
+def _as_responses(model: Samplable, values: Any) -> Array:
     is_whole = model._response in ("counts", "series", "integers")
     return np.array(values, dtype=np.int64 if is_whole else float)
 
 
-def _variables(model: Any, draws: Array) -> dict[str, Array]:
+def _variables(model: Samplable, draws: Array) -> dict[str, Array]:
     """The parameters first, and then what is easier to read: nu, and the effects' spread."""
-    variables = dict(zip(predictive.variable_names(model), draws.T, strict=True))
+    variables = dict(zip(predictive.variable_names(model._spec), draws.T, strict=True))
     derived = model._derived_draws(draws)
-    for j, constant in model._layout.linked_constants(model._design).items():
+    for j, constant in model._spec.linked_constants().items():
         derived[constant.label] = constant.inverse(draws[:, j])
     return variables | {name: values for name, values in derived.items() if name not in variables}
 
@@ -80,7 +84,7 @@ def _warn_of_trouble(arviz: Any, data: Any) -> None:
 
 
 def sample(
-    model: Any,
+    model: Samplable,
     draws: int = 1000,
     *,
     tune: int = 400,
@@ -132,14 +136,14 @@ def sample(
         raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept!r}")
     settings = check_integer("draws", draws, 8), check_integer("tune", tune, 20), target_accept
     seeds, observations = spawn(rng, check_integer("chains", chains)), None
-    model._require_data()
+    model._spec.require_data()
     if pointwise:
-        if model._design.total_frequency * draws * chains > MAX_POINTWISE_CELLS:
+        if model._spec.design.total_frequency * draws * chains > MAX_POINTWISE_CELLS:
             raise ValueError(
                 f"observations times draws is past the limit of {MAX_POINTWISE_CELLS:,}; pass "
                 "pointwise=False, or ask for fewer draws"
             )
-        design = one_row_each(model._design, "pointwise=True")
+        design = one_row_each(model._spec.design, "pointwise=True")
         observations = model._sibling(dataclasses.replace(design, index=None))
     posterior = build_posterior(model, priors)
     task = functools.partial(_chain, posterior, observations, settings)
@@ -155,7 +159,9 @@ def sample(
     return data
 
 
-def _inference_data(arviz: Any, model: Any, observations: Any, groups: dict[str, Any]) -> Any:
+def _inference_data(
+    arviz: Any, model: Samplable, observations: Samplable | None, groups: dict[str, Any]
+) -> Any:
     name, xarray = str(model.endog_names), optional("xarray", "bayes", samplers.PURPOSE)
     chains, draws = groups["sample_stats"]["deviance"].shape
     sets, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
@@ -168,7 +174,7 @@ def _inference_data(arviz: Any, model: Any, observations: Any, groups: dict[str,
         dimensions = ("observation", "response")[: counts.ndim]
         sets["observed_data"] = xarray.Dataset({name: (dimensions, counts)})
         if units := observations._unit_groups:
-            labels = model._design.group_labels[units.keys.astype(int)]
+            labels = model._spec.design.labels_of_groups(units.keys)
             sets["log_likelihood"].coords["group"] = labels.to_numpy()
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**sets)

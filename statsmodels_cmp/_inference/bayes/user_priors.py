@@ -12,9 +12,11 @@ from scipy.special import log_softmax
 from ..._design.design import CONSTANT, matrix_keyword
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.scales import Scale, jacobian, mapped, values_of
+from ..._likelihood.specification import Specification
 from ..._typing import Array
 from ..._util import suggestion
 from ...families._predictors import LOG_ODDS, Predictor
+from ..protocols import Samplable
 from .priors import Prior, default_prior
 
 Given = tuple[
@@ -22,18 +24,18 @@ Given = tuple[
 ]  # positions, their distribution, and the constant that it is of
 
 
-def _targets(model: Any) -> tuple[dict[str, Array], dict[str, Predictor]]:
+def _targets(spec: Specification) -> tuple[dict[str, Array], dict[str, Predictor]]:
     """The positions that each key stands for, and the keys that name a constant's own scale."""
-    layout, known, scales = model._layout, {}, {}  # type: ignore[var-annotated]
+    layout, known, scales = spec.layout, {}, {}  # type: ignore[var-annotated]
     for slot in layout.slots.values():
         if slot.block != CONSTANT:
             known.setdefault(matrix_keyword(slot.block), []).extend(slot.positions)
-    for j, constant in model._layout.linked_constants(model._design).items():
-        for key in {constant.label, constant.quantity} - set(layout.names):
+    for j, constant in spec.linked_constants().items():
+        for key in {constant.label, str(constant.quantity)} - set(layout.names):
             known.setdefault(key, []).append(j)
             scales[key] = constant
     odds = [slot for slot in layout.slots.values() if slot.predictor.quantity == LOG_ODDS]
-    if odds and model._design.blocks[odds[0].block].matrix is None:
+    if odds and spec.design.blocks[odds[0].block].matrix is None:
         known["weights"] = [slot.positions[0] for slot in odds]
     known |= {name: [j] for j, name in enumerate(layout.names)}
     return {key: np.unique(positions) for key, positions in known.items()}, scales
@@ -143,9 +145,9 @@ def _replace(
     prior.add(positions, functools.partial(_independent, distribution, scale))
 
 
-def read_priors(model: Any, priors: Any, estimate: Estimate) -> Prior:
+def read_priors(model: Samplable, priors: Any, estimate: Estimate) -> Prior:
     """The default prior, with the user's distributions in place of its parts."""
-    prior, (known, scales) = default_prior(model), _targets(model)
+    prior, (known, scales) = default_prior(model), _targets(model._spec)
     taken: dict[int, str] = {}
     naturals: dict[str, Given] = {}
     scaled = [j for scale in model._scales() for j in scale.positions]
@@ -163,7 +165,7 @@ def read_priors(model: Any, priors: Any, estimate: Estimate) -> Prior:
         for j in known[key]:
             if taken.setdefault(j, key) != key:
                 raise ValueError(
-                    f"{model._layout.names[j]} has two priors, {taken[j]!r} and {key!r}"
+                    f"{model._spec.layout.names[j]} has two priors, {taken[j]!r} and {key!r}"
                 )
         if np.isin(known[key], scaled).any():
             naturals[key] = known[key], distribution, scales.get(key)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
+from ..._base.results.core import FitResults
 from ..._likelihood import starts
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Objective
@@ -18,6 +18,7 @@ from ..._numeric.parallel import run_all
 from ..._regression.binomial import BinomialFamily, binomial_starts
 from ..._typing import Array
 from ...families._base import CountFamily
+from ..base import MixtureModel
 from ..components import Faults
 from ..search import Found, Search, Solution, choose
 from .family import LinkFamily, NormalFamily
@@ -97,7 +98,7 @@ def _mixings(family: LinkFamily, number: int, rng: np.random.Generator) -> list[
 class LinkSearch(Search):
     """The plain regression is fitted first: it is a limit of the model, and gives the mean."""
 
-    def _search(self, model: Any) -> Found:
+    def _search(self, model: MixtureModel[FitResults]) -> Found:
         coordinates = model._coordinates()
         objective, optimizer = coordinates.objective, self.settings.optimizer_for(coordinates)
         family, likelihood = _family(objective), objective.likelihood

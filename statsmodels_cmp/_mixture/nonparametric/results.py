@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,9 @@ from ...distributions._scipy import RowDistribution
 from ..family import label
 from .criteria import CRITERIA, Criterion, LeastSquares
 from .search import solve
+
+if TYPE_CHECKING:
+    from .model import NonparametricMixture
 
 METHODS = {"ls": "least squares", "ml": "max. likelihood", "ls-cmp": "one CMP, least sq."}
 
@@ -59,7 +62,7 @@ class NonparametricResults(Storable):
 
     def __init__(
         self,
-        model: Any,
+        model: NonparametricMixture,
         method: str,
         width: float,
         state: Criterion,

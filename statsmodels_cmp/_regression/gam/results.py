@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from ..._typing import Array
 from ..._util import public, real_array, suggestion
 from .smooths import Smooth, with_bases
 
+if TYPE_CHECKING:
+    from .model import CMPGAM
+
 
 @public()
 class GAMResults(CMPResults):
@@ -39,6 +42,8 @@ class GAMResults(CMPResults):
     edf : Series
         The effective degrees of freedom of each parameter.
     """
+
+    model: CMPGAM
 
     @property
     def _n_params(self) -> float:
@@ -139,7 +144,7 @@ class GAMResults(CMPResults):
         )
 
     def _values_of(self, smooth: Smooth) -> Array:
-        self.model._require_data()
+        self.model._spec.require_data()
         return self.model._design.blocks["smooth"].dense(0)[:, smooth.column]
 
     def plot_partial(
@@ -187,7 +192,7 @@ class GAMResults(CMPResults):
     def get_hat_matrix_diag(self, observed: bool = True) -> Array:  # type: ignore[override]
         """The leverage of each row in the penalised fit of the main predictor."""
         model, at = self.model, self.model._layout.slots["main"].positions
-        model._require_data()
+        model._spec.require_data()
         factors = model.hessian_factor(self.params)
         weights = -(factors[0] if isinstance(factors, tuple) else factors)
         return weights * (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..._base.results.results import CMPResults, CMPResultsWrapper
 from ..._typing import Array
 from ..._util import check_choice, public
 from .correlation import unpack
+
+if TYPE_CHECKING:
+    from .model import CMPGEE
 
 DESCRIPTIONS = {
     "robust": "Standard Errors are robust to correlation within groups.",
@@ -35,6 +38,8 @@ class GEEResults(CMPResults):
         The three covariances of ``fit``.
     """
 
+    model: CMPGEE
+
     def _structure(self, name: str) -> Any:
         packed = self.mle_retvals["structures"].get(name)
         return None if packed is None else unpack(packed)
@@ -43,7 +48,7 @@ class GEEResults(CMPResults):
         covariance = self.mle_retvals["covariances"][
             check_choice("cov_type", cov_type, DESCRIPTIONS)
         ]
-        return self._blanked(covariance * (self.scale if cov_type == "naive" else 1.0))
+        return self._fit.blanked(covariance * (self.scale if cov_type == "naive" else 1.0))
 
     @property
     def _df_of_scale(self) -> float:

@@ -1,0 +1,51 @@
+"""Every model, formula function and family is documented in full, and its example is true."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+from numpydoc.validate import validate
+
+import statsmodels_cmp
+import statsmodels_cmp.formula.api as smc
+from statsmodels_cmp import duration, families, multivariate, tsa
+from statsmodels_cmp._base.models.bibliography import WORKS
+
+MODELS = {
+    f"{module.__name__}.{name}": value
+    for module in (statsmodels_cmp, tsa, multivariate, duration)
+    for name in module.__all__
+    if inspect.isclass(value := getattr(module, name)) and hasattr(value, "fit")
+}
+OTHERS = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (smc, families)
+    for name in module.__all__
+    if name != "fit_many"
+}
+# Sections that are unknown or out of order, a missing docstring or summary, parameters that are
+# missing, unknown or without a type, and no example.
+CHECKS = {"GL06", "GL07", "GL08", "SS01", "PR01", "PR02", "PR04", "PR07", "RT01", "EX01"}
+
+
+@pytest.mark.parametrize("name", MODELS | OTHERS)
+def test_numpydoc_accepts_it(name):
+    assert [error for error in validate(name)["errors"] if error[0] in CHECKS] == []
+
+
+@pytest.mark.parametrize("name", MODELS | OTHERS)
+def test_its_example_prints_what_it_shows(name):
+    text = inspect.getdoc((MODELS | OTHERS)[name])
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_every_model_has_an_equation_and_a_reference_and_every_work_is_cited():
+    texts = {name: " ".join(model.__doc__.split()) for name, model in MODELS.items()}
+    assert [
+        name for name, text in texts.items() if not re.search(r"Notes ----- .* \.\. \[1\] ", text)
+    ] == []
+    whole = "".join("".join(texts.values()).split())
+    assert [key for key, work in WORKS.items() if "".join(work.split()) not in whole] == []

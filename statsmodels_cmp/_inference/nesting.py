@@ -22,6 +22,7 @@ from ..families._choice import count_family
 from ..families._counts import NegativeBinomial
 from ..families._links import LINKS
 from ..families._wrappers import InflatedFamily, Truncated, ZeroInflated
+from .protocols import Results
 
 # The options that leave the model as it is, or whose differences show in the predictors.
 FREE_OPTIONS = {"n_quad", "shared", "zero_part", "inflation"}
@@ -57,19 +58,16 @@ class Description:
         return hasattr(self.results, "_estimate")
 
 
-def _describe_ours(results: Any) -> Description:
-    model = results.model
-    design = model._spec.design.take(model._spec.design.active)
-    offsets = {name: design.offset(slot.block) for name, slot in model._spec.layout.slots.items()}
-    predictors = {
-        name: Predictor(
-            slot.matrix(design), 0.0 if offsets[name] is None else offsets[name], slot.positions
-        )
-        for name, slot in model._spec.layout.slots.items()
-    }
-    compared = ("endog", "groups", "var_weights", *model._spec.layout.known)
+def _describe_ours(results: Results) -> Description:
+    spec, predictors = results.model._spec, {}
+    design = spec.design.take(spec.design.active)
+    for name, slot in spec.layout.slots.items():
+        offset = design.offset(slot.block)
+        shift = 0.0 if offset is None else offset
+        predictors[name] = Predictor(slot.matrix(design), shift, slot.positions)
+    compared = ("endog", "groups", "var_weights", *spec.layout.known)
     known = {key: design.vectors[key] for key in compared if key in design.vectors}
-    return Description(results, model._spec.family, predictors, known)
+    return Description(results, spec.family, predictors, known)
 
 
 def _describe_statsmodels(results: Any) -> Description:

@@ -42,6 +42,9 @@ class GLMResults(CMPResults):
         """The model's family."""
         return self.model.family
 
+    def _notes(self) -> list[str]:
+        return list(dict.fromkeys([f"The family is {self.family!r}.", *super()._notes()]))
+
     def get_prediction(  # type: ignore[override]
         self,
         exog: Any = None,

@@ -179,7 +179,7 @@ class DensityDistribution(_FromDistribution, stats.rv_continuous):
 
 
 class _OfRows(_FromDistribution):
-    """The distributions of a distribution's rows. The one shape parameter is the row's number."""
+    """A distribution for each row. The one shape parameter is the row's number."""
 
     def __new__(cls, distribution: Distribution | None = None, **options: Any) -> Any:
         return super().__new__(cls)

@@ -169,7 +169,7 @@ class CustomFamily(CountFamily):
         return self._row_distribution(eta)
 
     def dispersion_notes(self) -> list[str]:
-        return [f"The family is {self.name}."]
+        return [f"The family is {self!r}."]
 
     def check(self) -> None:
         """Refuse a formula that is no distribution, or that cannot be differentiated."""

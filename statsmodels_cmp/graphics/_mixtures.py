@@ -11,6 +11,7 @@ import pandas as pd
 from .._axes import axes, count_bins, dots, finish
 from .._design.design import Block, Design
 from .._inference.fitted import fitted_distributions
+from .._mixture.base import MixtureModel
 from .._mixture.results import ComponentResults
 from .._probability import Mixture
 from .._typing import Array
@@ -20,7 +21,7 @@ from ._checks import results_of
 CURVE_POINTS = 200
 
 
-def _mixture(results: Any) -> Any:
+def _mixture(results: ComponentResults) -> ComponentResults:
     return results_of(results, ComponentResults, "a FiniteMixture or a MixtureLink")
 
 
@@ -66,7 +67,7 @@ def plot_components(
     return finish(ax, "Fitted components", fitted.name, "proportion")
 
 
-def plot_classes(results: Any, x: str | None = None, ax: Any = None) -> Any:
+def plot_classes(results: ComponentResults, x: str | None = None, ax: Any = None) -> Any:
     """The data, coloured by likeliest component, under each component's mean curve.
 
     Parameters
@@ -110,7 +111,7 @@ def plot_classes(results: Any, x: str | None = None, ax: Any = None) -> Any:
     return finish(ax, "Classes and component means", x, model.endog_names)
 
 
-def _covariates(model: Any) -> pd.DataFrame:
+def _covariates(model: MixtureModel[ComponentResults]) -> pd.DataFrame:
     design, main = model._design, model._design.blocks["main"]
     frame = getattr(model.data, "frame", None)
     if main.formula is None or frame is None:
@@ -120,7 +121,9 @@ def _covariates(model: Any) -> pd.DataFrame:
     return frame[names] if design.kept is None else frame.loc[design.kept, names]
 
 
-def _along(model: Any, covariates: pd.DataFrame, x: str, grid: Array) -> Design:
+def _along(
+    model: MixtureModel[ComponentResults], covariates: pd.DataFrame, x: str, grid: Array
+) -> Design:
     """Rows in which only `x` moves."""
     typical = {
         name: column.median() if column.dtype.kind == "f" else column.mode().iloc[0]

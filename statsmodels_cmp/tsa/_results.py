@@ -38,7 +38,7 @@ OTHER_PREDICTIONS = {
 
 
 def predict(
-    results: Any, start: Any = None, end: Any = None, exog: Any = None, **options: Any
+    results: SeriesResults, start: Any = None, end: Any = None, exog: Any = None, **options: Any
 ) -> Any:
     """The means from `start` to `end`: fitted values within the series, then forecasts.
 
@@ -65,7 +65,7 @@ def predict(
     return getattr(means, "iloc", means)[first : last + 1]
 
 
-def _position(results: Any, time: Any, default: int, side: int) -> int:
+def _position(results: SeriesResults, time: Any, default: int, side: int) -> int:
     design = results._design
     if time is None or isinstance(time, (int, np.integer)):
         return default if time is None else int(time + design.n_rows * (time < 0))

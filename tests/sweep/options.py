@@ -19,6 +19,8 @@ INSTANCES = [
     families.CMP(),
     families.NegativeBinomial(0.05),
     families.Truncated(upper=40),
+    families.ZeroInflated(),
+    families.Hurdle(families.Truncated(upper=40)),
     GeneralizedPoisson(),
 ]
 
@@ -54,7 +56,7 @@ MODELS = {
         "y",
         REGRESSION | {"dispersion": ["free", "formula", "offset"]},
     ),
-    "glm": (cmp.CMPGLM, "y", REGRESSION | {"family": INSTANCES}),
+    "glm": (cmp.CMPGLM, "zeros", REGRESSION | {"family": INSTANCES}),
     "zicmp": (
         cmp.ZICMP,
         "zeros",
@@ -127,7 +129,11 @@ MODELS = {
         | {"covariance": ["robust", "naive", "bias_reduced"]}
         | {"structure": ["Independence", "Exchangeable", "Autoregressive", "Equivalence"]},
     ),
-    "gam": (cmp.CMPGAM, "wavy", REGRESSION | {"family": FAMILIES, "alpha": [None, 0.1]}),
+    "gam": (
+        cmp.CMPGAM,
+        "wavy",
+        REGRESSION | {"family": [*FAMILIES, families.ZeroInflated()], "alpha": [None, 0.1]},
+    ),
     "ingarch": (
         tsa.INGARCH,
         "y",

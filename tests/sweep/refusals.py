@@ -29,7 +29,12 @@ def is_not_cmp(c):
 
 
 def has_zero_part(c):
-    return bool(c.zero_part or c.infl_formula) or c.model in ("zicmp", "ziscmp", "hurdle")
+    is_wrapped = isinstance(c.family, families.ZeroInflated | families.Hurdle)
+    return (
+        is_wrapped
+        or bool(c.zero_part or c.infl_formula)
+        or c.model in ("zicmp", "ziscmp", "hurdle")
+    )
 
 
 # While the model is built or fitted.
@@ -129,7 +134,8 @@ def has_one_cmp(c):
 
 
 def has_inflation(c):
-    return has_zero_part(c) and "hurdle" not in (c.model, c.zero_part) and c.model != "chain"
+    is_hurdle = "hurdle" in (c.model, c.zero_part) or isinstance(c.family, families.Hurdle)
+    return has_zero_part(c) and not is_hurdle and c.model != "chain"
 
 
 def has_groups(c):
@@ -273,7 +279,7 @@ OF_RESULTS = [
     Refusal(
         "needs both fits to converge",
         "test_boundary, test_zero_inflation",
-        model("zicmp", "truncated", "mixed", "cure", "chain"),
+        model("zicmp", "truncated", "mixed", "cure", "chain", "glm"),
         depends=True,
     ),
     Refusal("no bootstrap sample could be fitted", "bootstrap", model("sarmanov"), depends=True),

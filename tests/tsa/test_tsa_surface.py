@@ -3,6 +3,7 @@
 import functools
 import io
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -170,8 +171,11 @@ def test_saved_results_forecast_as_before(name, remove_data, tmp_path):
             return super().find_class(module, name)
 
     fit.save(tmp_path / "fit", remove_data=remove_data)
-    loaded = Recorder(io.BytesIO((tmp_path / "fit").read_bytes())).load()
-    assert {module for module in modules if "statsmodels" in module} == {"statsmodels_cmp.tsa"}
+    content = (tmp_path / "fit").read_bytes()
+    loaded = Recorder(io.BytesIO(content)).load()
+    # The file calls one function of the package, with the public names of its classes.
+    assert {module for module in modules if "statsmodels" in module} == {"statsmodels_cmp"}
+    assert set(re.findall(rb"(statsmodels_cmp[\w.]*):", content)) == {b"statsmodels_cmp.tsa"}
     before, after = (f.get_forecast(2, **ahead(name, NEW[:2])).pmf for f in (fitted(name), loaded))
     pd.testing.assert_frame_equal(before, after, rtol=0, atol=0)
     assert loaded.summary().tables[1].as_text() == fitted(name).summary().tables[1].as_text()

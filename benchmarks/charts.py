@@ -6,27 +6,27 @@ from timing import side_by_side
 from statsmodels_cmp import control
 from statsmodels_cmp.distributions import cmp
 
-LAW = cmp(4, 0.5)
+USUAL = cmp(4, 0.5)
 CHARTS = [
-    control.Shewhart(LAW),
-    control.Shewhart(LAW, alpha=0.0027, n=5),
-    control.MultivariateSum([LAW, cmp(2, 1.5)]),
-    control.EWMA(LAW),
-    control.EWMA(LAW, limits="varying"),
-    control.ModifiedEWMA(LAW),
-    control.DoubleEWMA(LAW),
-    control.HybridEWMA(LAW),
-    control.GWMA(LAW),
-    control.DoubleGWMA(LAW),
-    control.ProgressiveMean(LAW),
-    control.DependentState(LAW, inner=2.6),
-    control.RepetitiveSampling(LAW),
-    control.LambdaCUSUM(LAW, 4.4),
-    control.LambdaCUSUM(LAW, (4.4, 3.6)),
-    control.NuCUSUM(LAW, 0.45),
-    control.JointCUSUM(LAW, 4.4, 0.48),
-    control.CountCUSUM(LAW, 18, 30),
-    control.EWMACUSUM(LAW),
+    control.Shewhart(USUAL),
+    control.Shewhart(USUAL, alpha=0.0027, n=5),
+    control.MultivariateSum([USUAL, cmp(2, 1.5)]),
+    control.EWMA(USUAL),
+    control.EWMA(USUAL, limits="varying"),
+    control.ModifiedEWMA(USUAL),
+    control.DoubleEWMA(USUAL),
+    control.HybridEWMA(USUAL),
+    control.GWMA(USUAL),
+    control.DoubleGWMA(USUAL),
+    control.ProgressiveMean(USUAL),
+    control.DependentState(USUAL, inner=2.6),
+    control.RepetitiveSampling(USUAL),
+    control.LambdaCUSUM(USUAL, 4.4),
+    control.LambdaCUSUM(USUAL, (4.4, 3.6)),
+    control.NuCUSUM(USUAL, 0.45),
+    control.JointCUSUM(USUAL, 4.4, 0.48),
+    control.CountCUSUM(USUAL, 18, 30),
+    control.EWMACUSUM(USUAL),
 ]
 
 

@@ -29,10 +29,10 @@ def faults(rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]
     log_lam, nu, y = sizes(rng), sizes(rng), np.floor(sizes(rng))
     log_lam *= rng.choice([-1, 1], BATCH)
     nu *= rng.choice([-1, 1], BATCH, p=[0.02, 0.98])
-    law = special.cumulants(log_lam, nu)
+    dist = special.cumulants(log_lam, nu)
     pmf, cdf, sf = (f(y, log_lam, nu) for f in (special.log_pmf, special.log_cdf, special.log_sf))
-    ordinary = (law.mean > 1e-100) & (law.mean < 1e12) & (nu < 1e3)
-    back = special.cumulants(special.log_rate(law.mean, nu), nu).mean
+    ordinary = (dist.mean > 1e-100) & (dist.mean < 1e12) & (nu < 1e3)
+    back = special.cumulants(special.log_rate(dist.mean, nu), nu).mean
     draws = np.zeros(BATCH)
     draws[ordinary] = special.draw(log_lam[ordinary], nu[ordinary], rng=rng)
     j = np.arange(TERMS)
@@ -41,17 +41,17 @@ def faults(rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]
     summed = (nu >= 0) & (nu < 1e3) & (np.abs(log_lam) < 1e3) & (terms[:, -1] < log_z - 60)
     mean = np.exp(terms - log_z[:, None]) @ j
     found = {
-        "a number outside the domain": ~(nu >= 0) & np.isfinite(law.log_z),
-        "a negative cumulant": (law.log_z < 0) | (law.mean < 0) | (law.var < 0),
+        "a number outside the domain": ~(nu >= 0) & np.isfinite(dist.log_z),
+        "a negative cumulant": (dist.log_z < 0) | (dist.mean < 0) | (dist.var < 0),
         "a probability above 1": (pmf > 1e-12) | (cdf > 0) | (sf > 0),
         "tails that do not add to 1": np.abs(np.logaddexp(cdf, sf)) > 1e-9,
         "a point above its tail": pmf - cdf > 1e-9 * (1 - cdf),
         "a rate that misses its mean": ordinary
-        & ~np.isclose(back, law.mean, 1e-8, 0)
+        & ~np.isclose(back, dist.mean, 1e-8, 0)
         & (nu > 1e-3),
-        "a wild draw": ordinary & (np.abs(draws - law.mean) > 40 * (1 + np.sqrt(law.var))),
-        "log Z unlike the plain sum": summed & ~np.isclose(law.log_z, log_z, 1e-12, 1e-14),
-        "a mean unlike the plain sum": summed & ~np.isclose(law.mean, mean, 1e-9, 1e-300),
+        "a wild draw": ordinary & (np.abs(draws - dist.mean) > 40 * (1 + np.sqrt(dist.var))),
+        "log Z unlike the plain sum": summed & ~np.isclose(dist.log_z, log_z, 1e-12, 1e-14),
+        "a mean unlike the plain sum": summed & ~np.isclose(dist.mean, mean, 1e-9, 1e-300),
     }
     return found, np.column_stack([log_lam, nu, y])
 

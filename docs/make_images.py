@@ -42,8 +42,8 @@ graphics.plot_forecast(results, 10, ax=left)
 graphics.plot_residual_acf(results, ax=right)
 figure.savefig(IMAGES / "forecast.png", dpi=80)
 
-law = control.phase_one(discoveries.loc[:1909])
-charts = [chart.design(200).chart for chart in (control.Shewhart(law), control.EWMA(law, 0.2))]
+usual = control.phase_one(discoveries.loc[:1909])
+charts = [chart.design(200).chart for chart in (control.Shewhart(usual), control.EWMA(usual, 0.2))]
 figure, (left, right) = plt.subplots(
     1, 2, figsize=(11, 3.6), width_ratios=[3, 2], layout="constrained"
 )

@@ -7,7 +7,7 @@ from ._util import public
 
 @public()
 class BoundaryWarning(ModelWarning):
-    """An estimate lies at the edge of its space, such as ``nu = 0``.
+    """An estimate lies at the boundary of its space, such as ``nu = 0``.
 
     The log-likelihood is the supremum. The parameters named in the message are finite stand-ins
     for infinite values, and their standard errors are NaN.

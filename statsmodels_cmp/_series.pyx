@@ -92,7 +92,7 @@ cdef offsets_of(const int64_t[:, ::1] steps):
 
 
 def forward(const double[::1] table, const int64_t[:, ::1] steps):
-    """Each step's log-likelihood given the past, and the log filtered laws, end to end."""
+    """Each step's log-likelihood given the past, and the log filtered distributions, end to end."""
     cdef int64_t[::1] at = offsets_of(steps)
     cdef double[::1] logs = np.zeros(at[steps.shape[0] + 1]), gains = np.empty(steps.shape[0])
     cdef double zero = 0.0
@@ -137,13 +137,14 @@ cdef double backward(
 
 
 def smooth(const double[::1] table, const int64_t[:, ::1] steps, const double[:, ::1] slopes):
-    """Given all the data: the log-likelihood; the laws of the states, end to end; the expected
-    uses of each cell; and R, where slopes' R + R' slopes is the variance of the path's score.
+    """Given all the data: the log-likelihood; the distributions of the states, end to end; the
+    expected uses of each cell; and R, where slopes' R + R' slopes is the variance of the path's
+    score.
     """
     cdef int64_t[::1] at = offsets_of(steps)
     cdef Py_ssize_t t, i, j, k, move, emit, width = slopes.shape[1], total = at[steps.shape[0] + 1]
     cdef Py_ssize_t most = np.max(np.asarray(steps)[:, 0])
-    cdef double[::1] ahead = np.zeros(total), after = np.zeros(total), laws = np.zeros(total)
+    cdef double[::1] ahead = np.zeros(total), after = np.zeros(total), dists = np.zeros(total)
     cdef double[::1] uses = np.zeros(table.shape[0]), mean = np.zeros(width)
     cdef double[::1] shares = np.empty(most * most)
     cdef double[:, ::1] moments = np.zeros((table.shape[0], width))
@@ -151,25 +152,25 @@ def smooth(const double[::1] table, const int64_t[:, ::1] steps, const double[:,
     cdef double[:, ::1] before = np.zeros((most, width)), now = np.zeros((most, width))
     cdef double share, own, term, value = backward(table, steps, at, ahead, after)
     cdef const Step* step
-    laws[0] = 1.0
+    dists[0] = 1.0
     for t in range(steps.shape[0] if value > -INFINITY else 0):
         step = step_at(steps, t)
         for k in range(width):
             mean[k] = 0.0
         for i in range(at[t + 1] - at[t]):
-            for j in range(step.size if laws[at[t] + i] > 1e-20 else 0):
+            for j in range(step.size if dists[at[t] + i] > 1e-20 else 0):
                 move, emit = step.move + i * step.down + j * step.across, step.emit + j * step.along
                 term = table[move] + ahead[at[t + 1] + j] - after[at[t] + i]
-                share = laws[at[t] + i] * exp(term) if term > -NEGLIGIBLE else 0.0
+                share = dists[at[t] + i] * exp(term) if term > -NEGLIGIBLE else 0.0
                 shares[i * step.size + j] = share
-                laws[at[t + 1] + j] += share
+                dists[at[t + 1] + j] += share
                 for k in range(width if share else 0):
                     mean[k] += share * (slopes[move, k] + slopes[emit, k])
         for j in range(step.size):
             for k in range(width):
                 now[j, k] = 0.0
         for i in range(at[t + 1] - at[t]):
-            for j in range(step.size if laws[at[t] + i] > 1e-20 else 0):
+            for j in range(step.size if dists[at[t] + i] > 1e-20 else 0):
                 move, emit = step.move + i * step.down + j * step.across, step.emit + j * step.along
                 share = shares[i * step.size + j]
                 uses[move] += share
@@ -181,11 +182,11 @@ def smooth(const double[::1] table, const int64_t[:, ::1] steps, const double[:,
                     moments[emit, k] += term
                     now[j, k] += share * (before[i, k] + own)
         for j in range(step.size):
-            share = 1 / laws[at[t + 1] + j] if laws[at[t + 1] + j] > 1e-20 else 0.0
+            share = 1 / dists[at[t + 1] + j] if dists[at[t + 1] + j] > 1e-20 else 0.0
             for k in range(width):
                 before[j, k] = now[j, k] * share
         PyErr_CheckSignals()
-    return value, np.asarray(laws)[1:], np.asarray(uses), np.asarray(moments)
+    return value, np.asarray(dists)[1:], np.asarray(uses), np.asarray(moments)
 
 
 def viterbi(const double[::1] table, const int64_t[:, ::1] steps):

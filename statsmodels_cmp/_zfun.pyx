@@ -1,9 +1,9 @@
 # cython: language_level=3, cdivision=True, initializedcheck=False
-"""The compiled kernel: loops over arrays of CMP laws.
+"""The compiled kernel: loops over arrays of CMP distributions.
 
-A law is given by ``centre`` and ``nu``. With ``mean=None`` the centre is the log rate; otherwise
-it is the log of ``mean``. Every array is one-dimensional, and of the common length or of length
-one. Invalid laws give NaN. The mathematics is in the files under ``_kernel``.
+A distribution is given by ``centre`` and ``nu``. With ``mean=None`` the centre is the log rate;
+otherwise it is the log of ``mean``. Every array is one-dimensional, and of the common length or of
+length one. Invalid distributions give NaN. The mathematics is in the files under ``_kernel``.
 """
 
 import numpy as np
@@ -68,29 +68,29 @@ DESCRIPTION = (
 cdef void describe_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef Job* job = <Job*>data
     cdef Solved solved = nothing_solved()
-    cdef Law law
+    cdef Dist dist
     cdef Moments m
     cdef double lower, upper, slope
     cdef double* out
     cdef Py_ssize_t i, k, n = job.n
     for i in range(start, stop):
         solve_row(job, i, &solved)
-        out, law, m = job.out + i, solved.law, solved.moments
+        out, dist, m = job.out + i, solved.dist, solved.moments
         lower, upper = larger(ceil(at(job.lower, i)), 0.0), floor(at(job.upper, i))
         if solved.status != SOLVED or not (lower <= upper and lower < INFINITY):
             for k in range(11):
                 out[k * n] = INFINITY if solved.status == DIVERGENT else NAN
             continue
-        out[0] = log_rate_of(&law)
+        out[0] = log_rate_of(&dist)
         if lower > 0 or upper < INFINITY:
-            law = summarise_range(&solved.law, lower, upper, &m)
-        slope = m.slope + log_successor(law.base)
-        out[n] = log_sum_of(&law, &m)
-        out[2 * n] = mean_of(&law, &m)
+            dist = summarise_range(&solved.dist, lower, upper, &m)
+        slope = m.slope + log_successor(dist.base)
+        out[n] = log_sum_of(&dist, &m)
+        out[2 * n] = mean_of(&dist, &m)
         out[3 * n], out[4 * n], out[5 * n] = m.var, m.third, m.fourth
-        out[6 * n] = entropy_of(&law, &m)
+        out[6 * n] = entropy_of(&dist, &m)
         out[7 * n] = (
-            log_factorial(law.base) + (law.peak + m.shift) * log_successor(law.base) + m.excess
+            log_factorial(dist.base) + (dist.peak + m.shift) * log_successor(dist.base) + m.excess
         )
         out[8 * n] = slope * m.var
         out[9 * n] = m.var_t + slope * slope * m.var
@@ -98,7 +98,7 @@ cdef void describe_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept 
 
 
 def describe(centre, mean, nu, lower, upper):
-    """The rows of DESCRIPTION, for each law confined to lower..upper."""
+    """The rows of DESCRIPTION, for each distribution confined to lower..upper."""
     cdef Job job = new_job(centre, mean, nu, lower, upper)
     out = np.empty((len(DESCRIPTION), job.n))
     run(describe_rows, &job, out)
@@ -121,12 +121,12 @@ cdef inline void write_row(const Job* job, Py_ssize_t i, Solved* solved) noexcep
         write_constant(to, NAN if job.last < INFINITY else 0.0 if upper == INFINITY else -INFINITY)
     elif job.first > 0 or job.last < INFINITY:
         write_truncated(
-            to, &solved.law, &solved.moments, job.by_mean, lower, upper, job.first, job.last
+            to, &solved.dist, &solved.moments, job.by_mean, lower, upper, job.first, job.last
         )
     elif lower == upper:
-        write_point(to, &solved.law, &solved.moments, job.by_mean, upper)
+        write_point(to, &solved.dist, &solved.moments, job.by_mean, upper)
     else:
-        write_range(to, &solved.law, &solved.moments, job.by_mean, lower, upper)
+        write_range(to, &solved.dist, &solved.moments, job.by_mean, lower, upper)
 
 
 cdef void log_prob_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -170,7 +170,7 @@ cdef void tabulated_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept
 def log_prob(
     centre, mean, nu, lower, upper, bint derivatives, double first=0.0, double last=INFINITY
 ):
-    """log P(lower <= Y <= upper) in row 0, for the law truncated to first..last.
+    """log P(lower <= Y <= upper) in row 0, for the distribution truncated to first..last.
 
     With ``derivatives``, five more rows hold those in c = centre and g = log nu, in the order
     c, g, cc, cg, gg. Many exact counts with one nu are read from a table.
@@ -180,7 +180,8 @@ def log_prob(
     out = np.empty((6 if derivatives else 1, job.n))
     job.only_total = not derivatives
     job.derivatives, job.first, job.last = derivatives, first, last
-    # Past nu = 1000 the law is a staircase in its centre, and nu magnifies the table's error.
+    # Past nu = 1000 the distribution is a staircase in its centre, and nu magnifies the table's
+    # error.
     if not (
         job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
         and job.lower.step == job.upper.step
@@ -220,13 +221,13 @@ def poisson_log_pmf(centre, mean, counts):
     return out[0]
 
 
-cdef inline Status locate(const Job* job, Py_ssize_t i, Law* law) noexcept nogil:
-    """A row's law. In the rate form that takes no sum."""
+cdef inline Status locate(const Job* job, Py_ssize_t i, Dist* dist) noexcept nogil:
+    """A row's distribution. In the rate form that takes no sum."""
     cdef double centre = at(job.centre, i), nu = at(job.nu, i)
     cdef Moments unused
     if job.by_mean or isnan(centre) or not 0 < nu < INFINITY:
-        return resolve(centre, at(job.mean, i), nu, job.by_mean, True, law, &unused)
-    law[0] = law_from_rate(centre, nu)
+        return resolve(centre, at(job.mean, i), nu, job.by_mean, True, dist, &unused)
+    dist[0] = dist_from_rate(centre, nu)
     return SOLVED
 
 
@@ -236,7 +237,7 @@ cdef void draw_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogi
     cdef Stream source = Stream(seed[0], seed[1], seed[2], 1)
     cdef int64_t* out = <int64_t*>job.out + start
     cdef Status status[CHUNK]
-    cdef Law laws[CHUNK]
+    cdef Dist dists[CHUNK]
     cdef Envelope envelopes[CHUNK]
     cdef double tilts[CHUNK]
     cdef Py_ssize_t i, k, count = stop - start if job.centre.step or job.nu.step else 1
@@ -246,20 +247,22 @@ cdef void draw_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogi
     for k in range(count):
         i = start + k
         if job.rates == NULL or isnan(tilts[k]):
-            status[k] = locate(job, i, &laws[k])
+            status[k] = locate(job, i, &dists[k])
         else:
             status[k] = SOLVED
-            laws[k] = law_from_tilt(at(job.mean, i), at(job.centre, i), at(job.nu, i), tilts[k])
-        if status[k] == SOLVED and not fits_int64(&laws[k]):
+            dists[k] = dist_from_tilt(at(job.mean, i), at(job.centre, i), at(job.nu, i), tilts[k])
+        if status[k] == SOLVED and not fits_int64(&dists[k]):
             status[k] = DIVERGENT
     for k in range(count):
         if status[k] == SOLVED:
-            envelopes[k] = envelope_of(&laws[k])
+            envelopes[k] = envelope_of(&dists[k])
     for i in range(stop - start):
         k = i if count > 1 else 0
         out[i] = -<int>status[k]
         if status[k] == SOLVED:
-            out[i] = <int64_t>laws[k].base + <int64_t>draw_offset(&laws[k], &envelopes[k], &source)
+            out[i] = <int64_t>dists[k].base + <int64_t>draw_offset(
+                &dists[k], &envelopes[k], &source
+            )
 
 
 cdef Rates* new_rates(const Job* job) except NULL:
@@ -286,10 +289,10 @@ def tabulated_log_rate(const double[::1] log_mean, const double[::1] nu):
 
 
 def draw(centre, mean, nu, Py_ssize_t size, rng):
-    """``size`` exact draws as int64, one for each law or all from a single law."""
+    """``size`` exact draws as int64, one for each distribution or all from a single one."""
     cdef Job job = new_job(centre, mean, nu, centre, centre)
     if job.n != 1 and job.n != size:
-        raise ValueError(f"cannot make {size} draws from {job.n} laws")
+        raise ValueError(f"cannot make {size} draws from {job.n} dists")
     cdef uint64_t[::1] seeds = rng.integers(2**64, size=3 * (size // CHUNK + 1), dtype=np.uint64)
     job.n, job.seeds = size, &seeds[0]
     out = np.empty((1, size))
@@ -307,7 +310,7 @@ def draw(centre, mean, nu, Py_ssize_t size, rng):
         cause = "its parameters are missing or invalid"
         if draws[row] == -<int>DIVERGENT:
             cause = "its counts are too large for int64 (9.2e18)"
-        raise ValueError(f"cannot draw from law {row}: {cause}")
+        raise ValueError(f"cannot draw from dist {row}: {cause}")
     return draws
 
 

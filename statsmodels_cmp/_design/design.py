@@ -127,7 +127,6 @@ class Design:
         return self.group_labels[codes.astype(int)]
 
     def offset(self, block: str) -> Array | None:
-        block = "main" if block.isdigit() else block  # the margins of a joint model share theirs
         offset = self.vectors.get(offset_keyword(block))
         if block == "main" and "exposure" in self.vectors:
             return np.log(self.vectors["exposure"]) + (0 if offset is None else offset)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._compat import unwrap
 from .._design.design import Design
 from .._design.labels import row_codes
 from .._exceptions import BoundaryWarning
@@ -18,7 +17,7 @@ from .._tables import ShownAsFrame
 from .._typing import Array, Seed
 from .._util import check_alpha, check_choice, check_integer, public, warn
 from ..families._predictors import owner_label
-from .checks import maximum_likelihood_fit
+from .checks import plain_fit
 from .protocols import Refittable, Results
 from .resampling import report_failures, simulated, simulation_design, whole_frequencies
 
@@ -161,7 +160,7 @@ def bootstrap(
     """
     check_choice("method", method, ("case", "cluster", "parametric"))
     seeds = spawn(rng, check_integer("n_boot", n_boot, 2))
-    results = maximum_likelihood_fit(results, "bootstrap", unwrap(results).model._method)
+    results = plain_fit(results, "bootstrap")
     model, design = results.model, dataclasses.replace(results.model._spec.design, index=None)
     if (groups is not None) != (method == "cluster"):
         raise ValueError("groups and method='cluster' go together")
@@ -182,10 +181,11 @@ def bootstrap(
     report_failures(np.array([fit is None for fit in fits]))
     params, unbounded, weights = zip(*(fit for fit in fits if fit is not None), strict=True)
     names = pd.Index(model._spec.layout.names)
-    if (at_edge := np.sum(unbounded, axis=0)).any():
+    if (at_boundary := np.sum(unbounded, axis=0)).any():
         warn(
-            f"in up to {at_edge.max()} of {len(params)} samples {list(names[at_edge > 0])} ended "
-            "at a boundary, so their bse means little; use the percentile intervals of conf_int",
+            f"in up to {at_boundary.max()} of {len(params)} samples "
+            f"{list(names[at_boundary > 0])} ended at a boundary, so their bse means little; use "
+            "the percentile intervals of conf_int",
             BoundaryWarning,
         )
     shares = None if weights[0] is None else pd.DataFrame(weights).rename(columns=owner_label)

@@ -28,12 +28,12 @@ def likelihood_ratio(full: Estimate, null: Estimate) -> float:
     return 0.0 if ratio < 1e-6 else ratio
 
 
-def ratio_test(ratio: float, df: int, on_edge: bool, subject: str) -> HypothesisTest:
-    """The large-sample test of `df` parameters, of which one may lie `on_edge`."""
+def ratio_test(ratio: float, df: int, on_boundary: bool, subject: str) -> HypothesisTest:
+    """The large-sample test of `df` parameters, of which one may lie `on_boundary`."""
     if np.isnan(ratio):
         raise ValueError(f"the test of {subject} needs both fits to converge, but one did not")
     pvalue, dist = stats.chi2.sf(ratio, df), f"chi-square, {df} df"
-    if on_edge:
+    if on_boundary:
         fewer = stats.chi2.sf(ratio, df - 1) if df > 1 else 0.0
         name = f"half chi-square with {df - 1} df" if df > 1 else "half a point mass at 0"
         pvalue = (fewer + pvalue) / 2 if ratio > 0 else 1.0
@@ -57,7 +57,7 @@ def submodel_test(
     subject: str,
     n_boot: int | None,
     *repetition: Any,
-    on_edge: bool = True,
+    on_boundary: bool = True,
 ) -> HypothesisTest:
     """Test the model that `null_of` makes, by the large-sample distribution or by simulating from
     it."""
@@ -65,7 +65,7 @@ def submodel_test(
     null = null_of(model, model._spec.design)
     estimate = null._estimate()
     ratio = likelihood_ratio(results._fit.estimate, estimate)
-    test = ratio_test(ratio, model.nparams - null.nparams, on_edge, subject)
+    test = ratio_test(ratio, model.nparams - null.nparams, on_boundary, subject)
     if n_boot is None:
         return test
     task = functools.partial(

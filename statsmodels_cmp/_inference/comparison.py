@@ -90,7 +90,7 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
 
     Each fit must be a special case of the next, which is checked. The chi-square distribution
     holds where the smaller model is inside the larger one's parameter space, as nu = 1 is. On its
-    edge the p-value is too large, and a warning says so.
+    boundary the p-value is too large, and a warning says so.
 
     Parameters
     ----------
@@ -104,7 +104,9 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
     """
     for name, fit in _named(fits).items():
         is_ours = type(fit).__module__.startswith("statsmodels_cmp")
-        if (is_ours and fit.method != "MLE") or hasattr(fit, "nnz_params"):
+        if (is_ours and not getattr(fit, "_is_maximum_likelihood", False)) or hasattr(
+            fit, "nnz_params"
+        ):
             raise ValueError(f"{name!r} is not a maximum-likelihood fit")
         if is_ours and not fit.converged:
             raise ValueError(f"{name!r} did not converge, so its likelihood is not the maximum")
@@ -115,16 +117,16 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
     named = _named(fits)
     for smaller, larger in itertools.pairwise(table.index):
         try:
-            edge = boundary_of_nesting(named[smaller], named[larger])
+            boundary = boundary_of_nesting(named[smaller], named[larger])
         except NotNested as reason:
             raise ValueError(
                 f"{smaller!r} and {larger!r} are not nested: {reason}. stats.compare gives the AIC "
                 "of any fits"
             ) from None
-        if edge:
+        if boundary:
             warn(
-                f"{smaller!r} lies on the edge of {larger!r} ({edge}), so the chi-square p-value "
-                "is too large: with one degree of freedom, by a factor of 2",
+                f"{smaller!r} lies on the boundary of {larger!r} ({boundary}), so the chi-square "
+                "p-value is too large: with one degree of freedom, by a factor of 2",
                 ValueWarning,
             )
     statistic = statistic.clip(lower=0)

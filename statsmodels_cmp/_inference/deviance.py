@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from .._design.design import CONSTANT
+from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
 from .._probability import CMP
 from .._typing import Array
@@ -93,7 +94,7 @@ def null_fit(results: RegressionResults) -> tuple[float, Array]:
         if slot.block in ("nu", CONSTANT):
             value = results.params[slot.positions[:1]] * (slot.block == CONSTANT)
             held = np.eye(null.nparams)[null._spec.layout.slots[name].positions], value
-    estimate = null._maximum(None, None, held)
+    estimate = null._estimator.of_likelihood.estimate(null, None, Settings(), held)
     return estimate.llf, null._predict(null._spec.design, estimate.params, "mean", None)
 
 

@@ -15,7 +15,7 @@ from .._likelihood.information import expected_information
 from .._likelihood.specification import Specification
 from .._typing import Array, Seed
 from .._util import check_choice
-from .checks import maximum_likelihood_fit
+from .checks import maximum_likelihood_fit, plain_fit
 from .outcome import HypothesisTest
 from .protocols import Refittable, Results
 from .resampling import bootstrap_pvalue, simulation_design
@@ -131,12 +131,12 @@ def test_equidispersion(
         The statistic is chi-square if two-sided. Otherwise it is the signed root, which is
         positive for underdispersion.
     """
-    estimator = getattr(getattr(results, "model", None), "_method", "MLE")
-    method = check_choice("method", method or ("lr" if estimator == "MLE" else "wald"), NAMES)
+    results = plain_fit(results, "test_equidispersion")
+    is_maximum = results._is_maximum_likelihood
+    method = check_choice("method", method or ("lr" if is_maximum else "wald"), NAMES)
     check_choice("alternative", alternative, ("two-sided", "over", "under"))
-    results = maximum_likelihood_fit(
-        results, "test_equidispersion", estimator if method == "wald" and n_boot is None else "MLE"
-    )
+    if method != "wald" or n_boot is not None:
+        maximum_likelihood_fit(results, "test_equidispersion")
     model, at = results.model, dispersion_positions(results.model._spec)
     if method == "score" and not (hasattr(model, "pdf") and "main" in model._spec.layout.slots):
         raise ValueError("the score test needs one regression, not mixtures or series; use 'lr'")
@@ -145,7 +145,7 @@ def test_equidispersion(
     ):
         raise ValueError("a one-sided test needs a single, constant nu")
     if method == "wald" and results._fit.estimate.unbounded[at].any():
-        other = "" if estimator == "MLE" else " on a maximum-likelihood fit, such as smc.mcmp1's"
+        other = "" if is_maximum else " on a maximum-likelihood fit, such as smc.mcmp1's"
         raise ValueError(f"nu is at a boundary, where Wald's test fails; use method='lr'{other}")
     root = _signed_root(
         model, results._fit.estimate, method, None if n_boot else results._fit.covariance

@@ -76,7 +76,7 @@ class Influence(MLEInfluence):
     def __init__(self, results: RegressionResults) -> None:
         if "groups" in results.model._spec.design.vectors:
             raise ValueError("the influence of a row is not defined in a model with groups")
-        if results.model._method != "MLE":
+        if not results.model._estimator.maximizes_likelihood:
             raise ValueError("influence measures need a likelihood model")
         super().__init__(results, hat_matrix_diag=get_hat_matrix_diag(results))
 

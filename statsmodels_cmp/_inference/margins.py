@@ -270,13 +270,16 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
     def summary(self, alpha: float = 0.05) -> Summary:
         """The effects as a printed table."""
         interval, model, options = self.conf_int(alpha), self.results.model, self.margeff_options
-        facts = {
+        attributes = {
             "Dep. Variable:": model.endog_names,
             "Method:": options["method"],
             "At:": options["at"],
         }
         names, printed = list(map(str, self.names)), Summary()
-        title, left = f"{type(model).__name__} Marginal Effects", [(k, [facts[k]]) for k in facts]
+        title, left = (
+            f"{type(model).__name__} Marginal Effects",
+            [(k, [attributes[k]]) for k in attributes],
+        )
         printed.add_table_2cols(self, title, left, [], model.endog_names, names)
         columns = self.results, self.margeff, self.margeff_se, self.tvalues, self.pvalues, interval
         table = summary_params(columns, xname=names, alpha=alpha, use_t=False)

@@ -62,7 +62,7 @@ def _describe_ours(results: Results) -> Description:
     spec, predictors = results.model._spec, {}
     design = spec.design.take(spec.design.active)
     for name, slot in spec.layout.slots.items():
-        offset = design.offset(slot.block)
+        offset = slot.offset(design)
         shift = 0.0 if offset is None else offset
         predictors[name] = Predictor(slot.matrix(design), shift, slot.positions)
     compared = ("endog", "groups", "var_weights", *spec.layout.known)
@@ -114,7 +114,7 @@ def _bounds(family: Family) -> tuple[float, float]:
 
 
 def _count_part(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -> str | None:
-    """Put `eta` on the larger family's scale. Returns the edge of it on which they lie, if any."""
+    """Put `eta` on the larger family's scale. Returns the boundary on which they lie, if any."""
     if small == large or (small.is_poisson and large.is_poisson):
         return None
     if small.is_custom or large.is_custom:
@@ -137,23 +137,23 @@ def _count_part(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -
         if small.name != large.name and not (small.models_mean and large.models_mean):
             eta["main"] = large.main_for(distribution)
     if "nu" in large.predictors and "nu" not in small.predictors:
-        is_edge = small.is_poisson if large.name == "negbin" else small.nu == 0
-        if not is_edge:  # the geometric is the negative binomial at alpha = 1
+        is_boundary = small.is_poisson if large.name == "negbin" else small.nu == 0
+        if not is_boundary:  # the geometric is the negative binomial at alpha = 1
             eta["nu"] = np.log(distribution.nu if large.name != "negbin" else np.ones(1))
-        return ("alpha = 0" if large.name == "negbin" else "nu = 0") if is_edge else None
+        return ("alpha = 0" if large.name == "negbin" else "nu = 0") if is_boundary else None
     return None
 
 
 def _as_regression(small: Family, large: Family, eta: dict[str, Array]) -> str | None:
     if _bounds(small) != _bounds(large):
         raise NotNested("their ranges of counts differ")
-    edge = None
+    boundary = None
     if isinstance(large, InflatedFamily):
         kinds = [
             (f.link, f.hurdle) if isinstance(f, InflatedFamily) else None for f in (small, large)
         ]
         if kinds[0] is None and not large.hurdle:
-            edge = "no extra zeros; see test_zero_inflation"
+            boundary = "no extra zeros; see test_zero_inflation"
         elif kinds[0] != kinds[1]:
             with np.errstate(all="ignore"):
                 distribution = small.distribution(
@@ -165,7 +165,7 @@ def _as_regression(small: Family, large: Family, eta: dict[str, Array]) -> str |
                 )
                 chance: Any = zero if large.hurdle else (zero - own) / (1 - own)
                 eta["infl"] = np.asarray(LINKS[large.link][1](chance))
-    return _count_part(small.core, large.core, eta) or edge
+    return _count_part(small.core, large.core, eta) or boundary
 
 
 def _as_statsmodels_kinds(small: Description, large: Description) -> str | None:
@@ -191,8 +191,8 @@ def _by_option(name: str, small: Any, large: Any, model: Any) -> str | None:
     if name == "family" and isinstance(large, str) and small in ("poisson", "binomial"):
         return {"negbin": "alpha = 0", "beta-binomial": "rho = 0", "clumped": "rho = 0"}.get(large)
     if name == "nu" and large is None:
-        is_edge = small == 0 and model._spec.family.nu_link == "log"
-        return "nu = 0" if is_edge else None
+        is_boundary = small == 0 and model._spec.family.nu_link == "log"
+        return "nu = 0" if is_boundary else None
     if name == "held" and large.items() <= small.items():
         return None
     if name == "order" and getattr(model, "copula", "gaussian") == "gaussian":
@@ -215,14 +215,14 @@ def _as_same_class(small: Description, large: Description) -> str | None:
         options["family"] = (
             other._options["family"] if other._options["family"] != "negbin" else "poisson"
         )
-    edges = [
+    boundaries = [
         _by_option(name, options[name], other._options[name], other)
         for name in sorted(options.keys() & other._options.keys() - FREE_OPTIONS)
         if options[name] != other._options[name]
     ]
     if "infl" in large.predictors and "infl" not in small.predictors:
-        edges.append("no extra zeros")
-    return next(filter(None, edges), None)
+        boundaries.append("no extra zeros")
+    return next(filter(None, boundaries), None)
 
 
 def _require_span(large: Description, eta: dict[str, Array]) -> None:
@@ -265,7 +265,7 @@ def _in_order_of(small: Description, large: Description) -> Array | slice | None
 
 
 def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
-    """The edge of the larger model on which the smaller lies, or None if it lies inside.
+    """The boundary of the larger model on which the smaller lies, or None if it lies inside.
 
     Raises NotNested if it does neither.
     """
@@ -279,15 +279,15 @@ def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
     else:
         raise NotNested("their rows cannot be matched; fit both to the rows in one order")
     if _is_one_regression(small.family) and _is_one_regression(large.family):
-        edge = _as_regression(small.family, large.family, eta)  # type: ignore[arg-type]
+        boundary = _as_regression(small.family, large.family, eta)  # type: ignore[arg-type]
     elif small.family is None or not large.is_ours:
-        edge = _as_statsmodels_kinds(small, large)
+        boundary = _as_statsmodels_kinds(small, large)
     else:
-        edge = _as_same_class(small, large)
+        boundary = _as_same_class(small, large)
     _require_span(large, eta)
     if large.is_ours and _n_effects(large) > _n_effects(small):
         return "a variance of 0; see test_random_effects"
-    return edge
+    return boundary
 
 
 def _n_effects(description: Description) -> int:

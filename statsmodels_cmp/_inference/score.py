@@ -97,7 +97,7 @@ def score_test(
     HypothesisTest
     """
     check_choice("hypothesis", hypothesis, ("joint", "separate"))
-    if results.method != "MLE":
+    if not results._is_maximum_likelihood:
         raise ValueError("score_test needs a maximum-likelihood fit")
     kind = str(cov_type or results.cov_type).lower()
     kind = {"eim": "nonrobust", "oim": "nonrobust"}.get(
@@ -115,8 +115,8 @@ def score_test(
         model, point, is_new = _extended(model, point, exog_extra)
         nuisance = np.eye(point.size)[:, ~is_new] @ nuisance
         tested = np.eye(point.size)[:, is_new]
-    elif "_constraints" in results._facts:
-        tested = linalg.orth(results._facts["_constraints"][0].T)
+    elif "_constraints" in results._attributes:
+        tested = linalg.orth(results._attributes["_constraints"][0].T)
     elif k_constraints is None or kind != "nonrobust":
         raise ValueError(
             "give exog_extra, a constrained fit, or k_constraints with cov_type='nonrobust'"
@@ -143,7 +143,7 @@ def score_test(
     if kind != "nonrobust":
         spread = _robust_spread(model.score_obs(point) @ lever, model, kind, results, cov_kwds)
     statistic = (score @ lever) @ np.linalg.solve(spread, score @ lever)
-    df = size if exog_extra is not None or "_constraints" in results._facts else k_constraints
+    df = size if exog_extra is not None or "_constraints" in results._attributes else k_constraints
     return ScoreTest(statistic, stats.chi2.sf(statistic, df), df, "chi2", "Score test")
 
 

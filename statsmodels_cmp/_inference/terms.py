@@ -26,7 +26,7 @@ def all_terms(spec: Specification) -> dict[str, Term]:
     """Each term, named as its parameters are: "g", "lognu_g", "c2_g"."""
     terms, names = {}, spec.layout.names
     for slot in spec.layout.slots.values():
-        if slot.block.startswith("re"):  # a variance has no Wald test
+        if slot.predictor.role == "loading":  # a variance has no Wald test
             continue
         block = spec.design.blocks[slot.block]
         own = (

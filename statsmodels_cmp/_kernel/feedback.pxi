@@ -23,7 +23,7 @@ def draw_series(
     cdef int64_t[:, ::1] counts = np.empty((centres.shape[0], steps), dtype=np.int64)
     cdef double centre, log_centre
     cdef bint logged = not isnan(threshold)
-    cdef Law law
+    cdef Dist dist
     cdef Moments moments
     cdef Envelope envelope
     for path in range(centres.shape[0]):
@@ -36,13 +36,13 @@ def draw_series(
             if not (
                 resolve(
                     log_centre if by_mean else nu * log_centre, exp(log_centre), nu, by_mean,
-                    True, &law, &moments,
+                    True, &dist, &moments,
                 ) == SOLVED
-                and fits_int64(&law)
+                and fits_int64(&dist)
             ):
                 raise ValueError(f"cannot draw step {t + 1}: the series explodes")
-            envelope = envelope_of(&law)
-            counts[path, t] = <int64_t>law.base + <int64_t>draw_offset(&law, &envelope, &source)
+            envelope = envelope_of(&dist)
+            counts[path, t] = <int64_t>dist.base + <int64_t>draw_offset(&dist, &envelope, &source)
             centres[path, lags + t] = centre
             responses[path, lags + t] = (
                 log(larger(counts[path, t], threshold)) if logged else counts[path, t]

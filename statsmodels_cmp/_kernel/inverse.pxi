@@ -1,10 +1,10 @@
-# The law with a given mean.
+# The distribution with a given mean.
 
 cdef double TINY_MEAN = 1e-150  # below this, lam is the mean to every digit
 
 
 cdef inline double three_point_tilt(double mean, double nu, double base) noexcept nogil:
-    """Exact for the law on the nearest count and its neighbours: the limit as nu grows."""
+    """Exact for the distribution on the nearest count and its neighbours: the limit as nu grows."""
     cdef double nearest = larger(base + (mean - base >= 0.5), 1.0)
     cdef double gap = mean - nearest, log_product = nu * log_step(nearest, -1.0)
     cdef double inner = (1 - gap) if gap >= 0 else mean - base
@@ -30,10 +30,10 @@ cdef inline double first_tilt(double mean, double nu, double base) noexcept nogi
     return nu * log(mean / a) - (1 - nu) * log1p(1 / mean) * (0.5 + 0.5 / (1 + 2.2 * nu * mean))
 
 
-cdef inline void nudge(Law* law, Moments* m, double step) noexcept nogil:
+cdef inline void nudge(Dist* dist, Moments* m, double step) noexcept nogil:
     """Follow a minute change of tilt by Taylor's formula, which spares one sum."""
     cdef double moved = step * (m.var + 0.5 * step * m.third)
-    law.tilt += step
+    dist.tilt += step
     m.log_sum += step * (m.shift + 0.5 * step * m.var)
     m.shift += moved
     m.excess += m.slope * moved + 0.5 * step * step * m.third_yyt
@@ -44,22 +44,22 @@ cdef inline void nudge(Law* law, Moments* m, double step) noexcept nogil:
         m.third += step * m.fourth
 
 
-cdef Law law_from_mean(double mean, double log_mean, double nu, Moments* out) noexcept nogil:
-    """Solve for the law and its moments. The tilt is NaN if no double represents it."""
-    cdef Law law = Law(0.0, log_mean, nu, 0.0)
+cdef Dist dist_from_mean(double mean, double log_mean, double nu, Moments* out) noexcept nogil:
+    """Solve for the distribution and its moments. The tilt is NaN if no double represents it."""
+    cdef Dist dist = Dist(0.0, log_mean, nu, 0.0)
     cdef double base = floor(mean), below = -INFINITY, above = INFINITY, limit = 0.7
     cdef double tilt, miss, step, sigma, bend, twist
     if mean < TINY_MEAN:
-        summarise(&law, 0.0, INFINITY, out)
-        return law
+        summarise(&dist, 0.0, INFINITY, out)
+        return dist
     tilt = first_tilt(mean, nu, base)
     for _ in range(200):
-        law.base, law.tilt = base, tilt
-        centre_on_mode(&law)
-        summarise(&law, 0.0, INFINITY, out)
-        miss = ((mean - law.base) - law.peak) - out.shift
+        dist.base, dist.tilt = base, tilt
+        centre_on_mode(&dist)
+        summarise(&dist, 0.0, INFINITY, out)
+        miss = ((mean - dist.base) - dist.peak) - out.shift
         if miss == 0 or nu == 0:
-            return law
+            return dist
         if not isfinite(out.var):
             break
         step, sigma = miss / out.var, sqrt(larger(out.var, 1.0))
@@ -76,18 +76,18 @@ cdef Law law_from_mean(double mean, double log_mean, double nu, Moments* out) no
             twist = step * step * out.fourth / out.var
             step *= (1 + bend / 2) / (1 + bend + twist / 6)
         if fabs(step) * sigma < 1e-7:
-            nudge(&law, out, step)
-            return law
+            nudge(&dist, out, step)
+            return dist
         if not below < tilt + step < above:
             if not (isfinite(below) and isfinite(above)):
                 step = copysign(limit / sigma, miss)
             else:
                 step = 0.5 * (below + above) - tilt
         if tilt + step == tilt:
-            return law
+            return dist
         tilt += step
-    law.tilt = NAN
-    return law
+    dist.tilt = NAN
+    return dist
 
 
 cdef enum Status:
@@ -97,21 +97,21 @@ cdef enum Status:
 
 
 cdef inline Status resolve(
-    double centre, double mean, double nu, bint by_mean, bint only_total, Law* law,
+    double centre, double mean, double nu, bint by_mean, bint only_total, Dist* dist,
     Moments* moments,
 ) noexcept nogil:
-    """The law with log rate `centre`, or with log mean `centre` and mean `mean`."""
+    """The distribution with log rate `centre`, or with log mean `centre` and mean `mean`."""
     if isnan(centre) or not 0 <= nu < INFINITY:
         return INVALID
     if by_mean:
         if mean == INFINITY:
             return DIVERGENT
-        law[0] = law_from_mean(mean, centre, nu, moments)
+        dist[0] = dist_from_mean(mean, centre, nu, moments)
     else:
         if centre >= 0 and nu == 0:
             return DIVERGENT
-        law[0] = law_from_rate(centre, nu)
-        if law.base == INFINITY:
+        dist[0] = dist_from_rate(centre, nu)
+        if dist.base == INFINITY:
             return DIVERGENT
-        summarise(law, 0.0, INFINITY, moments, only_total)
-    return INVALID if isnan(law.tilt) or isnan(moments.log_sum) else SOLVED
+        summarise(dist, 0.0, INFINITY, moments, only_total)
+    return INVALID if isnan(dist.tilt) or isnan(moments.log_sum) else SOLVED

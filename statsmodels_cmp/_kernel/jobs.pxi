@@ -16,7 +16,7 @@ cdef struct Job:
     Column nu
     Column lower
     Column upper
-    double first  # the law is truncated to first..last
+    double first  # the distribution is truncated to first..last
     double last
     bint by_mean
     bint derivatives
@@ -27,13 +27,13 @@ cdef struct Job:
     double* out
 
 
-# The last law solved, which the next row often shares.
+# The last distribution solved, which the next row often shares.
 cdef struct Solved:
     double centre
     double mean
     double nu
     Status status
-    Law law
+    Dist dist
     Moments moments
 
 
@@ -91,5 +91,5 @@ cdef inline void solve_row(const Job* job, Py_ssize_t i, Solved* last) noexcept 
     if centre != last.centre or nu != last.nu or mean != last.mean:
         last.centre, last.mean, last.nu = centre, mean, nu
         last.status = resolve(
-            centre, mean, nu, job.by_mean, job.only_total, &last.law, &last.moments
+            centre, mean, nu, job.by_mean, job.only_total, &last.dist, &last.moments
         )

@@ -1,7 +1,7 @@
 # Log-probabilities and their derivatives in (centre, log nu), where the centre is the log rate
 # or the log mean.
 
-# What the derivatives need of a law. T is the residual of log Y! on Y.
+# What the derivatives need of a distribution. T is the residual of log Y! on Y.
 cdef struct Shape:
     double mean
     double precision  # mean / variance
@@ -19,9 +19,9 @@ cdef struct Output:
     bint derivatives
 
 
-cdef inline Shape shape_of(const Law* law, const Moments* m, bint by_mean) noexcept nogil:
-    cdef double mean = mean_of(law, m)
-    cdef double slope = m.slope + log_successor(law.base)
+cdef inline Shape shape_of(const Dist* dist, const Moments* m, bint by_mean) noexcept nogil:
+    cdef double mean = mean_of(dist, m)
+    cdef double slope = m.slope + log_successor(dist.base)
     cdef double inverse
     if mean < 1e-100:
         return Shape(mean, 1.0, slope, 0.0, 1.0, 0.0, 0.0)
@@ -66,21 +66,21 @@ cdef inline void write_constant(Output to, double value) noexcept nogil:
 
 
 cdef inline void write_point(
-    Output to, const Law* law, const Moments* m, bint by_mean, double x
+    Output to, const Dist* dist, const Moments* m, bint by_mean, double x
 ) noexcept nogil:
-    cdef double d = x - law.base, excess = excess_at(law.base, d)
-    cdef double y = (d - law.peak) - m.shift
+    cdef double d = x - dist.base, excess = excess_at(dist.base, d)
+    cdef double y = (d - dist.peak) - m.shift
     cdef Shape shape
     to.out[0] = -m.log_sum
-    if d != law.peak:
-        to.out[0] += (d - law.peak) * law.tilt - law.nu * excess
+    if d != dist.peak:
+        to.out[0] += (d - dist.peak) * dist.tilt - dist.nu * excess
     if to.derivatives:
-        shape = shape_of(law, m, by_mean)
-        write_derivatives(to, &shape, law.nu, by_mean, y, excess - m.excess - m.slope * y)
+        shape = shape_of(dist, m, by_mean)
+        write_derivatives(to, &shape, dist.nu, by_mean, y, excess - m.excess - m.slope * y)
 
 
 cdef void write_range(
-    Output to, const Law* law, const Moments* m, bint by_mean, double lower, double upper
+    Output to, const Dist* dist, const Moments* m, bint by_mean, double lower, double upper
 ) noexcept nogil:
     """log P(lower <= Y <= upper).
 
@@ -88,35 +88,35 @@ cdef void write_range(
     of their Hessians plus the covariance of their gradients.
     """
     cdef Moments inside
-    cdef Law part = summarise_range(law, lower, upper, &inside)
-    cdef double moved = part.base - law.base, turn = log_step(law.base, moved)
+    cdef Dist part = summarise_range(dist, lower, upper, &inside)
+    cdef double moved = part.base - dist.base, turn = log_step(dist.base, moved)
     cdef double y, excess, along_centre, along_nu
     cdef Shape shape
-    to.out[0] = smaller(0.0, log_weight(law, moved + part.peak) + (inside.log_sum - m.log_sum))
+    to.out[0] = smaller(0.0, log_weight(dist, moved + part.peak) + (inside.log_sum - m.log_sum))
     if not to.derivatives:
         return
-    shape = shape_of(law, m, by_mean)
-    y = (moved + part.peak - law.peak) + (inside.shift - m.shift)
-    excess = inside.excess + excess_at(law.base, moved) + (part.peak + inside.shift) * turn
-    write_derivatives(to, &shape, law.nu, by_mean, y, excess - m.excess - m.slope * y)
+    shape = shape_of(dist, m, by_mean)
+    y = (moved + part.peak - dist.peak) + (inside.shift - m.shift)
+    excess = inside.excess + excess_at(dist.base, moved) + (part.peak + inside.shift) * turn
+    write_derivatives(to, &shape, dist.nu, by_mean, y, excess - m.excess - m.slope * y)
     along_centre = shape.precision if by_mean else 1.0
-    along_nu = law.nu * (m.slope - (inside.slope + turn) - (0.0 if by_mean else shape.slope))
+    along_nu = dist.nu * (m.slope - (inside.slope + turn) - (0.0 if by_mean else shape.slope))
     to.out[3 * to.stride] += along_centre * along_centre * inside.var
     to.out[4 * to.stride] += along_centre * along_nu * inside.var
-    to.out[5 * to.stride] += along_nu * along_nu * inside.var + law.nu * law.nu * inside.var_t
+    to.out[5 * to.stride] += along_nu * along_nu * inside.var + dist.nu * dist.nu * inside.var_t
 
 
 cdef void write_truncated(
-    Output to, const Law* law, const Moments* m, bint by_mean, double lower, double upper,
+    Output to, const Dist* dist, const Moments* m, bint by_mean, double lower, double upper,
     double first, double last,
 ) noexcept nogil:
     """log P(lower <= Y <= upper, given first <= Y <= last).
 
-    The law on the window is an exponential family of its own. Working with it, and not with a
-    ratio of two probabilities, keeps every digit when the window lies far in a tail.
+    The distribution on the window is an exponential family of its own. Working with it, and not
+    with a ratio of two probabilities, keeps every digit when the window lies far in a tail.
     """
     cdef Moments inside
-    cdef Law part = summarise_range(law, first, last, &inside)
+    cdef Dist part = summarise_range(dist, first, last, &inside)
     cdef double* d = to.out
     cdef double by_centre, by_nu, slope, bend, cross
     cdef Py_ssize_t k = to.stride
@@ -126,14 +126,14 @@ cdef void write_truncated(
     else:
         write_range(to, &part, &inside, False, lower, upper)
     if by_mean and to.derivatives:  # the chain rule through log(lam)
-        s = shape_of(law, m, True)
-        by_centre, by_nu = s.precision, law.nu * s.slope
+        s = shape_of(dist, m, True)
+        by_centre, by_nu = s.precision, dist.nu * s.slope
         slope, bend, cross = d[k], d[3 * k], d[4 * k]
         d[k] = by_centre * slope
         d[2 * k] += by_nu * slope
         d[3 * k] = by_centre * (by_centre * bend + slope * (1 - s.precision * s.yyy))
-        d[4 * k] = by_centre * (cross + by_nu * bend + slope * law.nu * s.yyt)
-        d[5 * k] += by_nu * (2 * cross + by_nu * bend + slope) - slope * law.nu * law.nu * s.ytt
+        d[4 * k] = by_centre * (cross + by_nu * bend + slope * dist.nu * s.yyt)
+        d[5 * k] += by_nu * (2 * cross + by_nu * bend + slope) - slope * dist.nu * dist.nu * s.ytt
 
 
 cdef inline double poisson_surprise(double x, double mean, double log_mean) noexcept nogil:

@@ -1,4 +1,5 @@
-# A table of the inverse of the mean, for drawing from many laws that differ in mean and in nu.
+# A table of the inverse of the mean, for drawing from many distributions that differ in mean and in
+# nu.
 #
 # It holds log(lam / mean^nu) on a fixed grid of tiles in (log mean, log nu). A tile is fitted
 # only if enough rows fall in it, and used only if it passes a check at its corners. Its
@@ -8,7 +9,7 @@ cdef enum:
     TILES_ACROSS = 96   # log mean from -10 to 22
     TILES_DOWN = 20     # log nu from -10 to 3.3; above that the inverse is a staircase
     N_TILES = 1920
-    ROWS_PER_TILE = 300  # a tile costs 196 solved laws
+    ROWS_PER_TILE = 300  # a tile costs 196 solved distributions
     MOST_TILES = 512
 
 cdef double TILE_WIDTH = 1.0 / 3
@@ -35,8 +36,8 @@ cdef double tilt_in_tile(int tile, double s, double t, double* allowed) noexcept
     cdef double log_mean = (tile % TILES_ACROSS + (s + 1) / 2) * TILE_WIDTH - 10
     cdef double nu = exp((tile // TILES_ACROSS + (t + 1) / 2) * TILE_HEIGHT - 10)
     cdef Moments m
-    cdef Law law = law_from_mean(exp(log_mean), log_mean, nu, &m)
-    cdef double tilt = law.tilt + nu * turn_to_mean(&law, &m)
+    cdef Dist dist = dist_from_mean(exp(log_mean), log_mean, nu, &m)
+    cdef double tilt = dist.tilt + nu * turn_to_mean(&dist, &m)
     allowed[0] = 2e-13 * (1 / sqrt(larger(m.var, 1.0)) + fabs(tilt))
     return tilt
 
@@ -125,11 +126,13 @@ cdef void look_up_tilts(
         tilts[rows[i]] = sum_powers(powers[i], t[i])
 
 
-cdef inline Law law_from_tilt(double mean, double log_mean, double nu, double tilt) noexcept nogil:
-    cdef Law law = Law(<double><int64_t>mean, tilt, nu, 0.0)
-    if law.base < 64:
-        law.tilt -= nu * (LOG_SUCCESSOR[<int>law.base] - log_mean)
+cdef inline Dist dist_from_tilt(
+    double mean, double log_mean, double nu, double tilt
+) noexcept nogil:
+    cdef Dist dist = Dist(<double><int64_t>mean, tilt, nu, 0.0)
+    if dist.base < 64:
+        dist.tilt -= nu * (LOG_SUCCESSOR[<int>dist.base] - log_mean)
     else:
-        law.tilt -= nu * log1p((law.base + 1 - mean) / mean)
-    centre_on_mode(&law)
-    return law
+        dist.tilt -= nu * log1p((dist.base + 1 - mean) / mean)
+    centre_on_mode(&dist)
+    return dist

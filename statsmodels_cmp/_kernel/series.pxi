@@ -1,6 +1,7 @@
-# Sums over the CMP series, for one law and one range of counts.
+# Sums over the CMP series, for one distribution and one range of counts.
 #
-# A law is held about a whole number `base` near its mode. With a = base + 1 and d = x - base,
+# A distribution is held about a whole number `base` near its mode. With a = base + 1 and d = x -
+# base,
 #
 #     log weight(x) = d * tilt - nu * excess(d),   tilt = log(lam) - nu log(a),
 #     excess(d)     = log x! - log base! - d log(a).
@@ -54,7 +55,7 @@ cdef void fill_series_tables():
         GAUSS_NODES[k], GAUSS_WEIGHTS[k] = (nodes[k] + 1) / 2, weights[k] / 2
 
 
-cdef struct Law:
+cdef struct Dist:
     double base
     double tilt
     double nu
@@ -140,67 +141,67 @@ cdef inline double excess_at(double base, double d) noexcept nogil:
     return stirling_excess(d, base + 1, 1 / (base + 1), stirling_error_after(base))
 
 
-cdef inline double log_weight(const Law* law, double d) noexcept nogil:
+cdef inline double log_weight(const Dist* dist, double d) noexcept nogil:
     """The log of the term at offset d, relative to the peak."""
-    if d == law.peak:
+    if d == dist.peak:
         return 0.0
-    return (d - law.peak) * law.tilt - law.nu * excess_at(law.base, d)
+    return (d - dist.peak) * dist.tilt - dist.nu * excess_at(dist.base, d)
 
 
-cdef inline void move_base(Law* law, double base) noexcept nogil:
-    if base < 0.5 * law.base and law.base >= 64:  # the difference of the two could lose the smaller
-        law.tilt -= law.nu * log((base + 1) / (law.base + 1))
-    elif base != law.base:
-        law.tilt -= law.nu * log_step(law.base, base - law.base)
-    law.base = base
-    law.peak = 1.0 if law.tilt > 0 else 0.0
+cdef inline void move_base(Dist* dist, double base) noexcept nogil:
+    if base < 0.5 * dist.base and dist.base >= 64:  # their difference could lose the smaller
+        dist.tilt -= dist.nu * log((base + 1) / (dist.base + 1))
+    elif base != dist.base:
+        dist.tilt -= dist.nu * log_step(dist.base, base - dist.base)
+    dist.base = base
+    dist.peak = 1.0 if dist.tilt > 0 else 0.0
 
 
-cdef inline void centre_on_mode(Law* law) noexcept nogil:
+cdef inline void centre_on_mode(Dist* dist) noexcept nogil:
     """Make base and base + 1 the two likeliest counts."""
     cdef double base = 0.0
-    if fabs(law.tilt) * (law.base + 1) <= 0.4 * law.nu or (law.base == 0 and law.tilt <= 0):
-        base = law.base
-    elif law.nu > 0 and law.base < 64:
-        base = whole_part(larger((law.base + 1) * exp(law.tilt / law.nu) - 0.5, 0.0))
-    elif law.nu > 0:
-        base = law.base + floor((law.base + 1) * expm1(law.tilt / law.nu) + 0.5)
-    move_base(law, larger(base, 0.0))
+    if fabs(dist.tilt) * (dist.base + 1) <= 0.4 * dist.nu or (dist.base == 0 and dist.tilt <= 0):
+        base = dist.base
+    elif dist.nu > 0 and dist.base < 64:
+        base = whole_part(larger((dist.base + 1) * exp(dist.tilt / dist.nu) - 0.5, 0.0))
+    elif dist.nu > 0:
+        base = dist.base + floor((dist.base + 1) * expm1(dist.tilt / dist.nu) + 0.5)
+    move_base(dist, larger(base, 0.0))
 
 
-cdef inline Law law_from_rate(double log_lam, double nu) noexcept nogil:
-    """The law of a valid (log_lam, nu). Its base is infinite if the mode overflows."""
-    cdef Law law = Law(0.0, log_lam, nu, 0.0)
+cdef inline Dist dist_from_rate(double log_lam, double nu) noexcept nogil:
+    """The distribution of a valid (log_lam, nu). Its base is infinite if the mode overflows."""
+    cdef Dist dist = Dist(0.0, log_lam, nu, 0.0)
     cdef double centre
     if log_lam <= 0:
-        return law
+        return dist
     centre = exp(log_lam / nu) if nu > 0 else INFINITY
-    law.base = floor(centre - 0.5)
-    if law.base < 64:
-        law.tilt = log_lam - nu * LOG_SUCCESSOR[<int>law.base]
-    elif law.base < INFINITY:
+    dist.base = floor(centre - 0.5)
+    if dist.base < 64:
+        dist.tilt = log_lam - nu * LOG_SUCCESSOR[<int>dist.base]
+    elif dist.base < INFINITY:
         # Read off the rounded centre: the direct difference could misplace a huge mode by
         # many standard deviations.
-        law.tilt = nu * log1p(((centre - law.base) - 1) / (law.base + 1))
-    law.peak = 1.0 if law.tilt > 0 else 0.0
-    return law
+        dist.tilt = nu * log1p(((centre - dist.base) - 1) / (dist.base + 1))
+    dist.peak = 1.0 if dist.tilt > 0 else 0.0
+    return dist
 
 
-cdef inline double log_rate_of(const Law* law) noexcept nogil:
-    return law.tilt + law.nu * log_successor(law.base)
+cdef inline double log_rate_of(const Dist* dist) noexcept nogil:
+    return dist.tilt + dist.nu * log_successor(dist.base)
 
 
-cdef inline double descent_right(const Law* law) noexcept nogil:
+cdef inline double descent_right(const Dist* dist) noexcept nogil:
     """The fall in log weight from the peak to the next count."""
-    if law.peak == 0:
-        return -law.tilt
-    return law.nu * log_step(law.base, 1.0) - law.tilt
+    if dist.peak == 0:
+        return -dist.tilt
+    return dist.nu * log_step(dist.base, 1.0) - dist.tilt
 
 
-cdef inline double descent_left(const Law* law) noexcept nogil:
-    if law.peak == 1:
-        return law.tilt
-    return law.tilt - law.nu * log_step(law.base, -1.0)
+cdef inline double descent_left(const Dist* dist) noexcept nogil:
+    if dist.peak == 1:
+        return dist.tilt
+    return dist.tilt - dist.nu * log_step(dist.base, -1.0)
 
 
 cdef inline double distance_to_fall(double descent, double curvature, double drop) noexcept nogil:
@@ -208,128 +209,130 @@ cdef inline double distance_to_fall(double descent, double curvature, double dro
     return 2 * drop / (descent + sqrt(descent * descent + 2 * curvature * drop))
 
 
-cdef inline double reach_right(const Law* law) noexcept nogil:
+cdef inline double reach_right(const Dist* dist) noexcept nogil:
     """A distance from the peak beyond which terms are negligible (Bernstein's inequality)."""
-    cdef double descent = larger(descent_right(law), 0.0)
-    cdef double inverse = 1 / (law.base + law.peak + 1)
+    cdef double descent = larger(descent_right(dist), 0.0)
+    cdef double inverse = 1 / (dist.base + dist.peak + 1)
     cdef double linear, square
-    if descent > DROP or law.nu > 1e100:
+    if descent > DROP or dist.nu > 1e100:
         return 3.0
-    if law.nu == 0:
+    if dist.nu == 0:
         return 2 + ceil(DROP / descent)
     linear = descent - DROP * inverse / 3
-    square = (descent / 3 + law.nu / 2) * inverse
+    square = (descent / 3 + dist.nu / 2) * inverse
     if linear > 0:
         return 2 + ceil(distance_to_fall(linear, 2 * square, DROP))
     return 2 + ceil((sqrt(linear * linear + 4 * square * DROP) - linear) / (2 * square))
 
 
-cdef inline double reach_left(const Law* law) noexcept nogil:
-    cdef double mode = law.base + law.peak
+cdef inline double reach_left(const Dist* dist) noexcept nogil:
+    cdef double mode = dist.base + dist.peak
     if mode < 8:
         return mode
-    return 2 + ceil(distance_to_fall(larger(descent_left(law), 0.0), law.nu / mode, DROP))
+    return 2 + ceil(distance_to_fall(larger(descent_left(dist), 0.0), dist.nu / mode, DROP))
 
 
-cdef void flush(Nodes* nodes, const Law* law) noexcept nogil:
+cdef void flush(Nodes* nodes, const Dist* dist) noexcept nogil:
     cdef double excess[CAPACITY]
     cdef double d
     cdef int i
     while nodes.count % LANES:
-        nodes.offset[nodes.count], nodes.rule[nodes.count] = law.peak, 0.0
+        nodes.offset[nodes.count], nodes.rule[nodes.count] = dist.peak, 0.0
         nodes.count += 1
-    loops.excesses(nodes.count, nodes.offset, law.base + 1, stirling_error_after(law.base), excess)
+    loops.excesses(
+        nodes.count, nodes.offset, dist.base + 1, stirling_error_after(dist.base), excess
+    )
     for i in range(nodes.count):
         d = nodes.offset[i]
-        if d == 0 or d == 1 or (law.base + d < STIRLING_FROM and d == floor(d)):
-            excess[i] = excess_at(law.base, d)
+        if d == 0 or d == 1 or (dist.base + d < STIRLING_FROM and d == floor(d)):
+            excess[i] = excess_at(dist.base, d)
     loops.weigh(
-        nodes.count, nodes.offset, excess, nodes.rule, law.peak, law.tilt, law.nu, nodes.sums
+        nodes.count, nodes.offset, excess, nodes.rule, dist.peak, dist.tilt, dist.nu, nodes.sums
     )
     nodes.count = 0
 
 
-cdef inline void put_node(Nodes* nodes, const Law* law, double d, double rule) noexcept nogil:
+cdef inline void put_node(Nodes* nodes, const Dist* dist, double d, double rule) noexcept nogil:
     if nodes.count == CAPACITY:
-        flush(nodes, law)
+        flush(nodes, dist)
     nodes.offset[nodes.count], nodes.rule[nodes.count] = d, rule
     nodes.count += 1
 
 
 cdef void add_terms(
-    Nodes* nodes, const Law* law, double first, double last, bint only_total
+    Nodes* nodes, const Dist* dist, double first, double last, bint only_total
 ) noexcept nogil:
     """Every term of a short window but the peak."""
     cdef int i
-    if law.base + last < FACTORIALS:
-        i = <int>law.base
+    if dist.base + last < FACTORIALS:
+        i = <int>dist.base
         loops.weigh_run(
             <int>first, <int>last, &LOG_FACTORIAL[i], &LOG_FACTORIAL_LOW[i], LOG_SUCCESSOR[i],
-            law.peak, law.tilt, law.nu, only_total, nodes.sums,
+            dist.peak, dist.tilt, dist.nu, only_total, nodes.sums,
         )
         return
     for i in range(<int>first, <int>last + 1):
-        put_node(nodes, law, i, i != law.peak)
-    flush(nodes, law)
+        put_node(nodes, dist, i, i != dist.peak)
+    flush(nodes, dist)
 
 
-cdef double add_bell(Nodes* nodes, const Law* law, double first, double last) noexcept nogil:
+cdef double add_bell(Nodes* nodes, const Dist* dist, double first, double last) noexcept nogil:
     """The trapezoid rule, whose step is returned.
 
     By Poisson summation a step of sigma / 1.5 errs by about exp(-2 (1.5 pi)^2) = 5e-20.
     """
-    cdef double sigma = sqrt(law.base + 1) / sqrt(law.nu)
+    cdef double sigma = sqrt(dist.base + 1) / sqrt(dist.nu)
     cdef int i, count = LANES * <int>ceil(1.5 * (last - first) / sigma / LANES)
     cdef double step = (last - first) / count
     cdef double excess[CAPACITY]
     for i in range(count):
         nodes.offset[i], nodes.rule[i] = first + (i + 0.5) * step, 1.0
-    loops.excesses(count, nodes.offset, law.base + 1, stirling_error_after(law.base), excess)
-    loops.weigh(count, nodes.offset, excess, nodes.rule, law.peak, law.tilt, law.nu, nodes.sums)
+    loops.excesses(count, nodes.offset, dist.base + 1, stirling_error_after(dist.base), excess)
+    loops.weigh(count, nodes.offset, excess, nodes.rule, dist.peak, dist.tilt, dist.nu, nodes.sums)
     return step
 
 
 cdef double add_end(
-    Nodes* nodes, const Law* law, double end, int terms, int inward, double unit
+    Nodes* nodes, const Dist* dist, double end, int terms, int inward, double unit
 ) noexcept nogil:
     """Add the terms at one end of a range and their seam; return where the integral begins."""
     cdef int i
     for i in range(terms):
         put_node(
-            nodes, law, end + inward * i,
+            nodes, dist, end + inward * i,
             unit * (1 - SEAM[terms - 1 - i]) if terms - i <= REACH else unit,
         )
     for i in range(REACH):
-        put_node(nodes, law, end + inward * (terms + i), unit * SEAM[i])
+        put_node(nodes, dist, end + inward * (terms + i), unit * SEAM[i])
     return end + inward * (terms - 0.5)
 
 
 cdef double add_wide(
-    Nodes* nodes, const Law* law, double first, double last, bint meets_first, bint meets_last
+    Nodes* nodes, const Dist* dist, double first, double last, bint meets_first, bint meets_last
 ) noexcept nogil:
     """Euler-Maclaurin over a wide window. Returns the factor that the sums leave out."""
-    cdef double span = last - first, unit = 1 / span, a = law.base + 1
+    cdef double span = last - first, unit = 1 / span, a = dist.base + 1
     cdef double u, slope, width, fallen = 0.0
     cdef int i
     if meets_first:
-        first = add_end(nodes, law, first, <int>larger(REACH, HEAD - (law.base + first)), 1, unit)
+        first = add_end(nodes, dist, first, <int>larger(REACH, HEAD - (dist.base + first)), 1, unit)
     if meets_last:
-        last = add_end(nodes, law, last, REACH, -1, unit)
+        last = add_end(nodes, dist, last, REACH, -1, unit)
     while first < last and fallen < DROP + 3:
         u = larger(a + first, 1.0)
-        slope = law.tilt - law.nu * (log(u / a) if first < -0.5 * a else log1p(first / a))
+        slope = dist.tilt - dist.nu * (log(u / a) if first < -0.5 * a else log1p(first / a))
         # Sixteen nodes integrate a change of 20 in the log weight, and a fourfold distance
         # from the pole. The floor bounds the panels: so short a piece carries no weight.
-        width = smaller(distance_to_fall(fabs(slope), 2 * law.nu / u, 20.0), 3 * u)
+        width = smaller(distance_to_fall(fabs(slope), 2 * dist.nu / u, 20.0), 3 * u)
         width = larger(width, 2.5e-8 * span)
         if width >= last - first:
             width = last - first
             fallen = INFINITY
         for i in range(GAUSS):
-            put_node(nodes, law, first + width * GAUSS_NODES[i], unit * width * GAUSS_WEIGHTS[i])
+            put_node(nodes, dist, first + width * GAUSS_NODES[i], unit * width * GAUSS_WEIGHTS[i])
         first += width
         fallen += larger(-slope * width, 0.0)
-    flush(nodes, law)
+    flush(nodes, dist)
     return span
 
 
@@ -354,31 +357,31 @@ cdef inline void centre_sums(const double* sums, double total, Moments* out) noe
 
 
 cdef void summarise(
-    const Law* law, double lower, double upper, Moments* out, bint only_total=False
+    const Dist* dist, double lower, double upper, Moments* out, bint only_total=False
 ) noexcept nogil:
-    """The moments of the law on lower..upper, where its peak must be the largest term.
+    """The moments of the distribution on lower..upper, where its peak must be the largest term.
 
     With `only_total`, all but `log_sum` may be left unset.
     """
     cdef Nodes nodes
-    cdef double first = law.peak - reach_left(law), last = law.peak + reach_right(law)
-    cdef bint meets_first = first <= lower - law.base, meets_last = last >= upper - law.base
+    cdef double first = dist.peak - reach_left(dist), last = dist.peak + reach_right(dist)
+    cdef bint meets_first = first <= lower - dist.base, meets_last = last >= upper - dist.base
     cdef double scale
     if meets_first:
-        first = lower - law.base
+        first = lower - dist.base
     if meets_last:
-        last = upper - law.base
+        last = upper - dist.base
     nodes.count = 0
     memset(nodes.sums, 0, sizeof(nodes.sums))
     if not (first <= last and last - first < INFINITY):
         out[0] = Moments(NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN)
         return
-    if last - first > BELL_TERMS and not (meets_first or meets_last) and law.nu * law.base > DROP:
-        scale = add_bell(&nodes, law, first, last)
+    if last - first > BELL_TERMS and not (meets_first or meets_last) and dist.nu * dist.base > DROP:
+        scale = add_bell(&nodes, dist, first, last)
     elif last - first > MOST_TERMS:
-        scale = add_wide(&nodes, law, first, last, meets_first, meets_last)
+        scale = add_wide(&nodes, dist, first, last, meets_first, meets_last)
     else:
-        add_terms(&nodes, law, first, last, only_total)
+        add_terms(&nodes, dist, first, last, only_total)
         out.log_sum = log1p(nodes.sums[0]) if nodes.sums[0] < 0.5 else log(1 + nodes.sums[0])
         if not only_total:
             centre_sums(nodes.sums, 1 + nodes.sums[0], out)
@@ -387,32 +390,34 @@ cdef void summarise(
     centre_sums(nodes.sums, nodes.sums[0], out)
 
 
-cdef Law summarise_range(const Law* law, double lower, double upper, Moments* out) noexcept nogil:
-    """The moments on lower..upper, and the law re-centred on the largest term there."""
-    cdef Law part = law[0]
-    if lower > law.base:
+cdef Dist summarise_range(
+    const Dist* dist, double lower, double upper, Moments* out
+) noexcept nogil:
+    """The moments on lower..upper, and the distribution re-centred on the largest term there."""
+    cdef Dist part = dist[0]
+    if lower > dist.base:
         move_base(&part, lower)
         part.peak = 0.0
-    elif upper <= law.base:
+    elif upper <= dist.base:
         move_base(&part, larger(upper - 1, lower))
         part.peak = upper - part.base
     summarise(&part, lower, upper, out)
     return part
 
 
-cdef inline double mean_of(const Law* law, const Moments* moments) noexcept nogil:
-    return law.base + (law.peak + moments.shift)
+cdef inline double mean_of(const Dist* dist, const Moments* moments) noexcept nogil:
+    return dist.base + (dist.peak + moments.shift)
 
 
-cdef inline double entropy_of(const Law* law, const Moments* moments) noexcept nogil:
+cdef inline double entropy_of(const Dist* dist, const Moments* moments) noexcept nogil:
     if moments.var == 0:
         return 0.0
-    return moments.log_sum - moments.shift * law.tilt + law.nu * moments.excess
+    return moments.log_sum - moments.shift * dist.tilt + dist.nu * moments.excess
 
 
-cdef inline double log_sum_of(const Law* law, const Moments* moments) noexcept nogil:
+cdef inline double log_sum_of(const Dist* dist, const Moments* moments) noexcept nogil:
     """The log of the summed terms lam^x / x!^nu."""
-    cdef double mode = law.base + law.peak
+    cdef double mode = dist.base + dist.peak
     if mode == 0:
         return moments.log_sum
-    return mode * law.tilt + law.nu * anchor_gap(law.base) + moments.log_sum
+    return mode * dist.tilt + dist.nu * anchor_gap(dist.base) + moments.log_sum

@@ -1,6 +1,6 @@
 # Piecewise polynomials for many rows that share one nu.
 #
-# With S(x) the Poisson surprise of x at the law's own mean,
+# With S(x) the Poisson surprise of x at the distribution's own mean,
 #
 #     log P(x) = (x - mean) * tilt - nu * (S(x) - E[S]) - entropy,  tilt = log(lam / mean^nu),
 #
@@ -11,7 +11,7 @@
 cdef enum:
     CELLS = 4096
     MOST_PANELS = 1024
-    ROWS_PER_PANEL = 40  # a panel costs 14 solved laws, and may fail
+    ROWS_PER_PANEL = 40  # a panel costs 14 solved distributions, and may fail
     PANEL_SIZE = 192     # PANEL_NODES * PANEL_FIELDS
     N_FIELDS = 10
 
@@ -62,10 +62,10 @@ cdef void to_powers(
         powers[f] += values[0][f]
 
 
-cdef inline double turn_to_mean(const Law* law, const Moments* m) noexcept nogil:
+cdef inline double turn_to_mean(const Dist* dist, const Moments* m) noexcept nogil:
     """log((base + 1) / mean)"""
-    cdef double mean = mean_of(law, m), gap = ((1 - law.peak) - m.shift) / mean
-    return log1p(gap) if gap > -0.5 else log((law.base + 1) / mean)
+    cdef double mean = mean_of(dist, m), gap = ((1 - dist.peak) - m.shift) / mean
+    return log1p(gap) if gap > -0.5 else log((dist.base + 1) / mean)
 
 
 cdef struct Table:
@@ -82,24 +82,24 @@ cdef struct Table:
 
 
 cdef bint tabulate_point(const Table* table, double centre, double* fields) noexcept nogil:
-    cdef Law law
+    cdef Dist dist
     cdef Moments m
     cdef Shape shape
     cdef double turn
-    if resolve(centre, exp(centre), table.nu, table.by_mean, False, &law, &m) != SOLVED:
+    if resolve(centre, exp(centre), table.nu, table.by_mean, False, &dist, &m) != SOLVED:
         return False
-    shape = shape_of(&law, &m, table.by_mean)
+    shape = shape_of(&dist, &m, table.by_mean)
     if not 1e-20 < shape.mean < 1e20:
         return False
     if table.nu > 30 and table.nu * table.nu * m.var_t < 1e-6:
         return False  # near nu's limit its derivatives are smaller than the table's rounding
     fields[<int>LOG_MEAN] = log(shape.mean)
-    turn = turn_to_mean(&law, &m)
-    fields[<int>TILT] = law.tilt + law.nu * turn
-    fields[<int>ENTROPY] = entropy_of(&law, &m)
+    turn = turn_to_mean(&dist, &m)
+    fields[<int>TILT] = dist.tilt + dist.nu * turn
+    fields[<int>ENTROPY] = entropy_of(&dist, &m)
     fields[<int>SURPRISE] = (
-        m.excess + (law.peak + m.shift) * turn
-        + poisson_surprise(law.base, shape.mean, fields[<int>LOG_MEAN])
+        m.excess + (dist.peak + m.shift) * turn
+        + poisson_surprise(dist.base, shape.mean, fields[<int>LOG_MEAN])
     )
     fields[<int>SLOPE] = m.slope + turn
     fields[<int>PRECISION], fields[<int>VAR_T] = shape.precision, shape.var_t

@@ -19,7 +19,7 @@ from .objective import Coordinates
 class Estimate:
     """`covariance` is finite: it holds still the `flat` directions, which lead to infinity.
 
-    `edges` lists (predictor, side): the predictor runs to -inf (side -1) or +inf in some rows.
+    `boundaries` lists (predictor, side): the predictor runs to -inf (side -1) or +inf in some rows.
     """
 
     params: Array
@@ -28,7 +28,7 @@ class Estimate:
     covariance: Array
     flat: Array
     n_free: int
-    edges: list[tuple[str, int]] = dataclasses.field(default_factory=list)
+    boundaries: list[tuple[str, int]] = dataclasses.field(default_factory=list)
     details: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def is_unbounded(self, contrasts: Array) -> Array:
@@ -83,22 +83,24 @@ def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Esti
             "llf_history": [value for _, value in outcome.history],
         }
     if flat.size:
-        estimate.edges = boundary_edges(coordinates, layout, point.x, flat, estimate.unbounded)
+        estimate.boundaries = find_boundaries(
+            coordinates, layout, point.x, flat, estimate.unbounded
+        )
     return estimate
 
 
-def boundary_edges(
+def find_boundaries(
     coordinates: Coordinates, layout: Layout, x: Array, flat: Array, unbounded: Array
 ) -> list[tuple[str, int]]:
     objective = coordinates.objective
     likelihood, coefficients = objective.likelihood, objective.coefficients(x)
     flat = flat if objective.basis is None else objective.basis @ flat
-    edges = []
+    boundaries = []
     for name, term in likelihood.terms.items():
         if unbounded[layout.slots[name].positions].any():
             where, bare = likelihood.slices[name], Term(term.matrix, None)
             moved = np.sqrt(sum(bare.at(direction[where]) ** 2 for direction in flat.T))
             eta, moved = np.broadcast_arrays(term.at(coefficients[where]), moved)
             sides = np.unique(np.where(eta[moved > 0.3 * moved.max()] > 0, 1, -1))
-            edges += [(name, int(side)) for side in sides]
-    return edges
+            boundaries += [(name, int(side)) for side in sides]
+    return boundaries

@@ -28,6 +28,9 @@ class Slot:
     def block(self) -> str:
         return self.predictor.block
 
+    def offset(self, design: Design) -> Array | None:
+        return design.offset(self.predictor.offset_block or self.block)
+
     def matrix(self, design: Design) -> Array:
         return design.blocks[self.block].dense(design.n_rows)[:, -self.positions.size :]
 
@@ -86,7 +89,7 @@ class Layout:
             if slot.block not in design.blocks:
                 values[predictor] = np.full(1, np.nan)
                 continue
-            eta, offset = params[slot.positions], design.offset(slot.block)
+            eta, offset = params[slot.positions], slot.offset(design)
             if design.blocks[slot.block].matrix is not None:
                 eta = times(slot.matrix(design), eta)
             values[predictor] = eta if offset is None else eta + offset

@@ -85,10 +85,10 @@ class Objective:
 
     @cached_property
     def stiff(self) -> Array | None:
-        slices = self.likelihood.slices
-        means = [name for name in slices if name.endswith("main")]
+        slices, family = self.likelihood.slices, self.likelihood.family
+        means = [name for name in slices if name in family.main_predictors]
         chosen = np.zeros(self.likelihood.size, dtype=bool)
-        for name in self.likelihood.family.ridge_predictors or means:
+        for name in family.ridge_predictors or means:
             chosen[slices[name]] = True
         if self.basis is None:
             return np.eye(chosen.size)[:, chosen]

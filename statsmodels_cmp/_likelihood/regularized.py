@@ -10,7 +10,7 @@ import numpy as np
 from .._design.columns import constant_column
 from .._numeric.penalized import maximize_penalized
 from .._typing import Array
-from .estimate import Estimate, boundary_edges, conclude
+from .estimate import Estimate, conclude, find_boundaries
 from .layout import Layout
 from .likelihood import Likelihood
 from .objective import Coordinates, Objective
@@ -91,4 +91,4 @@ def _keep_true_boundaries(
         estimate, flat=coordinates.to_params @ flat / np.sqrt(coordinates.objective.unit)
     )
     estimate.details["held_by_penalty"] = estimate.unbounded & ~free.unbounded
-    estimate.edges = boundary_edges(coordinates, layout, x, flat, free.unbounded)
+    estimate.boundaries = find_boundaries(coordinates, layout, x, flat, free.unbounded)

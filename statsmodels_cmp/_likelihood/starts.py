@@ -1,12 +1,10 @@
-"""Starting values for a regression, and the search from them."""
+"""Starting values for a regression."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-from .._numeric.newton import Outcome, maximize
+from .._numeric.newton import maximize
 from .._probability import CMP
 from .._typing import Array
 from ..families._choice import count_family
@@ -14,61 +12,8 @@ from ..families._links import LINKS
 from ..families._wrappers import InflatedFamily
 from .likelihood import Likelihood
 from .objective import Objective
-from .optimizers import Optimizer
 
 Parts = dict[str, Array]
-Starts = Callable[[Likelihood], list[Array]]
-PILOT_ROWS = 4000
-
-
-def best_of(outcomes: list[Outcome]) -> Outcome:
-    """The highest outcome. Among near ties, the first that converged."""
-    values = np.nan_to_num(
-        [outcome.point.value for outcome in outcomes], nan=-np.inf, posinf=-np.inf
-    )
-    least = values.max() - 1e-7 * outcomes[0].unit
-    tied = [outcome for outcome, value in zip(outcomes, values, strict=True) if value >= least]
-    return next((outcome for outcome in tied if outcome.converged), tied[0])
-
-
-def leaders(objective: Objective, points: list[Array], margin: float) -> list[Array]:
-    """Where short climbs end: the distinct ends that are within `margin` of the highest.
-
-    They stop short of any plateau, from which a climb on more data could not return.
-    """
-    ends = [maximize(objective, x, 40, 0.02).point for x in points]
-    ends.sort(key=lambda end: -end.value if end.is_finite else np.inf)
-    kept = ends[:1]
-    for end in ends[1:]:
-        if ends[0].value - margin < end.value < kept[-1].value - 0.02:
-            kept.append(end)
-    return [end.x for end in kept]
-
-
-def search(objective: Objective, optimizer: Optimizer, points: Starts | None = None) -> Outcome:
-    """Climb from each default start, and keep the best."""
-    pilot = _pilot_estimate(objective, points)
-    if pilot is not None and (outcome := optimizer(objective, pilot)).point.is_finite:
-        return outcome
-    starts = (points or starting_points)(objective.likelihood)
-    return best_of([optimizer(objective, objective.nearest(start)) for start in starts])
-
-
-def _pilot_estimate(objective: Objective, points: Starts | None) -> Array | None:
-    """With many rows, a fit to a sample of them leaves few passes to make over all."""
-    likelihood = objective.likelihood
-    size = PILOT_ROWS + 20 * likelihood.size
-    if likelihood.n_rows < 4 * size:
-        return None
-    size = max(size, likelihood.n_rows // 20)  # which has a pilot of its own, if it is large
-    rows = np.sort(np.random.default_rng(0).choice(likelihood.n_rows, size, replace=False))
-    pilot = search(
-        objective.on(likelihood.take(rows)), lambda o, x: maximize(o, x, 30, 1e-2), points
-    )
-    # A sample that misses a rare level, or sends it to a boundary, says nothing about it.
-    if pilot.converged and np.all(np.linalg.eigvalsh(-pilot.point.hessian) > 0.5 * pilot.unit):
-        return pilot.point.x
-    return None
 
 
 def starting_points(likelihood: Likelihood) -> list[Array]:
@@ -134,8 +79,10 @@ def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:
     else:
         # At a small fixed nu the rate form needs rates below 1, and MCMP2 a large mean.
         eta, weights = likelihood.terms["main"].at(candidates[0]["main"]), likelihood.row_weights
-        edge = np.log(0.5 / core.nu) + 1 - eta.min() if core.name == "mcmp2" and core.nu else None
-        moved = eta + (-eta.max() - 0.1 if edge is None else edge)
+        boundary = (
+            np.log(0.5 / core.nu) + 1 - eta.min() if core.name == "mcmp2" and core.nu else None
+        )
+        moved = eta + (-eta.max() - 0.1 if boundary is None else boundary)
         candidates.append(parts | {"main": likelihood.regress("main", moved, weights)})
     values = [likelihood.value(likelihood.join(candidate)) for candidate in candidates]
     return candidates[int(np.argmax(np.nan_to_num(values, nan=-np.inf)))]

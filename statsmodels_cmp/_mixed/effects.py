@@ -64,7 +64,7 @@ def loading_slots(design: Design) -> list[tuple[str, Predictor, list[Any]]]:
                 f"{stem}_{row}" if row == column else f"{stem}_{row}_{column}" for row in rows
             ]
             if entries:
-                slots.append((loading(predictor, k), Predictor(key), entries))
+                slots.append((loading(predictor, k), Predictor(key, role="loading"), entries))
     return slots
 
 
@@ -103,13 +103,16 @@ class Factor:
 
     def settled(self, estimate: Estimate, signs: Array) -> Estimate:
         """The estimate with these signs, and with each vanishing column held at exactly zero."""
-        errors, edges = np.sqrt(np.abs(np.diag(estimate.covariance))), list(estimate.edges)
+        errors, boundaries = (
+            np.sqrt(np.abs(np.diag(estimate.covariance))),
+            list(estimate.boundaries),
+        )
         vanishes = np.zeros(signs.size, dtype=bool)
         for k, positions in enumerate(self.columns):
             sizes = np.abs(estimate.params[positions])
             if errors[positions].any() and np.all(sizes <= 1e-4 * errors[positions]):
                 vanishes[positions] = errors[positions] > 0
-                edges.append((loading("main", k), 0))
+                boundaries.append((loading("main", k), 0))
         kept = signs * ~vanishes
         flat = np.column_stack([kept[:, None] * estimate.flat, np.eye(signs.size)[:, vanishes]])
         return dataclasses.replace(
@@ -117,5 +120,5 @@ class Factor:
             params=estimate.params * kept + 0.0,
             covariance=estimate.covariance * np.outer(kept, kept),
             flat=flat[:, np.linalg.norm(flat, axis=0) > 1e-8 * np.abs(flat).max(initial=0)],
-            edges=edges,
+            boundaries=boundaries,
         )

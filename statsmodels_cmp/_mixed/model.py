@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
-from .._base.models import boundaries, quantities
+from .._base.models import quantities
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._design.design import Design
 from .._likelihood.estimate import Estimate
+from .._likelihood.estimators import Estimator, MaximumLikelihood
 from .._likelihood.layout import Layout
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.objective import Constraints, Objective
-from .._likelihood.optimizers import Optimizer, Settings
+from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
-from .._numeric.newton import Outcome
 from .._probability import Distribution
 from .._regression.clustered import ClusteredModel
 from .._typing import Array
@@ -29,6 +28,7 @@ from ..families._choice import FamilyLike
 from . import starts
 from .components import spreads
 from .effects import BLOCK_OF, Factor, effect_columns, loading_slots, loadings_in
+from .estimator import MarginalLikelihood
 from .likelihood import MixedLikelihood
 from .marginal import Marginal, MarginalFamily, given_effects
 from .results import MixedResults, MixedResultsWrapper
@@ -44,12 +44,6 @@ RULES = {
 MANY_EFFECTS = (1, 2)
 MAX_NODES = 20_000
 MAX_EFFECTS = 12
-MAX_ITERATIONS = 40  # smooth cases need under 20; at a huge nu the rule has corners
-FLATTEST_PEAK = 0.2  # a group's curvature, as a share of what the normal density alone gives
-
-
-class _FlatPeak(Exception):
-    """Ends a climb, with its last parameters."""
 
 
 @public()
@@ -235,8 +229,8 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         """The log-likelihood of each group, in the sorted order of the labels."""
         return self._by_group(MixedLikelihood.unit_values, params)
 
-    def _score_obs(self, params: Any) -> Array:
-        return self._by_group(MixedLikelihood.unit_scores, params)
+    def _free_scores(self, free: Array) -> Array:
+        return self._by_group(MixedLikelihood.unit_scores, free)
 
     def hessian(self, params: Any) -> Array:
         """The central difference of the exact gradient of the quadrature."""
@@ -250,47 +244,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         with np.errstate(all="ignore"):
             return self._likelihood().gradient(self._spec.checked(params))[1]
 
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        search = starts.search if self._factor else super()._optimize_from_starts
-        return search(objective, optimizer)
-
-    def _maximum(
-        self, start_params: Any, settings: Settings | None, constraints: Constraints | None
-    ) -> Estimate:
-        settings = settings or Settings()
-        if settings.maxiter is None and self._factor:
-            settings = dataclasses.replace(settings, maxiter=MAX_ITERATIONS)
-        if self._factor and self._rules[0] == 1:
-            estimate = self._by_laplace(start_params, settings, constraints)
-        else:
-            estimate = super()._maximum(start_params, settings, constraints)
-        signs = self._factor.signs(estimate.params)
-        if constraints is not None:
-            matrix, values = constraints
-            if not np.allclose(matrix @ (signs * estimate.params), values):
-                signs = np.abs(signs)
-        return self._factor.settled(estimate, signs) if estimate.converged else estimate
-
-    def _by_laplace(
-        self, start_params: Any, settings: Settings, constraints: Constraints | None
-    ) -> Estimate:
-        """Stop where a group's integrand loses its peak: the approximation soars there."""
-        likelihood = self._likelihood()
-        assert isinstance(likelihood, MixedLikelihood)
-
-        def watch(params: Array) -> None:
-            if settings.callback is not None:
-                settings.callback(params)
-            if "infl" in likelihood.terms and likelihood.least_curvature(params) < FLATTEST_PEAK:
-                raise _FlatPeak(params)
-
-        try:
-            watched = dataclasses.replace(settings, callback=watch)
-            return super()._maximum(start_params, watched, constraints)
-        except _FlatPeak as stop:
-            estimate = super()._maximum(stop.args[0], Settings(maxiter=0), constraints)
-            estimate.details["laplace_fails"] = True
-            return dataclasses.replace(estimate, converged=False)
+    @property
+    def _estimator(self) -> Estimator:
+        return MarginalLikelihood(starts.search) if self._factor else MaximumLikelihood()
 
     def _signs(self, params: Array) -> Array:
         return self._factor.signs(params)
@@ -332,7 +288,7 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         Warns
         -----
         BoundaryWarning
-            If a variance is zero, or another parameter is at the edge of its space.
+            If a variance is zero, or another parameter is at the boundary of its space.
         ConvergenceWarning
             If the fit is not a maximum, or the finest default rule is still not accurate.
         """
@@ -381,9 +337,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
             start = coordinates.params(starts.approach(coordinates.objective, coordinates.x(start)))
         return self._estimate(start, dataclasses.replace(settings, trusts_start=coarse.converged))
 
-    def _boundary_message(self, estimate: Estimate) -> str:
-        clauses = self._family.boundary_causes(set(estimate.edges))
-        if any(side == 0 for _, side in estimate.edges):
+    def _boundary_causes(self, estimate: Estimate) -> list[str]:
+        clauses = super()._boundary_causes(estimate)
+        if any(side == 0 for _, side in estimate.boundaries):
             clauses.append(
                 "the variance is 0, so the groups differ no more than by chance; a plain "
                 "regression fits as well"
@@ -391,7 +347,7 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
                 else "the effects' covariance is singular (a variance of 0, or a perfect "
                 "correlation); drop a random effect"
             )
-        return boundaries.compose(self._layout, estimate, clauses)
+        return clauses
 
     @property
     def _mean_predictors(self) -> tuple[str, ...]:

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 def _without_effect(effect: str | None, model: Refittable, design: Design) -> Refittable:
-    blocks = {key: block for key, block in design.blocks.items() if not key.startswith("re")}
+    blocks = {key: block for key, block in design.blocks.items() if key not in BLOCK_OF.values()}
     kept = [place for name, place in effect_columns(design).items() if effect not in (name, None)]
     for predictor, key in BLOCK_OF.items():
         if columns := [j for owner, j in kept if owner == predictor]:

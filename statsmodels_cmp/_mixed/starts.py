@@ -8,6 +8,8 @@ from .._likelihood import starts
 from .._likelihood.likelihood import Term
 from .._likelihood.objective import Objective
 from .._likelihood.optimizers import Optimizer
+from .._likelihood.search import MultiStart
+from .._numeric.multistart import best_of
 from .._numeric.newton import Outcome, maximize
 from .._typing import Array
 from .effects import loadings_in
@@ -28,10 +30,12 @@ def _level_of_the_others(likelihood: MixedLikelihood) -> Array:
 
 def _with_loadings(likelihood: MixedLikelihood, parts: starts.Parts, spread: float) -> Array:
     """Uncorrelated effects: the first of this size, and the others smaller."""
-    first = {k: name for name, (_, k) in reversed(loadings_in(likelihood.terms).items())}
+    first = {
+        k: (name, moved) for name, (moved, k) in reversed(loadings_in(likelihood.terms).items())
+    }
     parts = {name: np.zeros(term.width) for name, term in likelihood.terms.items()} | parts
-    for k, name in first.items():
-        parts[name][0] = spread if k == 0 else 0.5 if name.startswith("infl") else spread / 2
+    for k, (name, moved) in first.items():
+        parts[name][0] = spread if k == 0 else 0.5 if moved == "infl" else spread / 2
     return likelihood.join(parts)
 
 
@@ -73,10 +77,10 @@ def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     small = likelihood.replace(n_quad=5, hessian_tolerance=np.inf)
     pilot = objective.on(small) if small.n_nodes <= max(likelihood.n_nodes, 25) else objective
     rough = [maximize(pilot, pilot.nearest(x), 40, 1e-3) for x in starting_points(likelihood)]
-    outcomes = [optimizer(objective, approach(objective, starts.best_of(rough).point.x))]
+    outcomes = [optimizer(objective, approach(objective, best_of(rough).point.x))]
     plain = likelihood.without_effects()
-    flat = starts.search(Objective(plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
+    flat = MultiStart()(Objective(plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
     if not (outcomes[0].converged and outcomes[0].point.value > flat.value):
         start = _with_loadings(likelihood, plain.split(flat.x), 0.05)
         outcomes.append(optimizer(objective, objective.nearest(start)))
-    return starts.best_of(outcomes)
+    return best_of(outcomes)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,8 +14,7 @@ from .._base.models.count import CountModel
 from .._base.models.likelihood import Results
 from .._base.results.covariance import CovarianceOptions
 from .._design.design import Design
-from .._likelihood.estimate import Estimate, conclude
-from .._likelihood.objective import Constraints
+from .._likelihood.estimators import Estimator
 from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
 from .._typing import Array, Seed
@@ -29,10 +27,8 @@ from .selection import selection_table
 class MixtureModel(CountModel[Results]):
     """A model whose family has a length and `log_weights`, and whose distribution is a mixture."""
 
-    _has_one_search = False
     _family: Any
     _search_class: type[search.Search]
-    _finish: Callable[..., search.Solution]
 
     def _variant(self, count: int, family: Any) -> Any:
         """A model of the same data with other components."""
@@ -91,7 +87,6 @@ class MixtureModel(CountModel[Results]):
 
     def _search(
         self,
-        settings: Settings | None = None,
         n_starts: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
@@ -100,44 +95,11 @@ class MixtureModel(CountModel[Results]):
         if n_starts is not None:
             check_integer("n_starts", n_starts)
         entropy = fixed_entropy(rng)
-        return self._search_class(settings or Settings(), n_starts, entropy, n_jobs, progress)
+        return self._search_class(n_starts, entropy, n_jobs, progress)
 
-    def _estimate(
-        self,
-        start_params: Any = None,
-        settings: Settings | None = None,
-        constraints: Constraints | None = None,
-        plan: search.Search | None = None,
-    ) -> Estimate:
-        settings = settings or Settings()
-        plan = plan or self._search(settings)
-        with np.errstate(all="ignore"):
-            if start_params is None and constraints is None:
-                return self._conclude(plan.run(self))
-            if start_params is None:
-                start_params = self._estimate(plan=plan).params
-            coordinates = self._coordinates(constraints)
-            objective, optimizer = coordinates.objective, settings.optimizer_for(coordinates)
-            start = coordinates.x(self._start(start_params))
-            # Constraints name components, so they keep the labels of the start.
-            solution = self._finish(objective, optimizer, start, reorder=constraints is None)
-            return self._conclude(search.choose(coordinates, [solution]))
-
-    def _conclude(self, found: search.Found) -> Estimate:
-        estimate = conclude(found.coordinates, self._layout, found.chosen.outcome)
-        estimate.details["faults"] = dataclasses.asdict(found.chosen.faults)
-        estimate.details["solutions"] = [
-            {
-                "llf": solution.llf,
-                "chosen": solution is found.chosen,
-                "converged": solution.outcome.converged,
-                "spurious": bool(solution.faults.spurious),
-                "hits": solution.hits,
-                "params": found.coordinates.params(solution.outcome.point.x),
-            }
-            for solution in found.solutions
-        ]
-        return estimate
+    @property
+    def _estimator(self) -> Estimator:
+        return self._search()
 
     def fit(  # type: ignore[override]
         self,
@@ -159,11 +121,11 @@ class MixtureModel(CountModel[Results]):
         Parameters
         ----------
         start_params : array_like, optional
-            Climb from here alone, with no search.
+            Optimise from here alone, with no search.
         method, maxiter, full_output, disp, callback, **kwargs
             As in `MCMP1Regression.fit`, which also lists the covariance options.
         n_starts : int, optional
-            By default, 10 short EM runs for each component of a finite mixture, and two climbs
+            By default, 10 short EM runs for each component of a finite mixture, and two starts
             for each of a Mixture Link and two more. Simpler fits serve as further starts.
         rng : int or Generator, optional
             Draws other starts. Without it the fit is the same every time.
@@ -182,8 +144,8 @@ class MixtureModel(CountModel[Results]):
             If a component is empty, coincides with another, is spurious or is at a boundary.
         """
         settings, covariance, warn = self._fit_options(method, maxiter, callback, kwargs)
-        plan = self._search(settings, n_starts, rng, n_jobs, progress)
-        estimate = self._estimate(start_params, settings, plan=plan)
+        plan = self._search(n_starts, rng, n_jobs, progress)
+        estimate = self._estimate(start_params, settings, estimator=plan)
         return self._report(estimate, settings, covariance, disp, warn)
 
     def select(
@@ -220,10 +182,10 @@ class MixtureModel(CountModel[Results]):
         counts = [n_components] if isinstance(n_components, int) else list(n_components)
         names = list(family) if isinstance(family, list | tuple | set | np.ndarray) else [family]
         models = {(str(name), k): self._variant(k, name) for name in names for k in counts}
-        plan, fits = self._search(None, n_starts, rng, n_jobs, progress), {}
+        plan, fits = self._search(n_starts, rng, n_jobs, progress), {}
         for key, model in models.items():
             results = model._results(
-                model._estimate(plan=plan), Settings(), CovarianceOptions(model)
+                model._estimate(estimator=plan), Settings(), CovarianceOptions(model)
             )
             fits[key] = self._wrapper_class(results)
         return selection_table(fits)

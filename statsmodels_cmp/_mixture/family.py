@@ -31,9 +31,17 @@ class MixtureFamily(Family):
         return {block: predictor(k, block) for block in self.components[k].predictors}
 
     @property
+    def odds(self) -> tuple[str, ...]:
+        return tuple(predictor(k, "mix") for k in range(1, len(self)))
+
+    @property
+    def main_predictors(self) -> tuple[str, ...]:
+        return tuple(predictor(k, "main") for k in range(len(self)))
+
+    @property
     def predictors(self) -> tuple[str, ...]:
         own = [name for k in range(len(self)) for name in self.own(k).values()]
-        return (*own, *(predictor(k, "mix") for k in range(1, len(self))))
+        return (*own, *self.odds)
 
     def declare(self, key: str) -> Predictor:
         for k, part in enumerate(self.components):
@@ -41,7 +49,7 @@ class MixtureFamily(Family):
                 if key == name:
                     return part.declare(own).owned_by(label(k))
         k = [predictor(k, "mix") for k in range(len(self))].index(key)
-        return Predictor("mix", "mix_", LOG_ODDS).owned_by(label(k))
+        return Predictor("mix", "mix_", LOG_ODDS, role="weight").owned_by(label(k))
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -59,7 +67,7 @@ class MixtureFamily(Family):
     def mean_predictors(self) -> tuple[str, ...]:
         pairs = enumerate(self.components)
         own = [predictor(k, name) for k, part in pairs for name in part.mean_predictors]
-        return (*own, *(predictor(k, "mix") for k in range(1, len(self))))
+        return (*own, *self.odds)
 
     @property
     def ridge_predictors(self) -> tuple[str, ...]:
@@ -83,7 +91,7 @@ class MixtureFamily(Family):
         )
 
     def log_weights(self, eta: Predictors) -> tuple[Jet, ...]:
-        return log_softmax([eta[predictor(k, "mix")] for k in range(1, len(self))])
+        return log_softmax([eta[name] for name in self.odds])
 
     def distribution(self, eta: Predictors) -> Mixture:
         distributions = tuple(self.component(k, eta) for k in range(len(self)))

@@ -77,18 +77,17 @@ class MixtureLikelihood(Likelihood):
         return Likelihood(self.family.components[k], terms, self.lower, self.upper, weights)
 
     def membership(self, coefficients: Array, derivatives: bool = False) -> Membership:
-        eta, count = self.predictors(coefficients, derivatives), len(self.family)
-        distributions = (self.family.component(k, eta) for k in range(count))
-        rows = [distribution.log_prob(self.lower, self.upper) for distribution in distributions]
-        odds = [eta[predictor(k, "mix")].value for k in range(1, count)]
-        log_prior = np.zeros((count, odds[0].size if odds else 1))
-        log_prior[1:] = odds or 0.0
+        eta = self.predictors(coefficients, derivatives)
+        # The weights' derivatives have a closed form, which is quicker than their jets.
+        eta |= {name: Jet(eta[name].value) for name in self.family.odds}
+        mixture = self.family.distribution(eta)
+        rows = mixture.log_probs_given(self.lower, self.upper)
+        log_prior = np.array(np.broadcast_arrays(*(log.value for log in mixture.log_weights)))
         if log_prior.shape[1] > 1:
             log_prior = log_prior[:, self.first_rows]
-        log_total, prior = normalised(log_prior)
-        joint = np.array([self.by_unit(jet.value) for jet in rows]) + (log_prior - log_total)
+        joint = np.array([self.by_unit(jet.value) for jet in rows]) + log_prior
         log_likelihood, posterior = normalised(joint)
-        return Membership(log_likelihood, prior, posterior, rows)
+        return Membership(log_likelihood, np.exp(log_prior), posterior, rows)
 
     def value(self, coefficients: Array) -> float:
         return sum(

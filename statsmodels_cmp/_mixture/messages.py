@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from .._base.models.boundaries import compose
 from .._likelihood.estimate import Estimate
-from .._likelihood.layout import Layout
 from .family import MixtureFamily, label
 
 
@@ -24,23 +22,25 @@ def fault_clauses(faults: dict[str, list]) -> list[str]:
     ]
 
 
-def mixture_message(family: MixtureFamily, layout: Layout, estimate: Estimate) -> str:
+def boundary_causes(family: MixtureFamily, estimate: Estimate) -> list[str]:
     faults = estimate.details.get("faults", {"empty": [], "coincident": [], "spurious": []})
     clauses = fault_clauses(faults)
     redundant = {*faults["empty"], *(k for pair in faults["coincident"] for k in pair)}
     where: dict[str, list[str]] = {}
     for k in sorted(set(range(len(family))) - redundant - set(faults["spurious"])):
         blocks = {name: block for block, name in family.own(k).items()}
-        edges = {(blocks[name], side) for name, side in estimate.edges if name in blocks}
-        if ("main", -1) in edges:
+        boundaries = {(blocks[name], side) for name, side in estimate.boundaries if name in blocks}
+        if ("main", -1) in boundaries:
             clauses.append(
                 f"component {label(k)} has only the lowest count (in all rows or in a level), "
                 "as in a zero-inflated model"
             )
             continue
-        for text in family.components[k].boundary_causes(edges):
+        for text in family.components[k].boundary_causes(boundaries):
             where.setdefault(text, []).append(label(k))
     clauses += [f"in component {' and '.join(names)}, {text}" for text, names in where.items()]
-    if not redundant and any(name.endswith("mix") for name, _ in estimate.edges):
+    if not redundant and any(
+        family.declare(name).role == "weight" for name, _ in estimate.boundaries
+    ):
         clauses.append("the weights' covariates separate the components, so drop such a term")
-    return compose(layout, estimate, clauses) or ". Also, ".join(clauses)
+    return clauses

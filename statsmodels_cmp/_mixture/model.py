@@ -13,9 +13,8 @@ from .._base.models.data import DataModel
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._design.design import Design
-from .._likelihood.estimate import Estimate, conclude
+from .._likelihood.estimate import Estimate
 from .._likelihood.layout import Layout
-from .._likelihood.optimizers import Settings
 from .._probability import Distribution, Mixture
 from .._typing import Array
 from .._util import check_integer, public, suggestion
@@ -23,11 +22,12 @@ from ..families._base import Family
 from ..families._choice import FamilyLike, as_family
 from ..families._counts import CMPFamily, Poisson
 from ..families._wrappers import Truncated, truncated
-from . import components, search
+from . import components
 from .base import MixtureModel
 from .family import MixtureFamily
+from .finite_search import FiniteSearch
 from .likelihood import MixtureLikelihood, check_constant_in_groups
-from .messages import mixture_message
+from .messages import boundary_causes
 from .results import MixtureResults, MixtureResultsWrapper
 
 MAX_COMPONENTS = 50
@@ -95,8 +95,7 @@ class FiniteMixture(MixtureModel[MixtureResults]):
 
     _results_class = MixtureResults
     _wrapper_class = MixtureResultsWrapper
-    _search_class = search.Search
-    _finish = staticmethod(search.finish)
+    _search_class = FiniteSearch
     _family: MixtureFamily
 
     exog_mix = property(lambda self: self._matrix("mix"), doc="The covariates of the weights.")
@@ -254,11 +253,11 @@ class FiniteMixture(MixtureModel[MixtureResults]):
             return super().loglikeobs(params)
         return self._membership(self._design, self._spec.checked(params))[1].log_likelihood
 
-    def _score_obs(self, params: Any) -> Array:
+    def _free_scores(self, free: Array) -> Array:
         self._spec.require_data()
         likelihood, expansion = self._likelihood_of(self._design), self._layout.expansion
         with np.errstate(all="ignore"):
-            scores = likelihood.unit_scores(self._spec.checked(params)[expansion])
+            scores = likelihood.unit_scores(free[expansion])
         return likelihood.unit_weights[:, None] * scores @ self._layout.gather
 
     def _membership(self, design: Design, params: Array) -> tuple[MixtureLikelihood, Any]:
@@ -320,22 +319,11 @@ class FiniteMixture(MixtureModel[MixtureResults]):
             return self._variant(len(cores), [part.with_core(Poisson()) for part in parts])
         return self._variant(len(cores), "poisson")
 
-    def _refit(self, params: Array) -> Estimate:
-        coordinates = self._coordinates()
-        objective, optimizer = coordinates.objective, Settings().optimizer_for(coordinates)
-        start = coordinates.x(params)
-        outcome = optimizer(objective, start)
-        found, wanted = objective.coefficients(outcome.point.x), objective.coefficients(start)
-        if outcome.converged:
-            matched = components.matched(search.mixture_of(objective), found, wanted)
-            outcome.point = objective.point(objective.nearest(matched))
-        return conclude(coordinates, self._layout, outcome)
-
     def _relabelled(self, draws: Array) -> Array:
         likelihood, expansion = self._likelihood_of(self._design), self._layout.expansion
         ordered = np.empty_like(draws)
         ordered[:, expansion] = [components.ascending(likelihood, p[expansion]) for p in draws]
         return ordered
 
-    def _boundary_message(self, estimate: Estimate) -> str:
-        return mixture_message(self._family, self._layout, estimate)
+    def _boundary_causes(self, estimate: Estimate) -> list[str]:
+        return boundary_causes(self._family, estimate)

@@ -220,13 +220,15 @@ class MixtureResults(ComponentResults):
             notes = [[f"{label(k)}: {' '.join(own)}"] for k, own in enumerate(notes)]
         found = self.mle_retvals.get("solutions", [])
         higher = sum(s["spurious"] and s["llf"] > self.llf for s in found)
-        facts = [f"ICL {self.icl:.2f}; entropy of the classification {self.entropy:.2f}."]
+        attributes = [f"ICL {self.icl:.2f}; entropy of the classification {self.entropy:.2f}."]
         if self.model._design.blocks["mix"].matrix is not None:
-            facts.append("The weights are averages over the data.")
+            attributes.append("The weights are averages over the data.")
         if higher:
-            facts.append(f"Spurious maxima set aside above this one: {higher}; see `solutions`.")
+            attributes.append(
+                f"Spurious maxima set aside above this one: {higher}; see `solutions`."
+            )
         own_notes = dict.fromkeys(note for own in notes for note in own)
-        return [*own_notes, *facts, *summary.fit_notes(self), *self._null_notes()]
+        return [*own_notes, *attributes, *summary.fit_notes(self), *self._null_notes()]
 
 
 @public()

@@ -4,29 +4,27 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from .._likelihood.objective import Coordinates, Objective
-from .._likelihood.optimizers import Settings
+from .._likelihood.estimate import Estimate, conclude
+from .._likelihood.estimators import Estimable, Estimator
+from .._likelihood.layout import Layout
+from .._likelihood.objective import Constraints, Coordinates, Objective
+from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.starts import Parts
-from .._likelihood.starts import search as search_regression
-from .._numeric.newton import Outcome, maximize
+from .._numeric.newton import Outcome
 from .._numeric.parallel import run_all
 from .._typing import Array
-from . import components, starts
-from .likelihood import MixtureLikelihood
+from ..families._base import Family
+from . import components
 
 if TYPE_CHECKING:
     from .._base.results.core import FitResults
     from .base import MixtureModel
-    from .model import FiniteMixture
 
-EM_STEPS = 5
-FINISH_ALL_BELOW = 1000  # rows; with more, a short run already tells good starts from bad
-EXPLORED_ROWS = 10_000  # short runs use a sample of this size where the data are much larger
 FEW_STARTS = 10
 SAME_HEIGHT = 1e-5
 
@@ -58,35 +56,21 @@ class Found:
     def parts(self) -> Parts:
         return self.coordinates.objective.likelihood.split(self.coefficients)
 
-
-def mixture_of(objective: Objective) -> MixtureLikelihood:
-    assert isinstance(objective.likelihood, MixtureLikelihood)
-    return objective.likelihood
-
-
-def _short_run(
-    objective: Objective, starter: starts.Starter, task: tuple[int, Any]
-) -> tuple[float, Array]:
-    em = objective.on(starter.likelihood.replace(complete=True))
-    point = maximize(em, objective.nearest(starter.start(*task)), EM_STEPS, 1e-3).point
-    return point.value if point.is_finite else -np.inf, point.x
-
-
-def finish(
-    objective: Objective,
-    optimizer: Callable[[Objective, Array], Outcome],
-    start: Array,
-    reorder: bool = True,
-) -> Solution:
-    """Climb to a maximum, and put its components in order."""
-    outcome, likelihood = optimizer(objective, start), mixture_of(objective)
-    if not outcome.point.is_finite:
-        return Solution(outcome, components.Faults([], [], []))
-    found = objective.coefficients(outcome.point.x)
-    ordered = components.ascending(likelihood, found) if reorder else found
-    if np.any(ordered != found):
-        outcome.point = objective.point(objective.nearest(ordered))
-    return Solution(outcome, components.find_faults(likelihood, ordered))
+    def estimate(self, layout: Layout) -> Estimate:
+        estimate = conclude(self.coordinates, layout, self.chosen.outcome)
+        estimate.details["faults"] = dataclasses.asdict(self.chosen.faults)
+        estimate.details["solutions"] = [
+            {
+                "llf": solution.llf,
+                "chosen": solution is self.chosen,
+                "converged": solution.outcome.converged,
+                "spurious": bool(solution.faults.spurious),
+                "hits": solution.hits,
+                "params": self.coordinates.params(solution.outcome.point.x),
+            }
+            for solution in self.solutions
+        ]
+        return estimate
 
 
 def choose(coordinates: Coordinates, solutions: list[Solution], floor: float = -np.inf) -> Found:
@@ -111,79 +95,92 @@ def choose(coordinates: Coordinates, solutions: list[Solution], floor: float = -
     return Found(coordinates, distinct, max(distinct, key=merit))
 
 
+class Plan(NamedTuple):
+    """The starts to finish `first`, and those `waiting` in case they fail, a `batch` at a time.
+
+    The `floor` is the likelihood of the best nested model.
+    """
+
+    first: list[Array]
+    waiting: list[Array]
+    batch: int
+    floor: float
+
+
 @dataclasses.dataclass
-class Search:
+class Search(Estimator):
     """Fits a mixture after those nested in it, whose maxima are among its starts.
 
     A nested fit is the very one that the user would get by asking for it with the same seed, so
     more components, or a free nu, never give a lower likelihood.
     """
 
-    settings: Settings
     n_starts: int | None
     entropy: int
     n_jobs: int | None = None
     progress: bool | None = False
-    known: dict[Any, Found] = dataclasses.field(default_factory=dict)
+    known: dict[Family, Found] = dataclasses.field(default_factory=dict)
 
-    def run(self, model: MixtureModel[FitResults]) -> Found:
+    name = "MLE"
+    maximizes_likelihood = True
+
+    @staticmethod
+    @abstractmethod
+    def finish(
+        objective: Objective, optimizer: Optimizer, start: Array, reorder: bool = True
+    ) -> Solution:
+        """Optimise to a maximum, put its components in order, and find their faults."""
+
+    @abstractmethod
+    def single(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        """The fit with one component."""
+
+    @abstractmethod
+    def plan(
+        self, model: MixtureModel[FitResults], objective: Objective, settings: Settings
+    ) -> Plan: ...
+
+    @abstractmethod
+    def is_settled(self, found: Found, floor: float) -> bool:
+        """Whether the waiting starts are not needed."""
+
+    def estimate(
+        self,
+        model: Estimable,
+        start: Array | None,
+        settings: Settings,
+        constraints: Constraints | None,
+    ) -> Estimate:
+        with np.errstate(all="ignore"):
+            if start is None:
+                free = self.run(cast("MixtureModel[FitResults]", model), settings)
+                if constraints is None:
+                    return free.estimate(model._spec.layout)
+                start = free.coordinates.params(free.chosen.outcome.point.x)
+            coordinates = model._coordinates(constraints)
+            objective, optimizer = coordinates.objective, settings.optimizer_for(coordinates)
+            # Constraints name components, so they keep the labels of the start.
+            solution = self.finish(objective, optimizer, coordinates.x(start), constraints is None)
+            return choose(coordinates, [solution]).estimate(model._spec.layout)
+
+    def run(self, model: MixtureModel[FitResults], settings: Settings) -> Found:
         if model._family not in self.known:
             with np.errstate(all="ignore"):
-                self.known[model._family] = self._search(model)
+                self.known[model._family] = self._search(model, settings)
         return self.known[model._family]
 
-    def _search(self, model: MixtureModel[FitResults]) -> Found:
-        model = cast("FiniteMixture", model)  # a Mixture Link has a search of its own
+    def _search(self, model: MixtureModel[FitResults], settings: Settings) -> Found:
         coordinates = model._coordinates()
-        objective, optimizer = coordinates.objective, self.settings.optimizer_for(coordinates)
-        likelihood = mixture_of(objective)
-        optimize_from = functools.partial(finish, objective, optimizer)
-        if len(likelihood.family) == 1:
-            outcome = search_regression(
-                objective.on(likelihood.alone(0, likelihood.weights)), optimizer
-            )
-            return choose(coordinates, [Solution(outcome, components.Faults([], [], []))])
-
-        nested = [starts.with_twin(likelihood, self._nested(model._smaller()).parts)]
-        if (poisson := model._poisson_version()) is not None:
-            nested.append(starts.from_poisson(likelihood, self._nested(poisson).parts))
-        firsts = [objective.nearest(start) for start in nested if start is not None]
-        floor = max((objective.value(x) for x in firsts), default=-np.inf)
-        waiting, solutions = self._explore(model, objective), []
-        batch = len(waiting) if likelihood.n_rows <= FINISH_ALL_BELOW else max(3, len(waiting) // 6)
+        objective, optimizer = coordinates.objective, settings.optimizer_for(coordinates)
+        if len(model._family) == 1:
+            only = Solution(self.single(objective, optimizer), components.Faults([], [], []))
+            return choose(coordinates, [only])
+        quiet = dataclasses.replace(settings, callback=None)
+        tasks, waiting, batch, floor = self.plan(model, objective, quiet)
+        optimize_from, solutions = functools.partial(self.finish, objective, optimizer), []
         while True:
-            tasks, firsts, waiting = firsts + waiting[:batch], [], waiting[batch:]
             solutions += run_all(optimize_from, tasks, self.n_jobs, self.progress, "Newton")
             found = choose(coordinates, solutions, floor)
-            if not waiting or (found.chosen.outcome.converged and not found.chosen.faults.spurious):
+            if not waiting or self.is_settled(found, floor):
                 return found
-
-    def _nested(self, model: MixtureModel[FitResults]) -> Found:
-        quiet = dataclasses.replace(self.settings, callback=None)
-        return dataclasses.replace(self, settings=quiet).run(model)
-
-    def _explore(self, model: FiniteMixture, objective: Objective) -> list[Array]:
-        """The ends of the short EM runs, best first."""
-        likelihood, count = mixture_of(objective), len(model._family)
-        rows: Any = slice(None)
-        if likelihood.n_rows > 2 * EXPLORED_ROWS:
-            units = likelihood.unit_weights.size
-            size = max(units * EXPLORED_ROWS // likelihood.n_rows, min(units, 200))
-            chosen = np.zeros(units, dtype=bool)
-            chosen[np.random.default_rng(0).choice(units, size, replace=False)] = True
-            rows = np.flatnonzero(likelihood.by_row(chosen))
-
-        def on_sample(found: Found) -> tuple[Array, Array]:
-            # On this model's rows: with no weights' covariate, the simpler one may be a table.
-            simpler, sample = mixture_of(found.coordinates.objective), likelihood.take(rows)
-            terms = {name: sample.terms[name] for name in simpler.terms}
-            sample = sample.replace(family=simpler.family, terms=terms)
-            posterior = sample.membership(found.coefficients).posterior
-            return posterior, starts.unit_residuals(sample, found.coefficients)
-
-        single, smaller = (on_sample(self._nested(model._smaller(k))) for k in (1, count - 1))
-        starter = starts.Starter(likelihood.take(rows), single[1][0], smaller)
-        seeds = np.random.SeedSequence([self.entropy, count]).spawn(self.n_starts or 10 * count)
-        short_run = functools.partial(_short_run, objective.on(starter.likelihood), starter)
-        runs = run_all(short_run, list(enumerate(seeds)), self.n_jobs, self.progress, "EM starts")
-        return [x for value, x in sorted(runs, key=lambda run: -run[0]) if value > -np.inf]
+            tasks, waiting = waiting[:batch], waiting[batch:]

@@ -13,6 +13,7 @@ from .._design.design import Design
 from .._inference.checks import maximum_likelihood_fit
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import bootstrap_pvalue
+from .._likelihood.optimizers import Settings
 from .._typing import Seed
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def selection_table(fits: Mapping[tuple[str, int], Any]) -> pd.DataFrame:
 
 def _note(fit: ComponentResults) -> str:
     faults = [name for name, found in fit.mle_retvals["faults"].items() if found]
-    return ", ".join(faults) or ("boundary" if fit._estimate.edges else "")
+    return ", ".join(faults) or ("boundary" if fit._estimate.boundaries else "")
 
 
 def _ratio(model: FiniteMixture, n_starts: int, design: Design) -> float:
@@ -50,7 +51,7 @@ def _ratio(model: FiniteMixture, n_starts: int, design: Design) -> float:
     smaller = model._sibling(design)
     larger = smaller._variant(len(smaller._family) + 1, model._options["family"])
     plan = smaller._search(n_starts=n_starts, n_jobs=1)
-    null, full = plan.run(smaller).chosen, plan.run(larger).chosen
+    null, full = (plan.run(each, Settings()).chosen for each in (smaller, larger))
     return max(2 * (full.llf - null.llf), 0.0) if null.outcome.converged else np.nan
 
 

@@ -203,6 +203,11 @@ def log_sigmoid(x: Jet) -> Jet:
 
 def log_softmax(odds: Sequence[Jet]) -> tuple[Jet, ...]:
     """The log shares of several categories, from their log odds against a first one."""
+    if not any(part.grad for part in odds):
+        values = np.zeros((len(odds) + 1, max((part.value.size for part in odds), default=1)))
+        for row, part in zip(values[1:], odds, strict=True):
+            row[:] = part.value
+        return tuple(map(Jet, values - normalised(values)[0]))
     logs = [Jet.constant(0.0), *odds]
     total = log_sum_exp(logs)
     return tuple(part - total for part in logs)

@@ -53,7 +53,7 @@ def maximize(
     tol: float = TOLERANCE,
     callback: Callable[[Array], object] | None = None,
 ) -> Outcome:
-    """Climb from `start`. The outcome has converged only where the decrement is small."""
+    """Optimise from `start`. The outcome has converged only where the decrement is small."""
     if problem.unit != 1:
         return maximize(InUnits(problem), start, maxiter, tol, callback).times(problem.unit)
     with np.errstate(all="ignore"):

@@ -110,12 +110,14 @@ class Mixture(Distribution):
     def continuous(self) -> bool:  # type: ignore[override]
         return self.components[0].continuous
 
+    def log_probs_given(self, lower: Array, upper: Array) -> list[Jet]:
+        """The log-probability of the event, given each component."""
+        return [distribution.log_prob(lower, upper) for distribution in self.components]
+
     def log_joint(self, lower: Array, upper: Array) -> list[Jet]:
         """The log-probability of each component together with the event."""
-        return [
-            weight + distribution.log_prob(lower, upper)
-            for weight, distribution in zip(self.log_weights, self.components, strict=True)
-        ]
+        pairs = zip(self.log_weights, self.log_probs_given(lower, upper), strict=True)
+        return [weight + given for weight, given in pairs]
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
         with np.errstate(invalid="ignore"):

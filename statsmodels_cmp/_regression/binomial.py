@@ -19,12 +19,13 @@ from .._design.columns import to_frame, to_pandas, to_table, total_of
 from .._design.factors import Columns
 from .._design.formula import evaluate
 from .._design.syntax import responses_of, with_dot_expanded
-from .._likelihood import starts
+from .._inference.bayes.defaults import DefaultPriors
+from .._likelihood.estimators import MaximumLikelihood
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Optimizer
+from .._likelihood.search import MultiStart
 from .._numeric.jet import Jet, log_sigmoid
-from .._numeric.newton import Outcome, maximize
+from .._numeric.newton import maximize
 from .._probability import Distribution, Mixture
 from .._probability.binomial import BetaBinomial, Binomial
 from .._probability.weighted import Weighted, com_binomial
@@ -180,6 +181,9 @@ class BinomialRegression(CountModel[CMPResults]):
 
     trials = property(lambda self: self._vector("trials"), doc="The trials of each row.")
 
+    _estimator = MaximumLikelihood(MultiStart(binomial_starts))
+    _default_priors = DefaultPriors({"rho": stats.uniform()})
+
     def __init__(
         self,
         endog: Any,
@@ -242,9 +246,3 @@ class BinomialRegression(CountModel[CMPResults]):
             raise ValueError(
                 "with one trial in each row the spread is fixed; use family='binomial'"
             )
-
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        return starts.search(objective, optimizer, binomial_starts)
-
-    def _usual_priors(self) -> dict[str, Any]:
-        return {"rho": stats.uniform()}

@@ -104,10 +104,14 @@ class CMPGLM(ZeroPartModel[GLMResults]):
         return self._as_designed(self._given_family())
 
     def _results(
-        self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        covariance: CovarianceOptions,
+        **attributes: Any,
     ) -> GLMResults:
         family = self._family
         if isinstance(family, NegativeBinomial) and family.alpha and covariance.kind == "nonrobust":
             covariance = copy.copy(covariance)
             covariance.kind = "eim"  # GLM's, which here differs from the observed information
-        return super()._results(estimate, settings, covariance, **facts)
+        return super()._results(estimate, settings, covariance, **attributes)

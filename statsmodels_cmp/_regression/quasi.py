@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
-from scipy import optimize
 
 from .._base.models.count import CountModel
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._base.results.covariance import CovarianceOptions
 from .._base.results.results import CMPResults
-from .._inference import delta
 from .._likelihood.estimate import Estimate
-from .._likelihood.objective import Constraints
+from .._likelihood.estimators import Estimator
 from .._likelihood.optimizers import Settings
-from .._probability import CMP
-from .._typing import Array
 from .._util import check_choice, public
 from ..families._base import Family
 from ..families._choice import count_family
+from .quasi_equations import QuasiLikelihood
 
 
 @public()
@@ -67,7 +60,6 @@ class QuasiCMP(CountModel[CMPResults]):
     {'Intercept': 0.55, 'wool[T.B]': -0.04, 'lognu_Intercept': -1.81}
     """
 
-    _method = "QL"
     family = "cmp"
 
     def __init__(
@@ -107,81 +99,16 @@ class QuasiCMP(CountModel[CMPResults]):
         check_choice("moments", self._options["moments"], ("approximate", "exact"))
         return count_family("cmp")
 
-    def _cumulants(self, eta: Mapping[str, Array]) -> Array:
-        """Rows by the first four cumulants."""
-        log_lam, nu, _ = np.broadcast_arrays(eta["main"], np.exp(eta["nu"]), self._design.endog)
-        if self._options["moments"] == "exact":
-            distribution = CMP.from_log_rate(log_lam.copy(), nu.copy()).describe()
-            return np.column_stack(
-                [distribution[name] for name in ("mean", "var", "third", "fourth")]
-            )
-        centre = np.exp(log_lam / nu)
-        return np.column_stack([centre - (nu - 1) / (2 * nu), *(centre / nu**r for r in (1, 2, 3))])
-
-    def _equations(self, params: Array) -> tuple[Array, Array]:
-        """Each row's estimating function, and minus the expected Jacobian of their sum."""
-        design, layout = self._design, self._layout
-        eta = layout.predictors(design, params)
-        mean, var, third, fourth = self._cumulants(eta).T
-        steps = {"main": delta.STEP * np.minimum(np.exp(eta["nu"]), 1), "nu": np.array([1e-4])}
-        # In y - mean and (y - mean)^2 - var: the same equations as in y and y^2, better scaled.
-        slopes = layout.by_parameter(design, delta.slopes(self._cumulants, eta, steps))[:, :2]
-        gap, square_var = design.endog - mean, fourth + 2 * var**2
-        if self._options["equations"] == "joint":
-            covariance = np.array([[var, third], [third, square_var]]).transpose(2, 0, 1)
-            weights = np.linalg.solve(covariance, slopes)
-        else:
-            of_square = slopes[:, 1] + 2 * mean[:, None] * slopes[:, 0]
-            of_square /= (square_var + 4 * mean * (third + mean * var))[:, None]
-            is_nu = np.isin(np.arange(layout.size), layout.slots["nu"].positions)
-            first = np.where(is_nu, 2 * mean[:, None] * of_square, slopes[:, 0] / var[:, None])
-            weights = np.stack([first, is_nu * of_square], axis=1)
-        rows = np.einsum("nmp,mn->np", weights, [gap, gap**2 - var])
-        return rows, np.einsum("n,nmp,nmq->pq", design.frequencies, weights, slopes, optimize=True)
-
-    def _estimate(
-        self,
-        start_params: Any = None,
-        settings: Settings | None = None,
-        constraints: Constraints | None = None,
-    ) -> Estimate:
-        if constraints is not None:
-            raise ValueError("quasi-likelihood fits take no constraints")
-        likeliest = self._maximum(None, None, None)
-        if likeliest.edges or not likeliest.converged:
-            return dataclasses.replace(likeliest, converged=False)
-        start = likeliest.params if start_params is None else self._start(start_params)
-        root, frequencies = likeliest.root(), self._design.frequencies
-
-        def total(x: Array) -> Array:
-            try:
-                return np.nan_to_num(
-                    frequencies @ self._equations(start + root @ x)[0] @ root, nan=1e10
-                )
-            except np.linalg.LinAlgError:
-                return np.full(x.size, 1e10)
-
-        most = 0 if settings is None or settings.maxiter is None else settings.maxiter + 1
-        with np.errstate(all="ignore"):
-            solved = optimize.root(
-                total, np.zeros(start.size), options={"maxfev": most, "factor": 1, "eps": 1e-10}
-            )
-            params, decrement = start + root @ solved.x, float(solved.fun @ solved.fun)
-            rows, jacobian = self._equations(params)
-            influence = rows @ root @ np.linalg.pinv(root.T @ jacobian @ root).T @ root.T
-        covariance = (influence.T * frequencies) @ influence
-        details = {"iterations": int(solved.nfev), "decrement": decrement}
-        return Estimate(
-            params, self.loglike(params), decrement < 1e-9, covariance, likeliest.flat, start.size,
-            details=details,
-        )  # fmt: skip
+    @property
+    def _estimator(self) -> Estimator:
+        return QuasiLikelihood(self._options["equations"], self._options["moments"])
 
     def _results(
         self,
         estimate: Estimate,
         settings: Settings,
         covariance: CovarianceOptions,
-        **facts: Any,
+        **attributes: Any,
     ) -> Any:
         if covariance.kind not in ("nonrobust", "hc0") or covariance.scale is not None:
             raise ValueError(
@@ -191,6 +118,6 @@ class QuasiCMP(CountModel[CMPResults]):
             f"Estimates solve the {self._options['equations']} quasi-likelihood equations with "
             f"{self._options['moments']} moments. The log-likelihood is not a maximum."
         )
-        facts = {"cov_type": "HC0", "cov_kwds": {"description": "Sandwich."}, "notes": [note]}
+        attributes = {"cov_type": "HC0", "cov_kwds": {"description": "Sandwich."}, "notes": [note]}
         plain = CovarianceOptions(self, use_t=covariance.use_t)
-        return super()._results(estimate, settings, plain, **facts)
+        return super()._results(estimate, settings, plain, **attributes)

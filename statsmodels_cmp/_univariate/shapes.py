@@ -21,13 +21,14 @@ from .._design.validation import NO_OPTION
 from .._inference.boundary_tests import likelihood_ratio, ratio_test
 from .._inference.fitted import Fitted
 from .._inference.outcome import HypothesisTest
-from .._likelihood import starts
-from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Optimizer
-from .._likelihood.scales import Between, Scale, mapped, naturals, values_of
+from .._likelihood.estimators import Estimator, MaximumLikelihood
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.parametrisation import FLOOR
+from .._likelihood.scales import Between, Scale, naturals
+from .._likelihood.search import MultiStart
 from .._numeric.jet import Jet
-from .._numeric.newton import Outcome
 from .._probability import Distribution, Moments
+from .._typing import Array
 from .._util import public, reject_unknown
 from ..distributions._shapes import Shaped
 from ..families._base import Family, OwnFamily, Predictors
@@ -109,7 +110,7 @@ class DistributionResults(FitResults):
     def test_classical(self) -> HypothesisTest:
         """The likelihood-ratio test of the classical special case, such as the binomial.
 
-        Where that case lies on the edge of the family, the null distribution is a mixture of
+        Where that case lies on the boundary of the family, the null distribution is a mixture of
         chi-squares.
         """
         model, family = self.model, self.model._family
@@ -123,8 +124,8 @@ class DistributionResults(FitResults):
         else:
             null = model._sibling(model._design, held=family.held | values)._estimate()
         ratio = likelihood_ratio(self._estimate, null)
-        on_edge = family.shaped._classical_is_edge
-        return ratio_test(ratio, len(values), on_edge, f"the {name} distribution")
+        on_boundary = family.shaped._classical_is_boundary
+        return ratio_test(ratio, len(values), on_boundary, f"the {name} distribution")
 
     def _fitted_distributions(self, exog: Any, endog: Any, **rows: Any) -> Fitted:
         if exog is not None or rows:
@@ -201,9 +202,12 @@ class DistributionModel(ScaledModel[DistributionResults]):
         rule = Rule(f"at most {last:g}, the end of the support", lambda values: values > last)
         rule.check(design.endog, "the values", design.row_labels)
 
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        points = (values_of(mapped(self._scales(), np.array(g), 1e-9)) for g in self._guesses())
-        return starts.best_of([optimizer(objective, x) for x in points])
+    def _first_points(self, likelihood: Likelihood) -> list[Array]:
+        return [self._parametrisation.free(np.array(guess), FLOOR) for guess in self._guesses()]
+
+    @property
+    def _estimator(self) -> Estimator:
+        return MaximumLikelihood(MultiStart(self._first_points))
 
 
 def fit_distribution(distribution: Any, values: Any, freq_weights: Any = None, **held: Any) -> Any:

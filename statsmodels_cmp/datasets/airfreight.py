@@ -7,7 +7,7 @@ from ._load import read
 __all__ = ["load", "load_pandas"]
 
 TITLE = DESCRSHORT = __doc__
-COPYRIGHT = "Published facts, reproduced with credit."
+COPYRIGHT = "Published attributes, reproduced with credit."
 SOURCE = """Kutner, Nachtsheim and Neter (2003), Applied Linear Regression Models, as printed in
 Sellers (2023), The Conway-Maxwell-Poisson Distribution."""
 NOTE = DESCRLONG = """Ten shipments of 1,000 ampules. The counts are underdispersed.

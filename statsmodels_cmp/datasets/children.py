@@ -7,7 +7,7 @@ from ._load import read
 __all__ = ["load", "load_pandas"]
 
 TITLE = DESCRSHORT = __doc__
-COPYRIGHT = "Published facts, reproduced with credit."
+COPYRIGHT = "Published attributes, reproduced with credit."
 SOURCE = """Winkelmann (1995), from the 1985 German Socio-Economic Panel, as printed in
 Sellers (2023), The Conway-Maxwell-Poisson Distribution."""
 NOTE = DESCRLONG = """A frequency table.

@@ -7,7 +7,7 @@ from ._load import read
 __all__ = ["load", "load_pandas"]
 
 TITLE = DESCRSHORT = __doc__
-COPYRIGHT = "Published facts, reproduced with credit."
+COPYRIGHT = "Published attributes, reproduced with credit."
 SOURCE = """Bailey (1990), as printed in Sellers (2023), The Conway-Maxwell-Poisson
 Distribution."""
 NOTE = DESCRLONG = """A frequency table of 100 samples.

@@ -51,7 +51,7 @@ class ecmp_gen(Shaped, DistributionDistribution):
 
     _ranges: ClassVar = {"g": POSITIVE, "p": POSITIVE, "beta": REAL, "alpha": REAL}
     _classical = "negative binomial", {"beta": 1.0, "alpha": 1.0}
-    _classical_is_edge = True
+    _classical_is_boundary = True
 
     def _build(self, *shapes: Jet) -> Distribution:
         g, p, beta, alpha = shapes
@@ -85,7 +85,7 @@ class gcmp_gen(Shaped, DistributionDistribution):
 
     _ranges: ClassVar = {"r": Range(high=1, closed=(False, True)), "g": POSITIVE, "theta": POSITIVE}
     _classical = "negative binomial", {"r": 1.0}
-    _classical_is_edge = True
+    _classical_is_boundary = True
 
     def _build(self, *shapes: Jet) -> Distribution:
         r, g, theta = shapes
@@ -138,7 +138,7 @@ class comtnb_gen(Shaped, DistributionDistribution):
 
     _ranges: ClassVar = {"xi": POSITIVE, "p": POSITIVE, "eta": Range(1, closed=(True, False))}
     _classical = "negative binomial", {"eta": 1.0}
-    _classical_is_edge = True
+    _classical_is_boundary = True
 
     def _build(self, *shapes: Jet) -> Distribution:
         xi, p, eta = shapes

@@ -38,7 +38,7 @@ class Shaped:
 
     _ranges: ClassVar[dict[str, Range]]
     _classical: ClassVar[tuple[str, Values]]  # the special case, by name and by its shapes
-    _classical_is_edge = False
+    _classical_is_boundary = False
     _response = "counts"
     name: str
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,11 @@ from .._design.columns import Rule, constant_column
 from .._design.design import Design
 from .._design.validation import label_of
 from .._exceptions import BoundaryWarning
+from .._inference.bayes.defaults import DefaultPriors
 from .._likelihood.estimate import Estimate
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.objective import Coordinates, Objective
-from .._likelihood.optimizers import Optimizer, Settings
+from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
-from .._numeric.newton import Outcome
 from .._probability.cure import CureTime
 from .._typing import Array
 from .._util import public, warn
@@ -106,7 +104,8 @@ class CureRate(LikelihoodModel[CureResults]):
     lifetime: str
     _results_class = CureResults
     _wrapper_class = CureResultsWrapper
-    _draws_responses = False
+    _draws_responses = _has_expected_information = False
+    _estimator = _search.CureEstimator(_search.search)
     _family: CureFamily
 
     status = property(lambda self: self._vector("status"), doc="The status, or None.")
@@ -212,10 +211,6 @@ class CureRate(LikelihoodModel[CureResults]):
         known = {key: design.vectors[key] for key in {"entry"} & set(design.vectors)}
         return super()._likelihood_of(design).replace(known=known)
 
-    def information(self, params: Any) -> Array:
-        """The observed information: minus the Hessian."""
-        return -self.hessian(params)
-
     def _fit_options(
         self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
     ) -> tuple[Settings, CovarianceOptions, bool]:
@@ -223,18 +218,8 @@ class CureRate(LikelihoodModel[CureResults]):
         settings, covariance, warns = super()._fit_options(
             "newton" if by_em else method, maxiter, callback, options
         )
-        covariance.require_observed()
         settings.method = "em" if by_em else settings.method
         return settings, covariance, warns
-
-    def _optimizer_for(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
-        if settings.method != "em":
-            return super()._optimizer_for(settings, coordinates)
-        newton = Settings("newton", settings.maxiter, settings.tol, settings.callback)
-        return functools.partial(_search.em_climb, newton.optimizer_for(coordinates))
-
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        return _search.search(objective, optimizer)
 
     def _row_distribution(
         self, design: Design, params: Array, derivatives: bool = False
@@ -245,11 +230,10 @@ class CureRate(LikelihoodModel[CureResults]):
                 {n: Jet(v, {n: 1.0} if derivatives else {}) for n, v in eta.items()}
             )
 
-    def _typical(self, predictor: str) -> tuple[float, float] | None:
+    @property
+    def _default_priors(self) -> DefaultPriors:
         lower, upper = self._bounds(self._design)
-        return (
-            np.log(np.median((lower + upper)[upper < np.inf]) / 2) if predictor == "mu" else 0.0
-        ), 1.0
+        return DefaultPriors(centres={"mu": np.log(np.median((lower + upper)[upper < np.inf]) / 2)})
 
     def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
         """A subject who had the event gets a later time of censoring, from the others'
@@ -290,7 +274,7 @@ class CureRate(LikelihoodModel[CureResults]):
             gradient = shares @ self._layout.by_parameter(design, cure.grad)
             error = np.sqrt(np.abs(gradient @ estimate.covariance @ gradient))
         has_cure = "stay" in slots or self._family.causes != "length-biased"
-        lost = ("main", 1) in estimate.edges and "stay" not in slots
+        lost = ("main", 1) in estimate.boundaries and "stay" not in slots
         if has_cure and (
             beyond < FEWEST_ON_PLATEAU or lost or not (shares * cure.value).sum() > 2 * error
         ):
@@ -310,10 +294,8 @@ class CureRate(LikelihoodModel[CureResults]):
                 )
         return doubts
 
-    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
         doubts = self._doubts(estimate)
         for doubt in doubts:
             warn(doubt, BoundaryWarning)
-        return super()._report(
-            estimate, *options, **facts | {"notes": facts.get("notes", []) + doubts}
-        )
+        return attributes | {"notes": attributes.get("notes", []) + doubts}

@@ -67,7 +67,7 @@ class CureResults(FitResults):
             raise AttributeError("nu belongs to CMP causes")
         if family.dispersion is not None:
             return float(family.dispersion)
-        at_end = [side for name, side in self._estimate.edges if name == "nu"]
+        at_end = [side for name, side in self._estimate.boundaries if name == "nu"]
         return (np.inf if at_end[0] > 0 else 0.0) if at_end else float(np.exp(self.params[-1]))
 
     def _new_rows(self, exog: Any, transform: bool, rows: dict[str, Any]) -> Design:
@@ -223,12 +223,14 @@ class CureResults(FitResults):
         self._with_free_nu("test_nu")
         null_of = functools.partial(with_fixed_nu, nu=nu)
         repetition = n_boot, rng, n_jobs, progress
-        return submodel_test(self, null_of, f"nu = {nu:g}", *repetition, on_edge=nu in (0, np.inf))
+        return submodel_test(
+            self, null_of, f"nu = {nu:g}", *repetition, on_boundary=nu in (0, np.inf)
+        )
 
     def test_lifetime(self, other: str = "gengamma") -> HypothesisTest:
         """The likelihood-ratio test between this fit's lifetime distribution and a nested `other`.
 
-        The smaller of the two is the null hypothesis. The lognormal lies on the edge of the
+        The smaller of the two is the null hypothesis. The lognormal lies on the boundary of the
         generalised gamma, so its null distribution is half a chi-square and half zero.
         """
         model = maximum_likelihood_fit(self, "test_lifetime").model

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from .._likelihood import starts
+from .._likelihood.estimators import MaximumLikelihood
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Optimizer
+from .._likelihood.objective import Coordinates, Objective
+from .._likelihood.optimizers import Optimizer, Settings
+from .._likelihood.search import MultiStart
+from .._numeric.multistart import best_of
 from .._numeric.newton import Outcome, maximize
 from .._typing import Array
 from ._family import LARGEST_LOG_NU
@@ -72,7 +75,7 @@ def profile(likelihood: Likelihood, values: Iterable[float]) -> dict[float, Outc
         if start is not None and (outcome := maximize(objective, start, 60)).converged:
             found[value] = outcome
         else:
-            found[value] = starts.search(objective, lambda o, x: maximize(o, x, 60), first_points)
+            found[value] = MultiStart(first_points)(objective, lambda o, x: maximize(o, x, 60))
         # A start on a plateau would strand the next fit there.
         point = found[value].point
         has_peak = found[value].converged and np.linalg.eigvalsh(-point.hessian)[0] > 1e-4
@@ -83,21 +86,31 @@ def profile(likelihood: Likelihood, values: Iterable[float]) -> dict[float, Outc
 def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     likelihood: Any = objective.likelihood
     if not (likelihood.family.causes == "cmp" and likelihood.family.is_free):
-        return starts.search(objective, optimizer, first_points)
+        return MultiStart(first_points)(objective, optimizer)
     fits = profile(likelihood, GRID if likelihood.n_rows <= MANY_ROWS else (np.inf, 1, 0))
     heights = {nu: np.nan_to_num(fit.point.value, nan=-np.inf) for nu, fit in fits.items()}
     best = max(heights, key=heights.__getitem__)
-    # From an end the slope in log nu is nil, so also climb from the grid point beside it.
+    # From an end the slope in log nu is nil, so also start from the grid point beside it.
     inner = max((nu for nu in fits if 0 < nu < np.inf), key=heights.__getitem__)
     log_nus = {
         nu: np.log(nu) if 0 < nu < np.inf else LARGEST_LOG_NU + 1 if nu else -25
         for nu in (best, inner)
     }
     points = (objective.nearest(np.append(fits[nu].point.x, log)) for nu, log in log_nus.items())
-    return starts.best_of([optimizer(objective, x) for x in points])
+    return best_of([optimizer(objective, x) for x in points])
 
 
-def em_climb(optimizer: Optimizer, objective: Objective, start: Array) -> Outcome:
+class CureEstimator(MaximumLikelihood):
+    """It also knows the method "em"."""
+
+    def optimizer(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
+        if settings.method != "em":
+            return super().optimizer(settings, coordinates)
+        newton = Settings("newton", settings.maxiter, settings.tol, settings.callback)
+        return functools.partial(_optimize_by_em, newton.optimizer_for(coordinates))
+
+
+def _optimize_by_em(optimizer: Optimizer, objective: Objective, start: Array) -> Outcome:
     """EM, with cure as the missing data and a Newton step for each M step; and then `optimizer`."""
     likelihood, history = objective.likelihood, [(start, objective.value(start))]
     for _ in range(EM_STEPS):

@@ -80,6 +80,11 @@ class Family(ABC):
     def with_core(self, core: CountFamily) -> Family: ...
 
     @property
+    def main_predictors(self) -> tuple[str, ...]:
+        """Those that set the level of the counts: one, or one for each component or margin."""
+        return tuple(key for key in self.predictors if self.declare(key).role == "main")
+
+    @property
     def mean_predictors(self) -> tuple[str, ...]:
         """The predictors on which the mean depends."""
         return self.predictors
@@ -96,6 +101,10 @@ class Family(ABC):
     def boundary_causes(self, boundaries: set[Boundary]) -> list[str]:
         """The cause and the remedy of each boundary."""
         return self.core.boundary_causes(boundaries)
+
+    def convergence_advice(self) -> str:
+        """What to try when a fit does not converge."""
+        return self.core.convergence_advice() if self.form else "simplify the model"
 
     def fault_at(self, eta: Mapping[str, Array]) -> str | None:
         """Why a user's family is no distribution at these predictors, if it is none."""
@@ -135,6 +144,9 @@ class CountFamily(Family):
     def with_core(self, core: CountFamily) -> Family:
         return core
 
+    def check(self) -> None:
+        """Refuse a user's family that is no distribution, before any data are read."""
+
     def with_nu(self, nu: float) -> CountFamily:
         raise ValueError(f"nu cannot be set for family {self.name!r}; use 'mcmp1'")
 
@@ -156,6 +168,9 @@ class CountFamily(Family):
 
     def notes(self) -> list[str]:
         return [self.scale_note(), *self.dispersion_notes()]
+
+    def convergence_advice(self) -> str:
+        return "simplify the model"
 
     def dispersion_causes(self) -> tuple[str, str]:
         """What it means that the dispersion predictor runs to minus, and to plus, infinity."""

@@ -169,6 +169,9 @@ class ACMP(CMPFamily):
     def _own_main(self, distribution: _probability.CMP) -> Array:
         return distribution.log_rate() / distribution.nu
 
+    def convergence_advice(self) -> str:
+        return "ACMP degenerates as nu falls to 0, which may be the cause here; try 'mcmp1'"
+
 
 @public("statsmodels_cmp.families")
 @dataclasses.dataclass(frozen=True)
@@ -201,6 +204,9 @@ class MCMP2(CMPFamily):
             np.exp(distribution.log_rate() / distribution.nu)
             - (distribution.nu - 1) / (2 * distribution.nu)
         )
+
+    def convergence_advice(self) -> str:
+        return "MCMP2 exists only above (1 - nu) / (2 nu), which may bind here; try 'mcmp1'"
 
 
 @public("statsmodels_cmp.families")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Hashable, Sequence
+from typing import Literal
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -19,7 +20,9 @@ class Predictor:
 
     Its parameters are named by `prefix` and their columns or, if it is `bare`, by `prefix` alone.
     An `owner`, such as a mixture's component, stands before each name. Without `has_intercept`
-    it leaves out the block's constant, for which another parameter stands.
+    it leaves out the block's constant, for which another parameter stands. Its `role` is "main"
+    where it sets the level of the counts, "weight" for a component's odds, and "loading" where it
+    multiplies a random effect. It takes its block's offset, unless it names an `offset_block`.
     """
 
     block: str
@@ -29,6 +32,8 @@ class Predictor:
     owner: str = ""
     bare: bool = False
     has_intercept: bool = True
+    role: Literal["main", "weight", "loading"] | None = None
+    offset_block: str | None = None
 
     @classmethod
     def constant(cls, name: str) -> Predictor:
@@ -79,7 +84,7 @@ def owner_label(k: int) -> str:
     return f"c{k + 1}"
 
 
-MAIN = Predictor("main")
+MAIN = Predictor("main", role="main")
 ZERO_PART = Predictor("infl", "inflate_")
 LOG_NU = Predictor.linked("nu", "log", "nu")
 LOG_ODDS = "log odds"  # of a component against the first

@@ -78,7 +78,7 @@ def plot_arl(charts: Any, shifts: Any = None, ax: Any = None, **options: Any) ->
         else:
             least, nu = chart.law.support()[0], rate_and_nu(chart.law)[1]
             dists = [mcmp1(factor * chart.law.mean() - least, nu, loc=least) for factor in shifts]
-        ax.plot(list(shifts), [chart.arl(law, **options) for law in dists], ".-", label=str(name))
+        ax.plot(list(shifts), [chart.arl(d, **options) for d in dists], ".-", label=str(name))
     ax.set_yscale("log")
     axis = "shift" if isinstance(shifts, Mapping) else "mean over the in-control mean"
     return finish(ax, "Average run length", axis, "ARL")

@@ -20,12 +20,11 @@ from .._design.factors import Columns
 from .._design.formula import evaluate
 from .._design.syntax import responses_of
 from .._likelihood import starts
+from .._likelihood.estimators import Estimator, MaximumLikelihood
 from .._likelihood.likelihood import Likelihood, Term
-from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Optimizer
 from .._likelihood.scales import Scale
+from .._likelihood.search import MultiStart
 from .._numeric.jet import Jet
-from .._numeric.newton import Outcome
 from .._probability.joint import MultivariateDistribution
 from .._typing import Array
 from ..families._base import Family
@@ -37,6 +36,7 @@ from ._results import JointResults, JointResultsWrapper
 @dataclasses.dataclass
 class JointInput(FormulaInput):
     responses: dict[str, Any]
+    margin_blocks: tuple[str, ...]  # of the later margins that have formulas of their own
 
 
 def other_counts(vectors: Mapping[str, Array], size: int) -> list[Array]:
@@ -79,6 +79,7 @@ class JointModel(ScaledModel[Results]):
         endog, matrices = inputs.endog, dict(inputs.matrices)
         if isinstance(endog, JointInput):
             counts = endog.responses
+            matrices |= dict.fromkeys(endog.margin_blocks)
         else:
             counts = _columns_of(endog)
             endog = next(iter(counts.values()), [])
@@ -115,6 +116,7 @@ class JointModel(ScaledModel[Results]):
         if len(set(codes)) < len(codes) or len(texts) not in (1, len(codes)):
             raise ValueError("give one formula for all the counts, or one for each")
         first, *others = ("~" + text.partition("~")[2] for text in texts)
+        later = {str(j + 2): text for j, text in enumerate(others)}
         one = formula_input(
             f"{codes[0]} {first}",
             data,
@@ -122,13 +124,13 @@ class JointModel(ScaledModel[Results]):
             None,
             scope,
             kwargs,
-            {str(j + 2): t for j, t in enumerate(others)},
+            later,
             codes,
         )
         counts = {code: evaluate(code, Columns(one.frame), scope)[0] for code in codes}
         if "missing" in cls._arguments():
             kwargs.setdefault("missing", "drop")
-        return cls(JointInput(one.reader, one.frame, subset, counts), **kwargs)
+        return cls(JointInput(one.reader, one.frame, subset, counts, tuple(later)), **kwargs)
 
     def _adopt(self, design: Design, *rest: Any) -> None:  # type: ignore[override]
         super()._adopt(design, *rest)
@@ -152,7 +154,8 @@ class JointModel(ScaledModel[Results]):
                     predictor = self._family.declare(role).owned_by(self._label(owner))
                     own = str(owner + 1) if isinstance(owner, int) and role == "main" else None
                     is_own = own is not None and own in self._given
-                    return dataclasses.replace(predictor, block=str(own)) if is_own else predictor
+                    shifted = dataclasses.replace(predictor, block=str(own), offset_block="main")
+                    return shifted if is_own else predictor
         return super()._declare(key)
 
     def _check_design(self) -> None:
@@ -190,10 +193,12 @@ class JointModel(ScaledModel[Results]):
         cov = (np.array(gaps) * weights) @ np.transpose(gaps)
         return family.guesses(fits, cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov))))
 
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        return starts.search(
-            objective, optimizer, lambda own: list(map(own.join, self._guesses(own)))
-        )
+    def _first_points(self, likelihood: Likelihood) -> list[Array]:
+        return [likelihood.join(parts) for parts in self._guesses(likelihood)]
+
+    @property
+    def _estimator(self) -> Estimator:
+        return MaximumLikelihood(MultiStart(self._first_points))
 
     def _row_distribution(self, design: Design, free: Array) -> MultivariateDistribution:
         eta = self._layout.predictors(design, free)

@@ -34,7 +34,7 @@ class JointFamily(OwnFamily):
     shares_nu: bool = False
 
     most = 100  # coordinates
-    independence_is_edge = False
+    independence_is_boundary = False
 
     @property
     def core(self) -> CountFamily:
@@ -67,6 +67,10 @@ class JointFamily(OwnFamily):
     def parts(self) -> dict[Any, dict[str, str]]:
         """The CMP distributions inside, by the position of their margin or by a name."""
         return {j: self.own(j) for j in range(self.size)}
+
+    @property
+    def main_predictors(self) -> tuple[str, ...]:
+        return tuple(keys["main"] for keys in self.owners().values())
 
     def owners(self) -> dict[Any, dict[str, str]]:
         """Whose each predictor is, for the names of its parameters."""
@@ -111,7 +115,7 @@ class TrivariateFamily(JointFamily):
     shares_nu: bool = True
 
     dependence = ("common_main",)
-    independence_is_edge = True
+    independence_is_boundary = True
 
     def parts(self) -> dict[Any, dict[str, str]]:
         return super().parts() | {"common": self.own(0) | {"main": "common_main"}}
@@ -320,7 +324,7 @@ class CopulaFamily(JointFamily):
         return (max(low, 0), high) if self.size > 2 and self.name != "gaussian" else (low, high)
 
     @property
-    def independence_is_edge(self) -> bool:  # type: ignore[override]
+    def independence_is_boundary(self) -> bool:  # type: ignore[override]
         return COPULAS[self.name].independence == self.range[0]
 
     @property
@@ -344,8 +348,8 @@ class CopulaFamily(JointFamily):
         ]
 
     def _dependences(self, corr: Array) -> list[dict[str, float]]:
-        start = -1.0 if self.independence_is_edge else COPULAS[self.name].start
-        sign = -1 if corr[0, 1] < 0 and not self.independence_is_edge else 1
+        start = -1.0 if self.independence_is_boundary else COPULAS[self.name].start
+        sign = -1 if corr[0, 1] < 0 and not self.independence_is_boundary else 1
         return [dict.fromkeys(self.dependence, sign * start)]
 
     def notes(self) -> list[str]:

@@ -236,14 +236,14 @@ class CopulaCMP(JointModel[JointResults]):
         count = count_family("mcmp1", self._options["nu"])
         return _families.CopulaFamily(size, count, name=self._options["copula"])
 
-    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
         if np.isnan(estimate.llf):
             fewer = "" if len(self.responses) == 3 else " on at most three counts"
             raise ValueError(
                 "some rows are too far out for this copula in more than two dimensions, where its "
                 f"probabilities stop at 1e-12; use copula='gaussian'{fewer}, or fit pairs of counts"
             )
-        return super()._report(estimate, *options, **facts)
+        return super()._reviewed(estimate, attributes)
 
 
 @model

@@ -54,8 +54,8 @@ class SeveralCounts(FitResults):
         model, rows = self.model, {}
         eta = {name: Jet(self.params[slot.positions]) for name, slot in model._layout.slots.items()}
         for owner, own in model._family.parts().items():
-            block = model._layout.slots[own["main"]].block
-            if self._design.blocks[block].matrix is None and self._design.offset(block) is None:
+            slot, design = model._layout.slots[own["main"]], self._design
+            if design.blocks[slot.block].matrix is None and slot.offset(design) is None:
                 distribution = model._family.margin(eta, own)
                 with np.errstate(over="ignore"):
                     rows[model._label(owner)] = np.ravel(
@@ -95,7 +95,8 @@ class SeveralCounts(FitResults):
         ----------
         method : {"lr", "permutation"}, optional
             The default is the likelihood ratio, with a mixture of chi-squares where independence
-            is an edge of the model. The compound model does not nest it, so permutes the residuals.
+            is a boundary of the model. The compound model does not nest it, so permutes the
+            residuals.
             With the first Sarmanov kind, alpha counts as a degree of freedom, which is cautious.
         n_perm, rng : optional
             The number of permutations, and a seed.
@@ -114,7 +115,7 @@ class SeveralCounts(FitResults):
             raise ValueError("this model does not nest independence; use method='permutation'")
         null = model._sibling(model._design, independent=True)._estimate()
         ratio, df = likelihood_ratio(self._estimate, null), len(family.dependence)
-        return ratio_test(ratio, df, family.independence_is_edge, "independence")
+        return ratio_test(ratio, df, family.independence_is_boundary, "independence")
 
 
 @public("statsmodels_cmp.multivariate")

@@ -17,11 +17,9 @@ from .._design.design import Design
 from .._design.validation import missing_value_error
 from .._likelihood.copulas import COPULAS
 from .._likelihood.estimate import Estimate
+from .._likelihood.estimators import Estimator, MaximumLikelihood
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Optimizer
-from .._likelihood.starts import best_of
-from .._numeric.newton import Outcome
+from .._likelihood.search import MultiStart
 from .._probability.table import Pmf
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public
@@ -34,7 +32,7 @@ from . import _dates
 from ._forecast import Forecast, averaged, tabulate
 from ._history import check_refit
 from ._markov import walked
-from ._model import differenced_scores, jets_at, stationarity_message
+from ._model import differenced_scores, jets_at, stationarity_caveats
 from ._order import check_order
 from ._pairs import PairAutoregression, PairFamily, PairMovingAverage, grid, survivors
 from ._results import predict
@@ -234,21 +232,19 @@ class BivariateModel(JointModel[BivariateResults]):
     def _free_scores(self, free: Array) -> Array:
         return differenced_scores(self._coordinates(), free)
 
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        likelihood = objective.likelihood
-        return best_of(
-            [optimizer(objective, likelihood.join(parts)) for parts in self._guesses(likelihood)]
-        )
+    @property
+    def _estimator(self) -> Estimator:
+        return MaximumLikelihood(MultiStart(self._first_points, pilot=lambda _: None))
 
     _simulated = LikelihoodModel._simulated
 
-    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
         used = self._design.n_rows - (not self._family.remembers_arrivals)
-        return super()._report(estimate, *options, nobs=used, wnobs=used, **facts)
+        return attributes | {"nobs": used, "wnobs": used}
 
-    def _boundary_message(self, estimate: Estimate) -> str:
+    def _caveats(self, estimate: Estimate) -> list[str]:
         left = 0.0 if self._family.remembers_arrivals else estimate.params[-2:].max()
-        return stationarity_message(left, self.nobs, super()._boundary_message(estimate))
+        return stationarity_caveats(left, self.nobs)
 
 
 @public("statsmodels_cmp.tsa")

@@ -309,7 +309,7 @@ class GARMA(CentreModel):
         mild, strong, cancelling = np.tanh([0.3, 1.1, 0.6])
         partials: list[tuple[list[float], list[float]]] = [([mild], [])] * (p > 0)
         partials += [([], [-mild])] * (q > 0) + [([strong], [cancelling])] * (p * q > 0)
-        if p > 1:  # a cycle needs complex roots, which a climb from real ones seldom reaches
+        if p > 1:  # a cycle needs complex roots, which a search from real ones seldom reaches
             for cosine in _strongest_cycles(likelihood, rough):
                 partials += [
                     ([cosine, -0.8], []),

@@ -207,13 +207,13 @@ class CopulaMarkov(MarkovModel):
             parts | {"infl": likelihood.regress("infl", logit(s * zeros), ones)} for s in (0.1, 0.7)
         ]
 
-    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
+    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
         if np.isnan(estimate.llf) and self._family.order == 2:
             raise ValueError(
                 "some counts are too large or too far out for a max-id copula, whose "
                 "probabilities stop at 1e-12; use copula='gaussian' or order=1"
             )
-        return super()._report(estimate, *options, **facts)
+        return super()._reviewed(estimate, attributes)
 
     def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
         top = self._family.reach(self._eta_at(eta, [np.zeros(1, dtype=int)]), 1)

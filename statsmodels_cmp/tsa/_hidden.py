@@ -13,8 +13,9 @@ from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._base.results.core import labelled, per_row
 from .._compat import unwrap
-from .._likelihood.objective import Objective
-from .._likelihood.optimizers import Optimizer
+from .._likelihood.estimators import MaximumLikelihood
+from .._likelihood.objective import Coordinates, Objective
+from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.scales import Scale, Shares
 from .._likelihood.starts import Parts
 from .._mixture.family import label, predictor
@@ -213,8 +214,9 @@ class HiddenMarkov(SeriesModel):
         terms = {key: likelihood.terms[predictor(0, key)] for key in self._family.count.predictors}
         return super()._rough_fit(likelihood.replace(terms=terms))
 
-    def _optimizer_for(self, settings: Any, coordinates: Any) -> Optimizer:
-        return functools.partial(_climb_in_order, super()._optimizer_for(settings, coordinates))
+    @property
+    def _estimator(self) -> MaximumLikelihood:
+        return OrderedStates(super()._estimator.search)
 
     def _relabelled(self, draws: Array) -> Array:
         return np.array(list(map(self._likelihood().ascending, draws)))
@@ -263,7 +265,14 @@ class HiddenMarkov(SeriesModel):
         return self._family.notes() + super()._notes()
 
 
-def _climb_in_order(optimizer: Optimizer, objective: Objective, start: Array) -> Outcome:
+class OrderedStates(MaximumLikelihood):
+    """The states of each maximum are put in the order of their means."""
+
+    def optimizer(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
+        return functools.partial(_optimize_in_order, super().optimizer(settings, coordinates))
+
+
+def _optimize_in_order(optimizer: Optimizer, objective: Objective, start: Array) -> Outcome:
     outcome, likelihood = optimizer(objective, start), objective.likelihood
     assert isinstance(likelihood, HiddenLikelihood)
     if outcome.point.is_finite and np.any(

@@ -18,11 +18,11 @@ from .._design.validation import missing_value_error
 from .._inference.delta import STEP
 from .._likelihood import starts
 from .._likelihood.estimate import Estimate
+from .._likelihood.estimators import MaximumLikelihood
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.objective import Coordinates, Objective
-from .._likelihood.optimizers import Optimizer, Settings
+from .._likelihood.objective import Coordinates
+from .._likelihood.search import MultiStart
 from .._numeric.jet import Jet, take_rows
-from .._numeric.newton import Outcome
 from .._probability import Distribution
 from .._probability.table import Pmf
 from .._typing import Array, Rows
@@ -52,13 +52,22 @@ def differenced_scores(coordinates: Coordinates, free: Array) -> Array:
     return np.transpose(slopes) / (1.2 * STEP) @ coordinates.from_params
 
 
-def stationarity_message(persistence: float, length: int, rest: str) -> str:
+def stationarity_caveats(persistence: float, length: int) -> list[str]:
     if 1 - persistence > np.clip(8 / length, 1e-3, 0.05):
-        return rest
-    return (
+        return []
+    return [
         f"the fit is at the edge of stationarity (its persistence is {persistence:.4f}), so the "
-        f"standard errors and long forecasts are unreliable; model any trend. {rest}"
-    ).strip()
+        "standard errors and long forecasts are unreliable; model any trend."
+    ]
+
+
+def spread_runs(likelihood: Likelihood) -> Likelihood | None:
+    """Runs from all along a long series, which show the maximum that is worth finishing."""
+    assert isinstance(likelihood, SeriesLikelihood)
+    if likelihood.n_rows < 3 * PILOT_RUNS * PILOT_RUN:
+        return None
+    firsts = np.linspace(0, likelihood.n_rows - PILOT_RUN, PILOT_RUNS).astype(int)
+    return likelihood.take(likelihood.panel.order[firsts[:, None] + np.arange(PILOT_RUN)].ravel())
 
 
 class SeriesModel(ScaledModel[SeriesResults]):
@@ -162,39 +171,25 @@ class SeriesModel(ScaledModel[SeriesResults]):
         plain = plain.take(~np.isnan(plain.lower)).tabulated()
         return starts.rough_fit(plain, plain.row_weights, largest_nu=20)
 
-    def _first_points(self, likelihood: SeriesLikelihood) -> list[Array]:
+    def _first_points(self, likelihood: Likelihood) -> list[Array]:
+        assert isinstance(likelihood, SeriesLikelihood)
         guesses = self._starts(likelihood, self._rough_fit(likelihood))
         return [likelihood.join(starts.in_own_form(likelihood, parts)) for parts in guesses]
 
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        likelihood: Any = objective.likelihood
-        if likelihood.n_rows >= 3 * PILOT_RUNS * PILOT_RUN:
-            # Runs from all along a long series show which maximum is worth a climb over it all.
-            firsts = np.linspace(0, likelihood.n_rows - PILOT_RUN, PILOT_RUNS).astype(int)
-            pilot = likelihood.take(
-                likelihood.panel.order[firsts[:, None] + np.arange(PILOT_RUN)].ravel()
-            )
-            found = starts.leaders(objective.on(pilot), self._first_points(pilot), margin=3)
-            best = max(found, key=lambda x: np.nan_to_num(objective.value(x), nan=-np.inf))
-            if (outcome := optimizer(objective, best)).converged:
-                return outcome
-        points = self._first_points(likelihood)
-        points = points if len(points) <= 3 else starts.leaders(objective, points, margin=1)
-        return starts.best_of([optimizer(objective, x) for x in points])
-
-    def _report(self, estimate: Estimate, *options: Any, **facts: Any) -> Any:  # type: ignore[override]
-        used = int(self._likelihood().scored.sum())
-        return super()._report(estimate, *options, nobs=used, wnobs=used, **facts)
-
-    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
-        left = self._persistence(estimate.params) if np.isfinite(estimate.params).all() else 0.0
-        return stationarity_message(left, self.nobs, "") or super()._convergence_advice(
-            estimate, settings
+    @property
+    def _estimator(self) -> MaximumLikelihood:
+        search = MultiStart(
+            self._first_points, spread_runs, pilot_needs_peak=False, most_finished=3
         )
+        return MaximumLikelihood(search)
 
-    def _boundary_message(self, estimate: Estimate) -> str:
-        left = self._persistence(estimate.params)
-        return stationarity_message(left, self.nobs, super()._boundary_message(estimate))
+    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
+        used = int(self._likelihood().scored.sum())
+        return attributes | {"nobs": used, "wnobs": used}
+
+    def _caveats(self, estimate: Estimate) -> list[str]:
+        left = self._persistence(estimate.params) if np.isfinite(estimate.params).all() else 0.0
+        return stationarity_caveats(left, self.nobs)
 
     def _ahead(self, design: Design, free: Array) -> Ahead:
         self._spec.require_blocks(design, "this")

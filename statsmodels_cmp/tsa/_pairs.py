@@ -39,12 +39,16 @@ class PairFamily(JointFamily):
         return self.arrivals.dependence
 
     @property
-    def independence_is_edge(self) -> bool:  # type: ignore[override]
-        return self.arrivals.independence_is_edge
+    def independence_is_boundary(self) -> bool:  # type: ignore[override]
+        return self.arrivals.independence_is_boundary
 
     @property
     def predictors(self) -> tuple[str, ...]:
         return (*self.arrivals.predictors, *THINNINGS)
+
+    @property
+    def main_predictors(self) -> tuple[str, ...]:
+        return self.arrivals.main_predictors
 
     def declare(self, key: str) -> Predictor:
         return self.arrivals.declare(key)

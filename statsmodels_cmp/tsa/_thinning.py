@@ -209,7 +209,7 @@ class _Summed(ThinningModel):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             fits = [self._on_same_rows(self._design, m=pair).fit() for pair in pairs]
-        rows = [(fit.llf, fit.converged, bool(fit._estimate.edges)) for fit in fits]
+        rows = [(fit.llf, fit.converged, bool(fit._estimate.boundaries)) for fit in fits]
         table = pd.DataFrame(
             rows, pd.MultiIndex.from_tuples(pairs), ["llf", "converged", "boundary"]
         )

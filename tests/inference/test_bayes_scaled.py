@@ -41,7 +41,7 @@ def test_priors_on_shares_have_their_jacobian():
     posterior = build_posterior(model, laws)
 
     def reported(y):
-        return model._natural(posterior.params(y))
+        return model._parametrisation.natural(posterior.params(y))
 
     def expected(y):
         prior = sum(law.logpdf(x) for law, x in zip(laws.values(), reported(y), strict=True))
@@ -77,7 +77,7 @@ def test_the_default_prior_leaves_large_parameters_of_a_joint_law_to_the_data():
     model = multivariate.CopulaCMP(pairs, copula="frank", nu=1)
     fit, mode = model.fit(), build_posterior(model, None).params(np.zeros(3))
     assert fit.params[-1] > 12
-    assert np.all(np.abs(model._natural(mode) - fit.params) < 0.2 * fit.bse)
+    assert np.all(np.abs(model._parametrisation.natural(mode) - fit.params) < 0.2 * fit.bse)
 
 
 def test_a_joint_law_is_drawn_whole():

@@ -27,9 +27,8 @@ from ..._typing import Array
 from ..._util import check_choice, warn
 from ...families._base import Family
 from ...families._choice import shortened
-from ...families._custom import CustomFamily
 from ...families._predictors import Predictor
-from .formulas import BLOCKS, FormulaInput, caller_scope, formula_input
+from .formulas import FormulaInput, caller_scope, formula_input
 from .inputs import Inputs
 from .keywords import explaining_keywords, unknown_keyword
 from .support import check_support
@@ -97,8 +96,7 @@ class DataModel(GenericLikelihoodModel):
         self._given = {*formulas, *(key for key in matrices if matrices[key] is not None)}
         self._family = self._make_family()
         for core in self._family.cores:
-            if isinstance(core, CustomFamily):
-                core.check()
+            core.check()
         self._check_blocks(matrices, vectors, formulas)
         if reader:
             self._check_offset_terms(reader, vectors)
@@ -162,7 +160,7 @@ class DataModel(GenericLikelihoodModel):
             raise ValueError("trials belongs to the binomial family")
         if self._family.main_link != "log" and vectors.get("exposure") is not None:
             raise ValueError("exposure needs a log link; use offset")
-        for key in BLOCKS:
+        for key in {**matrices, **formulas}:
             uses = {
                 f"{key}_formula": formulas.get(key),
                 matrix_keyword(key): matrices.get(key),

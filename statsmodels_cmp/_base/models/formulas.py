@@ -13,7 +13,7 @@ import patsy
 from ..._design import columns, syntax
 from ..._design.frames import FormulaReader
 
-BLOCKS = ("main", "infl", "nu", "mix", "ph", "po", "stay", "re", "re_infl", "smooth")
+OF_THE_MAIN_FORMULA = ("main", "smooth")  # blocks that have no keyword of their own
 
 
 @dataclasses.dataclass
@@ -43,8 +43,12 @@ def formula_input(
 ) -> FormulaInput:
     """The other formulas are taken out of `keywords`. `responses` are the codes of further ones."""
     frame, formulas = columns.to_frame(data), {"main": formula, **more}
-    for key in BLOCKS[1:-1]:
-        if (text := keywords.pop(f"{key}_formula", None)) is not None:
+    for keyword in sorted(keywords):
+        key = keyword.removesuffix("_formula")
+        if (
+            key not in (keyword, *OF_THE_MAIN_FORMULA)
+            and (text := keywords.pop(keyword)) is not None
+        ):
             formulas[key] = text
     if any(isinstance(text, str) and syntax.DOT.search(text) for text in formulas.values()):
         codes = [*responses, *syntax.responses_of(formula, frame.columns)]

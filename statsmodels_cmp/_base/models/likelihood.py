@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast, final
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -13,37 +14,51 @@ from ..._design.design import Design
 from ..._design.groups import Groups
 from ..._exceptions import BoundaryWarning
 from ..._inference.bayes import sampling
-from ..._likelihood import starts
-from ..._likelihood.estimate import Estimate, conclude
+from ..._inference.bayes.defaults import DefaultPriors
+from ..._likelihood.estimate import Estimate
+from ..._likelihood.estimators import Estimator, MaximumLikelihood
 from ..._likelihood.information import expected_information
 from ..._likelihood.likelihood import Likelihood, Term
-from ..._likelihood.objective import Constraints, Coordinates, Objective, orthonormalize
-from ..._likelihood.optimizers import Optimizer, Settings
-from ..._likelihood.scales import Scale
+from ..._likelihood.objective import Constraints, Coordinates, orthonormalize
+from ..._likelihood.optimizers import Settings
+from ..._likelihood.parametrisation import FLOOR, Parametrisation
 from ..._numeric.jet import Jet
-from ..._numeric.newton import Outcome
 from ..._typing import Array, Rows
 from ..._util import reject_unknown, warn
 from ..results.core import FitResults
 from ..results.covariance import CovarianceOptions
-from .boundaries import boundary_message, convergence_advice
+from . import boundaries
 from .data import DataModel
 
 Results = TypeVar("Results", bound=FitResults, covariant=True)
 
 
 class LikelihoodModel(DataModel, Generic[Results]):
-    """A model with a `Likelihood` in the linear predictors of its layout."""
+    """A model with a `Likelihood` in the linear predictors of its layout.
 
-    _method = "MLE"
-    _has_one_search = True  # whether `_optimize_from_starts` is the whole search
+    A subclass chooses three parts: its `_estimator`, its `_parametrisation` and its
+    `_default_priors`. It leaves `_estimate`, which joins them, as it is.
+    """
+
+    _has_expected_information = True
     _draws_responses = True  # for a posterior's predictive draws
     _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
-    _widens_priors = False  # to reach the estimates, where their usual size is not known
     _results_class: type[FitResults]
     _wrapper_class: type
 
     sample = sampling.sample
+
+    @property
+    def _estimator(self) -> Estimator:
+        return MaximumLikelihood()
+
+    @property
+    def _parametrisation(self) -> Parametrisation:
+        return Parametrisation()
+
+    @property
+    def _default_priors(self) -> DefaultPriors:
+        return DefaultPriors()
 
     def _bounds(self, design: Design) -> tuple[Array, Array]:
         """The range of counts that each row stands for."""
@@ -58,7 +73,10 @@ class LikelihoodModel(DataModel, Generic[Results]):
         return self._likelihood_of(design)
 
     def _likelihood_of(self, design: Design) -> Likelihood:
-        blocks = {key: Term(b.matrix, design.offset(key)) for key, b in design.blocks.items()}
+        slots = {slot.block: slot for slot in self._layout.slots.values()}
+        blocks = {
+            key: Term(design.blocks[key].matrix, s.offset(design)) for key, s in slots.items()
+        }
         terms = {
             name: blocks[slot.block].trailing(slot.positions.size)
             for name, slot in self._layout.slots.items()
@@ -67,7 +85,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
         return Likelihood(self._family, terms, *self._bounds(design), design.weights, known=known)
 
     def _coefficients(self, params: Any) -> Array:
-        return self._spec.checked(params)[self._layout.expansion]
+        return self._parametrisation.free(self._spec.checked(params))[self._layout.expansion]
 
     def _rows(self, params: Any, derivatives: bool) -> Jet:
         if self._unit_groups is not None:
@@ -114,7 +132,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
         return -self.loglikeobs(params)
 
     def _derivatives(self, params: Any) -> tuple[Array, Array]:
-        return self._derivatives_at(self._spec.checked(params))
+        return self._parametrisation.derivatives(self._derivatives_at, self._spec.checked(params))
 
     def _derivatives_at(self, params: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
@@ -135,15 +153,21 @@ class LikelihoodModel(DataModel, Generic[Results]):
         return self._derivatives(params)[1]
 
     def information(self, params: Any) -> Array:
-        """The expected (Fisher) information: minus the mean of the Hessian."""
+        """The expected (Fisher) information: minus the mean of the Hessian.
+
+        Series, joint and cure models give the observed information: minus the Hessian.
+        """
+        if not self._has_expected_information:
+            return -self.hessian(params)
         return expected_information(self._spec, self._likelihood(), self._spec.checked(params))
 
     def score_obs(self, params: Any, **kwargs: Any) -> Array:
         """The weighted score of each row or, where groups are the units, of each group."""
         reject_unknown(kwargs, ["scale"], "score_obs")  # GLM's; the score here has none
-        return self._score_obs(params)
+        return self._parametrisation.scores(self._free_scores, self._spec.checked(params))
 
-    def _score_obs(self, params: Any) -> Array:
+    def _free_scores(self, free: Array) -> Array:
+        params = self._parametrisation.natural(free)
         slopes = {name: self._weighted(s) for name, s in self._rows(params, True).grad.items()}
         return self._layout.by_parameter(self._design, slopes)
 
@@ -206,7 +230,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
         Warns
         -----
         BoundaryWarning
-            If the supremum lies at the edge of the parameter space.
+            If the supremum lies at the boundary of the parameter space.
         ConvergenceWarning
             If the fit ends anywhere but at a maximum.
         """
@@ -225,7 +249,10 @@ class LikelihoodModel(DataModel, Generic[Results]):
         }
         tol, warns = options.pop("tol", None), options.pop("warn_convergence", True)
         settings = Settings(method, maxiter, tol, callback, options)
-        return settings, CovarianceOptions(self, **chosen), warns
+        covariance = CovarianceOptions(self, **chosen)
+        if not self._has_expected_information:
+            covariance.require_observed()
+        return settings, covariance, warns
 
     def _refined(self, start_params: Any, settings: Settings) -> tuple[Any, Estimate]:
         """The estimate, and its model: a finer one where this one's quadrature is too coarse."""
@@ -233,7 +260,8 @@ class LikelihoodModel(DataModel, Generic[Results]):
 
     def _refit(self, params: Array) -> Estimate:
         """The estimate on resampled data, given the one on the original data."""
-        return self._estimate(params)
+        free = self._estimator.refit(self, self._start(params))
+        return self._parametrisation.natural_estimate(free)
 
     def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
         """The design, with a new response drawn from the model."""
@@ -246,16 +274,6 @@ class LikelihoodModel(DataModel, Generic[Results]):
     def _scored_rows(self) -> Rows:
         """The entries of `loglikeobs` that are terms of the likelihood."""
         return getattr(self._likelihood(), "scored", slice(None))
-
-    def _scales(self) -> list[Scale]:
-        return []
-
-    def _natural(self, free: Array) -> Array:
-        """The reported parameters, from those that the solver moves."""
-        return free
-
-    def _free_estimate(self) -> Estimate:
-        return self._estimate()
 
     def _average_weights(self, params: Array) -> Array | None:
         return None
@@ -289,65 +307,48 @@ class LikelihoodModel(DataModel, Generic[Results]):
             mean[j] = constant.apply_link(constant.inverse(draws[:, j]).mean())
         return mean
 
-    def _typical(self, predictor: str) -> tuple[float, float] | None:
-        """The centre of an intercept's prior and the predictor's unit, if not a regression's."""
-        return None
-
-    def _usual_priors(self) -> dict[str, Any]:
-        """Distributions that stand in for the weakly informative defaults, keyed as the user's
-        are."""
-        return {}
-
     def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
         return orthonormalize(self._likelihood(), self._design, self._layout, constraints)
 
     def _start(self, start_params: Any) -> Array:
+        """The free parameters, from the user's."""
         main = self._layout.slots.get("main")
         if main and self.k_extra and np.shape(start_params) == main.positions.shape:
             start_params = np.pad(start_params, (0, self.k_extra))
         start = self._spec.checked(start_params, "start_params")
         if not np.isfinite(start).all():
             raise ValueError(f"start_params must be finite, not {start}")
-        return start
+        free = self._parametrisation.free(start, FLOOR)
+        if outside := [n for n, x in zip(self._layout.names, free, strict=True) if np.isnan(x)]:
+            raise ValueError(f"start_params are outside the range of {outside}")
+        return free
 
+    @final
     def _estimate(
         self,
         start_params: Any = None,
         settings: Settings | None = None,
         constraints: Constraints | None = None,
+        estimator: Estimator | None = None,
     ) -> Estimate:
-        """The model's own estimate, in silence."""
-        return self._maximum(start_params, settings, constraints)
-
-    def _maximum(
-        self, start_params: Any, settings: Settings | None, constraints: Constraints | None
-    ) -> Estimate:
-        settings = settings or Settings()
-        coordinates = self._coordinates(constraints)
-        objective, optimizer = coordinates.objective, self._optimizer_for(settings, coordinates)
-        outcomes = []
-        with np.errstate(all="ignore"):
-            if start_params is not None:
-                outcomes.append(optimizer(objective, coordinates.x(self._start(start_params))))
-                estimate = conclude(coordinates, self._layout, outcomes[0])
-                # A poor start can stall, or strand the fit on a plateau that looks like an edge.
-                spent = outcomes[0].iterations == settings.maxiter
-                if spent or (estimate.converged and (settings.trusts_start or not estimate.edges)):
-                    return estimate
-            outcomes.insert(0, self._optimize_from_starts(objective, optimizer))
-            return conclude(coordinates, self._layout, starts.best_of(outcomes))
-
-    def _optimizer_for(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
-        return settings.optimizer_for(coordinates)
-
-    def _optimize_from_starts(self, objective: Objective, optimizer: Optimizer) -> Outcome:
-        return starts.search(objective, optimizer)
+        """The estimate, in silence; by default from the model's own estimator."""
+        settings, parametrisation = settings or Settings(), self._parametrisation
+        if callback := settings.callback:
+            natural = parametrisation.natural
+            settings = dataclasses.replace(settings, callback=lambda x: callback(natural(x)))
+        start = None if start_params is None else self._start(start_params)
+        free = (estimator or self._estimator).estimate(self, start, settings, constraints)
+        return parametrisation.natural_estimate(free)
 
     def _results(
-        self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        covariance: CovarianceOptions,
+        **attributes: Any,
     ) -> Results:
         return cast(
-            Results, self._results_class(self, estimate, settings.method, covariance, facts)
+            Results, self._results_class(self, estimate, settings.method, covariance, attributes)
         )
 
     def _report(
@@ -357,10 +358,11 @@ class LikelihoodModel(DataModel, Generic[Results]):
         covariance: CovarianceOptions,
         disp: bool = False,
         warn_convergence: bool = True,
-        **facts: Any,
+        **attributes: Any,
     ) -> Results:
-        """Wrap an estimate as results with these further `facts`, and warn of any trouble."""
-        results = self._results(estimate, settings, covariance, **facts)
+        """Wrap an estimate as results with these further `attributes`, and warn of any trouble."""
+        attributes = self._reviewed(estimate, attributes)
+        results = self._results(estimate, settings, covariance, **attributes)
         iterations = estimate.details["iterations"]
         if disp:
             ending = "converged" if estimate.converged else "did not converge"
@@ -381,9 +383,25 @@ class LikelihoodModel(DataModel, Generic[Results]):
                 raise ValueError(f"the fit ended where its family is no distribution: {fault}")
         return self._wrapper_class(results)
 
-    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
-        was_cut_short = estimate.details["iterations"] == settings.maxiter
-        return convergence_advice(self._family, self._method, was_cut_short)
+    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
+        """The results' further attributes, with the model's own. It may refuse the estimate."""
+        return attributes
 
+    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
+        if caveats := self._caveats(estimate):
+            return " ".join(caveats)
+        was_cut_short = estimate.details["iterations"] == settings.maxiter
+        return "raise maxiter" if was_cut_short else self._estimator.advice(self._family)
+
+    def _caveats(self, estimate: Estimate) -> list[str]:
+        """Sentences on what makes an estimate unreliable, though no parameter is at a boundary."""
+        return []
+
+    def _boundary_causes(self, estimate: Estimate) -> list[str]:
+        """Clauses that give the cause and the remedy of each boundary."""
+        return boundaries.causes(self._spec, self._parametrisation, estimate)
+
+    @final
     def _boundary_message(self, estimate: Estimate) -> str:
-        return boundary_message(self._family, self._layout, estimate)
+        causes, caveats = self._boundary_causes(estimate), self._caveats(estimate)
+        return boundaries.message(self._layout, estimate, causes, caveats)

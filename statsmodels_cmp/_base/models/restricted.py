@@ -107,7 +107,7 @@ def fit_regularized(
     check_choice("method", method, ("l1", "l1_cvxopt_cp", "elastic_net"))
     if not 0 <= L1_wt <= 1:
         raise ValueError(f"L1_wt must be from 0 to 1, not {L1_wt!r}")
-    if model._method != "MLE":
+    if not model._estimator.maximizes_likelihood:
         raise ValueError("fit_regularized needs a likelihood model")
     for name in UNUSED:
         options.pop(name, None)
@@ -136,8 +136,8 @@ def fit_regularized(
     note = "The fit is regularised. Standard errors ignore the penalty and the selection."
     if np.any(estimate.unbounded & ~estimate.at_boundary):
         note += " They are NaN for parameters that only the penalty determines."
-    facts = {"method": "Regularized", "trimmed": trimmed, "nnz_params": int((~trimmed).sum())}
-    return model._report(estimate, settings, covariance, disp, warns, notes=[note], **facts)
+    attributes = {"method": "Regularized", "trimmed": trimmed, "nnz_params": int((~trimmed).sum())}
+    return model._report(estimate, settings, covariance, disp, warns, notes=[note], **attributes)
 
 
 UNUSED = (

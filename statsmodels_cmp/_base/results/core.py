@@ -29,7 +29,7 @@ from .protocols import Reporting
 
 # What statsmodels' `get_robustcov_results` sets, beside the covariance itself.
 SETTABLE = ("cov_type", "cov_kwds", "use_t", "n_groups", "df_resid_inference")
-COVARIANCE_FACTS = (*SETTABLE, "covariance", "scale")
+COVARIANCE_ATTRIBUTES = (*SETTABLE, "covariance", "scale")
 
 
 def per_row(function: Callable[[Any], Any]) -> Any:
@@ -87,7 +87,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         covariance: CovarianceOptions,
         more: dict[str, Any] | None = None,
     ) -> None:
-        facts = {
+        attributes = {
             "nobs": model._spec.design.n_rows,
             "wnobs": model._spec.design.total_frequency,
             "cov_type": covariance.cov_type,
@@ -96,33 +96,37 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             "scale": 1.0,
             "use_t": covariance.use_t,
             "covariance": estimate.covariance,
-            "method": model._method,
+            "method": model._estimator.name,
             **(more or {}),
         }
-        self._restore(model, estimate, facts, {})
+        self._restore(model, estimate, attributes, {})
         self._use_covariance(covariance)
 
     def _use_covariance(self, options: CovarianceOptions) -> None:
-        model, estimate, facts = self.model, self._estimate, self._facts
+        model, estimate, attributes = self.model, self._estimate, self._attributes
         if not np.isfinite(estimate.covariance).all():
             return
         if isinstance(options.scale, str):
             spread = getattr(self, "pearson_chi2" if options.scale.lower() == "x2" else "deviance")
-            facts["scale"] = spread / self._df_of_scale
+            attributes["scale"] = spread / self._df_of_scale
         elif options.scale is not None:
-            facts["scale"] = float(options.scale)
+            attributes["scale"] = float(options.scale)
         if options.is_robust and estimate.n_free > estimate.flat.shape[1]:
-            facts |= sandwich(model, estimate, options)
-        elif not is_sandwich(facts["cov_type"]):
+            attributes |= sandwich(model, estimate, options)
+        elif not is_sandwich(attributes["cov_type"]):
             if options.kind == "eim":
-                facts["covariance"] = expected_covariance(
+                attributes["covariance"] = expected_covariance(
                     model._spec, model._likelihood(), estimate
                 )
-                facts["cov_kwds"] = {"description": "Standard Errors use the expected information."}
+                attributes["cov_kwds"] = {
+                    "description": "Standard Errors use the expected information."
+                }
             if (factor := options.keywords.get("scaling_factor")) is not None:
-                facts["cov_kwds"] = facts["cov_kwds"] | {"scaling_factor": factor}
-            facts["covariance"] = facts["scale"] * (factor or 1.0) * facts["covariance"]
-        self._restore(model, estimate, facts, self._remembered)
+                attributes["cov_kwds"] = attributes["cov_kwds"] | {"scaling_factor": factor}
+            attributes["covariance"] = (
+                attributes["scale"] * (factor or 1.0) * attributes["covariance"]
+            )
+        self._restore(model, estimate, attributes, self._remembered)
 
     def _get_robustcov_results(
         self,
@@ -139,27 +143,31 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         if self.scale == 1:
             del options["scale"]
         settings, covariance, _ = self.model._fit_options("newton", None, None, options)
-        own = {key: value for key, value in self._facts.items() if key not in COVARIANCE_FACTS}
+        own = {
+            key: value
+            for key, value in self._attributes.items()
+            if key not in COVARIANCE_ATTRIBUTES
+        }
         fresh = self.model._results(self._estimate, settings, covariance, **own)
-        for name in COVARIANCE_FACTS:
+        for name in COVARIANCE_ATTRIBUTES:
             self.__dict__.pop(name, None)
-        self._restore(self.model, self._estimate, fresh._facts, self._remembered)
+        self._restore(self.model, self._estimate, fresh._attributes, self._remembered)
 
     def _restore(
         self,
         model: Reporting,
         estimate: Estimate,
-        facts: dict[str, Any],
+        attributes: dict[str, Any],
         remembered: dict[str, Any],
     ) -> None:
         """Set every attribute from the stored state."""
         self.model = model
         self._estimate = estimate
-        self._facts = facts
+        self._attributes = attributes
         self._remembered = remembered
         self._row_values: dict[str, Any] = {}
         start_cache(self)
-        for name, value in facts.items():
+        for name, value in attributes.items():
             if name != "covariance":
                 setattr(self, name, value)
         self.params, self.converged = estimate.params.copy(), estimate.converged
@@ -169,17 +177,23 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         }
         self.k_constant = model.k_constant
         self.df_model = model.df_model - (model.nparams - self._n_params)
-        self.df_resid = float(facts["wnobs"] - self._n_params)
+        self.df_resid = float(attributes["wnobs"] - self._n_params)
         self.normalized_cov_params = self._fit.blanked(estimate.covariance)
 
     @property
     def _covariance(self) -> Array:
         """The one covariance behind every error and test. It is finite, as the estimate's is."""
-        return self._facts["covariance"]
+        return self._attributes["covariance"]
+
+    @property
+    def _is_maximum_likelihood(self) -> bool:
+        """False also for a regularised fit, and for one that was carried over to more rows."""
+        estimator = self.model._estimator
+        return estimator.maximizes_likelihood and self.method == estimator.name
 
     @property
     def _trimmed(self) -> Array:
-        return self._facts.get("trimmed", np.zeros(self.params.size, dtype=bool))
+        return self._attributes.get("trimmed", np.zeros(self.params.size, dtype=bool))
 
     @property
     def _fit(self) -> Fit:
@@ -194,7 +208,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     def cov_params_default(self, covariance: Array | None) -> None:
         if covariance is not None:  # statsmodels sets None on its way to a robust one
             was_blank = np.isnan(self.cov_params_default) & np.isnan(np.asarray(covariance))
-            self._facts["covariance"] = np.where(was_blank, self._covariance, covariance)
+            self._attributes["covariance"] = np.where(was_blank, self._covariance, covariance)
             start_cache(self)
 
     @property
@@ -414,14 +428,14 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         with np.errstate(all="ignore"):
             estimate = dataclasses.replace(self._estimate, llf=model._likelihood().value(free))
         note = f"The parameters were estimated from the first {self.nobs} terms."
-        facts = {
+        attributes = {
             "nobs": nobs,
             "wnobs": nobs,
             "method": "Fixed",
-            "notes": self._facts.get("notes", [note]),
+            "notes": self._attributes.get("notes", [note]),
         }
         longer = object.__new__(type(self))
-        longer._restore(model, estimate, self._current_facts() | facts, {})
+        longer._restore(model, estimate, self._current_attributes() | attributes, {})
         return model._wrapper_class(longer)
 
     def remove_data(self) -> None:
@@ -436,27 +450,30 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             if getattr(getattr(getattr(type(self), name), "fget", None), "is_remembered", False):
                 getattr(self, name, None)
         self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if k not in ("groups", "time")}
-        self._facts["cov_kwds"] = self.cov_kwds
+        self._attributes["cov_kwds"] = self.cov_kwds
         self.model, self._row_values = self.model._without_data(), {}
         self.__dict__.pop("res_null", None)
 
-    def _current_facts(self) -> dict[str, Any]:
+    def _current_attributes(self) -> dict[str, Any]:
         """With those that the user or statsmodels may have set since the fit."""
         changed = {name: getattr(self, name) for name in SETTABLE if hasattr(self, name)}
         kept = {key: value for key, value in self.cov_kwds.items() if not callable(value)}
-        return self._facts | changed | {"cov_kwds": kept}
+        return self._attributes | changed | {"cov_kwds": kept}
 
     def __getstate__(self) -> dict[str, Any]:
+        estimate = dataclasses.asdict(self._estimate)
+        estimate["edges"] = estimate.pop("boundaries")  # the stored keys are the format's
         return _storage.stamped(
             model=self.model,
-            estimate=dataclasses.asdict(self._estimate),
-            facts=self._current_facts(),
+            estimate=estimate,
+            facts=self._current_attributes(),
             remembered=dict(self._remembered),
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _storage.check_format(state)
-        estimate = Estimate(**state["estimate"])
+        stored = dict(state["estimate"])
+        estimate = Estimate(boundaries=stored.pop("edges"), **stored)
         self._restore(state["model"], estimate, state["facts"], state["remembered"])
 
 

@@ -23,7 +23,7 @@ class RegressionResults(FitResults, CountResults):
     @property
     def constraints(self) -> Any:
         """The constraints of `fit_constrained`, with ``coefs`` and ``constants``."""
-        if "_constraints" not in self._facts:
+        if "_constraints" not in self._attributes:
             raise AttributeError("this fit has no constraints")
         return patsy.LinearConstraint(
             list(map(str, self.model._spec.layout.names)), *self._constraints
@@ -33,7 +33,7 @@ class RegressionResults(FitResults, CountResults):
     def llnull(self) -> float:
         """The log-likelihood with a constant for each predictor, and the same offsets."""
         constant = all(block.matrix is None for block in self.model._spec.design.blocks.values())
-        if constant and self.method == "MLE" and self.df_model == 0 and self.converged:
+        if constant and self._is_maximum_likelihood and self.df_model == 0 and self.converged:
             return self.llf
         estimate = self.model._null_model()._estimate()
         if not estimate.converged:

@@ -38,7 +38,11 @@ class Reporting(Refittable, Protocol):
         self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
     ) -> tuple[Settings, CovarianceOptions, bool]: ...
     def _results(
-        self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        covariance: CovarianceOptions,
+        **attributes: Any,
     ) -> Any: ...
     @property
     def fit(self) -> Callable[..., Any]: ...

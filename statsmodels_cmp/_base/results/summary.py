@@ -67,7 +67,7 @@ def fit_notes(results: FitResults) -> list[str]:
         notes.append("The fit did not converge, so these estimates are not a maximum.")
     elif message := results.model._boundary_message(results._estimate):
         notes.append(message)
-    return list(dict.fromkeys(notes + results._facts.get("notes", [])))
+    return list(dict.fromkeys(notes + results._attributes.get("notes", [])))
 
 
 def number_table(frame: pd.DataFrame, title: str | None = None) -> Table:
@@ -120,20 +120,25 @@ def summary(
         "converged": str(results.converged),
         "Covariance Type": results.cov_type,
     }
-    own_left, own_right = results._header()
+    left, right = results._header()
+    tables = results._coefficient_tables(xname or model.exog_names, alpha)
+    tables += [number_table(frame) for frame in results._derived_tables(alpha) if len(frame)]
+    header = common | left, {"No. Observations": f"{results.wnobs:.12g}"} | right
+    return assembled(results, title or _title(model), header, tables, results._notes())
+
+
+def assembled(
+    results: object, title: str, header: tuple[Lines, Lines], tables: list[Any], notes: list[str]
+) -> Summary:
+    """The header has a left and a right half. statsmodels fills in the lines that are None."""
     left, right = (
-        [(f"{name}:", None if text is None else [text]) for name, text in lines.items()]
-        for lines in (common | own_left, {"No. Observations": f"{results.wnobs:.12g}"} | own_right)
+        [(f"{name}:", None if text is None else [text]) for name, text in half.items()]
+        for half in header
     )
     printed = Summary()
-    printed.add_table_2cols(
-        results, gleft=left, gright=right, yname=yname, xname=xname, title=title or _title(model)
-    )
-    printed.tables += results._coefficient_tables(xname or model.exog_names, alpha)
-    printed.tables += [
-        number_table(frame) for frame in results._derived_tables(alpha) if len(frame)
-    ]
-    printed.add_extra_txt([textwrap.fill(note, 78) for note in results._notes()])
+    printed.add_table_2cols(results, title, left, right, yname="", xname=[""])
+    printed.tables += tables
+    printed.add_extra_txt([textwrap.fill(note, 78) for note in notes])
     return printed.escaping()
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._likelihood import starts
 from ..._likelihood.objective import Coordinates
+from ..._likelihood.optimizers import Settings
 from ..._likelihood.specification import Specification
+from ..._numeric.multistart import best_of
 from ..._numeric.newton import maximize
 from ..._typing import Array
 from ..protocols import Samplable
@@ -96,14 +97,15 @@ def _bend(spec: Specification, coordinates: Coordinates, covariance: Array) -> t
 
 
 def build_posterior(model: Samplable, priors: Any) -> Posterior:
-    coordinates, estimate = model._coordinates(), model._free_estimate()
+    coordinates, estimator = model._coordinates(), model._estimator
+    estimate = estimator.estimate(model, None, Settings(), None)
     prior = read_priors(model, priors, estimate)
     objective = _with_prior(coordinates, prior)
     with np.errstate(all="ignore"):
         outcomes = [maximize(objective, coordinates.x(estimate.params))]
-        if (estimate.edges or not outcomes[0].converged) and model._has_one_search:
-            outcomes.append(model._optimize_from_starts(objective, maximize))
-        point = starts.best_of(outcomes).point
+        if estimate.boundaries or not outcomes[0].converged:
+            outcomes += estimator.restarts(objective)
+        point = best_of(outcomes).point
     if not point.is_finite:
         raise ValueError("the likelihood is not finite where the search for the mode ended")
     curvatures, axes = np.linalg.eigh(-point.hessian)

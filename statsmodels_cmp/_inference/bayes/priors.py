@@ -83,13 +83,16 @@ def default_prior(model: Samplable) -> Prior:
     design, layout, weights = model._spec.design, model._spec.layout, model._spec.design.frequencies
     prior = Prior(np.zeros((layout.size, layout.size)), np.zeros(layout.size))
     in_rate_form = model._spec.family.form == "cmp" and not model._spec.family.core.is_poisson
+    centres = model._default_priors.centres
     for name, slot in layout.slots.items():
         matrix, (level, change) = slot.matrix(design), SCALES.get(slot.block, OTHER_SCALES)
-        centre, unit = model._typical(name) or _typical(model._spec, name)
+        centre, unit = (
+            _typical(model._spec, name) if centres is None else (centres.get(name, 0.0), 1.0)
+        )
         level, change = unit * level, unit * change
         if in_rate_form and slot.block in ("main", "re"):
             level, change = RATE_FACTOR * level, RATE_FACTOR * change
-        constant = None if slot.block.startswith("re") else constant_column(matrix)
+        constant = None if slot.predictor.role == "loading" else constant_column(matrix)
         means = np.average(matrix, axis=0, weights=weights) * (constant is not None)
         spreads = np.sqrt(np.average((matrix - means) ** 2, axis=0, weights=weights))
         # Without an intercept, the other columns must be able to give the level.
@@ -105,8 +108,9 @@ def default_prior(model: Samplable) -> Prior:
 def _typical(spec: Specification, predictor: str) -> tuple[float, float]:
     """The centre of an intercept's prior, and the unit of the predictor."""
     design, link = spec.design, spec.family.main_link
-    block, weights = spec.layout.slots[predictor].block, design.frequencies
-    offset, mean = design.offset(block), np.average(design.endog, weights=weights)
+    slot, weights = spec.layout.slots[predictor], design.frequencies
+    block = slot.block
+    offset, mean = slot.offset(design), np.average(design.endog, weights=weights)
     shift = 0.0 if offset is None else np.average(offset, weights=weights)
     if link == "identity" and predictor in ("main", "logsigma", "logkappa"):
         spread = np.sqrt(np.average((design.endog - mean) ** 2, weights=weights))

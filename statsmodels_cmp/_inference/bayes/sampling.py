@@ -33,7 +33,7 @@ def _chain(
     sampler = samplers.nuts if model._is_smooth else samplers.ensemble
     points, statistics = sampler(posterior, *settings, rng)
     free = model._relabelled(np.array([posterior.params(y) for y in points]))
-    draws = np.array([model._natural(params) for params in free])
+    draws = np.array([model._parametrisation.natural(params) for params in free])
     groups = {"posterior": _variables(model, draws), "sample_stats": statistics, FREE: {FREE: free}}
     if observations is None:
         likelihood, expansion = model._likelihood().tabulated(), model._spec.layout.expansion
@@ -130,7 +130,7 @@ def sample(
         On divergences, or an R-hat above 1.01.
     """
     arviz = optional("arviz", "bayes", samplers.PURPOSE)
-    if model._method in ("GEE", "QL"):
+    if not model._estimator.has_likelihood:
         raise ValueError(f"{type(model).__name__} has no likelihood, so no posterior")
     if not 0 < target_accept < 1:
         raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept!r}")
@@ -152,7 +152,9 @@ def sample(
         group: {name: np.stack([chain[group][name] for chain in found]) for name in variables}
         for group, variables in found[0].items()
     }
-    mean = model._natural(model._posterior_mean(np.concatenate(groups.pop(FREE)[FREE])))
+    mean = model._parametrisation.natural(
+        model._posterior_mean(np.concatenate(groups.pop(FREE)[FREE]))
+    )
     data = _inference_data(arviz, model, observations, groups)
     data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(mean)
     _warn_of_trouble(arviz, data)

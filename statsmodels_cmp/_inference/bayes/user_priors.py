@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,9 @@ def _spread(key: str, distribution: Any, size: int, scale: Predictor | None) -> 
     return low, middle, high
 
 
-def _of_naturals(scales: list[Scale], distributions: list[Given], own: Array, rows: Array) -> Array:
+def _of_naturals(
+    scales: Sequence[Scale], distributions: list[Given], own: Array, rows: Array
+) -> Array:
     """The density of rows of free parameters, where the reported ones at `own` follow
     `distributions`."""
     jets = [mapped(scales, free, derivatives=True) for free in rows]
@@ -100,7 +102,7 @@ def _of_naturals(scales: list[Scale], distributions: list[Given], own: Array, ro
 
 
 def _replace_naturals(
-    prior: Prior, scales: list[Scale], distributions: dict[str, Given], start: Array
+    prior: Prior, scales: Sequence[Scale], distributions: dict[str, Given], start: Array
 ) -> None:
     for key, (positions, distribution, scale) in distributions.items():
         low, middle, high = _spread(key, distribution, positions.size, scale)
@@ -150,8 +152,8 @@ def read_priors(model: Samplable, priors: Any, estimate: Estimate) -> Prior:
     prior, (known, scales) = default_prior(model), _targets(model._spec)
     taken: dict[int, str] = {}
     naturals: dict[str, Given] = {}
-    scaled = [j for scale in model._scales() for j in scale.positions]
-    if model._widens_priors:
+    scaled = [j for scale in model._parametrisation.scales for j in scale.positions]
+    if model._default_priors.widens:
         prior.widen_to(estimate)
     if priors is not None and not isinstance(priors, Mapping):
         known["all"], priors = np.arange(model.nparams), {"all": priors}
@@ -179,8 +181,8 @@ def read_priors(model: Samplable, priors: Any, estimate: Estimate) -> Prior:
             raise TypeError("the prior of 'cov_re' must be an invwishart or wishart of its size")
     if naturals:
         with np.errstate(all="ignore"):
-            _replace_naturals(prior, model._scales(), naturals, estimate.params)
-    for key, distribution in model._usual_priors().items():
+            _replace_naturals(prior, model._parametrisation.scales, naturals, estimate.params)
+    for key, distribution in model._default_priors.usual.items():
         positions = np.setdiff1d(known.get(key, []), list(taken)).astype(int)
         if positions.size and (key != "weights" or positions.size == known[key].size):
             _replace(prior, key, distribution, positions, scales.get(key))

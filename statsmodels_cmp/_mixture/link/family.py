@@ -122,8 +122,8 @@ class LinkFamily(OwnFamily):
 
     def boundaries(self) -> dict[tuple[str, int], str]:
         if isinstance(self.plain, CountFamily):
-            edges = [(name, side) for name in self.plain.predictors for side in (-1, 1)]
-            words = {edge: self.plain.boundary_causes({edge})[0] for edge in edges}
+            boundaries = [(name, side) for name in self.plain.predictors for side in (-1, 1)]
+            words = {boundary: self.plain.boundary_causes({boundary})[0] for boundary in boundaries}
         else:
             words = self.plain.boundaries()
         fixed = "so the components' means do not vary; try fewer components"

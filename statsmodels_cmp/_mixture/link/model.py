@@ -15,6 +15,7 @@ from ..._base.models.docs import documented
 from ..._base.models.inputs import Inputs
 from ..._base.results.covariance import CovarianceOptions
 from ..._design.design import Design
+from ..._inference.bayes.defaults import DefaultPriors
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.objective import Constraints, Coordinates, Objective, constrain
 from ..._likelihood.optimizers import Settings
@@ -80,7 +81,6 @@ class MixtureLink(MixtureModel[MixtureLinkResults]):
     _results_class = MixtureLinkResults
     _wrapper_class = MixtureLinkResultsWrapper
     _search_class = search.LinkSearch
-    _finish = staticmethod(search.finish)
     _family: LinkFamily
 
     trials = property(lambda self: self._vector("trials"), doc="The trials of each row, or None.")
@@ -215,21 +215,19 @@ class MixtureLink(MixtureModel[MixtureLinkResults]):
         usual = (self._family.usual({name: p[s.positions] for name, s in slots}) for p in draws)
         return np.array([np.concatenate(list(parts.values())) for parts in usual])
 
-    def _usual_priors(self) -> dict[str, Any]:
+    @property
+    def _default_priors(self) -> DefaultPriors:
         priors = {"weights": stats.dirichlet(np.ones(max(len(self._family), 2)))}
-        if self._response == "reals":  # the paper's would depend on the unit of the response
-            return priors
-        return priors | {"exog": stats.norm(0, np.sqrt(1000)), "kappa": stats.gamma(1, scale=2)}
+        if self._response != "reals":  # there, the paper's would depend on the response's unit
+            priors |= {"exog": stats.norm(0, np.sqrt(1000)), "kappa": stats.gamma(1, scale=2)}
+        return DefaultPriors(priors)
 
-    def _boundary_message(self, estimate: Estimate) -> str:
-        unseen = estimate.details.get("faults", {}).get("spurious")
-        warning = (
-            f"component {label(unseen[0])} is too rare to have been seen, yet holds its share of "
-            "the mean, so the fitted means are too high; use fewer components. "
-            if unseen
-            else ""
-        )
-        return (warning + super()._boundary_message(estimate)).strip()
+    def _caveats(self, estimate: Estimate) -> list[str]:
+        return [
+            f"component {label(k)} is too rare to have been seen, yet holds its share of "
+            "the mean, so the fitted means are too high; use fewer components."
+            for k in estimate.details.get("faults", {}).get("spurious", [])[:1]
+        ]
 
     def _report(
         self,
@@ -238,7 +236,7 @@ class MixtureLink(MixtureModel[MixtureLinkResults]):
         covariance: CovarianceOptions,
         disp: bool = False,
         warn_convergence: bool = True,
-        **facts: Any,
+        **attributes: Any,
     ) -> Any:
         if warn_convergence and not self._is_smooth:
             warn(
@@ -247,4 +245,4 @@ class MixtureLink(MixtureModel[MixtureLinkResults]):
                 ConvergenceWarning,
             )
         warns = warn_convergence and self._is_smooth
-        return super()._report(estimate, settings, covariance, disp, warns, **facts)
+        return super()._report(estimate, settings, covariance, disp, warns, **attributes)

@@ -11,7 +11,8 @@ from ..._base.results.core import FitResults
 from ..._likelihood import starts
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.objective import Objective
-from ..._likelihood.optimizers import Optimizer
+from ..._likelihood.optimizers import Optimizer, Settings
+from ..._likelihood.search import MultiStart
 from ..._numeric.jet import Jet
 from ..._numeric.newton import Outcome, maximize
 from ..._numeric.parallel import run_all
@@ -20,10 +21,10 @@ from ..._typing import Array
 from ...families._base import CountFamily
 from ..base import MixtureModel
 from ..components import Faults
-from ..search import Found, Search, Solution, choose
+from ..search import Found, Plan, Search, Solution
 from .family import LinkFamily, NormalFamily
 
-EXPLORED_ROWS = 2000  # where the data are much larger, the starts climb on a sample of this size
+EXPLORED_ROWS = 2000  # where the data are much larger, the starts run on a sample of this size
 ROUNDINGS = (3e-3, 1e-4, 3e-6, 1e-7, 3e-9)
 
 
@@ -55,7 +56,6 @@ def _optimize_over_kinks(objective: Objective, optimizer: Optimizer, start: Arra
 def finish(
     objective: Objective, optimizer: Optimizer, start: Array, reorder: bool = True
 ) -> Solution:
-    """Climb to a maximum, and put its components in order."""
     likelihood, family = objective.likelihood, _family(objective)
     kinked = _has_kinks(family)
     outcome = (
@@ -94,26 +94,30 @@ def _mixings(family: LinkFamily, number: int, rng: np.random.Generator) -> list[
     return found
 
 
-@dataclasses.dataclass
 class LinkSearch(Search):
     """The plain regression is fitted first: it is a limit of the model, and gives the mean."""
 
-    def _search(self, model: MixtureModel[FitResults]) -> Found:
-        coordinates = model._coordinates()
-        objective, optimizer = coordinates.objective, self.settings.optimizer_for(coordinates)
+    finish = staticmethod(finish)
+
+    def single(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        plain = _family(objective).plain
+        points = {"binomial": binomial_starts, "normal": _normal_starts}
+        search = MultiStart(points.get(plain.name, starts.starting_points))
+        return search(objective.on(objective.likelihood.replace(family=plain)), optimizer)
+
+    def is_settled(self, found: Found, floor: float) -> bool:
+        return any(s.llf > floor + 1.1e-4 and not s.faults.spurious for s in found.solutions)
+
+    def plan(
+        self, model: MixtureModel[FitResults], objective: Objective, settings: Settings
+    ) -> Plan:
         family, likelihood = _family(objective), objective.likelihood
-        if family.count == 1:
-            points = {"binomial": binomial_starts, "normal": _normal_starts}.get(family.plain.name)
-            plain = objective.on(likelihood.replace(family=family.plain))
-            return choose(
-                coordinates, [Solution(starts.search(plain, optimizer, points), Faults([], [], []))]
-            )
-        plain_fit = self._nested(model._variant(1, family.plain.name))
+        plain_fit = self.run(model._variant(1, family.plain.name), settings)
         is_normal, parts = isinstance(family.plain, NormalFamily), plain_fit.parts
         limit = [*plain_fit.coefficients, *np.zeros(family.count - 1), -12 if is_normal else 22]
         firsts = []
         if "nu" in parts:  # the mixing takes over any overdispersion
-            nested = self._nested(model._variant(family.count, "poisson")).parts
+            nested = self.run(model._variant(family.count, "poisson"), settings).parts
             poisson = likelihood.regress("nu", 0.0, likelihood.row_weights)
             firsts.append(likelihood.join(nested | {"nu": poisson}))
             if np.mean(log_nu := likelihood.terms["nu"].at(parts["nu"])) < 0 or log_nu.max() > 5:
@@ -123,12 +127,7 @@ class LinkSearch(Search):
         rng = np.random.default_rng([self.entropy, family.count])
         mixings = _mixings(family, self.n_starts or 2 * family.count + 2, rng)
         firsts += self._explored(objective, [np.concatenate([*parts.values(), m]) for m in mixings])
-        optimize_from = functools.partial(finish, objective, optimizer)
-        solutions = run_all(optimize_from, firsts, self.n_jobs, self.progress, "starts")
-        floor = plain_fit.chosen.llf
-        if not any(s.llf > floor + 1e-4 and not s.faults.spurious for s in solutions):
-            solutions.append(optimize_from(np.array(limit)))
-        return choose(coordinates, solutions, floor - 1e-5)
+        return Plan(firsts, [np.array(limit)], 1, plain_fit.chosen.llf - 1e-5)
 
     def _explored(self, objective: Objective, firsts: list[Array]) -> list[Array]:
         """With many rows or with kinks, only the best maxima of an easier problem are finished."""
@@ -141,7 +140,7 @@ class LinkSearch(Search):
         if easier is objective:
             return firsts
         short = functools.partial(finish, easier, functools.partial(maximize, maxiter=25, tol=1e-3))
-        found = run_all(short, firsts, self.n_jobs, self.progress, "short climbs")
+        found = run_all(short, firsts, self.n_jobs, self.progress, "short runs")
         proper = {round(s.llf, 1): s.outcome.point.x for s in found if not s.faults.spurious}
         heights = np.nan_to_num([objective.value(x) for x in proper.values()], nan=-np.inf)
         return [list(proper.values())[j] for j in np.argsort(-heights)[:3]] or firsts[-1:]

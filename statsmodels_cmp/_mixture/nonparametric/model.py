@@ -197,8 +197,14 @@ class NonparametricMixture:
                 "above the least; raise maxiter",
                 ConvergenceWarning,
             )
-        facts = {"certificate": solution.certificate, "history": solution.history, "cv": scores}
-        return NonparametricResults(self, method, width, solution.state, solution.converged, facts)
+        attributes = {
+            "certificate": solution.certificate,
+            "history": solution.history,
+            "cv": scores,
+        }
+        return NonparametricResults(
+            self, method, width, solution.state, solution.converged, attributes
+        )
 
     def _cross_validate(self, method: str, folds: int | str, rng: Seed, *workers: Any) -> pd.Series:
         parts = validation.held_out(self._table[1], folds, rng)
@@ -230,12 +236,12 @@ class NonparametricMixture:
         if not converged:
             warn("the least-squares CMP fit did not converge", ConvergenceWarning)
         elif np.isclose(np.log(nu), alternative.LOG_NU_RANGE).any():
-            edge = (
+            boundary = (
                 "0 (the geometric distribution)"
                 if nu < 1
                 else "infinity (a distribution on two counts)"
             )
-            warn(f"nu is at a boundary: the loss is least as it nears {edge}", BoundaryWarning)
+            warn(f"nu is at a boundary: the loss is least as it nears {boundary}", BoundaryWarning)
         return NonparametricResults(model, "ls-cmp", nu, state, converged, {})
 
     def _with(self, **changes: Any) -> NonparametricMixture:

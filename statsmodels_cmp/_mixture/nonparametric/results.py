@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 from statsmodels.iolib.tableformatting import fmt_params
 
 from ..._base.results.results import labelled
+from ..._base.results.summary import assembled
 from ..._design.columns import COUNTS, to_vector
 from ..._design.validation import dropped_rows_notes
 from ..._inference.fitted import Fitted
@@ -67,10 +67,12 @@ class NonparametricResults(Storable):
         width: float,
         state: Criterion,
         converged: bool,
-        facts: dict[str, Any],
+        attributes: dict[str, Any],
     ) -> None:
         found = {"atoms": state.places, "weights": state.weights, "converged": converged}
-        self.__setstate__(stamped(model=model, method=method, width=float(width), **found, **facts))
+        self.__setstate__(
+            stamped(model=model, method=method, width=float(width), **found, **attributes)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return self._state | {"model": self.model}
@@ -241,28 +243,26 @@ class NonparametricResults(Storable):
         """The measures of fit and the mixing distribution, as printed tables."""
         model, width = self.model, self.model._width_name
         left = {
-            "Dep. Variable:": model.endog_names,
-            "Family:": model.family,
-            "Method:": METHODS[self.method],
-            f"{width}:": f"{self._state['width']:.6g}",
-            "converged:": str(self.converged),
+            "Dep. Variable": model.endog_names,
+            "Family": model.family,
+            "Method": METHODS[self.method],
+            f"{width}": f"{self._state['width']:.6g}",
+            "converged": str(self.converged),
         }
         right = {
-            "No. Observations:": f"{self.nobs:.12g}",
-            "Loss:": f"{self.loss:.6g}",
-            "Log-Likelihood:": f"{self.llf:#8.5g}",
-            "AIC:": f"{self.aic:.2f}",
-            "Certificate:": f"{self.certificate:.1e}",
+            "No. Observations": f"{self.nobs:.12g}",
+            "Loss": f"{self.loss:.6g}",
+            "Log-Likelihood": f"{self.llf:#8.5g}",
+            "AIC": f"{self.aic:.2f}",
+            "Certificate": f"{self.certificate:.1e}",
         }
-        printed = Summary()
-        halves = ([(key, [value]) for key, value in half.items()] for half in (left, right))
-        printed.add_table_2cols(self, "Nonparametric Mixture Results", *halves, "", [""])
         columns = {"atom": self.atoms, "weight": self.weights, "cumulative": self.weights.cumsum()}
         cells = [[f"{value:.6g}" for value in row] for row in zip(*columns.values(), strict=True)]
         names = [label(k) for k in range(len(cells))]
-        printed.tables.append(Table(cells, list(columns), names, txt_fmt=fmt_params))
-        printed.add_extra_txt([textwrap.fill(note, 78) for note in self._notes()])
-        return printed.escaping()
+        table = Table(cells, list(columns), names, txt_fmt=fmt_params)
+        return assembled(
+            self, "Nonparametric Mixture Results", (left, right), [table], self._notes()
+        )
 
     def _notes(self) -> list[str]:
         meaning = "the mean of its component" + " before truncation" * (self.model.lower > 0)

@@ -12,15 +12,15 @@ from ..._base.models.docs import documented
 from ..._base.models.formulas import FormulaInput
 from ..._base.models.inputs import Inputs
 from ..._design.design import Block, Design
-from ..._likelihood.estimate import Estimate
+from ..._likelihood.estimators import Estimator
 from ..._likelihood.objective import Constraints, Coordinates, constrain
-from ..._likelihood.optimizers import Settings
 from ..._typing import Array
 from ..._util import public
 from ...families._base import Family
 from ...families._choice import FamilyLike
 from ..zeros import ZeroPartModel
 from . import terms
+from .estimator import PenalisedLikelihood
 from .results import GAMResults, GAMResultsWrapper
 from .smoothing import Smoothing
 from .smooths import Smooth, read_smoother, statsmodels_smoother, with_bases
@@ -69,7 +69,6 @@ class CMPGAM(ZeroPartModel[GAMResults]):
     [1.0, 1.8, 3.2]
     """
 
-    _method = "PMLE"
     _results_class = GAMResults
     _wrapper_class = GAMResultsWrapper
 
@@ -195,28 +194,9 @@ class CMPGAM(ZeroPartModel[GAMResults]):
         coordinates = self._smoothing().coordinates(self._chosen[0])
         return coordinates if constraints is None else constrain(coordinates, *constraints)
 
-    def _maximum(
-        self, start_params: Any, settings: Settings | None, constraints: Constraints | None
-    ) -> Estimate:
-        estimate = super()._maximum(start_params, settings, constraints)
-        alpha, settled = self._chosen
-        free = self._smoothing().unpenalised
-        forward, back = free.to_params, free.from_params
-        with np.errstate(all="ignore"):
-            point = free.objective.point(free.x(estimate.params))
-            shrinkage = forward @ (back @ estimate.covariance @ back.T @ -point.hessian) @ back
-        # A parameter at a boundary counts, as in every model.
-        edge = estimate.unbounded * estimate.flat.shape[1] / max(estimate.unbounded.sum(), 1)
-        edf = np.diag(shrinkage) + edge
-        estimate.details |= {
-            "alpha": alpha,
-            "edf": edf,
-            "edf_unbiased": 2 * edf - np.diag(shrinkage @ shrinkage) - edge,
-            "penalized_llf": estimate.llf,
-        }
-        return dataclasses.replace(
-            estimate, llf=point.value, converged=estimate.converged and settled
-        )
+    @property
+    def _estimator(self) -> Estimator:
+        return PenalisedLikelihood(self._smoothing, lambda: self._chosen)
 
 
 def _weights(block: str, given: Any, count: int) -> list[float | None]:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import linalg
 
 from ..._design.design import Block, Design
-from ..._likelihood import starts
 from ..._likelihood.information import expected_hessian
 from ..._likelihood.layout import Layout
 from ..._likelihood.likelihood import Likelihood, Term
 from ..._likelihood.objective import Coordinates, Objective
+from ..._likelihood.search import MultiStart
 from ..._numeric.newton import maximize
 from ..._numeric.problem import Function
 from ..._typing import Array
@@ -103,7 +103,7 @@ class Smoothing:
         logs = np.log(np.where(self.diagonals > 0, self.diagonals, np.nan))[open_]
         middle = np.log(size) - np.nanmedian(logs, axis=1)
         alpha[open_] = np.exp(middle)
-        outcome = starts.search(self.coordinates(alpha).objective, maximize)
+        outcome = MultiStart()(self.coordinates(alpha).objective, maximize)
         damping, last = np.ones(middle.size), np.zeros(middle.size)
         for _ in range(100):
             if not outcome.point.is_finite:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,17 @@ from ..._base.results.covariance import CovarianceOptions
 from ..._design.design import Design
 from ..._design.labels import fitted_rows, row_codes
 from ..._inference.resampling import one_row_each
-from ..._likelihood.estimate import Estimate, boundary_edges
-from ..._likelihood.objective import Constraints
+from ..._likelihood.estimate import Estimate
+from ..._likelihood.estimators import Estimator
 from ..._likelihood.optimizers import Settings
 from ..._typing import Array
 from ..._util import check_choice, check_integer, public, warn
 from ...families._choice import FamilyLike
 from ..clustered import ClusteredModel
-from . import equations
-from .correlation import WorkingCorrelation, check_times, pack, settings_of, unpack
+from .correlation import check_times, pack, settings_of, unpack
 from .equivalence import GIVEN_ROW
+from .estimator import STRUCTURES, EstimatingEquations
 from .results import DESCRIPTIONS, GEEResults, GEEResultsWrapper
-
-STRUCTURES = {"main": "cov_struct", "infl": "cov_struct_infl"}
 
 
 @public()
@@ -81,7 +78,6 @@ class CMPGEE(ClusteredModel[GEEResults]):
     {'Intercept': 1.71, 'lbase': 1.18}
     """
 
-    _method = "GEE"
     _results_class = GEEResults
     _wrapper_class = GEEResultsWrapper
     _unit_groups = None  # `loglike` and its derivatives are those of independent rows
@@ -211,55 +207,10 @@ class CMPGEE(ClusteredModel[GEEResults]):
         keys = [design.vectors[key] for key in ("time", "groups") if key in design.vectors]
         return self._sibling(design.take(np.lexsort(keys)))
 
-    def _estimate(
-        self,
-        start_params: Any = None,
-        settings: Settings | None = None,
-        constraints: Constraints | None = None,
-    ) -> Estimate:
-        if constraints is not None:
-            raise ValueError("a GEE takes no constraints; use wald_test, or drop the terms")
-        independent, model = self._maximum(start_params, None, None), self._ordered()
-        design, coordinates = model._design, model._coordinates()
-        assert design.groups is not None
-        # Not the solver's own likelihood, which tabulates the counts where no covariate varies.
-        rows = model._likelihood().replace(terms=coordinates.objective.likelihood.terms)
-        ddof = self._options.get("ddof_scale")
-        correlations = {
-            name: WorkingCorrelation(self._options[option], design, rows.terms[name].width, ddof)
-            for name, option in STRUCTURES.items()
-            if name in rows.terms
-        }
-        forward, back = coordinates.to_params, coordinates.from_params
-        most = 200 if settings is None or settings.maxiter is None else settings.maxiter
-        with np.errstate(all="ignore"):
-            solution = equations.solve(
-                coordinates.objective.on(rows),
-                design.groups,
-                correlations,
-                coordinates.x(independent.params),
-                back @ independent.flat,
-                most,
-            )
-            found = {k: forward @ c @ forward.T for k, c in equations.covariances(solution).items()}
-        params = coordinates.params(solution.x)
-        details = {
-            "iterations": len(solution.history) - 1,
-            "decrement": solution.decrement,
-            "allvecs": [coordinates.params(x) for x in solution.history],
-            "covariances": found,
-            "structures": {STRUCTURES[k]: c.packed() for k, c in correlations.items()},
-            "definite": all(c.is_definite() for c in correlations.values()),
-        }
-        converged = independent.converged and solution.decrement < 1e-9
-        estimate = Estimate(
-            params, self.loglike(params), converged, found["naive"], forward @ solution.flat,
-            params.size, details=details,
-        )  # fmt: skip
-        edges = boundary_edges(
-            coordinates, self._layout, solution.x, solution.flat, estimate.unbounded
-        )
-        return dataclasses.replace(estimate, edges=edges)
+    @property
+    def _estimator(self) -> Estimator:
+        structures = {key: self._options[option] for key, option in STRUCTURES.items()}
+        return EstimatingEquations(self._ordered, structures, self._options.get("ddof_scale"))
 
     def fit(  # type: ignore[override]
         self,
@@ -319,14 +270,18 @@ class CMPGEE(ClusteredModel[GEEResults]):
         return model._report(estimate, settings, plain, disp, warn_convergence, cov_type=cov_type)
 
     def _results(
-        self, estimate: Estimate, settings: Settings, covariance: CovarianceOptions, **facts: Any
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        covariance: CovarianceOptions,
+        **attributes: Any,
     ) -> Any:
         if covariance.kind != "nonrobust":
             raise ValueError("a GEE has its own sandwich; see the cov_type of its fit")
-        facts.setdefault("cov_type", "robust")
-        facts |= {
-            "cov_kwds": {"description": DESCRIPTIONS[facts["cov_type"]]},
-            "covariance": estimate.details["covariances"][facts["cov_type"]],
+        attributes.setdefault("cov_type", "robust")
+        attributes |= {
+            "cov_kwds": {"description": DESCRIPTIONS[attributes["cov_type"]]},
+            "covariance": estimate.details["covariances"][attributes["cov_type"]],
             "df_resid_inference": self._group_sizes()[0] - 1,
         }
-        return GEEResults(self, estimate, settings.method, covariance, facts)
+        return GEEResults(self, estimate, settings.method, covariance, attributes)

@@ -1,0 +1,69 @@
+"""The search for a likelihood's highest maximum, from a model's starting values."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from .._numeric.multistart import best_of, highest, leaders
+from .._numeric.newton import Outcome
+from .._typing import Array
+from .likelihood import Likelihood
+from .objective import Objective
+from .optimizers import Optimizer
+from .starts import starting_points
+
+Starts = Callable[[Likelihood], list[Array]]
+Search = Callable[[Objective, Optimizer], Outcome]
+PILOT_ROWS = 4000
+
+
+def random_rows(likelihood: Likelihood) -> Likelihood | None:
+    """A sample of the rows, where they are so many that a fit to it saves passes over all."""
+    size = PILOT_ROWS + 20 * likelihood.size
+    if likelihood.n_rows < 4 * size:
+        return None
+    size = max(size, likelihood.n_rows // 20)  # which has a pilot of its own, if it is large
+    rows = np.random.default_rng(0).choice(likelihood.n_rows, size, replace=False)
+    return likelihood.take(np.sort(rows))
+
+
+@dataclasses.dataclass(frozen=True)
+class MultiStart:
+    """Optimises from each of the `starts`, and keeps the best. Large data try a `pilot` first.
+
+    Of more than `most_finished` starts, only those that lead after a short run are finished.
+    """
+
+    starts: Starts = starting_points
+    pilot: Callable[[Likelihood], Likelihood | None] = random_rows
+    pilot_needs_peak: bool = True
+    most_finished: float = np.inf
+
+    def __call__(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        for start in self._from_pilot(objective):
+            if (outcome := optimizer(objective, start)).converged:
+                return outcome
+        points = self._points(objective)
+        if len(points) > self.most_finished:
+            points = [end.point.x for end in leaders(objective, points, margin=1)]
+        return best_of([optimizer(objective, x) for x in points])
+
+    def _points(self, objective: Objective) -> list[Array]:
+        return [objective.nearest(start) for start in self.starts(objective.likelihood)]
+
+    def _from_pilot(self, objective: Objective) -> list[Array]:
+        """The best start that the pilot gives, if it gives any."""
+        if (sample := self.pilot(objective.likelihood)) is None:
+            return []
+        small = objective.on(sample)
+        ends = leaders(small, self._from_pilot(small) or self._points(small), margin=3)
+        points = [end.point.x for end in ends if not self.pilot_needs_peak or _is_peak(end)]
+        return [highest(objective, points)] if points else []
+
+
+def _is_peak(end: Outcome) -> bool:
+    """A sample that misses a rare level, or sends it to a boundary, says nothing about it."""
+    return end.converged and bool(np.all(np.linalg.eigvalsh(-end.point.hessian) > 0.5 * end.unit))

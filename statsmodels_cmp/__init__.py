@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from . import datasets, distributions, families, special
 from ._base.results.results import CMPResults, CMPResultsWrapper
 from ._deferred import defer as _defer
-from ._exceptions import BoundaryWarning
+from ._exceptions import BoundaryWarning, SmallSampleWarning
 from ._mixture.model import FiniteMixture
 from ._mixture.results import MixtureResults, MixtureResultsWrapper
 from ._regression.binomial import BinomialRegression
@@ -100,6 +100,7 @@ __all__ = [
     "NonparametricMixture",
     "NonparametricResults",
     "QuasiCMP",
+    "SmallSampleWarning",
     "TruncatedCMP",
     "control",
     "datasets",

@@ -1,4 +1,4 @@
-"""The package's own warning."""
+"""The package's own warnings."""
 
 from statsmodels.tools.sm_exceptions import ModelWarning
 
@@ -11,4 +11,12 @@ class BoundaryWarning(ModelWarning):
 
     The log-likelihood is the supremum. The parameters named in the message are finite stand-ins
     for infinite values, and their standard errors are NaN.
+    """
+
+
+@public()
+class SmallSampleWarning(ModelWarning):
+    """The sample is too small, for this model, for its tests and intervals to hold their level.
+
+    The message names the option of ``fit`` that restores them.
     """

@@ -36,6 +36,7 @@ def test_demo(capsys):
         "13.82471",
         "-180.0876",
         "NegBin",
+        "df_denom",
         "c2_weight",
         "c2_mix_ment",
     ):

@@ -44,6 +44,15 @@ class Block:
     def take(self, rows: Rows) -> Block:
         return Block(None if self.matrix is None else self.matrix[rows], self.columns, self.formula)
 
+    def constant_name(self) -> Any:
+        """Of the column that is constant, or None. Without rows, it is known by its name."""
+        if self.matrix is None:
+            return self.columns[0]
+        if not len(self.matrix):
+            return next((name for name in self.columns if name in ("const", "Intercept")), None)
+        position = columns.constant_column(self.matrix)
+        return None if position is None else self.columns[position]
+
     def constant(self) -> Block:
         return Block(None, ["const" if self.formula is None else "Intercept"])
 
@@ -106,6 +115,12 @@ class Design:
     @property
     def frequencies(self) -> Array:
         return self.vectors.get("freq_weights", np.broadcast_to(1.0, self.n_rows))
+
+    @property
+    def shares(self) -> Array:
+        """Each row's part in an average over the rows, by all its weights."""
+        weights = np.ones(self.n_rows) if self.weights is None else self.weights
+        return weights / weights.sum()
 
     @cached_property
     def total_frequency(self) -> float:

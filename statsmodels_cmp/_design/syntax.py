@@ -39,7 +39,7 @@ def _quoting_hint(code: str, columns: Iterable[Any]) -> str:
     return ""
 
 
-def _description(text: str, columns: Iterable[Any]) -> patsy.ModelDesc:
+def description_of(text: str, columns: Iterable[Any]) -> patsy.ModelDesc:
     try:
         parsed = patsy.ModelDesc.from_formula(text)
     except patsy.PatsyError as error:
@@ -60,7 +60,7 @@ def parse(text: str, keyword: str, columns: Iterable[Any] = ()) -> patsy.ModelDe
     """The terms of the argument `keyword`. The frame's `columns` serve to explain an error."""
     if not isinstance(text, str):
         raise TypeError(f"{keyword} must be a string such as '~ x', not {type(text).__name__}")
-    parsed = _description(text, columns)
+    parsed = description_of(text, columns)
     if keyword == "formula":
         if [len(term.factors) for term in parsed.lhs_termlist] != [1]:
             raise ValueError(f"the formula {text!r} needs one response to the left of '~'")
@@ -81,7 +81,7 @@ def parse(text: str, keyword: str, columns: Iterable[Any] = ()) -> patsy.ModelDe
 
 def responses_of(text: str, columns: Iterable[Any] = ()) -> list[str]:
     """The terms to the left of '~'."""
-    codes = [term.name() for term in _description(DOT.sub("1", text), columns).lhs_termlist]
+    codes = [term.name() for term in description_of(DOT.sub("1", text), columns).lhs_termlist]
     if not codes:
         raise ValueError(f"the formula {text!r} needs a response to the left of '~'")
     return codes
@@ -121,7 +121,7 @@ def with_dot_expanded(text: Any, columns: Collection[Any], taken: Collection[Any
     """A dot stands for the columns that are not `taken`, nor in the response or an offset."""
     if not isinstance(text, str) or not DOT.search(text):
         return text
-    parsed = _description(DOT.sub("1", text), columns)
+    parsed = description_of(DOT.sub("1", text), columns)
     terms = parsed.lhs_termlist + [term for term in parsed.rhs_termlist if is_offset(term)]
     taken = {*taken, *(word for t in terms for f in t.factors for word in words_of(f.code))}
     others = [quoted(name) for name in columns if name not in taken]

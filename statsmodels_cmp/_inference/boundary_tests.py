@@ -14,7 +14,7 @@ from .._design.design import Design
 from .._likelihood.estimate import Estimate
 from .._typing import Seed
 from ..families._wrappers import InflatedFamily
-from .checks import maximum_likelihood_fit
+from .checks import model_based_fit
 from .dispersion import dispersion_positions, with_fixed_nu
 from .outcome import HypothesisTest
 from .profile import Profile
@@ -24,7 +24,7 @@ from .resampling import bootstrap_pvalue, simulation_design
 
 def likelihood_ratio(full: Estimate, null: Estimate) -> float:
     """Zero where both fits reach the same supremum, and NaN where one failed."""
-    ratio = 2 * (full.llf - null.llf) if full.converged and null.converged else np.nan
+    ratio = 2 * (full.maximum - null.maximum) if full.converged and null.converged else np.nan
     return 0.0 if ratio < 1e-6 else ratio
 
 
@@ -104,7 +104,7 @@ def test_zero_inflation(
     -------
     HypothesisTest
     """
-    results = maximum_likelihood_fit(results, "test_zero_inflation")
+    results = model_based_fit(results, "test_zero_inflation")
     family = results.model._spec.family
     if not isinstance(family, InflatedFamily) or family.hurdle:
         raise ValueError("test_zero_inflation needs a zero-inflated fit, such as smc.zicmp's")
@@ -113,7 +113,8 @@ def test_zero_inflation(
         raise ValueError(
             "with covariates in the zero part the null distribution is not known; pass n_boot"
         )
-    subject = "no zero inflation"
+    # The restricted likelihoods with and without a zero part are of different rows.
+    results, subject = results._by_maximum_likelihood(), "no zero inflation"
     return submodel_test(results, _without_inflation, subject, n_boot, rng, n_jobs, progress)
 
 
@@ -142,7 +143,7 @@ def test_boundary(
     -------
     HypothesisTest
     """
-    results = maximum_likelihood_fit(results, "test_boundary")
+    results = model_based_fit(results, "test_boundary")
     at, subject = dispersion_positions(results.model._spec), f"nu = {nu:g}"
     constant = at.size == 1 and results.model._spec.design.blocks["nu"].matrix is None
     if not constant or results.model._spec.family.nu_link != "log":

@@ -11,7 +11,10 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._likelihood.criterion import nu_slots
+from .._likelihood.fixed_effects import same_mean_model
 from .._util import check_choice, warn
+from .checks import is_sandwich, require_independent_rows
 from .fitted import Fitted, fitted_distributions
 from .nesting import NotNested, boundary_of_nesting
 from .outcome import HypothesisTest
@@ -24,6 +27,11 @@ def _named(fits: Sequence[Any]) -> dict[Any, Any]:
     kinds = [type(getattr(fit, "model", fit)).__name__ for fit in fits]
     numbered = len(set(kinds)) < len(kinds)
     return {f"{i + 1}: {kind}" if numbered else kind: fits[i] for i, kind in enumerate(kinds)}
+
+
+def _by_likelihood(fit: Any) -> Any:
+    """Restricted likelihoods of different mean models cannot be compared, so fit again."""
+    return fit._by_maximum_likelihood() if hasattr(fit, "_by_maximum_likelihood") else fit
 
 
 def _same_counts(fits: Mapping[Any, Any]) -> list[Fitted]:
@@ -55,9 +63,10 @@ def compare(*fits: Any) -> pd.DataFrame:
     DataFrame
         ``llf``, ``n_params``, ``aic``, ``bic``, ``delta_aic``, ``dispersion`` (Pearson's
         chi-square over its degrees of freedom; near 1 if the variance is right) and
-        ``converged``. The criteria count every estimated parameter.
+        ``converged``. The criteria count every estimated parameter. A fit with ``reml=True`` is
+        made again by maximum likelihood.
     """
-    named, rows = _named(fits), []
+    named, rows = {name: _by_likelihood(fit) for name, fit in _named(fits).items()}, []
     for fit, distribution in zip(named.values(), _same_counts(named), strict=True):
         total, gaps = (
             distribution.frequencies.sum(),
@@ -85,12 +94,37 @@ def compare(*fits: Any) -> pd.DataFrame:
     return table
 
 
+def _maxima(fits: Mapping[Any, Any]) -> dict[Any, float]:
+    """The values of what the fits maximised, if that is one criterion."""
+    ours = [fit for fit in fits.values() if hasattr(fit, "_by_maximum_likelihood")]
+    priors = {fit.model._criterion.nu_prior_sd for fit in ours if nu_slots(fit.model._spec)}
+    if len(priors) > 1:
+        raise ValueError("the fits have different priors on nu; give each the same nu_prior_sd")
+    restricted = [fit.model._spec for fit in ours if fit.model._criterion.reml]
+    has_constraints = any("_constraints" in fit._attributes for fit in ours)
+    if restricted and (
+        len(restricted) < len(fits)
+        or has_constraints
+        or not all(same_mean_model(restricted[0], spec) for spec in restricted)
+    ):
+        raise ValueError(
+            "restricted likelihoods can be compared only between fits that all have reml=True and "
+            "the same mean model; use the larger fit's anova(test='lr'), or fit all without reml"
+        )
+    return {
+        name: fit._estimate.maximum if any(fit is own for own in ours) else fit.llf
+        for name, fit in fits.items()
+    }
+
+
 def compare_lr(*fits: Any) -> pd.DataFrame:
     """Likelihood-ratio tests of nested fits, each against the one before it.
 
     Each fit must be a special case of the next, which is checked. The chi-square distribution
     holds where the smaller model is inside the larger one's parameter space, as nu = 1 is. On its
-    boundary the p-value is too large, and a warning says so.
+    boundary the p-value is too large, and a warning says so. Fits with ``reml=True`` are compared
+    by their restricted likelihoods, and must then differ in nothing but their dispersion and random
+    effects.
 
     Parameters
     ----------
@@ -110,7 +144,15 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
             raise ValueError(f"{name!r} is not a maximum-likelihood fit")
         if is_ours and not fit.converged:
             raise ValueError(f"{name!r} did not converge, so its likelihood is not the maximum")
+        if is_sandwich(str(getattr(fit, "cov_type", "nonrobust"))) or (
+            is_ours and not fit._assumes_likelihood
+        ):
+            raise ValueError(
+                f"{name!r} has a robust or rescaled covariance, which a likelihood ratio would "
+                "ignore; use the larger fit's anova or wald_test"
+            )
     table = compare(*fits).sort_values("n_params", kind="stable")[["n_params", "llf"]]
+    table["llf"] = pd.Series(_maxima(_named(fits)))
     statistic, df = 2 * table.llf.diff(), table.n_params.diff()
     if len(table) < 2 or (df == 0).any() or (statistic < -1e-4).any():
         raise ValueError(f"these are not nested fits, with rising sizes and likelihoods:\n{table}")
@@ -160,6 +202,9 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
         two-sided.
     """
     check_choice("correction", correction, (None, "aic", "bic"))
+    require_independent_rows(first, "Vuong's test")
+    require_independent_rows(second, "Vuong's test")
+    first, second = _by_likelihood(first), _by_likelihood(second)
     one, other = _same_counts({"first": first, "second": second})
     if (
         one.size != other.size

@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from .._design.design import CONSTANT
+from .._likelihood.criterion import LIKELIHOOD
 from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
 from .._probability import CMP
@@ -89,7 +90,9 @@ def null_fit(results: RegressionResults) -> tuple[float, Array]:
     if "nu" in model._spec.layout.slots:
         log_nu = model._spec.layout.predictors(design, results.params)["nu"]
         vectors["offset_nu"] = np.array(np.broadcast_to(log_nu, design.n_rows))
-    null = model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors))
+    null = model._sibling(dataclasses.replace(design, blocks=blocks, vectors=vectors))._under(
+        LIKELIHOOD
+    )
     for name, slot in model._spec.layout.slots.items():
         if slot.block in ("nu", CONSTANT):
             value = results.params[slot.positions[:1]] * (slot.block == CONSTANT)

@@ -12,6 +12,7 @@ from statsmodels.discrete.discrete_model import Poisson
 
 from .._util import public
 from ..families._base import CountFamily
+from .checks import require_independent_rows
 from .fitted import fitted_distributions
 from .protocols import RegressionResults
 from .resampling import one_row_each
@@ -42,6 +43,7 @@ class Diagnostic(CountDiagnostic):
 
     def test_chisquare_prob(self, bin_edges: Any = None, method: Any = None) -> Any:
         """The conditional-moment test that the fitted probabilities of the bins are right."""
+        require_independent_rows(self.results, "this test")
         return self._on_observations().test_chisquare_prob(bin_edges)
 
     def plot_probs(self, label: str = "predicted", upp_xlim: Any = None, fig: Any = None) -> Any:
@@ -49,6 +51,7 @@ class Diagnostic(CountDiagnostic):
         return self._on_observations().plot_probs(label, upp_xlim, fig)
 
     def _of_poisson(self) -> Any:
+        require_independent_rows(self.results, "this test")
         model = self._model
         if not isinstance(model._spec.family, CountFamily):
             raise ValueError("this is a test of Poisson regression, so it needs a plain regression")

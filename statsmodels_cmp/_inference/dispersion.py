@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._design.design import Design
 from .._likelihood.estimate import Estimate
@@ -15,7 +13,8 @@ from .._likelihood.information import expected_information
 from .._likelihood.specification import Specification
 from .._typing import Array, Seed
 from .._util import check_choice
-from .checks import maximum_likelihood_fit, plain_fit
+from . import reference
+from .checks import maximum_likelihood_fit, model_based_fit, plain_fit
 from .outcome import HypothesisTest
 from .protocols import Refittable, Results
 from .resampling import bootstrap_pvalue, simulation_design
@@ -49,42 +48,68 @@ def _poisson_coefficients(design: Design, link: str) -> Array:
     return coefficients
 
 
-def _signed_root(
-    model: Refittable, fit: Estimate | None, method: str, covariance: Any = None
-) -> float:
-    """The root of the chi-square statistic, positive on the side of underdispersion."""
-    at, layout = dispersion_positions(model._spec), model._spec.layout
-    null_params = np.zeros(layout.size)
-    for slot in layout.slots.values():
+def _poisson_params(spec: Specification) -> Array:
+    """Those of the dispersion at nu = 1, and zeros for the others."""
+    params = np.zeros(spec.layout.size)
+    for slot in spec.layout.slots.values():
         if slot.block == "nu":
-            null_params[slot.positions] = _poisson_coefficients(
-                model._spec.design, model._spec.family.nu_link
-            )
+            params[slot.positions] = _poisson_coefficients(spec.design, spec.family.nu_link)
+    return params
+
+
+def _score_root(model: Refittable, null: Estimate) -> float:
+    at, params = dispersion_positions(model._spec), _poisson_params(model._spec)
+    params[np.setdiff1d(np.arange(params.size), at)] = null.params
+    score = model.score(params)
+    information = expected_information(model._spec, model._likelihood(), params)
+    if model._criterion.reml:
+        point = dataclasses.replace(null, params=params)
+        restricted = model._estimator.restricted(model._coordinates(), point)
+        with np.errstate(all="ignore"):
+            score = restricted.objective.gradient(restricted.x(params))[1] @ restricted.from_params
+        # Only the residual degrees of freedom inform the restricted likelihood.
+        df = null.details["df_resid"]
+        information = information * df / (df + model._spec.layout.slots["main"].positions.size)
+    scale = 1 / np.sqrt(np.diag(information) + 1e-12)
+    step = scale * (np.linalg.pinv(information * np.outer(scale, scale), 1e-13) @ (scale * score))
+    return float(np.copysign(np.sqrt(max(score @ step, 0)), step[at[0]]))
+
+
+def _signed_root(model: Refittable, fit: Estimate | None, method: str) -> float:
+    """The root of the model's chi-square statistic, positive on the side of underdispersion."""
+    at = dispersion_positions(model._spec)
     if method != "wald":
         null = with_fixed_nu(model, model._spec.design, 1.0)._estimate()
         if not null.converged:
             return np.nan
     if method == "score":
-        null_params[np.setdiff1d(np.arange(layout.size), at)] = null.params
-        score, information = (
-            model.score(null_params),
-            expected_information(model._spec, model._likelihood(), null_params),
-        )
-        scale = 1 / np.sqrt(np.diag(information) + 1e-12)
-        step = scale * (
-            np.linalg.pinv(information * np.outer(scale, scale), 1e-13) @ (scale * score)
-        )
-        return float(np.copysign(np.sqrt(max(score @ step, 0)), step[at[0]]))
+        return _score_root(model, null)
     fit = fit or model._estimate()
-    gap = (fit.params - null_params)[at]
+    gap = (fit.params - _poisson_params(model._spec))[at]
     if not fit.converged or (method == "wald" and fit.unbounded[at].any()):
         return np.nan
     if method == "wald":
-        covariance = fit.covariance if covariance is None else covariance
-        square = float(gap @ np.linalg.solve(covariance[np.ix_(at, at)], gap))
+        square = float(gap @ np.linalg.solve(fit.covariance[np.ix_(at, at)], gap))
     else:
-        square = 2 * (fit.llf - null.llf)
+        square = 2 * (fit.maximum - null.maximum)
     return float(np.copysign(np.sqrt(max(square, 0)), gap[0]))
+
+
+def _large_sample_test(results: Results, method: str) -> tuple[reference.Referred, float]:
+    """The two-sided test under the fit's covariance, and the side on which the estimate lies."""
+    spec = results._fit.specification
+    at, origin = dispersion_positions(spec), _poisson_params(spec)
+    contrasts = np.eye(origin.size)[at]
+    if method == "wald":
+        return reference.wald(results, contrasts, origin), np.sign((results.params - origin)[at[0]])
+    root = _converged(_signed_root(results.model, results._fit.estimate, method))
+    return reference.likelihood_based(results, root**2, contrasts, use_f=False), np.sign(root)
+
+
+def _converged(root: float) -> float:
+    if np.isnan(root):
+        raise ValueError("the Poisson version of this model did not converge")
+    return root
 
 
 def _extremity(root: float, alternative: str) -> float:
@@ -115,9 +140,10 @@ def test_equidispersion(
     results : CMPResults
         A fit in which nu is estimated.
     method : {"lr", "score", "wald"}, optional
-        Likelihood ratio; Rao's score with the expected information; or Wald's test of log nu,
-        the only one that uses the fit's own (perhaps robust) covariance. The default is
-        ``"lr"``, and ``"wald"`` for a GEE, an additive model or a quasi-likelihood fit.
+        Likelihood ratio, which is the restricted one after ``reml=True``; Rao's score with the
+        expected information; or Wald's test of log nu. The default is ``"lr"``, and ``"wald"``
+        under a robust covariance and for an additive model. Under a robust covariance the other
+        two have Rao and Scott's correction.
     alternative : {"two-sided", "over", "under"}
         ``"over"`` is overdispersion, nu < 1. One-sided tests need a constant nu.
     n_boot : int, optional
@@ -128,15 +154,18 @@ def test_equidispersion(
     Returns
     -------
     HypothesisTest
-        The statistic is chi-square if two-sided. Otherwise it is the signed root, which is
+        The statistic is chi-square or F if two-sided. Otherwise it is the signed root, which is
         positive for underdispersion.
     """
     results = plain_fit(results, "test_equidispersion")
     is_maximum = results._is_maximum_likelihood
-    method = check_choice("method", method or ("lr" if is_maximum else "wald"), NAMES)
+    usual = "lr" if is_maximum and results._assumes_likelihood else "wald"
+    method = check_choice("method", method or usual, NAMES)
     check_choice("alternative", alternative, ("two-sided", "over", "under"))
     if method != "wald" or n_boot is not None:
         maximum_likelihood_fit(results, "test_equidispersion")
+    if n_boot is not None:
+        model_based_fit(results, "test_equidispersion with n_boot")
     model, at = results.model, dispersion_positions(results.model._spec)
     if method == "score" and not (hasattr(model, "pdf") and "main" in model._spec.layout.slots):
         raise ValueError("the score test needs one regression, not mixtures or series; use 'lr'")
@@ -144,29 +173,38 @@ def test_equidispersion(
         at.size > 1 or model._spec.design.blocks["nu"].matrix is not None
     ):
         raise ValueError("a one-sided test needs a single, constant nu")
-    if method == "wald" and results._fit.estimate.unbounded[at].any():
-        other = "" if is_maximum else " on a maximum-likelihood fit, such as smc.mcmp1's"
-        raise ValueError(f"nu is at a boundary, where Wald's test fails; use method='lr'{other}")
-    root = _signed_root(
-        model, results._fit.estimate, method, None if n_boot else results._fit.covariance
-    )
-    if np.isnan(root):
-        raise ValueError("the Poisson version of this model did not converge")
-    observed = _extremity(root, alternative)
+    if results._fit.estimate.unbounded[at].any():
+        if not results._assumes_likelihood and is_maximum:
+            raise ValueError(
+                "nu is at a boundary, where it has no robust variance; fit with nu_prior_sd=1 to "
+                "keep it inside"
+            )
+        if method == "wald":
+            other = "" if is_maximum else " on a maximum-likelihood fit, such as smc.mcmp1's"
+            raise ValueError(
+                f"nu is at a boundary, where Wald's test fails; use method='lr'{other}"
+            )
+    description = f"{NAMES[method]} test of nu = 1, {alternative}"
     if n_boot is not None:
-        null = with_fixed_nu(model, model._spec.design, 1.0)
+        root = _converged(_signed_root(model, results._fit.estimate, method))
+        null, observed = (
+            with_fixed_nu(model, model._spec.design, 1.0),
+            _extremity(root, alternative),
+        )
         full = simulation_design(model)
         task = functools.partial(_resampled, model._without_data(), method, alternative, full)
         pvalue, distribution = bootstrap_pvalue(
             observed, task, null, null._estimate().params, n_boot, rng, n_jobs, progress
         )
-    elif alternative == "two-sided":
-        pvalue, distribution = stats.chi2.sf(observed, at.size), f"chi-square, {at.size} df"
-    else:
-        pvalue, distribution = stats.norm.sf(observed), "normal"
-    description = f"{NAMES[method]} test of nu = 1, {alternative}"
-    statistic = observed if alternative == "two-sided" else root
-    return HypothesisTest(statistic, float(pvalue), at.size, distribution, description)
+        statistic = observed if alternative == "two-sided" else root
+        return HypothesisTest(statistic, pvalue, at.size, distribution, description)
+    test, side = _large_sample_test(results, method)
+    if alternative == "two-sided":
+        return HypothesisTest(test.statistic, test.pvalue, test.df, test.distribution, description)
+    root = float(side * np.sqrt(test.statistic))
+    pvalue = test.pvalue / 2 if _extremity(root, alternative) > 0 else 1 - test.pvalue / 2
+    distribution = "normal" if np.isinf(test.df_denom) else f"t, {test.df_denom:.6g} df"
+    return HypothesisTest(root, pvalue, at.size, distribution, description)
 
 
 test_equidispersion.__test__ = False  # type: ignore[attr-defined]

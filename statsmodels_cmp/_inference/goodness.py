@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array
+from .checks import require_independent_rows
 from .fitted import fitted_distributions
 from .outcome import HypothesisTest
 
@@ -44,6 +45,7 @@ def test_chisquare(results: Any, bin_edges: Any = None, min_expected: float = 5)
     -------
     HypothesisTest
     """
+    require_independent_rows(results, "the chi-square test")
     fitted = fitted_distributions(results)
     constants = fitted.n_constants
     fitted.require_exact_counts("the chi-square test")

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 from statsmodels.iolib.summary import summary_params
 
 from .._design.design import Block, Design
 from .._tables import ShownAsFrame, Summary
 from .._typing import Array
-from .._util import check_choice, public
+from .._util import check_alpha, check_choice, public
 from . import delta
 from .protocols import Predicting, RegressionResults
 
@@ -80,7 +81,7 @@ def _typical(values: Array, weights: Array, at: str, zero: float = 0.0) -> Array
 
 
 def one_typical_row(design: Design, at: str) -> Design:
-    weights = design.frequencies
+    weights = np.ones(design.n_rows) if design.weights is None else design.weights
     blocks = {
         key: Block(_typical(block.dense(design.n_rows), weights, at)[None], block.columns)
         for key, block in design.blocks.items()
@@ -122,7 +123,7 @@ class _Effects:
         model = results.model
         self.layout, self.params, self.design = model._spec.layout, results.params, design
         self.names, self.per_log_x = model._mean_predictors, method.endswith("ex")
-        self.shares = design.frequencies / design.frequencies.sum()
+        self.shares = design.shares
         mean = model._quantity(design, "mean")
         self.outcome = (lambda eta: np.log(mean(eta))) if method.startswith("ey") else mean
         self.eta = self.layout.predictors(design, self.params)
@@ -237,9 +238,10 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
         self.margeff = np.column_stack([rows for rows, _ in found])
         if at != "all":
             self.margeff = effects.shares @ self.margeff
-            self.margeff_cov = results._fit.delta_covariance(
-                np.array([slope for _, slope in found])
-            )
+            gradients = np.array([slope for _, slope in found])
+            self.margeff_cov = results._fit.delta_covariance(gradients)
+            df = [results._df_of(gradient[None]) for gradient in gradients]
+            self._reference = stats.t(df) if results.use_t else stats.norm
             self.margeff_se = np.sqrt(np.abs(np.diag(self.margeff_cov)))
 
     def _caption(self) -> str:
@@ -253,10 +255,25 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
     @property
     def tvalues(self) -> Array:
         """The effects over their standard errors. An effect that is exactly zero has none."""
-        if self.margeff_options["at"] == "all":
-            raise ValueError("with at='all' the effects have no standard errors")
+        self._require_errors()
         with np.errstate(invalid="ignore"):
             return self.margeff / self.margeff_se
+
+    @property
+    def pvalues(self) -> Array:
+        """Two-sided, from the t distribution if the fit uses it."""
+        ratios = np.abs(self.tvalues)
+        return 2 * self._reference.sf(ratios)
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """The intervals of level ``1 - alpha``, in two columns."""
+        self._require_errors()
+        half = self._reference.isf(check_alpha(alpha) / 2) * self.margeff_se
+        return np.column_stack([self.margeff - half, self.margeff + half])
+
+    def _require_errors(self) -> None:
+        if self.margeff_options["at"] == "all":
+            raise ValueError("with at='all' the effects have no standard errors")
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effects as a frame, with statsmodels' column names."""
@@ -282,7 +299,7 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
         )
         printed.add_table_2cols(self, title, left, [], model.endog_names, names)
         columns = self.results, self.margeff, self.margeff_se, self.tvalues, self.pvalues, interval
-        table = summary_params(columns, xname=names, alpha=alpha, use_t=False)
+        table = summary_params(columns, xname=names, alpha=alpha, use_t=self.results.use_t)
         table[0][1].data = TITLES[options["method"]]
         printed.tables.append(table)
         return printed.escaping()
@@ -305,8 +322,8 @@ def get_margeff(
     Parameters
     ----------
     at : {"overall", "mean", "median", "zero", "all"}
-        Average the effects over the rows; take them at one typical row, with a typical
-        exposure; or give them for every row.
+        Average the effects over the rows, with their weights; take them at one typical row, with
+        a typical exposure; or give them for every row.
     method : {"dydx", "eyex", "dyex", "eydx"}
         A derivative, an elasticity, or a semi-elasticity.
     atexog : dict or array_like, optional

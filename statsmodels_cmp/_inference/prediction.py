@@ -44,7 +44,7 @@ class Prediction(ShownAsFrame):
     ) -> None:
         """`quantity` gives the function to predict on a design; `shares` average it over rows."""
         self._results, self._design, self._which = results, design, which
-        self._averaged, self.df = shares is not None, results.df_resid
+        self._averaged, self.df = shares is not None, results._least_df
         self.row_labels = None if self._averaged else design.index
         layout, values, variances, total = results.model._spec.layout, [], [], 0.0
         width = quantity(design.take(slice(1)))(
@@ -234,7 +234,7 @@ def get_prediction(
     row_labels : array_like, optional
         The index of ``summary_frame``.
     average : bool
-        Predict the average over the rows, counting the fitted rows' frequencies.
+        Predict the average over the rows, with the fitted rows' weights.
     agg_weights : array_like, optional
         Multiply the rows before averaging. As in statsmodels, they should have mean 1.
 
@@ -245,7 +245,7 @@ def get_prediction(
     which, options = which or "mean", {key: rows.pop(key) for key in ("component",) if key in rows}
     design, shares = results._new_rows(exog, transform, **rows), None
     if average:
-        shares = design.frequencies / design.frequencies.sum()
+        shares = design.shares
         if agg_weights is not None:
             shares = shares * to_vector("agg_weights", agg_weights, design.n_rows, design.labels)
     elif agg_weights is not None:

@@ -10,21 +10,51 @@ import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._likelihood.fixed_effects import dispersion_parameters
 from .._likelihood.objective import constrain
 from .._numeric.newton import maximize
 from .._util import check_alpha, suggestion, warn
 from .checks import maximum_likelihood_fit
+from .held import dispersion_held
 from .protocols import Results
 
 
 class Profile:
-    """Twice the fall in log-likelihood when one parameter is held and the rest are refitted."""
+    """Twice the fall in the fit's criterion when one parameter is held and the rest are refitted.
+
+    A restricted likelihood says nothing of the fixed effects. Their profile is the plain
+    likelihood's, with the dispersion held at its estimate.
+    """
 
     def __init__(self, results: Results, position: int) -> None:
+        model, estimate = results.model, results._fit.estimate
         self.results, self.position = results, position
-        self.free = results.model._coordinates()
         self.solved = {results.params[position]: results.params}
-        self.converged = True
+        self.converged, self.peak = True, estimate.maximum
+        self.free, self.variance = model._coordinates(), estimate.covariance[position, position]
+        self.uses_t = results.use_t and not results._assumes_likelihood
+        if not model._criterion.reml:
+            return
+        if (held := dispersion_parameters(model._spec))[position]:
+            self.free = model._estimator.restricted(self.free, estimate)
+            return
+        self.uses_t = results.use_t
+        self.free = constrain(self.free, *dispersion_held(results)[1])
+        with np.errstate(all="ignore"):
+            self.peak = self.free.objective.value(self.free.x(results.params))
+        shared = estimate.covariance[position, held]
+        self.variance -= shared @ np.linalg.pinv(estimate.covariance[np.ix_(held, held)]) @ shared
+
+    def level(self, alpha: float) -> float:
+        """The fall at an interval's ends. It grows with any variance that the profile lacks."""
+        results, j = self.results, self.position
+        df = results._df_of(np.eye(results.params.size)[[j]])
+        level = stats.f.isf(alpha, 1, df) if self.uses_t else stats.chi2.isf(alpha, 1)
+        if results._fit.estimate.unbounded[j]:
+            return level if results._assumes_likelihood else np.nan
+        if results._assumes_likelihood:  # the expected information is no reason to rescale
+            return level * results._fit.estimate.covariance[j, j] / self.variance
+        return level * results._fit.covariance[j, j] / self.variance
 
     def __call__(self, value: float) -> float:
         j, estimate = self.position, self.results._fit.estimate
@@ -43,11 +73,13 @@ class Profile:
         if not outcome.point.is_finite:
             return 1e100
         self.solved[value] = held.params(outcome.point.x)
-        return 2 * (estimate.llf - outcome.point.value)
+        return 2 * (self.peak - outcome.point.value)
 
     def limit(self, side: int, level: float) -> float:
         """Where the profile first reaches `level` on one side; infinite if it never does."""
         estimate, j = self.results._fit.estimate, self.position
+        if np.isnan(level):
+            return np.nan
         unit = np.linalg.norm(self.free.to_params[j])  # moves the predictor by about 1
         error = unit if estimate.unbounded[j] else np.sqrt(estimate.covariance[j, j])
         inner, step, fall = estimate.params[j], min(error * np.sqrt(level), 100 * unit), 0.0
@@ -75,8 +107,9 @@ def profile_conf_int(
 ) -> Any:
     """Confidence intervals from the profile likelihood.
 
-    They suit small samples and boundary fits, where Wald's intervals fail. They assume that the
-    model is right, whatever the fit's ``cov_type``.
+    They suit small samples and boundary fits, where Wald's intervals fail. They follow the fit's
+    ``reml`` and ``nu_prior_sd``. Under a robust covariance, the likelihood's fall is divided by
+    the ratio of the robust variance to the model's.
 
     Parameters
     ----------
@@ -91,14 +124,17 @@ def profile_conf_int(
         In columns 0 and 1, like `conf_int`. A limit that the data do not give is infinite.
     """
     results = maximum_likelihood_fit(results, "profile_conf_int")
-    level = stats.chi2.isf(check_alpha(alpha), 1)
+    check_alpha(alpha)
     known = results.model._spec.layout.names
     names = known if names is None else [names] if isinstance(names, str) else list(names)
     for name in names:
         if name not in known:
             raise ValueError(f"{name!r} is not a parameter{suggestion(name, known)}")
     profiles = (Profile(results, known.index(name)) for name in names)
-    limits = np.array([[profile.limit(side, level) for side in (-1, 1)] for profile in profiles])
+    limits = np.array([[p.limit(side, p.level(alpha)) for side in (-1, 1)] for p in profiles])
     if failed := [name for name, pair in zip(names, limits, strict=True) if np.isnan(pair).any()]:
-        warn(f"the profile of {failed} did not converge, so that limit is NaN", ConvergenceWarning)
+        cause = "did not converge"
+        if not results._assumes_likelihood:
+            cause += ", or has no robust variance at a boundary"
+        warn(f"the profile of {failed} {cause}, so that limit is NaN", ConvergenceWarning)
     return limits if results.model._spec.design.index is None else pd.DataFrame(limits, names)

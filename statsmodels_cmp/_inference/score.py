@@ -14,6 +14,7 @@ from .._compat import SCORE_TEST_UNPACKS_DF
 from .._design.arrays import read_block
 from .._design.design import Block
 from .._design.labels import fitted_rows, row_codes
+from .._likelihood.criterion import LIKELIHOOD
 from .._likelihood.information import expected_information
 from .._typing import Array
 from .._util import check_choice, reject_unknown
@@ -97,8 +98,11 @@ def score_test(
     HypothesisTest
     """
     check_choice("hypothesis", hypothesis, ("joint", "separate"))
-    if not results._is_maximum_likelihood:
-        raise ValueError("score_test needs a maximum-likelihood fit")
+    if not results._is_maximum_likelihood or results.model._criterion != LIKELIHOOD:
+        raise ValueError(
+            "score_test needs a maximum-likelihood fit, without reml or nu_prior_sd; or fit the "
+            "larger model, and use its anova or wald_test"
+        )
     kind = str(cov_type or results.cov_type).lower()
     kind = {"eim": "nonrobust", "oim": "nonrobust"}.get(
         kind, "hc0" if kind in ("hc1", "hc2", "hc3") else kind

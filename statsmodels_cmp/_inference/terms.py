@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +12,9 @@ import pandas as pd
 from statsmodels.stats import contrast
 
 from .._design.formula import Formula
+from .._likelihood.layout import Slot
 from .._likelihood.specification import Specification
+from .._tables import captioned
 from .._util import suggestion
 from .protocols import Results
 
@@ -22,9 +25,18 @@ class Term(NamedTuple):
     name: str  # in its own formula
 
 
+def term_label(spec: Specification, slot: Slot, term: str) -> str:
+    """Named as its parameters are: "g", "lognu_g", "c2_g". A shared term has no owner."""
+    block = spec.design.blocks[slot.block]
+    columns = block.columns[-slot.positions.size :]
+    own = block.formula.terms().get(term) if block.formula else None
+    first = block.columns[own[0]] if own else {str(c): c for c in columns}.get(term, columns[0])
+    name = str(spec.layout.names[slot.positions[columns.index(first)]])
+    return name.removesuffix(str(first)) + term * name.endswith(str(first))
+
+
 def all_terms(spec: Specification) -> dict[str, Term]:
-    """Each term, named as its parameters are: "g", "lognu_g", "c2_g"."""
-    terms, names = {}, spec.layout.names
+    terms = {}
     for slot in spec.layout.slots.values():
         if slot.predictor.role == "loading":  # a variance has no Wald test
             continue
@@ -38,10 +50,40 @@ def all_terms(spec: Specification) -> dict[str, Term]:
         for name, where in own.items():
             if where[0] >= skipped:
                 positions = slot.positions[np.subtract(where, skipped)].tolist()
-                first, column = str(names[positions[0]]), str(block.columns[where[0]])
-                label = first.removesuffix(column) + name * first.endswith(column)
-                terms[label] = Term(positions, block.formula, name)
+                terms[term_label(spec, slot, name)] = Term(positions, block.formula, name)
     return terms
+
+
+def _interacts(term: Term) -> bool:
+    if term.formula is None:
+        return False
+    factors = {t.name(): set(t.factors) for t in term.formula.info.terms}
+    return bool(factors[term.name]) and any(f > factors[term.name] for f in factors.values())
+
+
+class TermTests(contrast.WaldTestResults):
+    """statsmodels' table of Wald tests, which says where a test depends on the coding."""
+
+    within_interactions: Sequence[str] = ()
+
+    def _note(self) -> str:
+        if not self.within_interactions:
+            return ""
+        return textwrap.fill(
+            f"Note: {', '.join(self.within_interactions)} also stand in interactions, so each is "
+            "tested at the baseline level of the other factors, and at zero for covariates. For "
+            "tests that do not depend on the baseline, use anova().",
+            78,
+        )
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}\n{self._note()}".rstrip()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return captioned(self._note(), self.summary_frame().to_html())
 
 
 def wald_test_terms(
@@ -52,6 +94,9 @@ def wald_test_terms(
     scalar: bool | None = True,
 ) -> Any:
     """A Wald test that each term's coefficients are all zero, in every block.
+
+    A term that is part of an interaction is tested at the other factors' baseline levels, so the
+    answer depends on their coding. The table says so, and `anova` has the usual tests.
 
     Parameters
     ----------
@@ -92,7 +137,9 @@ def wald_test_terms(
         rows, [name for name, _ in tests], ["statistic", "pvalue", "df_constraint", "df_denom"]
     )
     table = table if results.use_t else table.drop(columns="df_denom")
-    return contrast.WaldTestResults(None, "F" if results.use_t else "chi2", None, table=table)
+    shown = TermTests(None, "F" if results.use_t else "chi2", None, table=table)
+    shown.within_interactions = [n for n in terms if n in table.index and _interacts(terms[n])]
+    return shown
 
 
 def t_test_pairwise(

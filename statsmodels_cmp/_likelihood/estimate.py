@@ -31,6 +31,11 @@ class Estimate:
     boundaries: list[tuple[str, int]] = dataclasses.field(default_factory=list)
     details: dict[str, Any] = dataclasses.field(default_factory=dict)
 
+    @property
+    def maximum(self) -> float:
+        """The value of what was maximised: `llf` with any penalty or adjustment."""
+        return self.details.get("maximum", self.llf)
+
     def is_unbounded(self, contrasts: Array) -> Array:
         """Which rows of `contrasts` the flat directions move by more than their own error."""
         drift = ((contrasts @ self.flat) ** 2).sum(axis=-1)
@@ -82,6 +87,9 @@ def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Esti
             "allvecs": [coordinates.params(x) for x, _ in outcome.history],
             "llf_history": [value for _, value in outcome.history],
         }
+        if not objective.is_plain:
+            estimate.details["maximum"] = point.value
+            estimate.llf = objective.log_likelihood(point)
     if flat.size:
         estimate.boundaries = find_boundaries(
             coordinates, layout, point.x, flat, estimate.unbounded

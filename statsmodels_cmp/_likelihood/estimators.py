@@ -10,18 +10,26 @@ import numpy as np
 
 from .._numeric.multistart import best_of
 from .._numeric.newton import Outcome, maximize
+from .._numeric.problem import Point
 from .._typing import Array
 from ..families._base import Family
+from .adjustment import Adjustment
+from .criterion import Criterion
 from .estimate import Estimate, conclude
+from .fixed_effects import informative_rows, is_fixed_effect
+from .layout import Layout
 from .likelihood import Likelihood
 from .objective import Constraints, Coordinates, Objective
 from .optimizers import Optimizer, Settings
+from .restricted import RestrictedObjective, restricted
 from .search import MultiStart, Search
 from .specification import Specification
 
 
 class Estimable(Protocol):
     """All that an estimator asks of a model."""
+
+    _criterion: Criterion
 
     @property
     def _spec(self) -> Specification: ...
@@ -36,6 +44,15 @@ class Estimator(ABC):
     maximizes_likelihood: ClassVar[bool] = False  # so that ratios and scores of it are tests
     has_likelihood: ClassVar[bool] = True  # or it assumes only moments, and has no posterior
     can_simulate: ClassVar[bool] = True
+
+    @property
+    def can_restrict(self) -> bool:
+        """Whether it follows a criterion with `reml`."""
+        return False
+
+    def restricted(self, coordinates: Coordinates, estimate: Estimate) -> Coordinates:
+        """The coordinates of the restricted likelihood, given an estimate near its maximum."""
+        raise NotImplementedError
 
     @abstractmethod
     def estimate(
@@ -66,10 +83,17 @@ class Estimator(ABC):
 
 @dataclasses.dataclass(frozen=True)
 class MaximumLikelihood(Estimator):
+    """With an `adjustment` it goes on, if the model asks, to the restricted maximum."""
+
     search: Search = dataclasses.field(default_factory=MultiStart)
+    adjustment: type[Adjustment] | None = None
 
     name = "MLE"
     maximizes_likelihood = True
+
+    @property
+    def can_restrict(self) -> bool:
+        return self.adjustment is not None
 
     def estimate(
         self,
@@ -78,21 +102,70 @@ class MaximumLikelihood(Estimator):
         settings: Settings,
         constraints: Constraints | None,
     ) -> Estimate:
-        coordinates, layout = model._coordinates(constraints), model._spec.layout
+        coordinates = model._coordinates(constraints)
+        with np.errstate(all="ignore"):
+            estimate, point = self._maximum(model._spec.layout, coordinates, start, settings)
+            if model._criterion.reml and np.isfinite(estimate.llf):
+                return self._restricted(model, coordinates, estimate, point, settings)
+        return estimate
+
+    def _maximum(
+        self, layout: Layout, coordinates: Coordinates, start: Array | None, settings: Settings
+    ) -> tuple[Estimate, Point]:
         objective, optimizer = coordinates.objective, self.optimizer(settings, coordinates)
         outcomes = []
+        if start is not None:
+            outcomes.append(optimizer(objective, coordinates.x(start)))
+            estimate = conclude(coordinates, layout, outcomes[0])
+            # A poor start can stall, or strand the fit on a plateau that looks like a boundary.
+            spent = outcomes[0].iterations == settings.maxiter
+            if spent or (estimate.converged and (settings.trusts_start or not estimate.boundaries)):
+                return estimate, outcomes[0].point
+        outcomes.insert(0, self.search(objective, optimizer))
+        best = best_of(outcomes)
+        return conclude(coordinates, layout, best), best.point
+
+    def restricted(self, coordinates: Coordinates, estimate: Estimate) -> Coordinates:
+        assert self.adjustment is not None
         with np.errstate(all="ignore"):
-            if start is not None:
-                outcomes.append(optimizer(objective, coordinates.x(start)))
-                estimate = conclude(coordinates, layout, outcomes[0])
-                # A poor start can stall, or strand the fit on a plateau that looks like a boundary.
-                spent = outcomes[0].iterations == settings.maxiter
-                if spent or (
-                    estimate.converged and (settings.trusts_start or not estimate.boundaries)
-                ):
-                    return estimate
-            outcomes.insert(0, self.search(objective, optimizer))
-            return conclude(coordinates, layout, best_of(outcomes))
+            point = coordinates.objective.point(coordinates.x(estimate.params))
+            return restricted(coordinates, self.adjustment, point, estimate.flat.size > 0)
+
+    def _restricted(
+        self,
+        model: Estimable,
+        plain: Coordinates,
+        first: Estimate,
+        point: Point,
+        settings: Settings,
+    ) -> Estimate:
+        assert self.adjustment is not None
+        spec, coordinates = (
+            model._spec,
+            restricted(plain, self.adjustment, point, first.flat.size > 0),
+        )
+        objective, starts = coordinates.objective, [point.x]
+        assert isinstance(objective, RestrictedObjective)
+        rows = informative_rows(model._likelihood(), first.params if first.flat.size else None)
+        df = objective.residual_df(float(spec.design.frequencies[spec.design.active] @ rows))
+        if not first.converged or any(
+            not is_fixed_effect(spec.family, key) for key, _ in first.boundaries
+        ):
+            # Where the likelihood's maximum is at a boundary, no slope leads back from it.
+            starts.append(self.search(plain.objective, lambda o, x: maximize(o, x, 1)).point.x)
+        optimizer = dataclasses.replace(settings, method="newton").optimizer_for(coordinates)
+        outcome = best_of([optimizer(objective, x) for x in starts])
+        estimate = conclude(coordinates, spec.layout, outcome)
+        if not estimate.converged and outcome.iterations != settings.maxiter:
+            thorough = dataclasses.replace(objective, thorough=True)
+            coordinates = dataclasses.replace(coordinates, objective=thorough)
+            outcome = optimizer(thorough, outcome.point.x)
+            estimate = conclude(coordinates, spec.layout, outcome)
+        estimate.details["df_resid"] = df
+        if not objective.adjustment.has_one_df and estimate.converged:
+            slopes = objective.covariance_slopes(coordinates, outcome.point.x, estimate.covariance)
+            estimate.details["satterthwaite"] = slopes
+        return estimate
 
     def optimizer(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
         return settings.optimizer_for(coordinates)

@@ -30,6 +30,23 @@ class Fit:
         is_fixed = gradients.any(axis=-1) & ~gradients[..., ~self.trimmed].any(axis=-1)
         return self.estimate.is_unbounded(gradients) | is_fixed
 
+    def is_testable(self, contrasts: Array) -> bool:
+        """Whether none of them runs to infinity, or holds a zero that a penalty chose."""
+        return not (self.estimate.is_unbounded(contrasts).any() or contrasts[:, self.trimmed].any())
+
+    def satterthwaite_df(self, contrasts: Array, most: float) -> float:
+        """Of contrasts of a mixed model's coefficients, from the error of their variance."""
+        covariance, *slopes = contrasts @ self.estimate.details["satterthwaite"] @ contrasts.T
+        if not np.isfinite(covariance).all():
+            return np.nan
+        sizes = np.sqrt(np.abs(np.diag(covariance)))
+        scale = np.outer(*[np.where(sizes > 0, sizes, 1)] * 2)
+        precision = np.linalg.pinv(covariance / scale, 1e-12, hermitian=True)
+        changes = (precision @ (slope / scale) for slope in slopes)
+        noise = sum(np.sum(change * change.T) for change in changes)
+        twice_rank = 2 * np.sum(precision * covariance / scale)
+        return most if noise * most <= twice_rank else max(float(twice_rank / noise), 1.0)
+
     def delta_covariance(self, gradients: Array) -> Array:
         """Of functions of the parameters, from a row of derivatives for each."""
         blank = self._has_no_error(gradients)

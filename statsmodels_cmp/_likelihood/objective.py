@@ -71,6 +71,14 @@ class Objective:
         gaps = self.penalty[0] @ coefficients - self.penalty[1]
         return float(gaps @ gaps) / 2, gaps @ self.penalty[0]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the value is the likelihood alone."""
+        return self.penalty is None
+
+    def log_likelihood(self, point: Point) -> float:
+        return point.value + self._penalty_at(self.coefficients(point.x))[0]
+
     @cached_property
     def curved(self) -> bool:
         return bool(self.likelihood.family.ridge_predictors)
@@ -123,10 +131,22 @@ class Coordinates:
     def x(self, params: Array) -> Array:
         return self.from_params @ (params - self.base)
 
+    def penalised(self, rows: Array, targets: Array) -> Coordinates:
+        """With |rows @ params - targets|^2 / 2 taken from the objective as well."""
+        objective, matrix = self.objective, rows @ self.to_params
+        targets = targets - rows @ self.base
+        if objective.basis is not None:
+            matrix = matrix @ objective.basis.T
+            targets = targets + matrix @ objective.coefficients(np.zeros(len(self.from_params)))
+        if objective.penalty is not None:
+            matrix = np.vstack([matrix, objective.penalty[0]])
+            targets = np.append(targets, objective.penalty[1])
+        return dataclasses.replace(
+            self, objective=dataclasses.replace(objective, penalty=(matrix, targets))
+        )
 
-def orthonormalize(
-    likelihood: Likelihood, design: Design, layout: Layout, constraints: Constraints | None = None
-) -> Coordinates:
+
+def orthonormalize(likelihood: Likelihood, design: Design, layout: Layout) -> Coordinates:
     """Solver coordinates for a likelihood whose terms are the design's own blocks."""
     terms, whole = {}, {}  # type: ignore[var-annotated]
     lift = np.zeros((likelihood.size, layout.size))
@@ -141,10 +161,9 @@ def orthonormalize(
     basis = None
     if likelihood.size > layout.size or np.any(np.tril(lift, -1)):
         basis, lift = np.linalg.qr(lift)
-    free = Coordinates(
+    return Coordinates(
         Objective(likelihood, basis), np.zeros(layout.size), lapack.dtrtri(lift)[0], lift
     )
-    return free if constraints is None else constrain(free, *constraints)
 
 
 def constrain(free: Coordinates, matrix: Array, values: Array) -> Coordinates:

@@ -13,8 +13,9 @@ from .._base.models import quantities
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._design.design import Design
+from .._likelihood.criterion import Criterion
 from .._likelihood.estimate import Estimate
-from .._likelihood.estimators import Estimator, MaximumLikelihood
+from .._likelihood.estimators import Estimator
 from .._likelihood.layout import Layout
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.optimizers import Settings
@@ -26,6 +27,7 @@ from .._util import check_integer, public, warn
 from ..families._base import Family
 from ..families._choice import FamilyLike
 from . import starts
+from .adjustment import MixedAdjustment
 from .components import spreads
 from .effects import BLOCK_OF, Factor, effect_columns, loading_slots, loadings_in
 from .estimator import MarginalLikelihood
@@ -246,7 +248,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
 
     @property
     def _estimator(self) -> Estimator:
-        return MarginalLikelihood(starts.search) if self._factor else MaximumLikelihood()
+        if not self._factor:
+            return super()._estimator
+        return MarginalLikelihood(starts.search, MixedAdjustment)
 
     def _signs(self, params: Array) -> Array:
         return self._factor.signs(params)
@@ -292,7 +296,8 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         ConvergenceWarning
             If the fit is not a maximum, or the finest default rule is still not accurate.
         """
-        model = self if n_quad is None else self._with_rule(n_quad)
+        model = self._fitted_by(Criterion.taken_from(kwargs))
+        model = model if n_quad is None else model._with_rule(n_quad)
         settings, covariance, warns = model._fit_options(method, maxiter, callback, kwargs)
         model, estimate = model._refined(start_params, settings)
         if estimate.details.get("laplace_fails") and model._rules[0] > 1:

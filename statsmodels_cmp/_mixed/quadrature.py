@@ -119,6 +119,11 @@ class Integral:
                 return peak
         return self._examine(z)[2]
 
+    def modes_near(self, z: Array) -> Array:
+        """By one Newton step, from the modes at predictors that hardly differ."""
+        _, gradient, peak = self._examine(z)
+        return z + (peak.power(-1) @ gradient[:, :, None])[:, :, 0]
+
     @cached_property
     def nodes(self) -> Array:
         """Groups by nodes by coordinates."""

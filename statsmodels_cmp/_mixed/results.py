@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base import wrapper
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base.results import summary
 from .._base.results.core import per_row, remembered
-from .._base.results.results import CMPResults, CMPResultsWrapper
+from .._base.results.results import CMPResultsWrapper
 from .._design.design import Block, Design, make_block
 from .._design.new_rows import source_of, with_columns
 from .._inference import profile
 from .._inference.boundary_tests import submodel_test
-from .._inference.checks import maximum_likelihood_fit
+from .._inference.checks import model_based_fit
 from .._inference.outcome import HypothesisTest
 from .._inference.protocols import Refittable
 from .._typing import Array, Seed
@@ -27,6 +28,7 @@ from .components import variance_components
 from .effects import BLOCK_OF, effect_columns
 from .likelihood import MixedLikelihood, Modes
 from .prediction import MixedPrediction
+from .satterthwaite import SatterthwaiteResults
 
 if TYPE_CHECKING:
     from .model import CMPMixedModel
@@ -44,7 +46,7 @@ def _without_effect(effect: str | None, model: Refittable, design: Design) -> Re
 
 
 @public()
-class MixedResults(CMPResults):
+class MixedResults(SatterthwaiteResults):
     """A fitted mixed model. It has the interface of `CMPResults`, and these as well.
 
     Fitted values, residuals and plots are conditional on each group's predicted effects.
@@ -188,7 +190,7 @@ class MixedResults(CMPResults):
         -------
         HypothesisTest
         """
-        maximum_likelihood_fit(self, "test_random_effects")
+        model_based_fit(self, "test_random_effects")
         check_choice("effect", effect, (None, *self._effects))
         subject = "random effects" if effect is None else f"random effect for {effect}"
         null_of = functools.partial(_without_effect, effect)
@@ -305,9 +307,13 @@ class MixedResults(CMPResults):
         return [
             *super()._notes(),
             f"Coefficients hold within a group. The likelihood is by {rule}.",
+            *["Each test has Satterthwaite's degrees of freedom."] * self._has_own_dfs,
         ]
 
 
 @public()
 class MixedResultsWrapper(CMPResultsWrapper):
     """Puts the labels of pandas data on `MixedResults`. This is what ``fit`` returns."""
+
+
+wrapper.populate_wrapper(MixedResultsWrapper, MixedResults)

@@ -14,6 +14,7 @@ from .._base.models.count import CountModel
 from .._base.models.likelihood import Results
 from .._base.results.covariance import CovarianceOptions
 from .._design.design import Design
+from .._likelihood.criterion import LIKELIHOOD, Criterion
 from .._likelihood.estimators import Estimator
 from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
@@ -143,10 +144,11 @@ class MixtureModel(CountModel[Results]):
         BoundaryWarning
             If a component is empty, coincides with another, is spurious or is at a boundary.
         """
-        settings, covariance, warn = self._fit_options(method, maxiter, callback, kwargs)
+        model = self._fitted_by(Criterion.taken_from(kwargs))
+        settings, covariance, warn = model._fit_options(method, maxiter, callback, kwargs)
         plan = self._search(n_starts, rng, n_jobs, progress)
-        estimate = self._estimate(start_params, settings, estimator=plan)
-        return self._report(estimate, settings, covariance, disp, warn)
+        estimate = model._estimate(start_params, settings, estimator=plan)
+        return model._report(estimate, settings, covariance, disp, warn)
 
     def select(
         self,
@@ -181,7 +183,11 @@ class MixtureModel(CountModel[Results]):
         family = family or self._options["family"]
         counts = [n_components] if isinstance(n_components, int) else list(n_components)
         names = list(family) if isinstance(family, list | tuple | set | np.ndarray) else [family]
-        models = {(str(name), k): self._variant(k, name) for name in names for k in counts}
+        models = {
+            (str(name), k): self._under(LIKELIHOOD)._variant(k, name)
+            for name in names
+            for k in counts
+        }
         plan, fits = self._search(n_starts, rng, n_jobs, progress), {}
         for key, model in models.items():
             results = model._results(

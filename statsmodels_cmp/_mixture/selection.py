@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._design.design import Design
-from .._inference.checks import maximum_likelihood_fit
+from .._inference.checks import model_based_fit
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import bootstrap_pvalue
 from .._likelihood.optimizers import Settings
@@ -83,7 +83,7 @@ def test_components(
     -------
     HypothesisTest
     """
-    results = maximum_likelihood_fit(results, "test_components")
+    results = model_based_fit(results, "test_components")
     model = results.model
     if isinstance(model._options["family"], tuple):
         raise ValueError("test_components needs one family for all components")

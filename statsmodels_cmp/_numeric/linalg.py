@@ -56,3 +56,16 @@ def solve_definite(matrix: Array, vector: Array) -> tuple[Array, bool]:
         return np.linalg.solve(matrix, vector), False
     except np.linalg.LinAlgError:
         return vector, True
+
+
+def log_determinant(matrix: Array) -> tuple[float, Array]:
+    """With R such that R R' is the inverse. Both are NaN unless the matrix is positive definite."""
+    if not matrix.size:
+        return 0.0, matrix
+    try:
+        triangle = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return np.nan, np.full_like(matrix, np.nan)
+    is_small = len(matrix) <= _products.NARROW
+    inverse = lapack.dtrtri(triangle, lower=True)[0] if is_small else np.linalg.inv(triangle)
+    return 2 * float(np.log(triangle.diagonal()).sum()), inverse.T

@@ -20,6 +20,7 @@ from .._design.factors import Columns
 from .._design.formula import evaluate
 from .._design.syntax import responses_of, with_dot_expanded
 from .._inference.bayes.defaults import DefaultPriors
+from .._likelihood.adjustment import Adjustment
 from .._likelihood.estimators import MaximumLikelihood
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Objective
@@ -181,7 +182,7 @@ class BinomialRegression(CountModel[CMPResults]):
 
     trials = property(lambda self: self._vector("trials"), doc="The trials of each row.")
 
-    _estimator = MaximumLikelihood(MultiStart(binomial_starts))
+    _estimator = MaximumLikelihood(MultiStart(binomial_starts), Adjustment)
     _default_priors = DefaultPriors({"rho": stats.uniform()})
 
     def __init__(

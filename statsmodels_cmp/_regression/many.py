@@ -19,6 +19,7 @@ from .._design.frames import look_up
 from .._design.labels import fitted_rows
 from .._design.syntax import parse, with_dot_expanded
 from .._design.validation import complete_rows
+from .._likelihood.criterion import Criterion
 from .._numeric.parallel import run_all
 from .._util import check_alpha
 from .plain import MCMP1Regression
@@ -43,13 +44,14 @@ def _fit_one(
         results = model._results(estimate, settings, covariance)
     except (ValueError, np.linalg.LinAlgError) as error:
         return {"numbers": np.full((template.nparams, 6), np.nan), "error": str(error)}
+    warnings = model._boundary_message(estimate), *model._advice(estimate, covariance).warnings
     values = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
     return {
         "numbers": np.column_stack(values),
         "llf": results.llf,
         "nobs": results.wnobs,
         "converged": results.converged,
-        "note": model._boundary_message(estimate) if results.converged else "did not converge",
+        "note": " ".join(warnings).strip() if results.converged else "did not converge",
     }
 
 
@@ -64,6 +66,7 @@ def _fit_all(
     if not responses.shape[1]:
         raise ValueError("there are no response columns")
     options = dict(fit_kwargs or {})
+    template = template._fitted_by(Criterion.taken_from(options))
     # Mistakes in the options are raised here, once, and labels are matched to the fitted rows.
     covariance = template._fit_options(
         "newton", None, None, {k: v for k, v in options.items() if k != "maxiter"}
@@ -135,7 +138,8 @@ def fit_many(
     model : class
         Any of the package's regressions.
     fit_kwargs : dict, optional
-        For each fit: ``cov_type``, ``cov_kwds``, ``use_t``, ``maxiter``.
+        For each fit: ``reml``, ``nu_prior_sd``, ``cov_type``, ``cov_kwds``, ``use_t``,
+        ``maxiter``.
     alpha : float, optional
         The intervals have level ``1 - alpha``, by default 95%. An additive model's penalty of the
         same name is given with ``functools.partial``.

@@ -72,19 +72,22 @@ class MCMP1Regression(Regression):
     -----
     P(y) is proportional to ``lambda**y / y!**nu``, where lambda is solved for so that
     ``log E[Y] = x @ beta + offset + log(exposure)``; and ``log(nu) = z @ gamma + offset_nu``.
+    ``fit(reml=True)`` estimates gamma with Cox and Reid's adjustment.
 
     References
     ----------
     {cite huang2017}
+
+    {cite cox1987}
 
     Examples
     --------
     >>> from statsmodels_cmp import datasets
     >>> from statsmodels_cmp import MCMP1Regression
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = MCMP1Regression.from_formula("broken ~ transfers", data).fit()
+    >>> res = MCMP1Regression.from_formula("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.75}
+    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.52}
     """
 
     family = "mcmp1"
@@ -118,9 +121,9 @@ class CMPRegression(Regression):
     >>> from statsmodels_cmp import datasets
     >>> from statsmodels_cmp import CMPRegression
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = CMPRegression.from_formula("broken ~ transfers", data).fit()
+    >>> res = CMPRegression.from_formula("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 13.82, 'transfers': 1.48, 'lognu_Intercept': 1.75}
+    {'Intercept': 11.05, 'transfers': 1.19, 'lognu_Intercept': 1.53}
     """
 
     family = "cmp"
@@ -154,9 +157,9 @@ class ACMPRegression(Regression):
     >>> from statsmodels_cmp import datasets
     >>> from statsmodels_cmp import ACMPRegression
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = ACMPRegression.from_formula("broken ~ transfers", data).fit()
+    >>> res = ACMPRegression.from_formula("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 2.39, 'transfers': 0.26, 'lognu_Intercept': 1.75}
+    {'Intercept': 2.39, 'transfers': 0.26, 'lognu_Intercept': 1.53}
     """
 
     family = "acmp"
@@ -190,9 +193,9 @@ class MCMP2Regression(Regression):
     >>> from statsmodels_cmp import datasets
     >>> from statsmodels_cmp import MCMP2Regression
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = MCMP2Regression.from_formula("broken ~ transfers", data).fit()
+    >>> res = MCMP2Regression.from_formula("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.75}
+    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.52}
     """
 
     family = "mcmp2"

@@ -19,6 +19,7 @@ from .._design.columns import Rule, to_pandas
 from .._design.design import CONSTANT
 from .._design.validation import NO_OPTION
 from .._inference.boundary_tests import likelihood_ratio, ratio_test
+from .._inference.checks import model_based_fit
 from .._inference.fitted import Fitted
 from .._inference.outcome import HypothesisTest
 from .._likelihood.estimators import Estimator, MaximumLikelihood
@@ -115,6 +116,8 @@ class DistributionResults(FitResults):
         """
         model, family = self.model, self.model._family
         model._spec.require_data()
+        if not self._assumes_likelihood:
+            model_based_fit(self, "test_classical")
         name, values = family.shaped._classical
         if values.keys() & family.held.keys():
             raise ValueError(f"this test needs a fit in which {list(values)} are free")

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from .._design.columns import COUNTS, to_floats, to_pandas
+from .._exceptions import SmallSampleWarning
 from .._probability import CMP
 from .._probability.frozen import Frozen
 from .._probability.table import Pmf
@@ -71,7 +72,9 @@ def phase_one(counts: Any, shift: int | str = 0, nu: float | None = None) -> Any
     least = int(values.min()) if shift == "min" else check_integer("shift", shift, 0)
     if values.min() < least or np.ptp(values) == 0:
         raise ValueError("the past counts must vary, and be at least the shift")
-    fit = fit_sample(values - least, frequencies, nu=nu)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SmallSampleWarning)  # no interval of the fit is shown
+        fit = fit_sample(values - least, frequencies, nu=nu)
     log_lam, nu = (float(fit.predict(which=name)[0]) for name in ("log_lam", "nu"))
     return (
         cmp(np.exp(log_lam), nu, loc=least)

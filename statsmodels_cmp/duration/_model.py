@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.models import restricted
+from .._base.models import constrained
 from .._base.models.docs import documented
 from .._base.models.formulas import caller_scope, formula_input
 from .._base.models.inputs import Inputs
@@ -110,7 +110,7 @@ class CureRate(LikelihoodModel[CureResults]):
 
     status = property(lambda self: self._vector("status"), doc="The status, or None.")
     entry = property(lambda self: self._vector("entry"), doc="The entry times, or None.")
-    fit_constrained = restricted.fit_constrained
+    fit_constrained = constrained.fit_constrained
 
     def __init__(
         self,

@@ -16,7 +16,7 @@ from .._design.design import Design
 from .._design.new_rows import new_rows
 from .._inference.bootstrap import bootstrap
 from .._inference.boundary_tests import likelihood_ratio, ratio_test, submodel_test
-from .._inference.checks import maximum_likelihood_fit
+from .._inference.checks import maximum_likelihood_fit, model_based_fit
 from .._inference.dispersion import with_fixed_nu
 from .._inference.outcome import HypothesisTest
 from .._inference.profile import profile_conf_int
@@ -220,7 +220,7 @@ class CureResults(FitResults):
         -------
         HypothesisTest
         """
-        self._with_free_nu("test_nu")
+        model_based_fit(self, "test_nu")._with_free_nu("test_nu")
         null_of = functools.partial(with_fixed_nu, nu=nu)
         repetition = n_boot, rng, n_jobs, progress
         return submodel_test(
@@ -233,7 +233,7 @@ class CureResults(FitResults):
         The smaller of the two is the null hypothesis. The lognormal lies on the boundary of the
         generalised gamma, so its null distribution is half a chi-square and half zero.
         """
-        model = maximum_likelihood_fit(self, "test_lifetime").model
+        model = model_based_fit(self, "test_lifetime").model
         null, full = sorted(
             [model.lifetime, check_choice("other", other, LIFETIMES)],
             key=lambda n: len(LIFETIMES[n]),

@@ -80,6 +80,16 @@ class Family(ABC):
     def with_core(self, core: CountFamily) -> Family: ...
 
     @property
+    def counted_above_zero(self) -> Family | None:
+        """With a zero part, the family of the counts above zero, which does not depend on it."""
+        return None
+
+    @property
+    def has_mean_score(self) -> bool:
+        """Whether the score in the main predictor is (y - mean) * mean / variance, as in a GLM."""
+        return False
+
+    @property
     def main_predictors(self) -> tuple[str, ...]:
         """Those that set the level of the counts: one, or one for each component or margin."""
         return tuple(key for key in self.predictors if self.declare(key).role == "main")
@@ -128,6 +138,10 @@ class CountFamily(Family):
     @property
     def models_mean(self) -> bool:
         return self.is_poisson or self.scale == "mean"
+
+    @property
+    def has_mean_score(self) -> bool:
+        return self.models_mean and not self.is_custom
 
     @property
     def nu_predictor(self) -> Predictor:

@@ -21,8 +21,9 @@ class Predictor:
     Its parameters are named by `prefix` and their columns or, if it is `bare`, by `prefix` alone.
     An `owner`, such as a mixture's component, stands before each name. Without `has_intercept`
     it leaves out the block's constant, for which another parameter stands. Its `role` is "main"
-    where it sets the level of the counts, "weight" for a component's odds, and "loading" where it
-    multiplies a random effect. It takes its block's offset, unless it names an `offset_block`.
+    where it sets the level of the counts, "zeros" for a zero part, "weight" for a component's
+    odds, and "loading" where it multiplies a random effect. It takes its block's offset, unless it
+    names an `offset_block`.
     """
 
     block: str
@@ -32,7 +33,7 @@ class Predictor:
     owner: str = ""
     bare: bool = False
     has_intercept: bool = True
-    role: Literal["main", "weight", "loading"] | None = None
+    role: Literal["main", "zeros", "weight", "loading"] | None = None
     offset_block: str | None = None
 
     @classmethod
@@ -85,7 +86,7 @@ def owner_label(k: int) -> str:
 
 
 MAIN = Predictor("main", role="main")
-ZERO_PART = Predictor("infl", "inflate_")
+ZERO_PART = Predictor("infl", "inflate_", role="zeros")
 LOG_NU = Predictor.linked("nu", "log", "nu")
 LOG_ODDS = "log odds"  # of a component against the first
 REAL_NU = Predictor.linked("nu", "identity", "nu")

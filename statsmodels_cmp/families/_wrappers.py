@@ -90,7 +90,12 @@ class InflatedFamily(WrappingFamily):
     @property
     def counted(self) -> Family:
         """The family of the rows that the zero part does not take."""
-        return Truncated(self.core, 1, self.limits[1]) if self.hurdle else self.count
+        return self.counted_above_zero if self.hurdle else self.count
+
+    @property
+    def counted_above_zero(self) -> Family:
+        whole = self.count.count if isinstance(self.count, Truncated) else self.count
+        return Truncated(whole, 1, self.limits[1])
 
     def distribution(self, eta: Predictors) -> Distribution:
         return _probability.ZeroInflated(

@@ -129,9 +129,9 @@ def mcmp1(
     >>> import statsmodels_cmp.formula.api as smc
     >>> from statsmodels_cmp import datasets
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = smc.mcmp1("broken ~ transfers", data).fit()
+    >>> res = smc.mcmp1("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.75}
+    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.52}
     """
     return MCMP1Regression.from_formula(
         formula,
@@ -191,9 +191,9 @@ def cmp(
     >>> import statsmodels_cmp.formula.api as smc
     >>> from statsmodels_cmp import datasets
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = smc.cmp("broken ~ transfers", data).fit()
+    >>> res = smc.cmp("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 13.82, 'transfers': 1.48, 'lognu_Intercept': 1.75}
+    {'Intercept': 11.05, 'transfers': 1.19, 'lognu_Intercept': 1.53}
     """
     return CMPRegression.from_formula(
         formula,
@@ -253,9 +253,9 @@ def acmp(
     >>> import statsmodels_cmp.formula.api as smc
     >>> from statsmodels_cmp import datasets
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = smc.acmp("broken ~ transfers", data).fit()
+    >>> res = smc.acmp("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 2.39, 'transfers': 0.26, 'lognu_Intercept': 1.75}
+    {'Intercept': 2.39, 'transfers': 0.26, 'lognu_Intercept': 1.53}
     """
     return ACMPRegression.from_formula(
         formula,
@@ -315,9 +315,9 @@ def mcmp2(
     >>> import statsmodels_cmp.formula.api as smc
     >>> from statsmodels_cmp import datasets
     >>> data = datasets.airfreight.load_pandas().data
-    >>> res = smc.mcmp2("broken ~ transfers", data).fit()
+    >>> res = smc.mcmp2("broken ~ transfers", data).fit(reml=True)
     >>> res.params.round(2).to_dict()
-    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.75}
+    {'Intercept': 2.35, 'transfers': 0.26, 'lognu_Intercept': 1.52}
     """
     return MCMP2Regression.from_formula(
         formula,

@@ -16,7 +16,7 @@ from .._design.design import Design
 from .._design.new_rows import new_rows
 from .._inference.bootstrap import bootstrap
 from .._inference.boundary_tests import likelihood_ratio, ratio_test
-from .._inference.checks import maximum_likelihood_fit
+from .._inference.checks import model_based_fit
 from .._inference.dispersion import test_equidispersion
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import observation_rows
@@ -105,7 +105,7 @@ class SeveralCounts(FitResults):
         -------
         HypothesisTest
         """
-        model, family = maximum_likelihood_fit(self, "test_independence").model, self.model._family
+        model, family = model_based_fit(self, "test_independence").model, self.model._family
         if family.known or not family.dependence:
             raise ValueError("this model has no dependence to test")
         method = method or ("lr" if family.independent() else "permutation")

@@ -183,7 +183,7 @@ class BivariateModel(JointModel[BivariateResults]):
     _results_class = BivariateResults
     _likelihood_class: Any
     _largest: int
-    _draws_responses = False
+    _draws_responses = _has_separable_rows = False
     _family: PairFamily
 
     def __init__(self, endog: Any, arrivals: str = "frank", *, nu: float | None = None) -> None:

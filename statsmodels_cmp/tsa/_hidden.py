@@ -187,7 +187,7 @@ class HiddenMarkov(SeriesModel):
         searcher._n_starts = None if n_starts is None else check_integer("n_starts", n_starts)
         searcher._entropy = fixed_entropy(rng)
         results = cast(HiddenMarkovResults, SeriesModel.fit(searcher, *args, **kwargs))
-        unwrap(results).model = self
+        unwrap(results).model = self._under(results.model._criterion)
         return results
 
     def _first_points(self, likelihood: Any) -> list[Array]:

@@ -75,6 +75,7 @@ class SeriesModel(ScaledModel[SeriesResults]):
     ahead."""
 
     _response = "series"
+    _has_separable_rows = False
     _title = "Results"
     _results_class = SeriesResults
     _wrapper_class = SeriesResultsWrapper

@@ -181,6 +181,7 @@ def test_errors_at_huge_means_and_near_the_geometric_wall():
             assert_allclose(*(fit.get_prediction(**keywords).se for fit in (rate, mean)), rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_cmp.SmallSampleWarning")
 def test_intervals_for_the_count(airfreight):
     results = smc.mcmp1("broken ~ transfers", airfreight).fit()
     new = pd.DataFrame({"transfers": [1, np.nan, 6]}, list("abc"))

@@ -17,6 +17,7 @@ from statsmodels_cmp.distributions import mcmp1
 COUPLE = "EDUCATION + ANXIETY"
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_cmp.SmallSampleWarning")
 def test_airfreight_diagnostics(airfreight):
     results = smc.cmp("broken ~ transfers", airfreight).fit()
     leverage = [0.1541, 0.1944, 0.2734, 0.2259, 0.6002, 0.3795, 0.2378, 0.1118, 0.3653, 0.4576]

@@ -24,6 +24,7 @@ AIRFREIGHT = {
 
 
 @pytest.mark.parametrize("form", AIRFREIGHT)
+@pytest.mark.filterwarnings("ignore::statsmodels_cmp.SmallSampleWarning")
 def test_airfreight(form, airfreight):
     params, errors, llf = AIRFREIGHT[form]
     results = getattr(smc, form)("broken ~ transfers", airfreight).fit(cov_type="eim")
@@ -36,6 +37,7 @@ def test_airfreight(form, airfreight):
 @pytest.mark.parametrize(
     "fits", reference.peer_models("cmp", "zicmp", "hurdle_cmp", "truncated_cmp")
 )
+@pytest.mark.filterwarnings("ignore::statsmodels_cmp.SmallSampleWarning")
 def test_no_peer_finds_a_better_fit(fits):
     spec, data = fits[0], reference.peer_data(fits[0])
     family = "cmp" if spec["parameterisation"].startswith("log_lambda") else "mcmp1"

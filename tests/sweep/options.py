@@ -35,8 +35,9 @@ DISPERSION = {"dispersion": ["free", "formula", "offset", 0.8, 1]}
 FIXED_NU = {"dispersion": ["free", 0.8, 1]}
 WEIGHTS = {"weighting": [None, "freq_weights", "var_weights"]}
 FREQUENCIES = {"weighting": [None, "freq_weights"]}
-COVARIANCE = {"covariance": ["nonrobust", "HC0", "cluster", "eim", "X2"]}
-OBSERVED = {"covariance": ["nonrobust", "HC0", "cluster"]}
+CRITERION = {"criterion": [None, "reml", "prior"]}
+COVARIANCE = {"covariance": ["nonrobust", "HC0", "cluster", "cluster-jk", "eim", "X2"]} | CRITERION
+OBSERVED = {"covariance": ["nonrobust", "HC0", "cluster"], "criterion": [None, "prior"]}
 ZEROS = {"infl_formula": [None, "~ z"], "offset_infl": [None, "small"]}
 ZERO_PART = {"zero_part": [None, "inflated", "hurdle"], "infl_formula": [None, "~ z"]}
 REGRESSION = ROWS | OFFSETS | DISPERSION | WEIGHTS | COVARIANCE
@@ -126,7 +127,7 @@ MODELS = {
         | ZERO_PART
         | {"family": FAMILIES, "groups": ["site"], "time": [None, "visit"]}
         | {"weighting": [None, "freq_weights", "weights"]}
-        | {"covariance": ["robust", "naive", "bias_reduced"]}
+        | {"covariance": ["robust", "naive", "bias_reduced"], "criterion": [None]}
         | {"structure": ["Independence", "Exchangeable", "Autoregressive", "Equivalence"]},
     ),
     "gam": (
@@ -208,6 +209,7 @@ def data():
         time=np.minimum(event, end),
         died=event < end,
         entered=0.1 * np.minimum(event, end) * (frame.z > 0),
+        district=frame.clinic % 4,
         chosen=frame.index >= 10,
     ).set_axis(rng.permutation(N_ROWS))
 
@@ -251,7 +253,7 @@ def frame_of(cell):
 def _keywords(cell, frame):
     """The arguments of `from_formula`, in which a string may name a column."""
     special = {*ROWS, "model", "offsets", "dispersion", "weighting", "covariance", "gaps"}
-    special |= {"effects", "structure", "part"}
+    special |= {"effects", "structure", "part", "criterion"}
     keywords = {
         key: value for key, value in cell.items() if key not in special and value is not None
     }
@@ -324,8 +326,9 @@ def build(cell, frame):
 
 
 def fit_keywords(cell, frame):
-    clusters = (frame[frame.chosen] if cell.subset else frame).clinic.to_numpy()
     keywords = {"scale": "X2"} if cell.covariance == "X2" else {"cov_type": cell.covariance}
-    if cell.covariance == "cluster":
-        keywords["cov_kwds"] = {"groups": clusters if cell.container == "arrays" else "clinic"}
+    if name := {"cluster": "clinic", "cluster-jk": "district"}.get(cell.covariance):
+        clusters = (frame[frame.chosen] if cell.subset else frame)[name].to_numpy()
+        keywords["cov_kwds"] = {"groups": clusters if cell.container == "arrays" else name}
+    keywords |= {"reml": {"reml": True}, "prior": {"nu_prior_sd": 1.0}}.get(cell.criterion, {})
     return keywords | ({"n_starts": 2} if cell.model in ("mixture", "link") else {})

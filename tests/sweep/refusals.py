@@ -28,6 +28,21 @@ def is_not_cmp(c):
     )
 
 
+def has_a_free_nu(c):
+    """In the model, or in one of its components."""
+    return estimates_nu(c) or (c.family == ("negbin", "mcmp1") and c.dispersion not in FIXED)
+
+
+def is_robust(c):
+    return c.covariance not in ("nonrobust", "eim", "naive")
+
+
+def has_dependent_rows(c):
+    """By what its covariance says."""
+    is_weighted = c.covariance == "HC0" and c.weighting == "var_weights"
+    return is_weighted or c.covariance in ("cluster", "cluster-jk", "robust", "bias_reduced")
+
+
 def has_zero_part(c):
     is_wrapped = isinstance(c.family, families.ZeroInflated | families.Hurdle)
     return (
@@ -73,6 +88,8 @@ OF_MODELS = [
         "have the same time",
         lambda c: c.structure == "Autoregressive" and c.time and c.weighting == "freq_weights",
     ),
+    ("has no restricted likelihood", lambda c: c.criterion == "reml" and c.model in MIXTURES),
+    ("whose nu is estimated", lambda c: c.criterion == "prior" and not has_a_free_nu(c)),
     ("cannot step over it", lambda c: c.gaps and c.order == 2),
 ]
 
@@ -171,6 +188,24 @@ OF_RESULTS = [
     # What an estimator does not offer.
     Refusal("needs a plain maximum-likelihood fit", OF_A_MAXIMUM, model(*NOT_ML)),
     Refusal("needs a maximum-likelihood fit", "score_test", model(*NOT_ML)),
+    Refusal("without reml or nu_prior_sd", "score_test", lambda c: c.criterion),
+    Refusal("use test='wald'", "ratios by term", model(*NOT_ML, *JOINT, *PAIRS, *SERIES)),
+    # What a covariance does not allow.
+    Refusal(
+        "assumes that the likelihood is right",
+        "test_boundary, test_zero_inflation, test_random_effects, test_components, "
+        "test_independence, test_nu, test_lifetime",
+        is_robust,
+    ),
+    Refusal(
+        "needs independent rows without survey",
+        "test_chisquare, get_diagnostic",
+        has_dependent_rows,
+    ),
+    Refusal("cov_type must be one of", "score_test", lambda c: c.covariance == "cluster-jk"),
+    Refusal(
+        "has no robust variance", OF_NU, lambda c: is_robust(c) and c.nu_at_boundary, depends=True
+    ),
     Refusal("a likelihood model", f"fit_regularized, {INFLUENCE}", model(*NOT_ML)),
     Refusal("no constraints", "fit_constrained", model("quasi", "gee")),
     Refusal("does not say how to simulate", "parametric bootstrap", model("gee")),
@@ -272,6 +307,7 @@ OF_RESULTS = [
     Refusal(
         "a fit that converged",
         f"{OF_A_MAXIMUM}, {OF_NU}, bootstrap, parametric bootstrap, score_test, test_independence, "
+        "anova, ratios by term, "
         "test_random_effects, test_components",
         lambda c: c.unconverged,
         depends=True,

@@ -102,6 +102,7 @@ def steps(cell, res, rows):
     for name in sorted(set(graphics.__all__) - NOT_OF_RESULTS):
         found[name] = call(name, getattr(graphics, name), res)
     found |= {name: call(name, getattr(stats, name), res) for name in STATS}
+    found["ratios by term"] = lambda: res.anova(3, "lr")
     found["stored"] = lambda: _stored(res)
     if "append" in found:
         found["append"] = lambda: _append(cell, res, rows).summary()

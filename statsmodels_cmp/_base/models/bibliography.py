@@ -23,6 +23,10 @@ WORKS = {
         "cluster-specific random effect zero-inflated Conway-Maxwell-Poisson distribution. "
         "Journal of Applied Statistics 45, 799-814."
     ),
+    "cox1987": (
+        "Cox, D. R. and Reid, N. (1987). Parameter orthogonality and approximate conditional "
+        "inference. Journal of the Royal Statistical Society, Series B 49, 1-39."
+    ),
     "guikema2008": (
         "Guikema, S. D. and Coffelt, J. P. (2008). A flexible count data regression model for "
         "risk analysis. Risk Analysis 28, 213-223."

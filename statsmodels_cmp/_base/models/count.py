@@ -12,6 +12,8 @@ from ..._design.design import Design
 from ..._design.new_rows import new_rows
 from ..._inference.bayes import predictive
 from ..._inference.protocols import Samplable
+from ..._likelihood.adjustment import Adjustment
+from ..._likelihood.estimators import Estimator, MaximumLikelihood
 from ..._numeric.jet import Jet
 from ..._probability import CMP, Distribution, Mixture
 from ..._probability.base import check_table_size
@@ -21,7 +23,7 @@ from ...distributions import cmp, mcmp1
 from ...distributions._scipy import row_distribution
 from ..results.protocols import Regression
 from ..results.results import CMPResults, CMPResultsWrapper
-from . import quantities, restricted
+from . import constrained, quantities
 from .likelihood import LikelihoodModel, Results
 
 
@@ -31,6 +33,10 @@ class CountModel(LikelihoodModel[Results]):
     _basis_columns: frozenset[tuple[str, Any]] = frozenset()  # (block, name); not covariates
     _results_class: type[CMPResults] = CMPResults
     _wrapper_class: type[CMPResultsWrapper] = CMPResultsWrapper
+
+    @property
+    def _estimator(self) -> Estimator:
+        return MaximumLikelihood(adjustment=Adjustment)
 
     def score_factor(self, params: Any, scale: Any = None) -> Array | tuple[Array, ...]:
         """Each row's weighted derivative in each linear predictor.
@@ -70,8 +76,8 @@ class CountModel(LikelihoodModel[Results]):
 
     posterior_predict = predictive.posterior_predict
     posterior_resid_quantile = predictive.posterior_resid_quantile
-    fit_constrained = restricted.fit_constrained
-    fit_regularized = restricted.fit_regularized
+    fit_constrained = constrained.fit_constrained
+    fit_regularized = constrained.fit_regularized
 
     def _row_distribution(self, design: Design, params: Array) -> Distribution:
         predictors = self._layout.predictors(design, params)

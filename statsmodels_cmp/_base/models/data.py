@@ -20,6 +20,7 @@ from ..._design.frames import FormulaReader, from_frame
 from ..._design.labels import GivenRows
 from ..._design.redundancy import require_full_rank
 from ..._design.validation import NO_OPTION
+from ..._likelihood.criterion import LIKELIHOOD, Criterion
 from ..._likelihood.layout import Layout
 from ..._likelihood.specification import Specification
 from ..._storage import check_format, stamped
@@ -48,6 +49,7 @@ class DataModel(GenericLikelihoodModel):
     _family: Family
     _layout: Layout
     _options: dict[str, Any]
+    _criterion: Criterion = LIKELIHOOD
     _given: set[str]  # the blocks that have covariates or a formula; once read, all of them
     _subset: tuple[Array, int] | None  # the rows that `subset` chose, and out of how many
 
@@ -231,12 +233,21 @@ class DataModel(GenericLikelihoodModel):
         """A model of the same kind on another design, or with other options."""
         model = object.__new__(type(self))
         model._adopt(design, self._options | options, self.k_constant, None)
+        model._criterion = self._criterion
         return model
 
     def _on_same_rows(self: Model, design: Design, **options: Any) -> Model:
         """A sibling that still knows the frame, and which of the user's rows were fitted."""
         model = self._sibling(design, **options)
         model._subset, model.data.frame = self._subset, getattr(self.data, "frame", None)
+        return model
+
+    def _under(self: Model, criterion: Criterion) -> Model:
+        """This model or, for another criterion, its twin."""
+        if criterion == self._criterion:
+            return self
+        model = self._on_same_rows(self._design)
+        model._criterion = criterion
         return model
 
     def _null_model(self: Model) -> Model:
@@ -324,6 +335,7 @@ class DataModel(GenericLikelihoodModel):
         return stamped(
             design=self._design.to_state(),
             options=self._options,
+            criterion=dataclasses.asdict(self._criterion),
             k_constant=self.k_constant,
             frame=getattr(self.data, "frame", None),
             subset=self._subset,
@@ -335,6 +347,7 @@ class DataModel(GenericLikelihoodModel):
         design = Design.from_state(state["design"])
         self._adopt(design, state["options"], state["k_constant"], state["frame"])
         self._subset = state["subset"]
+        self._criterion = Criterion(**state.get("criterion", {}))  # not in format 1
         self.nobs, self.df_resid, self._largest_count = state["remembered"]
 
     def _without_data(self: Model) -> Model:

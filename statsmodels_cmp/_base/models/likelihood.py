@@ -12,14 +12,16 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ..._design.columns import constant_column
 from ..._design.design import Design
 from ..._design.groups import Groups
-from ..._exceptions import BoundaryWarning
+from ..._exceptions import BoundaryWarning, SmallSampleWarning
+from ..._inference import small_sample
 from ..._inference.bayes import sampling
 from ..._inference.bayes.defaults import DefaultPriors
+from ..._likelihood.criterion import Criterion, nu_prior, nu_slots
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.estimators import Estimator, MaximumLikelihood
 from ..._likelihood.information import expected_information
 from ..._likelihood.likelihood import Likelihood, Term
-from ..._likelihood.objective import Constraints, Coordinates, orthonormalize
+from ..._likelihood.objective import Constraints, Coordinates, constrain, orthonormalize
 from ..._likelihood.optimizers import Settings
 from ..._likelihood.parametrisation import FLOOR, Parametrisation
 from ..._numeric.jet import Jet
@@ -31,6 +33,7 @@ from . import boundaries
 from .data import DataModel
 
 Results = TypeVar("Results", bound=FitResults, covariant=True)
+Model = TypeVar("Model", bound="LikelihoodModel[Any]")
 
 
 class LikelihoodModel(DataModel, Generic[Results]):
@@ -41,6 +44,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
     """
 
     _has_expected_information = True
+    _has_separable_rows = True  # or leaving some out changes the terms of the others
     _draws_responses = True  # for a posterior's predictive draws
     _is_smooth = True  # or the likelihood jumps, and its gradient misleads a sampler
     _results_class: type[FitResults]
@@ -186,6 +190,8 @@ class LikelihoodModel(DataModel, Generic[Results]):
         scale: float | str | None = None,
         tol: float | None = None,
         warn_convergence: bool = True,
+        reml: bool = False,
+        nu_prior_sd: float | None = None,
         **kwargs: Any,
     ) -> Results:
         """Fit by maximum likelihood.
@@ -208,18 +214,27 @@ class LikelihoodModel(DataModel, Generic[Results]):
             Called with the parameters after each iteration.
         cov_type : str
             ``"nonrobust"`` (observed information), ``"eim"`` (expected information), or one of
-            statsmodels' robust kinds: ``"HC0"``, ``"cluster"``, ``"HAC"`` and so on.
+            statsmodels' robust kinds: ``"HC0"``, ``"cluster"``, ``"HAC"`` and so on. For few
+            clusters, ``"cluster-jk"`` and ``"cluster-crv3"`` refit without each in turn.
         cov_kwds : dict, optional
             As in statsmodels. ``groups`` and ``time`` may name a column, and lose the rows that
             the model dropped.
         use_t : bool, optional
-            Use the t distribution in place of the normal.
+            Use the t distribution in place of the normal. That is the default with `reml` and
+            with the cluster jackknife.
         scale : float, "X2" or "dev", optional
             A factor on the nonrobust covariance, as in GLM.
         tol : float, optional
             Tightens the bound of 1e-9 on the Newton decrement.
         warn_convergence : bool
             Warn if the fit does not converge.
+        reml : bool
+            Estimate the dispersion and any variance components by restricted likelihood, and
+            refer tests and intervals to t and F. Use it where the coefficients are more than a
+            small share of the rows. It serves regressions, additive models and mixed models.
+        nu_prior_sd : float, optional
+            Put a normal prior with this standard deviation on log nu, centred on Poisson. 1 suits
+            samples that cannot fix nu, such as a few dozen counts with a mean below 1.
         **kwargs
             Options of statsmodels' optimisers, such as ``gtol``.
 
@@ -233,12 +248,39 @@ class LikelihoodModel(DataModel, Generic[Results]):
             If the supremum lies at the boundary of the parameter space.
         ConvergenceWarning
             If the fit ends anywhere but at a maximum.
+        SmallSampleWarning
+            If tests and intervals would be far from their level without `reml` or the prior.
         """
         options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "use_t": use_t, "scale": scale}
         options |= {"tol": tol, "warn_convergence": warn_convergence, **kwargs}
-        settings, covariance, warns = self._fit_options(method, maxiter, callback, options)
-        estimate = self._estimate(start_params, settings)
-        return self._report(estimate, settings, covariance, disp, warns)
+        model = self._fitted_by(Criterion(reml, nu_prior_sd))
+        settings, covariance, warns = model._fit_options(method, maxiter, callback, options)
+        estimate = model._estimate(start_params, settings)
+        return model._report(estimate, settings, covariance, disp, warns)
+
+    def _fitted_by(self: Model, criterion: Criterion) -> Model:
+        """The model under a criterion that a user asked for, if it has a meaning here."""
+        self._spec.require_data()
+        name = type(self).__name__
+        if criterion.reml and not self._estimator.can_restrict:
+            raise ValueError(
+                f"{name} has no restricted likelihood: reml=True serves regressions, additive "
+                "models and mixed models; leave it out"
+            )
+        if criterion.nu_prior_sd is not None:
+            if not self._estimator.has_likelihood:
+                raise ValueError(f"{name} has no likelihood for nu_prior_sd to join; leave it out")
+            if not nu_slots(self._spec):
+                raise ValueError("nu_prior_sd needs a CMP whose nu is estimated; leave it out")
+        return self._under(criterion)
+
+    @property
+    def _method(self) -> str:
+        """The `method` of the results."""
+        if self._criterion.reml:
+            return "REML"
+        has_prior = self._criterion.nu_prior_sd is not None
+        return "MAP" if has_prior and self._estimator.maximizes_likelihood else self._estimator.name
 
     def _fit_options(
         self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
@@ -307,8 +349,17 @@ class LikelihoodModel(DataModel, Generic[Results]):
             mean[j] = constant.apply_link(constant.inverse(draws[:, j]).mean())
         return mean
 
+    def _free_coordinates(self) -> Coordinates:
+        return orthonormalize(self._likelihood(), self._design, self._layout)
+
+    def _with_prior(self, coordinates: Coordinates) -> Coordinates:
+        sd = self._criterion.nu_prior_sd
+        return coordinates if sd is None else coordinates.penalised(*nu_prior(self._spec, sd))
+
+    @final
     def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
-        return orthonormalize(self._likelihood(), self._design, self._layout, constraints)
+        free = self._with_prior(self._free_coordinates())
+        return free if constraints is None else constrain(free, *constraints)
 
     def _start(self, start_params: Any) -> Array:
         """The free parameters, from the user's."""
@@ -362,6 +413,10 @@ class LikelihoodModel(DataModel, Generic[Results]):
     ) -> Results:
         """Wrap an estimate as results with these further `attributes`, and warn of any trouble."""
         attributes = self._reviewed(estimate, attributes)
+        # A regularised fit names its own method, and claims no level for its tests.
+        cautions, notes = ([], []) if "method" in attributes else self._advice(estimate, covariance)
+        if notes:
+            attributes["notes"] = attributes.get("notes", []) + notes
         results = self._results(estimate, settings, covariance, **attributes)
         iterations = estimate.details["iterations"]
         if disp:
@@ -372,16 +427,25 @@ class LikelihoodModel(DataModel, Generic[Results]):
                 warn(
                     f"the fit did not converge after {iterations} iterations (Newton decrement "
                     f"{estimate.details['decrement']:.2g}), so the estimates are not a maximum; "
-                    f"{self._convergence_advice(estimate, settings)}",
+                    + ". Also, ".join([self._convergence_advice(estimate, settings), *cautions]),
                     ConvergenceWarning,
                 )
         elif message := self._boundary_message(estimate):
-            warn(message, BoundaryWarning)
+            warn(" Also, ".join([message, *cautions]), BoundaryWarning)
+        elif cautions:
+            warn(" Also, ".join(cautions), SmallSampleWarning)
         if any(core.is_custom for core in self._family.cores):
             eta = self._layout.predictors(self._design, estimate.params)
             if fault := self._family.fault_at(eta):
                 raise ValueError(f"the fit ended where its family is no distribution: {fault}")
         return self._wrapper_class(results)
+
+    def _advice(self, estimate: Estimate, covariance: CovarianceOptions) -> small_sample.Advice:
+        if not self._estimator.can_restrict:
+            return small_sample.Advice([], [])
+        trusts_variance = not covariance.is_robust and covariance.scale is None
+        upper = self._bounds(self._design)[1]
+        return small_sample.advice(self._spec, estimate, self._criterion, upper, trusts_variance)
 
     def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
         """The results' further attributes, with the model's own. It may refuse the estimate."""

@@ -16,15 +16,18 @@ from ... import _storage
 from ..._compat import start_cache
 from ..._design.design import Design
 from ..._inference import terms
+from ..._inference.anova import anova
+from ..._inference.checks import is_sandwich
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.fit import Fit
 from ..._likelihood.information import expected_covariance
 from ..._likelihood.objective import Constraints
+from ..._likelihood.optimizers import Settings
 from ..._tables import Table, captioned
 from ..._typing import Array
 from ..._util import check_alpha, check_choice, real_array
 from . import summary
-from .covariance import NONROBUST, CovarianceOptions, is_sandwich, sandwich
+from .covariance import JACKKNIVES, NONROBUST, CovarianceOptions, jackknife_attributes, sandwich
 from .protocols import Reporting
 
 # What statsmodels' `get_robustcov_results` sets, beside the covariance itself.
@@ -96,7 +99,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             "scale": 1.0,
             "use_t": covariance.use_t,
             "covariance": estimate.covariance,
-            "method": model._estimator.name,
+            "method": model._method,
             **(more or {}),
         }
         self._restore(model, estimate, attributes, {})
@@ -112,7 +115,8 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         elif options.scale is not None:
             attributes["scale"] = float(options.scale)
         if options.is_robust and estimate.n_free > estimate.flat.shape[1]:
-            attributes |= sandwich(model, estimate, options)
+            robust = jackknife_attributes if options.kind in JACKKNIVES else sandwich
+            attributes |= robust(model, estimate, options)
         elif not is_sandwich(attributes["cov_type"]):
             if options.kind == "eim":
                 attributes["covariance"] = expected_covariance(
@@ -177,7 +181,9 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         }
         self.k_constant = model.k_constant
         self.df_model = model.df_model - (model.nparams - self._n_params)
-        self.df_resid = float(attributes["wnobs"] - self._n_params)
+        self.df_resid = float(
+            estimate.details.get("df_resid", attributes["wnobs"] - self._n_params)
+        )
         self.normalized_cov_params = self._fit.blanked(estimate.covariance)
 
     @property
@@ -189,7 +195,22 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     def _is_maximum_likelihood(self) -> bool:
         """False also for a regularised fit, and for one that was carried over to more rows."""
         estimator = self.model._estimator
-        return estimator.maximizes_likelihood and self.method == estimator.name
+        return estimator.maximizes_likelihood and self.method == self.model._method
+
+    @property
+    def _assumes_likelihood(self) -> bool:
+        """Whether the covariance is the model's own: neither robust nor rescaled."""
+        is_scaled = self.scale != 1 or self.cov_kwds.get("scaling_factor") not in (None, 1)
+        return not (is_sandwich(self.cov_type) or is_scaled)
+
+    def _by_maximum_likelihood(self) -> Any:
+        """This fit or, if it is restricted, the same model's by the plain likelihood."""
+        criterion = self.model._criterion
+        if not criterion.reml:
+            return self
+        model = self.model._under(dataclasses.replace(criterion, reml=False))
+        estimate = model._estimate(self.params, Settings(), self._attributes.get("_constraints"))
+        return model._results(estimate, Settings(), CovarianceOptions(model))
 
     @property
     def _trimmed(self) -> Array:
@@ -334,6 +355,11 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
 
     wald_test_terms = terms.wald_test_terms
     t_test_pairwise = terms.t_test_pairwise
+    anova = anova
+
+    def _df_of(self, contrasts: Array) -> float:
+        """The denominator's degrees of freedom in a t or F test of these contrasts."""
+        return self._least_df
 
     def _critical_value(self, alpha: float) -> float:
         level = 1 - check_alpha(alpha) / 2
@@ -341,11 +367,12 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
 
     def _reference_distribution(self) -> Any:
         """The distribution of a Wald ratio under its null hypothesis."""
-        return (
-            stats.t(getattr(self, "df_resid_inference", self.df_resid))
-            if self.use_t
-            else stats.norm
-        )
+        return stats.t(self._least_df) if self.use_t else stats.norm
+
+    @property
+    def _least_df(self) -> float:
+        """For a function of any of the parameters."""
+        return getattr(self, "df_resid_inference", self.df_resid)
 
     def _header(self) -> tuple[summary.Lines, summary.Lines]:
         return {"AIC": f"{self.aic:.2f}"}, {

@@ -12,26 +12,26 @@ import pandas as pd
 from statsmodels.base.covtype import get_robustcov_results, normalize_cov_type
 
 from ..._design.labels import row_codes
-from ..._inference.protocols import Differentiable
+from ..._inference.checks import is_sandwich
+from ..._inference.jackknife import jackknife
+from ..._inference.protocols import Differentiable, Refittable
 from ..._likelihood.estimate import Estimate
+from ..._likelihood.fixed_effects import dispersion_parameters
 from ..._util import reject_unknown
 
 NONROBUST = (
     "Standard Errors assume that the covariance matrix of the errors is correctly specified."
 )
+JACKKNIVES = ("cluster-jk", "cluster-crv3")  # about the mean of the refits, or about the estimate
 _SERIAL = ("maxlags", "kernel", "weights_func", "use_correction")
 # Each kind of covariance: the keywords that it needs, and the others that it takes.
 KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     **dict.fromkeys(("nonrobust", "oim", "eim", "hc0", "hc1", "hc2", "hc3"), ((), ())),
-    "cluster": (("groups",), ("use_correction", "df_correction")),
+    **dict.fromkeys(("cluster", *JACKKNIVES), (("groups",), ("use_correction", "df_correction"))),
     "hac": (("maxlags",), _SERIAL),
     "hac-panel": (("maxlags",), (*_SERIAL, "groups", "time", "df_correction")),
     "hac-groupsum": (("maxlags", "time"), (*_SERIAL, "df_correction")),
 }
-
-
-def is_sandwich(cov_type: str) -> bool:
-    return cov_type.lower() not in ("nonrobust", "oim", "eim", "naive")
 
 
 class CovarianceOptions:
@@ -39,14 +39,18 @@ class CovarianceOptions:
 
     def __init__(
         self,
-        model: Differentiable,
+        model: Refittable,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
         scale: float | str | None = None,
     ) -> None:
-        self.cov_type, self.use_t, self.scale = normalize_cov_type(cov_type), bool(use_t), scale
+        self.cov_type, self.scale = normalize_cov_type(cov_type), scale
         self.kind, self.keywords = str(self.cov_type).lower(), dict(cov_kwds or {})
+        if use_t is None:
+            is_restricted = model._criterion.reml and any(dispersion_parameters(model._spec))
+            use_t = is_restricted or self.kind in JACKKNIVES
+        self.use_t = bool(use_t)
         if self.kind not in KINDS:
             raise ValueError(f"cov_type must be one of {list(KINDS)}, not {cov_type!r}")
         needed, optional = KINDS[self.kind]
@@ -64,8 +68,15 @@ class CovarianceOptions:
             if self.keywords.get(name) is not None:
                 self.row_keywords[name] = row_codes(model._given_rows, name, self.keywords[name])
                 self.keywords[name] = model._unit_labels(self.row_keywords[name])
-        if self.kind == "cluster" and np.any(self.keywords["groups"].max(axis=0) == 0):
+        if self.kind.startswith("cluster") and np.any(self.keywords["groups"].max(axis=0) == 0):
             raise ValueError("a cluster covariance needs at least two groups")
+        if self.kind in JACKKNIVES and (
+            self.keywords["groups"].ndim > 1 or not model._has_separable_rows
+        ):
+            raise ValueError(
+                "the cluster jackknife needs one column of groups, and is not for series; use "
+                "cov_type='cluster'"
+            )
 
     def require_observed(self) -> None:
         if self.kind == "eim" or isinstance(self.scale, str):
@@ -74,6 +85,23 @@ class CovarianceOptions:
     @property
     def is_robust(self) -> bool:
         return is_sandwich(self.kind)
+
+
+def jackknife_attributes(
+    model: Refittable, estimate: Estimate, options: CovarianceOptions
+) -> dict[str, Any]:
+    """The attributes to put on the results, with statsmodels' corrections."""
+    clusters, keywords = options.row_keywords["groups"], options.keywords
+    count = np.unique(clusters[model._spec.design.active]).size
+    factor = (count - 1) / count if keywords.get("use_correction", True) else 1.0
+    squares = jackknife(model, estimate, clusters, about_mean=options.kind == "cluster-jk")
+    description = "Standard Errors are robust to cluster correlation, by the jackknife"
+    return {
+        "covariance": factor * (keywords.get("scaling_factor") or 1.0) * squares,
+        "cov_kwds": keywords | {"description": description},
+        "n_groups": count,
+        **({"df_resid_inference": count - 1} if keywords.get("df_correction") is not False else {}),
+    }
 
 
 def sandwich(

@@ -11,6 +11,8 @@ from scipy import stats
 from statsmodels.discrete.discrete_model import CountResults
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from ..._inference.anova import overall_test
+from ..._likelihood.criterion import LIKELIHOOD
 from ..._util import reject_unknown, warn
 from . import summary
 from .core import FitResults, remembered
@@ -31,11 +33,11 @@ class RegressionResults(FitResults, CountResults):
 
     @remembered
     def llnull(self) -> float:
-        """The log-likelihood with a constant for each predictor, and the same offsets."""
+        """The greatest log-likelihood with a constant for each predictor, and the same offsets."""
         constant = all(block.matrix is None for block in self.model._spec.design.blocks.values())
         if constant and self._is_maximum_likelihood and self.df_model == 0 and self.converged:
             return self.llf
-        estimate = self.model._null_model()._estimate()
+        estimate = self.model._null_model()._under(LIKELIHOOD)._estimate()
         if not estimate.converged:
             warn("the null model did not converge, so llnull is a lower bound", ConvergenceWarning)
         return estimate.llf
@@ -71,8 +73,18 @@ class RegressionResults(FitResults, CountResults):
 
     @property
     def llr_pvalue(self) -> float:
-        """The chi-square p-value of `llr`, on ``df_model`` degrees of freedom."""
+        """The p-value of the hypothesis that every predictor is constant.
+
+        It is the chi-square p-value of `llr`, on ``df_model`` degrees of freedom. With
+        ``reml=True``, or a covariance that is not the model's own, it is that of Wald's test.
+        """
+        if self._tests_by_wald:
+            return overall_test(self).pvalue
         return float(stats.chi2.sf(self.llr, self.df_model))
+
+    @property
+    def _tests_by_wald(self) -> bool:
+        return self.model._criterion.reml or not self._assumes_likelihood
 
     @property
     def prsquared(self) -> float:
@@ -89,7 +101,11 @@ class RegressionResults(FitResults, CountResults):
         raise ValueError(f"kind must be 'cs' or 'mcf', not {kind!r}")
 
     def _null_notes(self) -> list[str]:
-        if self.k_constant or self.model._spec.design.blocks["main"].matrix is None:
+        if (
+            self._tests_by_wald
+            or self.k_constant
+            or self.model._spec.design.blocks["main"].matrix is None
+        ):
             return []
         return ["Without a constant the null model is not nested in this one: ignore the LLR."]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..._axes import axes, dots, finish
 from ..._design.collinearity import find_aliasing
 from ..._design.design import Block
+from ..._exceptions import SmallSampleWarning
 from ..._inference.influence import mean_slopes
 from ..._typing import Array
 
@@ -35,7 +37,9 @@ def _refitted(results: CMPResults, matrix: Array, options: Any = None) -> Any:
     design = results.model._spec.design
     blocks = design.blocks | {"main": Block(matrix, [f"x{j}" for j in range(matrix.shape[1])])}
     refit = results.model._sibling(dataclasses.replace(design, blocks=blocks, index=None))
-    return refit.fit(**(options or {}))._results
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SmallSampleWarning)  # no test of this fit is shown
+        return refit.fit(**(options or {}))._results
 
 
 def _on_predictor_scale(results: CMPResults) -> Array:

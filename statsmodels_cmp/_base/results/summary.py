@@ -53,6 +53,22 @@ def _zero_part_notes(design: Design) -> list[str]:
     return [f"The zero part is a constant, by default; {keyword} gives it covariates."]
 
 
+def _criterion_notes(results: FitResults) -> list[str]:
+    criterion, notes = results.model._criterion, []
+    if criterion.reml:
+        notes.append(
+            "The dispersion is estimated by restricted likelihood. The log-likelihood and the "
+            "criteria shown are the ordinary ones at that estimate."
+        )
+    if criterion.nu_prior_sd is not None:
+        scale = "log nu" if results.model._spec.family.nu_link == "log" else "nu"
+        notes.append(
+            f"The estimate has a normal prior on {scale}, centred on nu = 1, with standard "
+            f"deviation {criterion.nu_prior_sd:g}."
+        )
+    return notes
+
+
 def fit_notes(results: FitResults) -> list[str]:
     notes, layout = [], results.model._spec.layout
     for predictor, (low, middle, high) in results._dispersion_ranges.items():
@@ -62,7 +78,7 @@ def fit_notes(results: FitResults) -> list[str]:
         notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")
     design = results.model._spec.design
     notes += dropped_rows_notes(design) + aliasing_notes(design)
-    notes += _zero_part_notes(design)
+    notes += _zero_part_notes(design) + _criterion_notes(results)
     if not results.converged:
         notes.append("The fit did not converge, so these estimates are not a maximum.")
     elif message := results.model._boundary_message(results._estimate):
@@ -100,7 +116,7 @@ def likelihood_header(results: RegressionResults) -> tuple[Lines, Lines]:
         "Pseudo R-squ.": f"{results.prsquared:#6.4g}",
         "Log-Likelihood": f"{results.llf:#8.5g}",
         "LL-Null": f"{results.llnull:#8.5g}",
-        "LLR p-value": f"{results.llr_pvalue:#6.4g}",
+        f"{'Wald' if results._tests_by_wald else 'LLR'} p-value": f"{results.llr_pvalue:#6.4g}",
         "BIC": f"{results.bic:.2f}",
     }
 

@@ -70,18 +70,6 @@ class Posterior:
         raise ValueError("the priors give no density to the parameters that fit the data")
 
 
-def _with_prior(coordinates: Coordinates, prior: Prior) -> Any:
-    objective = coordinates.objective
-    rows = prior.rows @ coordinates.to_params
-    penalty = rows if objective.basis is None else rows @ objective.basis.T, prior.targets
-    if objective.penalty is not None:
-        penalty = (
-            np.vstack([penalty[0], objective.penalty[0]]),
-            np.append(penalty[1], objective.penalty[1]),
-        )
-    return dataclasses.replace(objective, penalty=penalty)
-
-
 def _bend(spec: Specification, coordinates: Coordinates, covariance: Array) -> tuple[Array, Array]:
     """The log rate is linear in nu along the likelihood's ridge, so curved in log nu."""
     slots, none = spec.layout.slots, np.zeros(len(covariance))
@@ -100,7 +88,7 @@ def build_posterior(model: Samplable, priors: Any) -> Posterior:
     coordinates, estimator = model._coordinates(), model._estimator
     estimate = estimator.estimate(model, None, Settings(), None)
     prior = read_priors(model, priors, estimate)
-    objective = _with_prior(coordinates, prior)
+    objective = coordinates.penalised(prior.rows, prior.targets).objective
     with np.errstate(all="ignore"):
         outcomes = [maximize(objective, coordinates.x(estimate.params))]
         if estimate.boundaries or not outcomes[0].converged:

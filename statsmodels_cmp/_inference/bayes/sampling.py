@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from ..._likelihood.criterion import LIKELIHOOD
 from ..._numeric.parallel import run_all, spawn
 from ..._typing import Array, Seed
 from ..._util import check_integer, optional, warn
@@ -129,7 +130,7 @@ def sample(
     ConvergenceWarning
         On divergences, or an R-hat above 1.01.
     """
-    arviz = optional("arviz", "bayes", samplers.PURPOSE)
+    arviz, model = optional("arviz", "bayes", samplers.PURPOSE), model._under(LIKELIHOOD)
     if not model._estimator.has_likelihood:
         raise ValueError(f"{type(model).__name__} has no likelihood, so no posterior")
     if not 0 < target_accept < 1:

@@ -17,7 +17,7 @@ from ..._base.results.covariance import CovarianceOptions
 from ..._design.design import Design
 from ..._inference.bayes.defaults import DefaultPriors
 from ..._likelihood.estimate import Estimate
-from ..._likelihood.objective import Constraints, Coordinates, Objective, constrain
+from ..._likelihood.objective import Coordinates, Objective
 from ..._likelihood.optimizers import Settings
 from ..._numeric.jet import normalised
 from ..._probability import Mixture
@@ -157,15 +157,11 @@ class MixtureLink(MixtureModel[MixtureLinkResults]):
         design.blocks = {key: design.blocks[key] for key in wanted}
         return self._on_same_rows(design, n_components=count, family=family, nu=nu)
 
-    def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
-        free = super()._coordinates()
+    def _free_coordinates(self) -> Coordinates:
+        free = super()._free_coordinates()
         if isinstance(self._family.plain, NormalFamily):
-            free = self._in_residual_units(free)
-        else:
-            free = dataclasses.replace(
-                free, objective=Objective(free.objective.likelihood.distinct())
-            )
-        return free if constraints is None else constrain(free, *constraints)
+            return self._in_residual_units(free)
+        return dataclasses.replace(free, objective=Objective(free.objective.likelihood.distinct()))
 
     def _in_residual_units(self, free: Coordinates) -> Coordinates:
         likelihood, slots = free.objective.likelihood, self._layout.slots

@@ -13,7 +13,7 @@ from ..._base.models.formulas import FormulaInput
 from ..._base.models.inputs import Inputs
 from ..._design.design import Block, Design
 from ..._likelihood.estimators import Estimator
-from ..._likelihood.objective import Constraints, Coordinates, constrain
+from ..._likelihood.objective import Coordinates
 from ..._typing import Array
 from ..._util import public
 from ...families._base import Family
@@ -188,11 +188,10 @@ class CMPGAM(ZeroPartModel[GAMResults]):
             [np.nan if smooth.alpha is None else smooth.alpha for smooth in self._smooths]
         )
         with np.errstate(all="ignore"):
-            return self._smoothing().choose(given)
+            return self._smoothing().choose(given, self._with_prior, self._criterion.reml)
 
-    def _coordinates(self, constraints: Constraints | None = None) -> Coordinates:
-        coordinates = self._smoothing().coordinates(self._chosen[0])
-        return coordinates if constraints is None else constrain(coordinates, *constraints)
+    def _free_coordinates(self) -> Coordinates:
+        return self._smoothing().coordinates(self._chosen[0])
 
     @property
     def _estimator(self) -> Estimator:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..._axes import axes, dots, finish
 from ..._base.results import summary
@@ -17,6 +16,8 @@ from ..._base.results.results import CMPResults, CMPResultsWrapper
 from ..._design import columns
 from ..._design.design import Design
 from ..._design.new_rows import new_rows
+from ..._inference import reference
+from ..._inference.anova import anova
 from ..._inference.influence import mean_slopes
 from ..._inference.outcome import HypothesisTest
 from ..._typing import Array
@@ -97,10 +98,15 @@ class GAMResults(CMPResults):
             statistic = np.sum(
                 (root @ self.params[at] @ vectors[:, -rank:]) ** 2 / variances[-rank:]
             )
-        pvalue, distribution = float(stats.chi2.sf(statistic, rank)), f"chi-square, {rank} df"
-        return HypothesisTest(
-            float(statistic), pvalue, rank, distribution, f"Wald test of {smooth.label}"
-        )
+        test = reference.referred(self, float(statistic), np.eye(rank, self.params.size))
+        description = f"Wald test of {smooth.label}"
+        return HypothesisTest(test.statistic, test.pvalue, rank, test.distribution, description)
+
+    def anova(self, type: int = 2, test: str = "wald") -> pd.DataFrame:
+        """As `CMPResults.anova`, with a row for each smooth from `test_significance`."""
+        table, smooths = anova(self, type, test), self.smooth_terms().drop(columns="edf")
+        smooths.insert(2, "df_denom", self._least_df if self.use_t else np.inf)
+        return pd.concat([table, smooths]) if len(table) else smooths
 
     def smooth_terms(self) -> pd.DataFrame:
         """Each smooth's ``edf``, and the ``statistic``, ``df`` and ``pvalue`` of its test."""

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
 
 from ..._design.design import Block, Design
+from ..._likelihood.adjustment import Adjustment
 from ..._likelihood.information import expected_hessian
 from ..._likelihood.layout import Layout
 from ..._likelihood.likelihood import Likelihood, Term
 from ..._likelihood.objective import Coordinates, Objective
+from ..._likelihood.restricted import restricted
 from ..._likelihood.search import MultiStart
-from ..._numeric.newton import maximize
+from ..._numeric.newton import Outcome, maximize
 from ..._numeric.problem import Function
 from ..._typing import Array
 from .smooths import Smooth
@@ -90,11 +92,14 @@ class Smoothing:
         )
         return dataclasses.replace(self.unpenalised, objective=objective)
 
-    def choose(self, given: Array) -> tuple[Array, bool]:
+    def choose(
+        self, given: Array, with_prior: Callable[[Coordinates], Coordinates], reml: bool
+    ) -> tuple[Array, bool]:
         """Fill in the weights that are NaN; and whether they settled.
 
         Each round maximises the restricted likelihood of the quadratic model at the last fit. So
         the weights maximise Laplace's approximation to it, the expected information held still.
+        The fits have the model's prior on nu and, with `reml`, its restricted estimate.
         """
         open_, objective = np.isnan(given), self.unpenalised.objective
         alpha, size = np.minimum(given, 1e200), objective.likelihood.row_weights.sum()
@@ -103,12 +108,23 @@ class Smoothing:
         logs = np.log(np.where(self.diagonals > 0, self.diagonals, np.nan))[open_]
         middle = np.log(size) - np.nanmedian(logs, axis=1)
         alpha[open_] = np.exp(middle)
-        outcome = MultiStart()(self.coordinates(alpha).objective, maximize)
+        outcome = MultiStart()(with_prior(self.coordinates(alpha)).objective, maximize)
+
+        def refitted(x: Array) -> Outcome:
+            coordinates = with_prior(self.coordinates(alpha))
+            if reml:
+                coordinates = restricted(
+                    coordinates, Adjustment, coordinates.objective.point(x), at_boundary=True
+                )
+            return maximize(coordinates.objective, x)
+
         damping, last = np.ones(middle.size), np.zeros(middle.size)
         for _ in range(100):
             if not outcome.point.is_finite:
                 break
-            x, _, gradient, hessian = objective.point(outcome.point.x)
+            x, _, _, hessian = objective.point(outcome.point.x)
+            # The slope of all that was maximised, but for the smooths' penalty.
+            gradient = outcome.point.gradient + 2 * np.minimum(alpha @ self.diagonals, 1e30) * x
             # The observed information of log nu is often indefinite, and then misleads.
             if objective.likelihood.family.core.is_cmp:
                 hessian = expected_hessian(objective.likelihood, x)
@@ -120,7 +136,7 @@ class Smoothing:
             step = np.clip(np.log(chosen / alpha[open_]), -LONGEST_STEP, LONGEST_STEP)
             damping = np.where(step * last < 0, damping / 2, np.minimum(1.3 * damping, 1))
             alpha[open_], last = alpha[open_] * np.exp(damping * step), step
-            outcome = maximize(self.coordinates(alpha).objective, x)
+            outcome = refitted(x)
             moved = outcome.point.x - x
             if moved @ information @ moved < 1e-10:
                 return alpha, True

@@ -9,6 +9,7 @@ import numpy as np
 import patsy
 
 from ..._likelihood import regularized
+from ..._likelihood.criterion import LIKELIHOOD, Criterion
 from ..._typing import Array
 from ..._util import check_choice, check_integer
 
@@ -50,6 +51,7 @@ def fit_constrained(
         ) from error
     pair = parsed.coefs, parsed.constants.ravel()
     options.pop("full_output", None)
+    model = model._fitted_by(Criterion.taken_from(options))
     disp = options.pop("disp", False)
     method, maxiter = options.pop("method", "newton"), options.pop("maxiter", None)
     callback = options.pop("callback", None)
@@ -109,6 +111,9 @@ def fit_regularized(
         raise ValueError(f"L1_wt must be from 0 to 1, not {L1_wt!r}")
     if not model._estimator.maximizes_likelihood:
         raise ValueError("fit_regularized needs a likelihood model")
+    if Criterion.taken_from(options) != LIKELIHOOD:
+        raise ValueError("fit_regularized takes neither reml nor nu_prior_sd; leave them out")
+    model = model._under(LIKELIHOOD)
     for name in UNUSED:
         options.pop(name, None)
     most = 1000 if maxiter == "defined_by_method" else check_integer("maxiter", maxiter, 0)

@@ -1,0 +1,153 @@
+"""Cox and Reid's adjustment, which charges the dispersion for the fitted coefficients.
+
+It is -log det(X'WX) / 2, where W is each row's information in the main predictor. That holds
+for coefficients that are orthogonal to the dispersion, as those of the log mean are. In other
+forms, and under truncation, a coefficient's effect on the mean changes with the dispersion.
+Adding log det(Z'Z) / 2, where Z is the derivative of the rows' log means in the coefficients,
+measures the same information on the scale of the log mean.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from .._numeric.jet import Jet
+from .._numeric.linalg import cross, log_determinant, times
+from .._probability import CMP, Truncated
+from .._probability.base import ONE, Moments
+from .._typing import Array
+from ..families._base import Family
+from .likelihood import Likelihood
+
+MEAN_STEP = 1e-3  # for the mean's central difference
+FORWARD_STEP = 1e-5
+
+
+def row_information(family: Family, eta: Mapping[str, Array], derivatives: bool) -> tuple[Jet, Jet]:
+    """Each row's W, and the square of its log mean's slope; with gradients, but no Hessians."""
+    names = family.predictors if derivatives else ()
+    jets = {
+        name: Jet.variable(value, name) if name in ("main", *names) else Jet(value)
+        for name, value in eta.items()
+    }
+    distribution = family.distribution(jets)
+    if family.has_mean_score:
+        # The score of a zero is then -mean^2 / variance, which is -W.
+        zeros = np.zeros(max(value.size for value in eta.values()))
+        zero = distribution.log_prob(zeros, zeros)
+        return Jet(-zero.grad["main"], {n: -zero.second("main", n) for n in names}), Jet(ONE)
+    count = distribution.count if isinstance(distribution, Truncated) else distribution
+    if isinstance(count, CMP):
+        return _of_cmp(count, distribution.support(), names)
+    return _by_differences(family, eta, names)
+
+
+def _of_cmp(count: CMP, limits: tuple[Array, Array], names: Sequence[str]) -> tuple[Jet, Jet]:
+    """In the log rate, the mean's slope is the variance, and the variance's the third moment."""
+    rate = count.log_rate_jet()
+    mean, var, third, _ = CMP.from_log_rate(rate.value, count.nu).moments_within(*limits)
+    slope = rate.grad["main"]
+    log_mean = {name: rate.grad.get(name, 0.0) * var / mean for name in names}
+    log_var = {name: rate.grad.get(name, 0.0) * third / var for name in names}
+    if "nu" in names:
+        step = 1e-7 / np.maximum(count.nu, 1)
+        moved = CMP.from_log_rate(rate.value, count.nu * np.exp(step)).moments_within(*limits)
+        log_mean["nu"] += np.log(moved.mean / mean) / step
+        log_var["nu"] += np.log(moved.var / var) / step
+    information, scale = slope**2 * var, (slope * var / mean) ** 2
+    change = {name: 2 * rate.second("main", name) / slope + log_var[name] for name in names}
+    return (
+        Jet(information, {name: information * change[name] for name in names}),
+        Jet(scale, {n: scale * (change[n] + log_var[n] - 2 * log_mean[n]) for n in names}),
+    )
+
+
+def _by_differences(
+    family: Family, eta: Mapping[str, Array], names: Sequence[str]
+) -> tuple[Jet, Jet]:
+    """W is then the information in the count itself: the mean's squared slope over the variance."""
+
+    def moments(moved: Mapping[str, Array], step: float) -> Moments:
+        jets = {name: Jet(value) for name, value in moved.items()}
+        return family.distribution(jets | {"main": Jet(moved["main"] + step)}).moments()
+
+    def at(moved: Mapping[str, Array]) -> Array:
+        below, above = moments(moved, -MEAN_STEP), moments(moved, MEAN_STEP)
+        squared_slope = ((above.mean - below.mean) / (2 * MEAN_STEP)) ** 2
+        mean, var = (above.mean + below.mean) / 2, (above.var + below.var) / 2
+        return np.array([squared_slope / var, squared_slope / mean**2])
+
+    here = at(eta)
+    slopes = {n: (at({**eta, n: eta[n] + FORWARD_STEP}) - here) / FORWARD_STEP for n in names}
+    information, scale = (Jet(here[k], {name: slopes[name][k] for name in names}) for k in (0, 1))
+    return information, scale
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Adjustment:
+    """The `likelihood` has the rows that inform the main predictor, and their own family.
+
+    `columns` span what the main coefficients can do in those rows, and `precision` is a spline
+    penalty on them.
+    """
+
+    likelihood: Likelihood
+    columns: Array
+    precision: Array
+
+    has_one_df: ClassVar[bool] = True  # or each contrast has degrees of freedom of its own
+
+    @cached_property
+    def n_units(self) -> float:
+        """The independent terms of the likelihood."""
+        return float(self.likelihood.row_weights.sum())
+
+    @cached_property
+    def _free_columns(self) -> Array:
+        """Those without a penalty. A penalty already fixes the scale of the others."""
+        is_free = ~self.precision.any(axis=0)
+        return self.columns if is_free.all() else self.columns[:, is_free]
+
+    def _predictors(self, coefficients: Array) -> dict[str, Array]:
+        return {name: jet.value for name, jet in self.likelihood.predictors(coefficients).items()}
+
+    def _gram(self, columns: Array, factors: Array) -> Array:
+        return cross(columns, self.likelihood.row_weights * factors, columns)
+
+    @cached_property
+    def _constant_scale(self) -> float:
+        return log_determinant(self._gram(self._free_columns, ONE))[0]
+
+    def _log_scale(self, scale: Jet) -> tuple[float, Array | None]:
+        """log det(Z'Z), and a root of the inverse if it is not constant."""
+        if self.likelihood.family.has_mean_score:
+            return self._constant_scale, None
+        return log_determinant(self._gram(self._free_columns, scale.value))
+
+    def derivatives(self, coefficients: Array, directions: Array) -> tuple[float, Array]:
+        """The adjustment, and its slope along each column of `directions`."""
+        rows, gradient = self.likelihood, np.zeros(self.likelihood.size)
+        eta = self._predictors(coefficients)
+        information, scale = row_information(rows.family, eta, directions.size > 0)
+        volume, root = log_determinant(self._gram(self.columns, information.value) + self.precision)
+        unit, scale_root = self._log_scale(scale)
+        for sign, factors, columns, inverse in (
+            (-0.5, information, self.columns, root),
+            (0.5, scale, self._free_columns, scale_root),
+        ):
+            if inverse is not None:
+                whitened = times(columns, inverse)
+                leverage = np.einsum("ij,ij->i", whitened, whitened)
+                rows.accumulate(factors, sign * rows.row_weights * leverage, gradient, gradient)
+        return (unit - volume) / 2, gradient @ directions
+
+    def information(self, coefficients: Array) -> Array:
+        """In the coefficients of the `columns`."""
+        eta = self._predictors(coefficients)
+        weights = row_information(self.likelihood.family, eta, False)[0]
+        return self._gram(self.columns, weights.value) + self.precision

@@ -144,17 +144,18 @@ class MaximumLikelihood(Estimator):
             model._spec,
             restricted(plain, self.adjustment, point, first.flat.size > 0),
         )
-        objective, starts = coordinates.objective, [point.x]
+        objective = coordinates.objective
         assert isinstance(objective, RestrictedObjective)
         rows = informative_rows(model._likelihood(), first.params if first.flat.size else None)
         df = objective.residual_df(float(spec.design.frequencies[spec.design.active] @ rows))
-        if not first.converged or any(
-            not is_fixed_effect(spec.family, key) for key, _ in first.boundaries
-        ):
-            # Where the likelihood's maximum is at a boundary, no slope leads back from it.
-            starts.append(self.search(plain.objective, lambda o, x: maximize(o, x, 1)).point.x)
         optimizer = dataclasses.replace(settings, method="newton").optimizer_for(coordinates)
-        outcome = best_of([optimizer(objective, x) for x in starts])
+        outcome, escaped = optimizer(objective, point.x), (key for key, _ in first.boundaries)
+        if not (first.converged and all(is_fixed_effect(spec.family, key) for key in escaped)):
+            # Where the likelihood's maximum is at a boundary, no slope leads back from it.
+            inside = self.search(plain.objective, lambda o, x: maximize(o, x, 1)).point.x
+            near = maximize(objective, inside, tol=1e-3).point
+            if not (outcome.converged and near.value < outcome.point.value):
+                outcome = best_of([outcome, optimizer(objective, near.x)])
         estimate = conclude(coordinates, spec.layout, outcome)
         if not estimate.converged and outcome.iterations != settings.maxiter:
             thorough = dataclasses.replace(objective, thorough=True)

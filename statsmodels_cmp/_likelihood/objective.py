@@ -168,6 +168,8 @@ def orthonormalize(likelihood: Likelihood, design: Design, layout: Layout) -> Co
 
 def constrain(free: Coordinates, matrix: Array, values: Array) -> Coordinates:
     """Confine the coordinates to matrix @ params = values."""
+    if not len(matrix):
+        return free
     rows, values = matrix @ free.to_params, values - matrix @ free.base
     norms = np.linalg.norm(rows, axis=1)
     norms[norms == 0] = 1.0

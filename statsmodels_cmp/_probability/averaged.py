@@ -53,7 +53,8 @@ class BetaAverage(Distribution):
         return size * expit(odds), size * expit(-odds)
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
-        size = np.broadcast(lower, upper, self.mean()).size
+        fields = (jet.value for jet in self._jets().values())
+        size = np.broadcast(lower, upper, self.mean(), *fields).size
         first = np.broadcast_to(lower, size)
         last = first if lower is upper else np.broadcast_to(upper, size)
 
@@ -227,7 +228,8 @@ class RangedBinomial(BetaAverage):
         if lower is not upper:
             return super().log_prob(lower, upper)
         valid = (lower >= 0) & (lower <= self.trials) & (lower == np.floor(lower))
-        counts = np.broadcast_arrays(np.where(valid, lower, 0.0), self.mean())[0]
+        fields = (jet.value for jet in self._jets().values())
+        counts = np.broadcast_arrays(np.where(valid, lower, 0.0), self.mean(), *fields)[0]
         kernel = self.log_average(
             lambda distribution, rows: distribution.log_kernel(counts[rows]), counts.size
         )

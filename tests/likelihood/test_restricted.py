@@ -239,6 +239,7 @@ def test_it_leaves_a_boundary_at_which_the_likelihood_ends():
 def test_without_a_dispersion_it_is_the_plain_fit():
     model = smc.mcmp1("breaks ~ tension", BREAKS, nu=1)
     assert_allclose(model.fit(reml=True).pvalues, model.fit().pvalues)
+    assert_allclose(model.fit(reml=True).profile_conf_int(), model.fit().profile_conf_int())
 
 
 def test_a_constraint_gives_the_smaller_models_fit():

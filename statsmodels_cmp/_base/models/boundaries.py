@@ -14,9 +14,8 @@ AT_AN_END = (
 
 def causes(spec: Specification, parametrisation: Parametrisation, estimate: Estimate) -> list[str]:
     found, slots = set(estimate.boundaries), spec.layout.slots
-    at_end = {
-        (key, side) for key, side in found if parametrisation.has_ends(slots[key].positions[0])
-    }
+    ranged = [key for key, slot in slots.items() if parametrisation.has_ends(slot.positions[0])]
+    at_end = {(key, side) for key, side in found if key in ranged}
     return spec.family.boundary_causes(found - at_end) + [AT_AN_END] * bool(at_end)
 
 

@@ -3,6 +3,7 @@
 Usage: python benchmarks/mixture_simulation.py [replicates]
 """
 
+import itertools
 import sys
 import warnings
 
@@ -30,7 +31,7 @@ PRINTED = {
 PRINTED_REGRESSION = {"c1_const": 0.0508, "c1_x1": 0.0051, "c2_const": 0.0187, "c2_x1": 0.0022}
 
 
-def replicate(exog: np.ndarray, truth: np.ndarray, seed: int) -> np.ndarray:
+def replicate(exog: np.ndarray, truth: np.ndarray, prior: float | None, seed: int) -> np.ndarray:
     """The default fit's estimates, whether each 95% interval covers (NaN at a boundary), and
     the estimates of a fit started at the truth, as the dissertation's nearly were."""
     rng = np.random.default_rng([len(exog), seed])
@@ -38,14 +39,14 @@ def replicate(exog: np.ndarray, truth: np.ndarray, seed: int) -> np.ndarray:
     y = mcmp1.rvs(np.exp((own[:, :-1] * exog).sum(axis=1)), np.exp(own[:, -1]), random_state=rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        local = FiniteMixture(y, exog).fit(truth)
-        results = local.model.fit()
+        local = FiniteMixture(y, exog).fit(truth, nu_prior_sd=prior)
+        results = local.model.fit(nu_prior_sd=prior)
     covers = np.abs(results.params - truth) < 1.959964 * results.bse
     return np.array([results.params, np.where(np.isnan(results.bse), np.nan, covers), local.params])
 
 
-def study(exog: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    tasks = (joblib.delayed(replicate)(exog, truth, seed) for seed in range(REPLICATES))
+def study(exog: np.ndarray, truth: np.ndarray, prior: float | None = None) -> np.ndarray:
+    tasks = (joblib.delayed(replicate)(exog, truth, prior, seed) for seed in range(REPLICATES))
     return np.stack(joblib.Parallel(-1)(tasks), axis=1)
 
 
@@ -56,9 +57,9 @@ def natural(params: np.ndarray) -> np.ndarray:
 
 def distributions() -> None:
     print(f"Table 2.1: {REPLICATES} default fits each. RMSEs of nu cap it at {NU_CAP}, as printed.")
-    for (high, n), printed in PRINTED.items():
+    for ((high, n), printed), prior in itertools.product(PRINTED.items(), (None, 1.0)):
         truth = np.log([1, 0.6, high, 1.5, 0.7 / 0.3])
-        params, covers, local = study(np.ones((n, 1)), truth)
+        params, covers, local = study(np.ones((n, 1)), truth, prior)
         rows = {
             "RMSE": np.sqrt(np.mean((natural(params) - natural(truth)) ** 2, axis=0)),
             "from the truth": np.sqrt(np.mean((natural(local) - natural(truth)) ** 2, axis=0)),
@@ -67,7 +68,7 @@ def distributions() -> None:
             "at a boundary": np.isnan(covers).mean(axis=0)[[4, 0, 2, 1, 3]],
         }
         table = pd.DataFrame(rows, ["pi1", "mu1", "mu2", "nu1", "nu2"]).T
-        print(f"\nmu = (1, {high}), n = {n}\n{table.round(3)}", flush=True)
+        print(f"\nmu = (1, {high}), n = {n}, nu_prior_sd = {prior}\n{table.round(3)}", flush=True)
 
 
 def regression() -> None:

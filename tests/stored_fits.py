@@ -23,6 +23,10 @@ FITS = {
     **{case.name: lambda case=case: case.fit(FRAME) for case in CASES if case.name in KINDS},
     "transforms": lambda: smc.mcmp1("y ~ bs(x, 4) + center(np.log(years)) + g", FRAME).fit(),
     "glm": lambda: smc.glm("zeros ~ x", FRAME, family=HURDLE).fit(),
+    "mixed-restricted": lambda: smc.mixed("clustered ~ x", FRAME, groups="clinic").fit(
+        reml=True, nu_prior_sd=1
+    ),
+    "point-mass": lambda: smc.mixture("zeros ~ x", FRAME, family=["zero", "poisson"]).fit(),
     "binomial": lambda: smc.binomial("y + capped ~ x", FRAME).fit(),
     "copula": lambda: CopulaCMP.from_formula("y + clustered ~ x", FRAME).fit(),
     "cure": lambda: CureRate.from_formula("time ~ g", FRAME, "died", nu=2).fit(),

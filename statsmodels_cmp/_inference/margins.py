@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -51,10 +51,19 @@ class Variable:
         return dataclasses.replace(design, blocks=blocks)
 
 
-def find_variables(model: Predicting, design: Design) -> list[Variable]:
+class Outcome(NamedTuple):
+    """What the effects are on: its function on a design, and the predictors that move it."""
+
+    quantity: Callable[[Design], delta.Quantity]
+    predictors: tuple[str, ...]
+
+
+def find_variables(
+    model: Predicting, design: Design, predictors: tuple[str, ...]
+) -> list[Variable]:
     """The covariates that can move the mean. Equal columns of two blocks are one covariate."""
     found: list[Variable] = []
-    keys = dict.fromkeys(model._spec.layout.slots[name].block for name in model._mean_predictors)
+    keys = dict.fromkeys(model._spec.layout.slots[name].block for name in predictors)
     for key in keys:
         block = design.blocks[key]
         for j, (name, values) in enumerate(zip(block.columns, block.dense(1).T, strict=True)):
@@ -119,12 +128,14 @@ def _at_values(design: Design, variables: list[Variable], atexog: Any) -> Design
 class _Effects:
     """Row-wise effects on `design`, and the gradients of their averages."""
 
-    def __init__(self, results: RegressionResults, design: Design, method: str) -> None:
+    def __init__(
+        self, results: RegressionResults, design: Design, method: str, outcome: Outcome
+    ) -> None:
         model = results.model
         self.layout, self.params, self.design = model._spec.layout, results.params, design
-        self.names, self.per_log_x = model._mean_predictors, method.endswith("ex")
+        self.names, self.per_log_x = outcome.predictors, method.endswith("ex")
         self.shares = design.shares
-        mean = model._quantity(design, "mean")
+        mean = outcome.quantity(design)
         self.outcome = (lambda eta: np.log(mean(eta))) if method.startswith("ey") else mean
         self.eta = self.layout.predictors(design, self.params)
         self.steps = delta.natural_steps(
@@ -196,6 +207,8 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
         The covariates, the main block's first.
     """
 
+    _outcome: Outcome | None = None  # by default the mean
+
     def get_margeff(
         self,
         at: str = "overall",
@@ -216,14 +229,18 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
             if at == "all"
             else model._spec.design.take(model._spec.design.active)
         )
-        variables = find_variables(model, design)
+        mean = Outcome(functools.partial(model._quantity, which="mean"), model._mean_predictors)
+        outcome = self._outcome or mean
+        variables = find_variables(model, design, outcome.predictors)
         if not variables:
-            raise ValueError("the mean of this model depends on no covariate")
+            raise ValueError(
+                f"{'the mean of this model' if outcome is mean else 'this'} depends on no covariate"
+            )
         if atexog is not None:
             design = _at_values(design, variables, atexog)
         if at not in ("overall", "all"):
             design = one_typical_row(design, at)
-        effects, found = _Effects(results, design, method), []
+        effects, found = _Effects(results, design, method, outcome), []
         with np.errstate(divide="ignore", invalid="ignore"):
             for variable in variables:
                 values = variable.read(design)

@@ -6,8 +6,6 @@ too small by the factor (n - p) / n. `benchmarks/levels.py` sets them beside sim
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri, fdtrc, lambertw
 
@@ -16,6 +14,7 @@ from .._likelihood.estimate import Estimate
 from .._likelihood.fixed_effects import counted_rows, dispersion_parameters
 from .._likelihood.specification import Specification
 from .._typing import Array
+from .advice import Advice
 
 DOUBLED, NOTICEABLE = 0.095, 0.065  # sizes of a 5% test: for a warning, and for a note
 FALSE_UNDERDISPERSION = 0.25  # that test's size grows with p^2 / n, so it warns later
@@ -24,13 +23,6 @@ FALSE_UNDERDISPERSION = 0.25  # that test's size grows with p^2 / n, so it warns
 FEWEST_LARGE_COUNTS = 15
 LOW_SHARE = 0.3  # of such counts; a Poisson with mean 1 has 0.26
 SMALL_ERROR = 0.3  # of log nu
-
-
-class Advice(NamedTuple):
-    """Each warning is a note as well."""
-
-    warnings: list[str]
-    notes: list[str]
 
 
 def size_of_term_test(n: float, p: float, df: int = 1) -> float:
@@ -69,9 +61,7 @@ def advice(
         )
     if nu_slots(spec) and "trials" not in spec.family.known:
         _add_low_counts(found, spec, estimate, criterion, frequencies)
-    return Advice(
-        found.warnings, [text[0].upper() + text[1:] for text in (*found.warnings, *found.notes)]
-    )
+    return found
 
 
 def _add_bias(found: Advice, spec: Specification, estimate: Estimate, n: float) -> None:

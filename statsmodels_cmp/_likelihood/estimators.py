@@ -109,6 +109,13 @@ class MaximumLikelihood(Estimator):
                 return self._restricted(model, coordinates, estimate, point, settings)
         return estimate
 
+    @staticmethod
+    def is_enough(estimate: Estimate, outcome: Outcome, settings: Settings) -> bool:
+        """Of a run from the user's start, which can stall, or end on a plateau that looks like a
+        boundary."""
+        is_trusted = estimate.converged and (settings.trusts_start or not estimate.boundaries)
+        return is_trusted or outcome.iterations == settings.maxiter
+
     def _maximum(
         self, layout: Layout, coordinates: Coordinates, start: Array | None, settings: Settings
     ) -> tuple[Estimate, Point]:
@@ -117,9 +124,7 @@ class MaximumLikelihood(Estimator):
         if start is not None:
             outcomes.append(optimizer(objective, coordinates.x(start)))
             estimate = conclude(coordinates, layout, outcomes[0])
-            # A poor start can stall, or strand the fit on a plateau that looks like a boundary.
-            spent = outcomes[0].iterations == settings.maxiter
-            if spent or (estimate.converged and (settings.trusts_start or not estimate.boundaries)):
+            if self.is_enough(estimate, outcomes[0], settings):
                 return estimate, outcomes[0].point
         outcomes.insert(0, self.search(objective, optimizer))
         best = best_of(outcomes)

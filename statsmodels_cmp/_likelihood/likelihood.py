@@ -81,7 +81,7 @@ class Likelihood:
         ends = np.cumsum([term.width for term in self.terms.values()]).tolist()
         return dict(zip(self.terms, map(slice, [0, *ends], ends), strict=False))
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(term.width for term in self.terms.values())
 

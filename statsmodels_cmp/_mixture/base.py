@@ -16,19 +16,21 @@ from .._base.results.covariance import CovarianceOptions
 from .._design.design import Design
 from .._likelihood.criterion import LIKELIHOOD, Criterion
 from .._likelihood.estimators import Estimator
+from .._likelihood.maxima import Effort
 from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
 from .._typing import Array, Seed
 from .._util import check_integer, fixed_entropy
 from . import search
 from .family import label, predictor
-from .selection import selection_table
+from .selection import selection_table, singular_bic
 
 
 class MixtureModel(CountModel[Results]):
     """A model whose family has a length and `log_weights`, and whose distribution is a mixture."""
 
     _family: Any
+    _nests_smaller = False  # whether fewer components are a special case
     _search_class: type[search.Search]
 
     def _variant(self, count: int, family: Any) -> Any:
@@ -49,6 +51,13 @@ class MixtureModel(CountModel[Results]):
             return np.exp(table[:, chosen])
 
         return weights
+
+    def _component_quantity(self, k: int, which: str, design: Design) -> quantities.Quantity:
+        return self._quantity(design, which, component=k + 1)  # type: ignore[call-arg]
+
+    def _predictors_of(self, k: int, which: str) -> tuple[str, ...]:
+        """Those on which component k's mean, or its weight, depends."""
+        return self._mean_predictors if which == "mean" else ()
 
     def _constant_odds(self) -> list[int]:
         """The positions of the weights' log odds, if they have no covariates."""
@@ -96,7 +105,7 @@ class MixtureModel(CountModel[Results]):
         if n_starts is not None:
             check_integer("n_starts", n_starts)
         entropy = fixed_entropy(rng)
-        return self._search_class(n_starts, entropy, n_jobs, progress)
+        return self._search_class(Effort(n_starts, entropy, n_jobs, progress))
 
     @property
     def _estimator(self) -> Estimator:
@@ -122,12 +131,14 @@ class MixtureModel(CountModel[Results]):
         Parameters
         ----------
         start_params : array_like, optional
-            Optimise from here alone, with no search.
+            Optimise from here alone, with no search. See also `FiniteMixture.start_from`.
         method, maxiter, full_output, disp, callback, **kwargs
             As in `MCMP1Regression.fit`, which also lists the covariance options.
         n_starts : int, optional
-            By default, 10 short EM runs for each component of a finite mixture, and two starts
-            for each of a Mixture Link and two more. Simpler fits serve as further starts.
+            The fresh starts. By default there are 6 for each component of a finite mixture, or 2
+            for each of a Mixture Link and 2 more; and up to three times as many until the best
+            maximum has been reached more than once. Simpler fits, and moves from the best maxima,
+            give further starts.
         rng : int or Generator, optional
             Draws other starts. Without it the fit is the same every time.
         n_jobs : int, optional
@@ -143,6 +154,9 @@ class MixtureModel(CountModel[Results]):
         -----
         BoundaryWarning
             If a component is empty, coincides with another, is spurious or is at a boundary.
+        ConvergenceWarning
+            If only one start reached the maximum, a much higher one was set aside, or a narrow
+            component may be there by chance.
         """
         model = self._fitted_by(Criterion.taken_from(kwargs))
         settings, covariance, warn = model._fit_options(method, maxiter, callback, kwargs)
@@ -175,8 +189,8 @@ class MixtureModel(CountModel[Results]):
         -------
         DataFrame
             Indexed by family and number of components, with ``llf``, ``n_params``, ``aic``,
-            ``bic``, ``icl``, ``converged``, a ``note`` in place of each fit's warnings, and the
-            fit itself in ``results``.
+            ``bic``, ``icl``, a finite mixture's singular BIC as ``sbic``, ``converged``, a ``note``
+            in place of each fit's warnings, and the fit itself in ``results``.
         """
         if family is None and isinstance(self._options["family"], tuple):
             raise ValueError("this model mixes families; name the families to try with family=")
@@ -190,8 +204,22 @@ class MixtureModel(CountModel[Results]):
         }
         plan, fits = self._search(n_starts, rng, n_jobs, progress), {}
         for key, model in models.items():
-            results = model._results(
-                model._estimate(estimator=plan), Settings(), CovarianceOptions(model)
-            )
+            estimate, covariance = model._estimate(estimator=plan), CovarianceOptions(model)
+            notes = model._advice(estimate, covariance).summary_lines()
+            results = model._results(estimate, Settings(), covariance, notes=notes)
             fits[key] = self._wrapper_class(results)
-        return selection_table(fits)
+        table = selection_table(fits)
+        if self._nests_smaller:
+            ratings = (self._singular_bic(model, plan) for model in models.values())
+            table.insert(table.columns.get_loc("icl") + 1, "sbic", list(ratings))
+        return table
+
+    def _singular_bic(self, model: MixtureModel[Results], plan: search.Search) -> float:
+        family, llfs, sizes = model._options["family"], [], []
+        for count in range(1, len(model._family) + 1):
+            smaller = model._variant(count, family)
+            llfs.append(plan.run(smaller, Settings()).found.chosen.llf)
+            sizes.append(smaller.nparams)
+        return float(
+            singular_bic(np.array(llfs), np.array(sizes), self._design.total_frequency)[-1]
+        )

@@ -2,39 +2,31 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import gammaln, xlogy
 
-from .._probability import CMP
+from .._likelihood.maxima import Faults
+from .._likelihood.objective import Objective
+from .._numeric.newton import maximize
 from .._typing import Array
 from .family import predictor
 from .likelihood import MixtureLikelihood
 
-NARROW_NU = 10.0  # a tenth of Poisson's variance
-FEW_POINTS = 10  # for each of a component's parameters
-LIMIT_VARIANCE = 0.3  # a distribution on two neighbouring counts has at most 0.25
 EMPTY = 0.1  # expected observations
-
-
-@dataclasses.dataclass(frozen=True)
-class Faults:
-    spurious: list[int]
-    empty: list[int]
-    coincident: list[tuple[int, int]]
+NARROW, LINE = 1 / 3, 0.7  # degrees of `narrowness`: to need evidence, and to be set aside without
 
 
 def find_faults(likelihood: MixtureLikelihood, coefficients: Array) -> Faults:
     tallies = np.sum([_tally(block, coefficients) for block in likelihood.blocks()], axis=0)
     unit = min(likelihood.unit, 1.0)  # a row is one point, however little it weighs
     tallies, total = tallies / unit, likelihood.row_weights.sum() / unit
-    sizes, gaps = tallies[:, 0], tallies[:, 4:]
+    sizes, gaps = tallies[:, 0], tallies[:, 1:]
     present = [k for k, size in enumerate(sizes) if size >= min(EMPTY, 1e-3 * total)]
     return Faults(
-        spurious=[k for k in present if _threads_points(likelihood, k, total, *tallies[k, :4])],
         empty=[k for k in range(len(sizes)) if k not in present],
         coincident=[
             (j, k) for j, k in itertools.combinations(present, 2) if gaps[j, k] < 1e-3 * total
@@ -43,35 +35,74 @@ def find_faults(likelihood: MixtureLikelihood, coefficients: Array) -> Faults:
 
 
 def _tally(block: MixtureLikelihood, coefficients: Array) -> Array:
-    """For each component, its observations: in all, above 1, where nu is narrow, and where it is
-    at its limit. Then the summed distance of its log pmf from each component's."""
-    members, weights, rows = block.membership(coefficients), block.row_weights, []
-    for k, share in enumerate(block.by_row(members.posterior) * weights):
-        distribution = block.family.component(k, block.predictors(coefficients)).core()
-        narrow = at_limit = np.zeros(1, dtype=bool)
-        if isinstance(distribution, CMP) and (narrow := distribution.nu > NARROW_NU).any():
-            at_limit = distribution.moments().var < LIMIT_VARIANCE
-        rows.append([(share * which).sum() for which in (1, block.lower > 1, narrow, at_limit)])
-        rows[-1] += [
-            (weights * np.abs(members.rows[k].value - j.value)).sum() for j in members.rows
-        ]
-    return np.array(rows)
+    """For each component: its observations, and the summed distance of its log pmf from each
+    component's."""
+    members, weights = block.membership(coefficients), block.row_weights
+    sizes = block.by_row(members.posterior) @ weights
+    logs = [np.maximum(jet.value, -1e100) for jet in members.rows]
+    gaps = [[weights @ np.abs(a - b) for a in logs] for b in logs]
+    return np.column_stack([sizes, gaps])
 
 
-def _threads_points(likelihood: MixtureLikelihood, k: int, total: float, *tally: float) -> bool:
-    """Whether component k is a narrow line drawn through points that happen to lie on one.
+def narrowness(likelihood: MixtureLikelihood, coefficients: Array) -> dict[int, float]:
+    """How much of a geometric distribution's surprise at its own counts each component spares.
 
-    That takes a mean which moves with the rows. A point mass without covariates, or a component
-    of zeros and ones, is a proper boundary fit.
+    It is 0 for the widest CMP, and near 1 for a line through some points. Only a component that
+    can be such a line is listed: its nu is free, and its mean moves with the rows.
     """
-    size, above_one, narrow, at_limit = tally
-    terms = {block: likelihood.terms[name] for block, name in likelihood.family.own(k).items()}
-    moves = any(part is not None for part in terms["main"])
-    if "nu" not in terms or not moves or above_one < 0.5 or narrow < 0.5 * size:
-        return False
-    few = FEW_POINTS * sum(term.width for term in terms.values())
-    # Among many rows a chance line can gather more points, but only as a sliver at nu's limit.
-    return len(likelihood.family) > 1 and (size < few or 0.9 * size < at_limit < 0.1 * total)
+    family, terms = likelihood.family, likelihood.terms
+    free = [
+        k
+        for k in range(len(family))
+        if "nu" in (own := family.own(k)) and any(part is not None for part in terms[own["main"]])
+    ]
+    if not free or len(family) == 1 or family.known:
+        return {}
+    surprises = np.zeros((len(free), 3))
+    for block in likelihood.blocks():
+        members, eta = block.membership(coefficients), block.predictors(coefficients)
+        shares = block.by_row(members.posterior) * block.row_weights
+        for row, k in zip(surprises, free, strict=True):
+            mean, held = family.component(k, eta).mean(), shares[k] > 1e-9
+            widest = (block.lower + 1) * np.log1p(mean) - xlogy(block.lower, mean)
+            row += (
+                shares[k, held]
+                @ np.column_stack([-members.rows[k].value, widest, np.ones(held.size)])[held]
+            )
+    unit = min(likelihood.unit, 1.0)
+    # The constant keeps a component of zeros, which surprises no one, from counting as narrow.
+    return {
+        k: float((widest - own) / (widest + 2 * unit))
+        for k, (own, widest, size) in zip(free, surprises, strict=True)
+        if size > EMPTY * unit
+    }
+
+
+def chance_gain(likelihood: MixtureLikelihood, k: int) -> float:
+    """The most that a line can be expected to add to the log-likelihood by chance.
+
+    It is the log of the number of ways to choose its points and its size.
+    """
+    n = max(likelihood.row_weights.sum() / likelihood.unit, 2.0)
+    p = min(likelihood.terms[predictor(k, "main")].width, n / 2)
+    return float(gammaln(n + 1) - gammaln(p + 1) - gammaln(n - p + 1) + np.log(n))
+
+
+def lines(likelihood: MixtureLikelihood, coefficients: Array) -> dict[int, float]:
+    degrees = narrowness(likelihood, coefficients)
+    return {k: chance_gain(likelihood, k) for k, degree in degrees.items() if degree > LINE}
+
+
+def doubtful(likelihood: MixtureLikelihood, coefficients: Array) -> list[int]:
+    """The narrow components whose removal would cost less than chance could gain."""
+    found, value = [], likelihood.value(coefficients)
+    for k, degree in narrowness(likelihood, coefficients).items():
+        if degree > NARROW and len(likelihood.family.main_predictors) > 1:
+            rest, start = likelihood.without(k, coefficients)
+            needed = (1 if degree > LINE else degree) * chance_gain(likelihood, k) * likelihood.unit
+            if value - maximize(Objective(rest), start, 30, 0.05).point.value < needed:
+                found.append(k)
+    return found
 
 
 def reordered(likelihood: MixtureLikelihood, coefficients: Array, order: Sequence[int]) -> Array:
@@ -87,7 +118,7 @@ def reordered(likelihood: MixtureLikelihood, coefficients: Array, order: Sequenc
 
 def _assignment(likelihood: MixtureLikelihood, costs: Array) -> list[int]:
     """The cheapest order in which only components of one family trade places."""
-    parts = likelihood.family.components
+    parts = likelihood.family.kinds
     allowed = np.array([[a == b for b in parts] for a in parts])
     return linear_sum_assignment(np.where(allowed, costs, np.inf))[1].tolist()
 

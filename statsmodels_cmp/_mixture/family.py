@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from typing import TypeVar
 
 from .._numeric.jet import Jet, log_softmax
 from .._probability import Distribution, Mixture
@@ -12,31 +14,73 @@ from ..families._base import CountFamily, Family, Predictors
 from ..families._predictors import LOG_ODDS, Predictor
 from ..families._predictors import owner_label as label
 
+Value = TypeVar("Value")
 
+
+@cache
 def predictor(k: int, block: str) -> str:
     return f"{label(k)}_{block}"
 
 
 @dataclasses.dataclass(frozen=True)
 class MixtureFamily(Family):
-    """Component k reads "ck_main" and "ck_nu". Its log odds against the first is "ck_mix"."""
+    """Component k reads "ck_main" and "ck_nu". Its log odds against the first is "ck_mix".
+
+    `blocks` names each component's main covariates, if they are not all the main block's.
+    """
 
     components: tuple[Family, ...]
+    blocks: tuple[str, ...] = ()
+
+    @property
+    def kinds(self) -> list[tuple[Family, str]]:
+        """Components of one kind can trade places."""
+        return list(zip(self.components, self.blocks or ["main"] * len(self), strict=True))
+
+    @cached_property
+    def first(self) -> int:
+        """The first component that is a regression."""
+        return next(k for k, part in enumerate(self.components) if part.predictors)
+
+    def select(self, places: Sequence[int]) -> MixtureFamily:
+        blocks = tuple(self.blocks[k] for k in places) if self.blocks else ()
+        return MixtureFamily(tuple(self.components[k] for k in places), blocks)
+
+    @property
+    def main_link(self) -> str:
+        return self.components[self.first].main_link
+
+    @cached_property
+    def known(self) -> tuple[str, ...]:
+        return self.components[self.first].known
+
+    @property
+    def form(self) -> str:
+        return self.components[self.first].form
+
+    @property
+    def nu_predictor(self) -> Predictor:
+        return self.components[self.first].nu_predictor
 
     def __len__(self) -> int:
         return len(self.components)
 
     def own(self, k: int) -> dict[str, str]:
         """The predictors of component k, by the names that its own family uses."""
-        return {block: predictor(k, block) for block in self.components[k].predictors}
+        return self._own[k]
 
-    @property
+    @cached_property
+    def _own(self) -> list[dict[str, str]]:
+        pairs = enumerate(self.components)
+        return [{block: predictor(k, block) for block in part.predictors} for k, part in pairs]
+
+    @cached_property
     def odds(self) -> tuple[str, ...]:
         return tuple(predictor(k, "mix") for k in range(1, len(self)))
 
     @property
     def main_predictors(self) -> tuple[str, ...]:
-        return tuple(predictor(k, "main") for k in range(len(self)))
+        return tuple(predictor(k, "main") for k in range(len(self)) if self.own(k))
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -47,7 +91,9 @@ class MixtureFamily(Family):
         for k, part in enumerate(self.components):
             for own, name in self.own(k).items():
                 if key == name:
-                    return part.declare(own).owned_by(label(k))
+                    declared, block = part.declare(own).owned_by(label(k)), self.kinds[k][1]
+                    moved = dataclasses.replace(declared, block=block, offset_block="main")
+                    return moved if own == "main" else declared
         k = [predictor(k, "mix") for k in range(len(self))].index(key)
         return Predictor("mix", "mix_", LOG_ODDS, role="weight").owned_by(label(k))
 
@@ -76,19 +122,23 @@ class MixtureFamily(Family):
 
     @property
     def core(self) -> CountFamily:
-        return self.components[0].core
+        return self.components[self.first].core
 
     @property
     def cores(self) -> tuple[CountFamily, ...]:
-        return tuple(part.core for part in self.components)
+        return tuple(core for part in self.components for core in part.cores)
 
     def with_core(self, core: CountFamily) -> Family:
-        return MixtureFamily(tuple(part.with_core(core) for part in self.components))
+        parts = (part.with_core(core) if part.cores else part for part in self.components)
+        return MixtureFamily(tuple(parts), self.blocks)
 
     def component(self, k: int, eta: Predictors) -> Distribution:
-        return self.components[k].distribution(
-            {block: eta[name] for block, name in self.own(k).items()}
-        )
+        return self.components[k].distribution(self.own_values(k, eta))
+
+    def own_values(self, k: int, eta: Mapping[str, Value]) -> dict[str, Value]:
+        """What component k reads, by the names that its own family uses."""
+        known = {name: eta[name] for name in self.known}
+        return known | {block: eta[name] for block, name in self.own(k).items()}
 
     def log_weights(self, eta: Predictors) -> tuple[Jet, ...]:
         return log_softmax([eta[name] for name in self.odds])

@@ -2,44 +2,37 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .._likelihood.estimate import Estimate, conclude
 from .._likelihood.estimators import Estimable
+from .._likelihood.maxima import Found, Landscape, Solution, Start, search
 from .._likelihood.objective import Objective
 from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.search import MultiStart
 from .._numeric.newton import Outcome, maximize
-from .._numeric.parallel import run_all
+from .._regression.binomial import binomial_starts
 from .._typing import Array
 from . import components, starts
 from .likelihood import MixtureLikelihood
-from .search import Found, Plan, Search, Solution
+from .search import Search, Searched
 
 if TYPE_CHECKING:
     from .._base.results.core import FitResults
     from .base import MixtureModel
     from .model import FiniteMixture
 
-EM_STEPS = 5
-FINISH_ALL_BELOW = 1000  # rows; with more, a short run already tells good starts from bad
-EXPLORED_ROWS = 10_000  # short runs use a sample of this size where the data are much larger
+EM_STEPS = 2
+EXPLORED_ROWS = 2000, 10_000  # rough runs use a quarter of the rows, if that is within these
 
 
 def mixture_of(objective: Objective) -> MixtureLikelihood:
     assert isinstance(objective.likelihood, MixtureLikelihood)
     return objective.likelihood
-
-
-def _short_run(
-    objective: Objective, starter: starts.Starter, task: tuple[int, Any]
-) -> tuple[float, Array]:
-    em = objective.on(starter.likelihood.replace(complete=True))
-    point = maximize(em, objective.nearest(starter.start(*task)), EM_STEPS, 1e-3).point
-    return point.value if point.is_finite else -np.inf, point.x
 
 
 def finish(
@@ -50,12 +43,71 @@ def finish(
 ) -> Solution:
     outcome, likelihood = optimizer(objective, start), mixture_of(objective)
     if not outcome.point.is_finite:
-        return Solution(outcome, components.Faults([], [], []))
+        return Solution(outcome)
     found = objective.coefficients(outcome.point.x)
     ordered = components.ascending(likelihood, found) if reorder else found
     if np.any(ordered != found):
         outcome.point = objective.point(objective.nearest(ordered))
-    return Solution(outcome, components.find_faults(likelihood, ordered))
+    faults = components.find_faults(likelihood, ordered)
+    return Solution(outcome, faults, components.lines(likelihood, ordered))
+
+
+@dataclasses.dataclass
+class MixtureLandscape(Landscape):
+    optimizer: Optimizer
+    starter: starts.Starter
+
+    @property
+    def usual_starts(self) -> int:
+        return 6 * len(self.starter.likelihood.family)
+
+    @property
+    def variants(self) -> int:
+        kinds = self.starter.likelihood.family.kinds
+        return min(len({kind for kind in kinds if kind[0].predictors}), 3)
+
+    def start(self, number: int, rng: np.random.Generator, variant: int) -> Array:
+        return self.objective.nearest(self.starter.start(number, rng, variant))
+
+    def moves(self, x: Array, rng: np.random.Generator) -> list[Start]:
+        coefficients = self.objective.coefficients(x)
+        fit = starts.sharing(self.starter.likelihood, coefficients)
+        seeds = enumerate(
+            rng.integers(2**63, size=4 * len(fit.posterior) + len(self.starter.levels))
+        )
+        return [functools.partial(self._move, coefficients, fit, *numbered) for numbered in seeds]
+
+    def _move(self, coefficients: Array, fit: starts.Sharing, number: int, seed: int) -> Array:
+        rng, k = np.random.default_rng(seed), number - 3 * len(fit.posterior)
+        if k < 0:
+            start = self.starter.move(fit, number, rng)
+        elif k < len(fit.posterior):
+            start = self.starter.sharpened(coefficients, fit, k, rng)
+        else:
+            start = self.starter.crossed(fit, k - len(fit.posterior), rng)
+        return self.prepared(self.objective.nearest(start))
+
+    def prepared(self, x: Array) -> Array:
+        """After a few steps of EM."""
+        complete = self.explored.on(self.starter.likelihood.replace(complete=True))
+        return maximize(complete, x, EM_STEPS, 1e-3).point.x
+
+    def finished(self, x: Array) -> Solution:
+        return finish(self.objective, self.optimizer, x)
+
+    def lines(self, x: Array) -> dict[int, float]:
+        return components.lines(self.starter.likelihood, self.objective.coefficients(x))
+
+
+def _explored_rows(likelihood: MixtureLikelihood) -> Array | None:
+    least, most = EXPLORED_ROWS
+    if (wanted := min(likelihood.n_rows // 4, most)) < least:
+        return None
+    units = likelihood.unit_weights.size
+    size = max(units * wanted // likelihood.n_rows, min(units, 200))
+    chosen = np.zeros(units, dtype=bool)
+    chosen[np.random.default_rng(0).choice(units, size, replace=False)] = True
+    return np.flatnonzero(likelihood.by_row(chosen))
 
 
 class FiniteSearch(Search):
@@ -63,23 +115,62 @@ class FiniteSearch(Search):
 
     def single(self, objective: Objective, optimizer: Optimizer) -> Outcome:
         likelihood = mixture_of(objective)
-        return MultiStart()(objective.on(likelihood.alone(0, likelihood.weights)), optimizer)
+        from_starts = MultiStart(binomial_starts) if likelihood.known else MultiStart()
+        return from_starts(objective.on(likelihood.alone(0, likelihood.weights)), optimizer)
 
-    def plan(
-        self, model: MixtureModel[FitResults], objective: Objective, settings: Settings
-    ) -> Plan:
+    def several(
+        self,
+        model: MixtureModel[FitResults],
+        objective: Objective,
+        optimizer: Optimizer,
+        settings: Settings,
+    ) -> Found:
         model, likelihood = cast("FiniteMixture", model), mixture_of(objective)
-        nested = [starts.with_twin(likelihood, self.run(model._smaller(), settings).parts)]
-        if (poisson := model._poisson_version()) is not None:
-            nested.append(starts.from_poisson(likelihood, self.run(poisson, settings).parts))
-        firsts = [objective.nearest(start) for start in nested if start is not None]
-        floor = max((objective.value(x) for x in firsts), default=-np.inf)
-        ends = self._explore(model, objective, settings)
-        batch = len(ends) if likelihood.n_rows <= FINISH_ALL_BELOW else max(3, len(ends) // 6)
-        return Plan(firsts + ends[:batch], ends[batch:], batch, floor)
+        smaller = self.run(model._smaller(), settings)
+        nested, points = [smaller], [starts.with_another(likelihood, smaller.parts)]
+        if self.effort.is_thorough and (poisson := model._poisson_version()) is not None:
+            nested.append(self.run(poisson, settings))
+            points.append(starts.from_poisson(likelihood, nested[-1].parts))
+        for simpler in model._with_constants() if self.effort.is_thorough else ():
+            nested.append(self.run(simpler, settings))
+            points.append(starts.embedded(likelihood, nested[-1].parts))
+        rows = _explored_rows(likelihood)
+        explored = objective if rows is None else objective.on(likelihood.take(rows))
+        sample = mixture_of(explored)
 
-    def is_settled(self, found: Found, floor: float) -> bool:
-        return found.chosen.outcome.converged and not found.chosen.faults.spurious
+        def on_sample(fit: Searched) -> tuple[MixtureLikelihood, Array]:
+            # On this model's rows: with no weights' covariate, the simpler one may be a table.
+            simpler = mixture_of(fit.coordinates.objective)
+            # Without the point masses before it, a lone regression has moved to the first place.
+            alone = sample.family.own(sample.family.first).values()
+            names = list(alone if len(simpler.family) == 1 else simpler.terms)
+            terms = {
+                own: sample.terms[name] for own, name in zip(simpler.terms, names, strict=True)
+            }
+            return sample.replace(family=simpler.family, terms=terms), fit.coefficients
+
+        single = starts.sharing(*on_sample(self.run(model._smaller(1), settings)))
+        spikes = starts.underrated_counts(*on_sample(smaller))
+        starter = starts.Starter(
+            sample, single.residuals[0], starts.sharing(*on_sample(smaller)), spikes
+        )
+        return search(
+            MixtureLandscape(objective, explored, optimizer, starter),
+            self.effort,
+            [objective.nearest(point) for point in points],
+            [fit.found.chosen for fit in nested],
+        )
+
+    def judged(self, objective: Objective, found: Found) -> Found:
+        chosen = found.chosen
+        coefficients = objective.coefficients(chosen.outcome.point.x)
+        doubtful = components.doubtful(mixture_of(objective), coefficients)
+        # Without a search there is no other maximum beside which to judge a line.
+        spurious = chosen.faults.spurious or [k for k in doubtful if k in chosen.lines]
+        redundant = {*spurious, *chosen.faults.empty, *np.ravel(chosen.faults.coincident)}
+        doubtful = [k for k in doubtful if k not in redundant]
+        chosen.faults = dataclasses.replace(chosen.faults, spurious=spurious, doubtful=doubtful)
+        return found
 
     def refit(self, model: Estimable, start: Array) -> Estimate:
         """The components keep the labels of those that they resemble."""
@@ -91,31 +182,3 @@ class FiniteSearch(Search):
             matched = components.matched(mixture_of(objective), found, wanted)
             outcome.point = objective.point(objective.nearest(matched))
         return conclude(coordinates, model._spec.layout, outcome)
-
-    def _explore(
-        self, model: FiniteMixture, objective: Objective, settings: Settings
-    ) -> list[Array]:
-        """The ends of the short EM runs, best first."""
-        likelihood, count = mixture_of(objective), len(model._family)
-        rows: Any = slice(None)
-        if likelihood.n_rows > 2 * EXPLORED_ROWS:
-            units = likelihood.unit_weights.size
-            size = max(units * EXPLORED_ROWS // likelihood.n_rows, min(units, 200))
-            chosen = np.zeros(units, dtype=bool)
-            chosen[np.random.default_rng(0).choice(units, size, replace=False)] = True
-            rows = np.flatnonzero(likelihood.by_row(chosen))
-
-        def on_sample(found: Found) -> tuple[Array, Array]:
-            # On this model's rows: with no weights' covariate, the simpler one may be a table.
-            simpler, sample = mixture_of(found.coordinates.objective), likelihood.take(rows)
-            terms = {name: sample.terms[name] for name in simpler.terms}
-            sample = sample.replace(family=simpler.family, terms=terms)
-            posterior = sample.membership(found.coefficients).posterior
-            return posterior, starts.unit_residuals(sample, found.coefficients)
-
-        single, smaller = (on_sample(self.run(model._smaller(k), settings)) for k in (1, count - 1))
-        starter = starts.Starter(likelihood.take(rows), single[1][0], smaller)
-        seeds = np.random.SeedSequence([self.entropy, count]).spawn(self.n_starts or 10 * count)
-        short_run = functools.partial(_short_run, objective.on(starter.likelihood), starter)
-        runs = run_all(short_run, list(enumerate(seeds)), self.n_jobs, self.progress, "EM starts")
-        return [x for value, x in sorted(runs, key=lambda run: -run[0]) if value > -np.inf]

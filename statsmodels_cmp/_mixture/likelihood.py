@@ -13,7 +13,7 @@ import numpy as np
 from .._design import columns
 from .._design.design import Design
 from .._design.groups import Groups
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.likelihood import LEAST_BLOCK_ROWS, Likelihood
 from .._numeric.jet import Jet, normalised
 from .._numeric.linalg import cross
 from .._typing import Array, Rows
@@ -69,12 +69,39 @@ class MixtureLikelihood(Likelihood):
         return min(super().block_rows(), 16_000)  # it also holds every row's score
 
     def blocks(self) -> Iterator[MixtureLikelihood]:
-        return super().blocks() if self.groups is None else iter([self])
+        if self.units is None:
+            return super().blocks()
+        rows = self._group_rows
+        return iter([self]) if len(rows) == 1 else map(self.take, rows)
+
+    @cached_property
+    def _group_rows(self) -> list[Rows]:
+        assert self.units is not None
+        return list(self.units.blocks(max(self.block_rows(), LEAST_BLOCK_ROWS)))
 
     def alone(self, k: int, weights: Array | None) -> Likelihood:
         """The likelihood of component k, with these weights on the rows."""
         terms = {block: self.terms[name] for block, name in self.family.own(k).items()}
-        return Likelihood(self.family.components[k], terms, self.lower, self.upper, weights)
+        return Likelihood(
+            self.family.components[k], terms, self.lower, self.upper, weights, known=self.known
+        )
+
+    def without(self, k: int, coefficients: Array) -> tuple[MixtureLikelihood, Array]:
+        """The mixture of the other components, with these coefficients as a point of it."""
+        kept, parts = [j for j in range(len(self.family)) if j != k], self.split(coefficients)
+        family = self.family.select(kept)
+        terms, start = {}, {}
+        for place, j in enumerate(kept):
+            for block, name in family.own(place).items():
+                terms[name], start[name] = (
+                    self.terms[predictor(j, block)],
+                    parts[predictor(j, block)],
+                )
+        for name, j in zip(family.odds, kept[1:], strict=True):
+            terms[name] = self.terms[predictor(j, "mix")]
+            start[name] = parts[predictor(j, "mix")] - parts.get(predictor(kept[0], "mix"), 0.0)
+        rest = self.replace(family=family, terms=terms)
+        return rest, rest.join(start)
 
     def membership(self, coefficients: Array, derivatives: bool = False) -> Membership:
         eta = self.predictors(coefficients, derivatives)
@@ -114,18 +141,27 @@ class MixtureLikelihood(Likelihood):
         for jet, share in zip(members.rows, self.by_row(members.posterior), strict=True):
             self.accumulate(jet, share * self.row_weights, gradient, hessian)
         prior, weights = members.prior, self.unit_weights
-        for k in range(1, len(prior)):
-            matrix, at = self._mix_matrix, self.slices[predictor(k, "mix")]
+        if len(prior) == 1:
+            return
+        matrix, odds = self._mix_matrix, [self.slices[name] for name in self.family.odds]
+        if matrix is None:  # then each odds is one coefficient, and all units have one prior
+            shares, at = prior[:, 0], slice(odds[0].start, odds[-1].stop)
+            spread = -np.outer(shares, shares)
+            np.fill_diagonal(spread, 0.0)
+            np.fill_diagonal(spread, -spread.sum(axis=1))
+            gradient[at] += (members.posterior[1:] - prior[1:]) @ weights
+            hessian[at, at] -= weights.sum() * spread[1:, 1:]
+            return
+        for k, at in enumerate(odds, 1):
             gradient[at] += cross(matrix, weights * (members.posterior[k] - prior[k]), None)
-            for j in range(1, len(prior)):
+            for j, other in enumerate(odds, 1):
                 spread = prior[k] * (_others(prior, k) if j == k else -prior[j])
-                hessian[at, self.slices[predictor(j, "mix")]] -= cross(
-                    matrix, weights * spread, matrix
-                )
+                hessian[at, other] -= cross(matrix, weights * spread, matrix)
 
     def _component_scores(self, k: int, jet: Jet) -> tuple[Array, Array]:
         """The positions of component k's coefficients, and their scores by unit given k."""
-        positions, scores = [], []
+        size = self.unit_weights.size
+        positions, scores = [np.zeros(0, dtype=int)], [np.zeros((0, size))]
         for name, slope in jet.grad.items():
             matrix = self.terms[name].matrix
             positions.append(np.arange(self.size)[self.slices[name]])
@@ -133,7 +169,7 @@ class MixtureLikelihood(Likelihood):
         if k:
             matrix = self._mix_matrix
             positions.append(np.arange(self.size)[self.slices[predictor(k, "mix")]])
-            scores.append(np.ones_like(scores[0][:1]) if matrix is None else matrix.T)
+            scores.append(np.ones((1, size)) if matrix is None else matrix.T)
         return np.concatenate(positions), np.concatenate(scores).T
 
     def _add_missing_information(self, members: Membership, hessian: Array) -> None:
@@ -142,6 +178,8 @@ class MixtureLikelihood(Likelihood):
         parts = [self._component_scores(k, jet) for k, jet in enumerate(members.rows)]
         for j, k in itertools.combinations_with_replacement(range(len(parts)), 2):
             spread = posterior[j] * (_others(posterior, j) if j == k else -posterior[k])
+            if not (parts[j][0].size and parts[k][0].size):  # a first component with no parameters
+                continue
             piece = cross(parts[j][1], weights * spread, parts[k][1])
             hessian[parts[j][0][:, None], parts[k][0]] += piece
             if j != k:

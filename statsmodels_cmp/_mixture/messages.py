@@ -15,8 +15,8 @@ def fault_clauses(faults: dict[str, list]) -> list[str]:
         ),
         *(
             f"component {label(k)} looks spurious: a very large nu lets it thread a line through "
-            "a few points. No better maximum was found; see `solutions`, and consider fewer "
-            "components or shared='nu'"
+            "a few points, and it gains no more than chance could; see `solutions`, and consider "
+            "fewer components, nu_prior_sd=1 or shared='nu'"
             for k in faults["spurious"]
         ),
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +16,9 @@ from .._base.results.results import CMPResults, CMPResultsWrapper, labelled
 from .._design.design import Design
 from .._design.new_rows import with_columns, with_counts
 from .._inference.delta import averaged_gradient
+from .._inference.margins import MarginalEffects, Outcome
 from .._typing import Array
-from .._util import public
+from .._util import check_choice, public
 from .family import label, predictor
 from .likelihood import check_constant_in_groups
 from .selection import test_components
@@ -78,10 +80,93 @@ class ComponentResults(CMPResults):
     def _require_one_regression(self, name: str) -> None:
         raise AttributeError(f"{name} is not defined for a mixture, which has no saturated fit")
 
+    def _unit_posterior(self) -> tuple[Array, Array]:
+        """Components by the rows or groups that were observed, and the frequencies of those."""
+        self.model._spec.require_data()
+        posterior = self.model._memberships(self.model._design, self.params)[1]
+        frequencies = self.model._unit_frequencies()
+        return posterior[:, frequencies > 0], frequencies[frequencies > 0]
+
     @remembered
     def entropy(self) -> float:
-        _, posterior = self.model._memberships(self.model._design, self.params)
-        return float(np.nansum(entr(posterior), axis=0) @ self.model._unit_frequencies())
+        posterior, frequencies = self._unit_posterior()
+        return float(np.nansum(entr(posterior), axis=0) @ frequencies)
+
+    @remembered
+    def relative_entropy(self) -> float:
+        """1 where every unit's class is certain, and 0 where the posteriors are all uniform."""
+        if not self.model._design.n_rows:  # saved without its data by an earlier version
+            return np.nan
+        most = self.model._unit_frequencies().sum() * np.log(len(self._labels))
+        return 1 - self.entropy / most if most else 1.0
+
+    def classification(self) -> pd.DataFrame:
+        """How the rows or, in a model with groups, the groups divide into their likeliest classes.
+
+        Returns
+        -------
+        DataFrame
+            By class, counted from 1: its ``size`` and ``share``; the component's ``weight``; the
+            ``mean`` of the class's counts, and the component's ``fitted_mean`` in its rows; and
+            the class's average posterior probability of each component, in ``c1`` and so on.
+        """
+        (posterior, frequencies), design = self._unit_posterior(), self.model._design
+        places = np.arange(len(posterior))
+        members = (posterior.argmax(axis=0) == places[:, None]) * frequencies
+        rows = (self._posterior(design).argmax(axis=1) == places[:, None]) * design.frequencies
+        means = [
+            np.where(rows[k] > 0, self.predict(component=k + 1), 0) for k in range(places.size)
+        ]
+        sizes = members.sum(axis=1)
+        with np.errstate(invalid="ignore"):
+            columns = {
+                "size": sizes,
+                "share": sizes / sizes.sum(),
+                "weight": self._weights[0],
+                "mean": rows @ design.endog / rows.sum(axis=1),
+                "fitted_mean": (rows * means).sum(axis=1) / rows.sum(axis=1),
+                **dict(zip(self._labels, posterior @ members.T / sizes, strict=True)),
+            }
+        return pd.DataFrame(columns, pd.Index(places + 1, name="class"))
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Any = None,
+        dummy: bool = False,
+        count: bool = False,
+        *,
+        component: int | None = None,
+        which: str = "mean",
+    ) -> MarginalEffects:
+        """Marginal effects on the mixture's mean, on a component's, or on its weight.
+
+        Parameters
+        ----------
+        at, method, atexog, dummy, count
+            As in `CMPResults.get_margeff`.
+        component : int, optional
+            Counted from 1.
+        which : {"mean", "weights"}
+            With ``"weights"``, the effects are on the probability of belonging to the component.
+
+        Returns
+        -------
+        MarginalEffects
+        """
+        check_choice("which", which, ("mean", "weights"))
+        if component is None and which == "weights":
+            raise ValueError("which='weights' needs component=, counted from 1")
+        options = at, method, atexog, dummy, count
+        if component is None:
+            return MarginalEffects(self, options)
+        model, k = self.model, self.model._component_position(component)
+        quantity = functools.partial(model._component_quantity, k, which)
+        effects = object.__new__(MarginalEffects)
+        effects._outcome = Outcome(quantity, model._predictors_of(k, which))
+        MarginalEffects.__init__(effects, self, options)
+        return effects
 
     @property
     def icl(self) -> float:
@@ -183,21 +268,69 @@ class MixtureResults(ComponentResults):
         Each row's likeliest component, counted from 1.
     entropy : float
         The entropy of the posteriors, summed over rows or groups; 0 for a certain classification.
+    relative_entropy : float
+        The same on a scale from 0, for uniform posteriors, to 1 for a certain classification.
     icl : float
         The integrated completed likelihood criterion, ``bic + 2 * entropy``.
     solutions : DataFrame
-        Every distinct maximum that the search found.
+        The highest maxima that the search found.
     """
 
     model: FiniteMixture
 
     test_components = test_components
 
+    @property
+    def group_posterior(self) -> pd.DataFrame | None:
+        """Groups by components; None in a model without groups, or once the data are removed."""
+        design = self.model._design
+        if design.groups is None or not design.n_rows:
+            return None
+        posterior = self.model._memberships(design, self.params)[1].T
+        return pd.DataFrame(posterior, design.labels_of_groups(design.groups.keys), self._labels)
+
+    def membership(self, base: int = 1, alpha: float = 0.05) -> pd.DataFrame:
+        """The coefficients of each component's log odds against a base class.
+
+        Parameters
+        ----------
+        base : int
+            Counted from 1. In ``params`` the base is always the first.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            By component and term: ``estimate``, ``std_err``, ``statistic``, ``pvalue``,
+            ``ci_lower`` and ``ci_upper``.
+        """
+        model, identity = self.model, np.eye(self.params.size)
+        terms, position = model._design.blocks["mix"].columns, model._component_position(base)
+        odds = [np.zeros((len(terms), len(identity)))]
+        odds += [identity[model._layout.slots[name].positions] for name in model._family.odds]
+        others = [k for k in range(len(odds)) if k != position]
+        contrasts = np.reshape([odds[k] - odds[position] for k in others], (-1, len(identity)))
+        estimate, errors = contrasts @ self.params, np.sqrt(self._fit.delta_variance(contrasts))
+        half = self._critical_value(alpha) * errors
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = estimate / errors
+        columns = {
+            "estimate": estimate,
+            "std_err": errors,
+            "statistic": ratios,
+            "pvalue": 2 * self._reference_distribution().sf(np.abs(ratios)),
+            "ci_lower": estimate - half,
+            "ci_upper": estimate + half,
+        }
+        index = [[label(k) for k in others], terms]
+        return pd.DataFrame(columns, pd.MultiIndex.from_product(index, names=["component", "term"]))
+
     def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
         family, slots = self.model._family, self.model._layout.slots
         uses = np.bincount(self.model._layout.expansion)
         sections = {
-            f"Component {k + 1} ({part.core.name})": [
+            f"Component {k + 1} ({part.form or getattr(part, 'name', '')})": [
                 j for name in family.own(k).values() for j in slots[name].positions if uses[j] == 1
             ]
             for k, part in enumerate(family.components)
@@ -220,15 +353,15 @@ class MixtureResults(ComponentResults):
             notes = [[f"{label(k)}: {' '.join(own)}"] for k, own in enumerate(notes)]
         found = self.mle_retvals.get("solutions", [])
         higher = sum(s["spurious"] and s["llf"] > self.llf for s in found)
-        attributes = [f"ICL {self.icl:.2f}; entropy of the classification {self.entropy:.2f}."]
+        lines = [f"ICL {self.icl:.2f}; entropy of the classification {self.entropy:.2f}."]
+        if np.isfinite(self.relative_entropy) and len(parts) > 1:
+            lines.append(f"Relative entropy {self.relative_entropy:.2f}, where 1 is certainty.")
         if self.model._design.blocks["mix"].matrix is not None:
-            attributes.append("The weights are averages over the data.")
+            lines.append("The weights are averages over the data.")
         if higher:
-            attributes.append(
-                f"Spurious maxima set aside above this one: {higher}; see `solutions`."
-            )
+            lines.append(f"Spurious maxima set aside above this one: {higher}; see `solutions`.")
         own_notes = dict.fromkeys(note for own in notes for note in own)
-        return [*own_notes, *attributes, *summary.fit_notes(self), *self._null_notes()]
+        return [*own_notes, *lines, *summary.fit_notes(self), *self._null_notes()]
 
 
 @public()

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from .._design.design import Design
 from .._inference.checks import model_based_fit
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import bootstrap_pvalue
+from .._inference.search_report import MUCH_HIGHER
+from .._likelihood.maxima import Effort
 from .._likelihood.optimizers import Settings
-from .._typing import Seed
+from .._typing import Array, Seed
 
 if TYPE_CHECKING:
     from .model import FiniteMixture
@@ -41,18 +44,49 @@ def selection_table(fits: Mapping[tuple[str, int], Any]) -> pd.DataFrame:
     return table
 
 
+def singular_bic(llfs: Array, sizes: Array, n: float) -> Array:
+    """Drton and Plummer's criterion for nested mixtures of 1, 2, ... components, on BIC's scale.
+
+    Where fewer components are true, the parameters of the others count half. That is the bound
+    on the learning coefficient under a Dirichlet prior of half a component's parameters.
+    """
+    logs = np.zeros(0)
+    for i, llf in enumerate(llfs):
+        given = llf - (sizes[: i + 1] + sizes[i]) / 4 * np.log(n)
+        if i:
+            # The evidence x solves x^2 + (earlier - own) x = mixed, in units of the largest term.
+            parts = logsumexp(logs), given[i], logsumexp(given[:i] + logs) / 2
+            earlier, own, root = np.exp(np.array(parts) - max(parts))
+            gap, spread = own - earlier, np.hypot(own - earlier, 2 * root)
+            if gap >= 0:
+                given[i] = max(parts) + np.log((gap + spread) / 2)
+            else:
+                given[i] = 2 * parts[2] - max(parts) + np.log(2 / (spread - gap))
+        logs = np.append(logs, given[i])
+    return -2 * logs
+
+
 def _note(fit: ComponentResults) -> str:
     faults = [name for name, found in fit.mle_retvals["faults"].items() if found]
-    return ", ".join(faults) or ("boundary" if fit._estimate.boundaries else "")
+    chosen = next(row for row in fit.mle_retvals["solutions"] if row["chosen"])
+    words = faults or ["boundary"] * bool(fit._estimate.boundaries)
+    words += ["one start"] * bool(fit.mle_retvals["n_starts"] and chosen["hits"] < 2)
+    gap = fit.mle_retvals["solutions"][0]["llf"] - chosen["llf"]
+    return ", ".join(words + ["higher one set aside"] * (gap > MUCH_HIGHER))
 
 
 def _ratio(model: FiniteMixture, n_starts: int, design: Design) -> float:
     """Twice the gain from one more component. Observed and simulated data get the same search."""
     smaller = model._sibling(design)
     larger = smaller._variant(len(smaller._family) + 1, model._options["family"])
-    plan = smaller._search(n_starts=n_starts, n_jobs=1)
-    null, full = (plan.run(each, Settings()).chosen for each in (smaller, larger))
-    return max(2 * (full.llf - null.llf), 0.0) if null.outcome.converged else np.nan
+    # The smaller model is the true one of a simulated sample, so its maximum is easier to find.
+    few, many = (
+        Effort(count, n_jobs=1, is_thorough=False) for count in (n_starts // 4 + 1, n_starts)
+    )
+    first = smaller._search_class(few)
+    null = first.run(smaller, Settings()).found.chosen
+    full = smaller._search_class(many, first.known).run(larger, Settings()).found.chosen
+    return max(2 * (full.llf - null.llf), 0.0) if np.isfinite(null.llf) else np.nan
 
 
 def test_components(
@@ -75,7 +109,8 @@ def test_components(
     n_boot : int
         The number of simulated data sets. The least p-value is ``1 / (n_boot + 1)``.
     n_starts : int
-        The starts of each search.
+        The starts of each search with k + 1 components. It is quicker than that of ``fit``, so the
+        statistic may be lower than that of two fits; the simulated ones are lower alike.
     rng, n_jobs, progress : optional
         A seed, joblib's workers, and whether to show a progress bar.
 

@@ -3,61 +3,157 @@
 from __future__ import annotations
 
 import dataclasses
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
+from .._likelihood.likelihood import Likelihood, Term
+from .._likelihood.objective import Objective
 from .._likelihood.starts import Parts, in_own_form, rough_fit
 from .._numeric.linalg import times
+from .._numeric.newton import maximize
+from .._regression.binomial import binomial_starts
 from .._typing import Array
 from .family import predictor
 from .likelihood import MixtureLikelihood
 
 STRAY = 1e-3  # every component keeps this much of every unit, so that none is undetermined
+COMMONEST = 20
+RARE = 25.0  # log odds at which a component adds nothing
+MOST_LEVELS = 4
+SHARPENING = 6  # Newton steps
+
+
+class Sharing(NamedTuple):
+    """Components by units: a fit's posterior, and how far each unit lies above each mean."""
+
+    posterior: Array
+    residuals: Array
 
 
 @dataclasses.dataclass(frozen=True)
 class Starter:
-    """`simpler` is the posterior and the residuals of the fit with one component fewer."""
+    """`residuals` are those of one component, and `simpler` is the fit with one fewer than now.
+
+    `spikes` are the counts that the simpler fit most underrates.
+    """
 
     likelihood: MixtureLikelihood
     residuals: Array
-    simpler: tuple[Array, Array]
+    simpler: Sharing
+    spikes: Array
 
-    def start(self, number: int, seed: np.random.SeedSequence) -> Array:
-        """The coefficients of start `number`. The recipes take turns."""
-        rng, count = np.random.default_rng(seed), len(self.likelihood.family)
-        turn, recipe = divmod(number, 5)
+    @property
+    def _main(self) -> Term:
+        return max(
+            (self.likelihood.terms[name] for name in self.likelihood.family.main_predictors),
+            key=lambda term: term.width,
+        )
+
+    def start(self, number: int, rng: np.random.Generator, variant: int) -> Array:
+        """The coefficients of start `number`. The recipes take turns.
+
+        Its variants pass the shares around components of different kinds.
+        """
+        count = len(self.likelihood.family)
+        turn, recipe = divmod(number, 6)
+        # Bands understate a component's spread, and a narrow start invites a spurious maximum.
+        largest_nu = 8.0 if turn % 2 else 1.0
         if recipe == 0:
             cuts = np.sort(rng.random(count - 1)) if turn else np.arange(1, count) / count
             shares = _bands(self._ranks(self.residuals), cuts)
         elif recipe == 1:
-            shares = self._split(turn, rng)
+            shares = self._split(self.simpler, turn, rng)
         elif recipe == 2:
-            shares = self._extra_component(turn, rng)
+            shares = self._extra_component(self.simpler.posterior, turn, rng)
         elif recipe == 3:
             shares = self._around_centres(self.residuals * self._tilt(rng), rng)
+        elif recipe == 4 and turn < 2 * self.spikes.size:
+            spike = self.spikes[turn % self.spikes.size]
+            shares, largest_nu = self._spike(self.simpler.posterior, spike, rng), np.inf
+        elif recipe == 4:
+            shares = self._corner(self.simpler, rng)
         else:
             shares = self._small_samples(rng)
-        if len(set(self.likelihood.family.components)) > 1:
-            shares = rng.permutation(shares)
-        # Bands understate a component's spread, and a narrow start invites a spurious maximum.
-        return self._m_step(shares, largest_nu=8.0 if turn % 2 else 1.0)
+        return from_shares(
+            self.likelihood, np.roll(self._dealt(shares, rng), variant, 0), largest_nu
+        )
 
-    def _m_step(self, shares: Array, largest_nu: float) -> Array:
-        likelihood, weights = self.likelihood, self.likelihood.row_weights
-        shares = likelihood.by_row(shares) * weights
-        sizes = np.maximum(shares.sum(axis=1, keepdims=True), weights.min())
-        shares = shares + STRAY * sizes * weights / weights.sum()
-        sizes = shares.sum(axis=1)
-        parts: Parts = {}
-        for k, share in enumerate(shares):
-            alone = likelihood.alone(k, share)
-            own = in_own_form(alone, rough_fit(alone, share, 2, largest_nu))
-            parts |= {name: own[block] for block, name in likelihood.family.own(k).items()}
-            if k:
-                name = predictor(k, "mix")
-                parts[name] = likelihood.regress(name, np.log(sizes[k] / sizes[0]), weights)
-        return likelihood.join(parts)
+    def move(self, fit: Sharing, number: int, rng: np.random.Generator) -> Array:
+        """A start that keeps a part of a fit with all the components."""
+        count = len(fit.posterior)
+        kind, k = divmod(number, count)
+        rest = Sharing(*(np.delete(table, k, axis=0) for table in fit))
+        if kind == 0:  # redraw one component from a corner of its own units
+            shares = fit.posterior.copy()
+            shares[k] *= self._corner(Sharing(shares[[k]], fit.residuals[[k]]), rng)[-1] > 0
+            shares += (
+                (fit.posterior[k] - shares[k]) * (np.arange(count) != k)[:, None] / (count - 1)
+            )
+        elif kind == 1:  # merge it with the one that it overlaps most, and split another
+            overlaps = (
+                rest.posterior @ fit.posterior[k] / np.linalg.norm(rest.posterior + 1e-9, axis=1)
+            )
+            rest.posterior[overlaps.argmax()] += fit.posterior[k]
+            shares = self._split(rest, int(rng.integers(3 * len(overlaps))), rng)
+        else:  # swap it for a new one
+            others = rest.posterior + 1e-9
+            rest = Sharing(others / others.sum(axis=0), rest.residuals)
+            shares = (
+                self._corner(rest, rng)
+                if rng.random() < 0.5
+                else self._extra_component(rest.posterior, int(rng.integers(5)), rng)
+            )
+        return from_shares(
+            self.likelihood,
+            shares if kind == 0 else self._dealt(shares, rng),
+            rng.choice([1.0, 8.0]),
+        )
+
+    @cached_property
+    def levels(self) -> list[Array]:
+        """The units in each of some groups that the covariates' first few-valued columns mark."""
+        matrix = self._main.matrix
+        found: list[Array] = []
+        for column in () if matrix is None else matrix[self.likelihood.first_rows].T[:MOST_LEVELS]:
+            values, codes = np.unique(column.round(8), return_inverse=True)
+            if 1 < values.size <= MOST_LEVELS:
+                found = [codes == code for code in range(values.size)]
+        return found
+
+    def crossed(self, fit: Sharing, level: int, rng: np.random.Generator) -> Array:
+        """Two components trade their units within one level, where each has its own coefficient."""
+        shares, pair = fit.posterior.copy(), rng.choice(len(fit.posterior), 2, replace=False)
+        shares[pair] = np.where(self.levels[level], shares[pair[::-1]], shares[pair])
+        return from_shares(self.likelihood, shares, 8.0)
+
+    def sharpened(
+        self, coefficients: Array, fit: Sharing, k: int, rng: np.random.Generator
+    ) -> Array:
+        """Component k keeps only the lowest count and one other, or only that one, and narrows."""
+        likelihood, parts = self.likelihood, self.likelihood.split(coefficients)
+        share, own = (
+            likelihood.by_row(fit.posterior[k]) * likelihood.row_weights,
+            likelihood.family.own(k),
+        )
+        if not own:
+            return coefficients
+        is_lowest = likelihood.lower == likelihood.lower.min()
+        chances = share * np.where(is_lowest, 0, likelihood.lower) + 1e-300
+        kept = likelihood.lower == rng.choice(likelihood.lower, p=chances / chances.sum())
+        kept |= is_lowest & (share @ is_lowest > 0.5 * share.sum())
+        alone = likelihood.alone(k, share * kept + 1e-12).take(kept)
+        start = {block: parts[name] for block, name in own.items()}
+        if "nu" in own and any(c.is_cmp for c in alone.family.cores):
+            start["nu"] = alone.regress("nu", 0.0, alone.row_weights)
+        end = alone.split(maximize(Objective(alone), alone.join(start), SHARPENING, 1e-2).point.x)
+        return likelihood.join(parts | {name: end[block] for block, name in own.items()})
+
+    def _dealt(self, shares: Array, rng: np.random.Generator) -> Array:
+        """Components of different families may each have any of the shares."""
+        return rng.permutation(shares) if len(set(self.likelihood.family.kinds)) > 1 else shares
 
     def _ranks(self, scores: Array, share: Array | float = 1.0) -> Array:
         """Each unit's place from 0 to 1, counting weights."""
@@ -69,14 +165,14 @@ class Starter:
 
     def _tilt(self, rng: np.random.Generator) -> Array | float:
         """A random linear function of the covariates, whose sign tells crossing lines apart."""
-        matrix = self.likelihood.terms[predictor(0, "main")].matrix
+        matrix = self._main.matrix
         if matrix is None or self.likelihood.groups is not None:
             return 1.0
         return times(matrix, rng.standard_normal((matrix.shape[1],)))
 
-    def _split(self, turn: int, rng: np.random.Generator) -> Array:
-        """Divide one component of the simpler fit: by level, by spread, or along a slope."""
-        posterior, residuals = self.simpler
+    def _split(self, fit: Sharing, turn: int, rng: np.random.Generator) -> Array:
+        """Divide one component: by level, by spread, or along a slope."""
+        posterior, residuals = fit
         way, k = divmod(turn, len(posterior))
         signs = [1.0, np.sign(residuals[k])][way] if way < 2 else self._tilt(rng)
         scores = np.multiply(residuals[k], signs)
@@ -84,9 +180,9 @@ class Starter:
         halves = posterior[k] * _bands(self._ranks(scores, posterior[k]), np.array([cut]))
         return np.vstack([np.delete(posterior, k, axis=0), halves])
 
-    def _extra_component(self, turn: int, rng: np.random.Generator) -> Array:
-        """Add to the simpler fit a component for the lowest counts, or for a tail."""
-        likelihood, posterior = self.likelihood, self.simpler[0]
+    def _extra_component(self, posterior: Array, turn: int, rng: np.random.Generator) -> Array:
+        """Add a component for the lowest counts, or for a tail."""
+        likelihood = self.likelihood
         if turn == 0:
             lowest = likelihood.lower == likelihood.lower.min()
             new = 0.7 * likelihood.by_unit(1.0 * lowest) / likelihood.by_unit(np.ones(lowest.size))
@@ -94,6 +190,27 @@ class Starter:
             ranks = self._ranks(self.residuals * (1 if turn % 2 else -1))
             new = np.where(ranks >= min(1 - 0.3 * rng.random() ** 2, ranks.max()), 0.9, 0.0)
         return np.vstack([posterior * (1 - new), new])
+
+    def _spike(self, posterior: Array, count: float, rng: np.random.Generator) -> Array:
+        """Add a component for the units with this count."""
+        likelihood = self.likelihood
+        new = likelihood.by_unit(1.0 * (likelihood.lower == count))
+        new = rng.uniform(0.4, 0.9) * new / likelihood.by_unit(np.ones(likelihood.n_rows))
+        return np.vstack([posterior * (1 - new), new])
+
+    def _corner(self, fit: Sharing, rng: np.random.Generator) -> Array:
+        """Add a component that is high on one side of the covariates, and low on the other."""
+        k, tilt = (
+            rng.integers(len(fit.posterior)),
+            np.broadcast_to(self._tilt(rng), self.residuals.shape),
+        )
+        is_high = self._ranks(tilt + 1e-9 * self.residuals, fit.posterior[k]) > rng.uniform(
+            0.5, 0.97
+        )
+        ranks = self._ranks(fit.residuals[k], fit.posterior[k])
+        new = np.where(is_high, ranks > rng.uniform(0.3, 0.9), ranks < rng.uniform(0.2, 0.7))
+        new = 0.9 * new * fit.posterior[k]
+        return np.vstack([fit.posterior - new * (np.arange(len(fit.posterior)) == k)[:, None], new])
 
     def _around_centres(self, scores: Array, rng: np.random.Generator) -> Array:
         """Each unit goes to the nearest of some centres, spread out as in k-means++."""
@@ -106,17 +223,67 @@ class Starter:
     def _small_samples(self, rng: np.random.Generator) -> Array:
         """Each component is fitted to a few random units."""
         weights = self.likelihood.unit_weights
-        size = 2 * self.likelihood.terms[predictor(0, "main")].width + 1
+        size = 2 * self._main.width + 1
         size = size if self.likelihood.groups is None else 2
         drawn = rng.multinomial(size, weights / weights.sum(), len(self.likelihood.family))
         return drawn / weights
+
+
+def from_shares(likelihood: MixtureLikelihood, shares: Array, largest_nu: float) -> Array:
+    """An M step, from each component's share of each unit."""
+    weights = likelihood.row_weights
+    shares = likelihood.by_row(shares) * weights
+    for share, part in zip(shares, likelihood.family.components, strict=True):
+        if not part.predictors:
+            share[:] = 0.5 * weights * (likelihood.lower == part.limits[0])
+    sizes = np.maximum(shares.sum(axis=1, keepdims=True), weights.min())
+    shares = shares + STRAY * sizes * weights / weights.sum()
+    sizes = shares.sum(axis=1)
+    parts: Parts = {}
+    for k, share in enumerate(shares):
+        own = _rough_component(likelihood.alone(k, share), largest_nu)
+        parts |= {name: own[block] for block, name in likelihood.family.own(k).items()}
+        if k:
+            name = predictor(k, "mix")
+            parts[name] = likelihood.regress(name, np.log(sizes[k] / sizes[0]), weights)
+    return likelihood.join(parts)
+
+
+def _rough_component(alone: Likelihood, largest_nu: float) -> Parts:
+    weights = alone.row_weights
+    if not alone.terms:
+        return {}
+    if "trials" in alone.known:
+        return alone.split(binomial_starts(alone)[0])
+    parts = rough_fit(alone, weights, 2, largest_nu)
+    if "infl" in alone.terms:
+        zeros = np.clip(np.average(alone.lower == 0, weights=weights) / 2, 0.02, 0.9)
+        parts["infl"] = alone.regress("infl", logit(zeros), weights)
+    return in_own_form(alone, parts)
 
 
 def _bands(ranks: Array, cuts: Array) -> Array:
     return 1.0 * (np.searchsorted(cuts, ranks) == np.arange(cuts.size + 1)[:, None])
 
 
-def unit_residuals(likelihood: MixtureLikelihood, coefficients: Array) -> Array:
+def sharing(likelihood: MixtureLikelihood, coefficients: Array) -> Sharing:
+    posterior = np.nan_to_num(likelihood.membership(coefficients).posterior)
+    return Sharing(posterior, _unit_residuals(likelihood, coefficients))
+
+
+def underrated_counts(likelihood: MixtureLikelihood, coefficients: Array) -> Array:
+    """Of the commonest counts, the few whose frequencies most exceed the fitted ones."""
+    counts, place = np.unique(likelihood.lower, return_inverse=True)
+    seen = np.bincount(place, likelihood.row_weights)
+    common = np.argsort(-seen, kind="stable")[:COMMONEST]
+    distribution = likelihood.family.distribution(likelihood.predictors(coefficients))
+    chances = (np.exp(distribution.log_pmf(counts[j : j + 1])) for j in common)
+    fitted = np.array([(likelihood.row_weights * chance).sum() for chance in chances])
+    excess = (seen[common] - fitted) / np.sqrt(fitted * likelihood.unit + 1e-300)
+    return counts[common[[j for j in np.argsort(-excess)[:3] if excess[j] > 2]]]
+
+
+def _unit_residuals(likelihood: MixtureLikelihood, coefficients: Array) -> Array:
     """Components by units: how far each unit lies above each component's mean, on a log scale."""
     distributions = likelihood.family.distribution(likelihood.predictors(coefficients)).components
     sizes = likelihood.by_unit(np.ones(likelihood.n_rows))
@@ -137,12 +304,28 @@ def from_poisson(likelihood: MixtureLikelihood, parts: Parts) -> Array:
     return likelihood.join(parts)
 
 
-def with_twin(likelihood: MixtureLikelihood, parts: Parts) -> Array | None:
-    """The simpler mixture `parts`, with a component halved to fill the last place."""
+def with_another(likelihood: MixtureLikelihood, parts: Parts) -> Array:
+    """The mixture with a component fewer, as a point of this one or very near to one."""
+    family, weights = likelihood.family, likelihood.row_weights
+    if family.kinds[-1] in family.kinds[:-1]:
+        return _with_twin(likelihood, parts)
+    last, odds = len(family) - 1, -RARE
+    if family.first == last:  # the smaller model is then the regression alone
+        parts = {name: parts[predictor(0, block)] for block, name in family.own(last).items()}
+        parts |= {name: likelihood.regress(name, 0.0, weights) for name in family.odds}
+        odds = RARE
+    else:
+        own = _rough_component(likelihood.alone(last, weights), 1.0)
+        parts = parts | {name: own[block] for block, name in family.own(last).items()}
+    return likelihood.join(
+        parts | {family.odds[-1]: likelihood.regress(family.odds[-1], odds, weights)}
+    )
+
+
+def _with_twin(likelihood: MixtureLikelihood, parts: Parts) -> Array:
+    """With a component halved to fill the last place."""
     family, last = likelihood.family, len(likelihood.family) - 1
-    if family.components[last] not in family.components[:last]:
-        return None
-    twin = family.components.index(family.components[last])
+    twin = family.kinds.index(family.kinds[last])
     parts = parts | {
         name: parts[family.own(twin)[block]] for block, name in family.own(last).items()
     }
@@ -151,4 +334,19 @@ def with_twin(likelihood: MixtureLikelihood, parts: Parts) -> Array | None:
     odds.append(odds[twin])
     return likelihood.join(
         parts | {predictor(k, "mix"): odds[k] - odds[0] for k in range(last + 1)}
+    )
+
+
+def embedded(likelihood: MixtureLikelihood, parts: Parts) -> Array:
+    """The same mixture, from a fit in which some of its predictors were constants."""
+    weights = likelihood.row_weights
+    return likelihood.join(
+        {
+            name: parts[name]
+            if parts[name].size == term.width
+            else likelihood.replace(terms={name: term._replace(offset=None)}).regress(
+                name, parts[name], weights
+            )
+            for name, term in likelihood.terms.items()
+        }
     )

@@ -2,7 +2,7 @@
 
 from .base import Distribution, Moments
 from .cmp import CMP, Poisson
-from .composite import Mixture, Truncated, ZeroInflated
+from .composite import Mixture, PointMass, Truncated, ZeroInflated
 from .negbin import NegativeBinomial
 from .sums import Sum
 
@@ -12,6 +12,7 @@ __all__ = [
     "Mixture",
     "Moments",
     "NegativeBinomial",
+    "PointMass",
     "Poisson",
     "Sum",
     "Truncated",

@@ -26,6 +26,24 @@ def _hull(ranges: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
+class PointMass(Distribution):
+    count: float
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        logs = np.where((lower <= self.count) & (self.count <= upper), 0.0, -np.inf)
+        return Jet(np.where(np.isnan(lower) | np.isnan(upper), np.nan, logs))
+
+    def support(self) -> tuple[Array, Array]:
+        return self.count * ONE, self.count * ONE
+
+    def moments(self) -> Moments:
+        return Moments(self.count * ONE, ZERO, ZERO, ZERO)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return np.full(size, int(self.count))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class ZeroInflated(Distribution):
     """Zero with probability exp(log_zero), and otherwise a draw from `count`.
 

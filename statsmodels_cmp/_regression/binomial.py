@@ -35,6 +35,8 @@ from .._util import check_choice, public
 from ..families._base import Family, OwnFamily, Predictors
 from ..families._predictors import REAL_NU, Predictor
 
+BINOMIAL_NAMES = ("cmb", "binomial", "beta-binomial", "clumped")
+
 
 def checked_real_nu(nu: Any) -> Any:
     if nu is not None and not (isinstance(nu, numbers.Real) and np.isfinite(float(nu))):
@@ -52,7 +54,7 @@ class BinomialFamily(OwnFamily):
     known = ("trials",)
 
     def __post_init__(self) -> None:
-        check_choice("family", self.name, ("cmb", "binomial", "beta-binomial", "clumped"))
+        check_choice("family", self.name, BINOMIAL_NAMES)
         if checked_real_nu(self.nu) is not None and self.name != "cmb":
             raise ValueError(f"nu cannot be set for family {self.name!r}")
 

@@ -6,6 +6,7 @@ Every ``family=`` takes one of these, or the short name of one. To write another
 
 from ._counts import ACMP, CMP, MCMP1, MCMP2, NegativeBinomial, Poisson
 from ._custom import CustomFamily, Dispersion
+from ._point_mass import PointMass
 from ._wrappers import Hurdle, Truncated, ZeroInflated
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Dispersion",
     "Hurdle",
     "NegativeBinomial",
+    "PointMass",
     "Poisson",
     "Truncated",
     "ZeroInflated",

@@ -10,6 +10,7 @@ from statsmodels.genmod import families as glm
 from .._util import check_choice
 from ._base import CountFamily, Family
 from ._counts import ACMP, CMP, MCMP1, MCMP2, NegativeBinomial, Poisson
+from ._point_mass import PointMass
 
 FamilyLike: TypeAlias = str | Family | glm.Family
 
@@ -21,6 +22,11 @@ def as_family(given: FamilyLike, nu: float | None = None) -> Family:
     """The family, with its nu held if one is given."""
     if isinstance(given, type) and issubclass(given, Family | glm.Family):
         raise TypeError(f"family must be an instance: write {given.__name__}(), with parentheses")
+    if isinstance(given, PointMass) or (isinstance(given, str) and given == "zero"):
+        raise ValueError(
+            "a point mass is only a component of a mixture, as in "
+            "smc.mixture(..., family=['zero', 'mcmp1'])"
+        )
     if isinstance(given, glm.Family):
         given = _from_statsmodels(given)
     if not isinstance(given, Family):

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._mixture.model import Families, FiniteMixture
+from .._mixture.choice import Families
+from .._mixture.model import FiniteMixture
 from ._function import formula_function
 
 
 @formula_function(FiniteMixture)
 def mixture(
-    formula: str,
+    formula: str | Sequence[str],
     data: Any,
     subset: Any = None,
     drop_cols: Sequence[str] | None = None,
@@ -30,16 +31,19 @@ def mixture(
     upper: int | None = None,
     exog_nu: Any = None,
     offset_nu: Any = None,
-    nu: float | None = None,
+    nu: float | Sequence[float | None] | None = None,
     freq_weights: Any = None,
     hasconst: bool | None = None,
     check_rank: bool | str = True,
     eval_env: Any = None,
+    infl_formula: str | None = None,
+    exog_infl: Any = None,
+    trials: Any = None,
 ) -> FiniteMixture:
     """A finite mixture of count regressions.
 
     ``P(y) = sum(w[k] * f[k](y))``, with a regression in each component and a multinomial logit
-    for the weights.
+    for the weights. A list of formulas gives each component its own covariates.
 
     Parameters
     ----------
@@ -83,4 +87,7 @@ def mixture(
         hasconst=hasconst,
         check_rank=check_rank,
         eval_env=eval_env,
+        infl_formula=infl_formula,
+        exog_infl=exog_infl,
+        trials=trials,
     )

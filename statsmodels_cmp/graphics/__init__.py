@@ -12,7 +12,7 @@ from ._diagnostics import (
 )
 from ._duration import plot_cox_snell, plot_nu_profile, plot_survival
 from ._joint import plot_cells
-from ._mixtures import plot_classes, plot_components, plot_criteria
+from ._mixtures import plot_classes, plot_components, plot_criteria, plot_posteriors
 from ._nonparametric import plot_cross_validation, plot_gradient, plot_mixing
 from ._sample import plot_com_poissonness
 from ._series import plot_forecast, plot_residual_acf
@@ -34,6 +34,7 @@ __all__ = [
     "plot_mixing",
     "plot_nu_profile",
     "plot_pit",
+    "plot_posteriors",
     "plot_qq",
     "plot_residual_acf",
     "plot_residuals",

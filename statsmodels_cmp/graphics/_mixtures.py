@@ -111,6 +111,35 @@ def plot_classes(results: ComponentResults, x: str | None = None, ax: Any = None
     return finish(ax, "Classes and component means", x, model.endog_names)
 
 
+def plot_posteriors(results: ComponentResults, ax: Any = None) -> Any:
+    """For each component, the histogram of the posterior probabilities that it gets.
+
+    A component that is well told apart has a peak at 1, and little in the middle. Probabilities
+    below 0.01 are left out, and the heights are on a square-root scale.
+
+    Parameters
+    ----------
+    results : MixtureResults or MixtureLinkResults
+        With groups, each group counts once.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    posterior, frequencies = _mixture(results)._unit_posterior()
+    edges, ax = np.linspace(0, 1, 21), axes(ax)
+    for k, chances in enumerate(posterior):
+        heights = np.histogram(chances.clip(max=1), edges, weights=frequencies * (chances >= 0.01))[
+            0
+        ]
+        ax.stairs(heights, edges, color=f"C{k}", linewidth=2, label=f"component {k + 1}")
+    ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
+    ax.set_ylim(bottom=0)
+    unit = "observations" if results.model._unit_groups is None else "groups"
+    return finish(ax, "Posterior probabilities", "probability", unit)
+
+
 def _covariates(model: MixtureModel[ComponentResults]) -> pd.DataFrame:
     design, main = model._design, model._design.blocks["main"]
     frame = getattr(model.data, "frame", None)
@@ -153,14 +182,14 @@ def plot_criteria(
     table : DataFrame
         From a mixture's ``select``.
     criteria : str or sequence of str
-        Any of ``"aic"``, ``"bic"`` and ``"icl"``.
+        Any of ``"aic"``, ``"bic"``, ``"icl"`` and ``"sbic"``.
     ax : matplotlib Axes, optional
 
     Returns
     -------
     matplotlib Figure
     """
-    styles = {"aic": ":", "bic": "-", "icl": "--"}
+    styles = {"aic": ":", "bic": "-", "icl": "--", "sbic": "-."}
     names = [criteria] if isinstance(criteria, str) else criteria
     names, ax = [check_choice("criteria", name, styles) for name in names], axes(ax)
     for i, (family, rows) in enumerate(table.groupby(level="family", sort=False)):

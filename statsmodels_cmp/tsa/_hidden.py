@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from typing import Any, cast
 
@@ -14,12 +13,10 @@ from .._base.models.inputs import Inputs
 from .._base.results.core import labelled, per_row
 from .._compat import unwrap
 from .._likelihood.estimators import MaximumLikelihood
-from .._likelihood.objective import Coordinates, Objective
-from .._likelihood.optimizers import Optimizer, Settings
+from .._likelihood.maxima import Effort
 from .._likelihood.scales import Scale, Shares
 from .._likelihood.starts import Parts
 from .._mixture.family import label, predictor
-from .._numeric.newton import Outcome
 from .._probability import Distribution
 from .._probability.table import Pmf
 from .._typing import Array, Seed
@@ -31,6 +28,7 @@ from ._likelihood import Chain, SeriesLikelihood
 from ._markov import walked
 from ._model import Ahead, SeriesModel, State, jets_at
 from ._results import SeriesResults
+from ._state_search import StateSearch
 from ._states import HiddenFamily, HiddenLikelihood, Moves
 
 MOST_STATES = 12
@@ -131,8 +129,7 @@ class HiddenMarkov(SeriesModel):
     _results_class = HiddenMarkovResults
     _likelihood_class = HiddenLikelihood
     _family: HiddenFamily
-    _n_starts: int | None = None
-    _entropy = 0
+    _effort = Effort()
 
     def __init__(
         self,
@@ -174,7 +171,8 @@ class HiddenMarkov(SeriesModel):
         *args, **kwargs
             As in `MCMP1Regression.fit`.
         n_starts : int, optional
-            By default 6 for each state.
+            By default 6 for each state, and up to three times as many until the best maximum has
+            been reached more than once.
         rng : int or Generator, optional
             Draws other starts. Without it the fit is the same every time.
 
@@ -184,31 +182,11 @@ class HiddenMarkov(SeriesModel):
         """
         self._spec.require_data()
         searcher = self._on_same_rows(self._design)
-        searcher._n_starts = None if n_starts is None else check_integer("n_starts", n_starts)
-        searcher._entropy = fixed_entropy(rng)
+        count = None if n_starts is None else check_integer("n_starts", n_starts)
+        searcher._effort = Effort(count, fixed_entropy(rng))
         results = cast(HiddenMarkovResults, SeriesModel.fit(searcher, *args, **kwargs))
         unwrap(results).model = self._under(results.model._criterion)
         return results
-
-    def _first_points(self, likelihood: Any) -> list[Array]:
-        """Each state starts at a quantile of the residuals."""
-        size, rng = self._family.size, np.random.default_rng(self._entropy)
-        rough, ones = self._rough_fit(likelihood), np.ones(likelihood.n_rows)
-        level = likelihood.terms["c1_main"].at(rough["main"])
-        gaps = (np.log(likelihood.lower + 0.5) - level)[likelihood.scored]
-        unit = likelihood.replace(terms={"one": likelihood.terms["c1_main"]._replace(offset=None)})
-        unit, points = unit.regress("one", 1.0, ones), []
-        for turn in range(self._n_starts or (6 * size if size > 1 else 1)):
-            places = (np.arange(size) + (rng.random(size) if turn else 0.5)) / size
-            shifts = np.quantile(gaps, np.sort(rng.random(size)) if turn % 3 == 2 else places)
-            parts: list[Array] = []
-            for shift in shifts + 0.1 * np.std(gaps) * np.linspace(-1, 1, size):
-                parts.append(rough["main"] + shift * unit)
-                if "nu" in rough:
-                    parts.append(rough["nu"] + rng.uniform(0, 1.2))
-            odds = rng.uniform(-3.5, 0.5 if turn % 4 == 3 else -1.5, size * (size - 1))
-            points.append(np.concatenate([*parts, odds]))
-        return points
 
     def _rough_fit(self, likelihood: SeriesLikelihood) -> Parts:
         terms = {key: likelihood.terms[predictor(0, key)] for key in self._family.count.predictors}
@@ -216,7 +194,7 @@ class HiddenMarkov(SeriesModel):
 
     @property
     def _estimator(self) -> MaximumLikelihood:
-        return OrderedStates(super()._estimator.search)
+        return StateSearch(effort=self._effort, rough_fit=self._rough_fit)
 
     def _relabelled(self, draws: Array) -> Array:
         return np.array(list(map(self._likelihood().ascending, draws)))
@@ -263,20 +241,3 @@ class HiddenMarkov(SeriesModel):
 
     def _notes(self) -> list[str]:
         return self._family.notes() + super()._notes()
-
-
-class OrderedStates(MaximumLikelihood):
-    """The states of each maximum are put in the order of their means."""
-
-    def optimizer(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
-        return functools.partial(_optimize_in_order, super().optimizer(settings, coordinates))
-
-
-def _optimize_in_order(optimizer: Optimizer, objective: Objective, start: Array) -> Outcome:
-    outcome, likelihood = optimizer(objective, start), objective.likelihood
-    assert isinstance(likelihood, HiddenLikelihood)
-    if outcome.point.is_finite and np.any(
-        (x := likelihood.ascending(outcome.point.x)) != outcome.point.x
-    ):
-        outcome.point = objective.point(x)
-    return outcome

@@ -35,7 +35,7 @@ def test_every_parameter_is_in_one_wald_test(name):
     single = table.index[table.df_constraint == 1].intersection(tvalues.index)
     assert len(single)
     assert_allclose(table.statistic[single], tvalues[single] ** 2)
-    if name not in ("mixed", "gam"):  # variances and smooths have tests of their own
+    if not name.startswith(("mixed", "gam")):  # variances and smooths have tests of their own
         assert table.df_constraint.sum() == len(tvalues)
     if isinstance(results, CMPResultsWrapper):
         assert_allclose(results.predict_prob([0])[:, 0], results.predict(which="prob-zero"))

@@ -35,6 +35,7 @@ def glm(formula, data, **options):
 
 
 @pytest.mark.parametrize("terms", ["wool * tension", "0 + wool:tension", "wool / tension"])
+@pytest.mark.filterwarnings("ignore::statsmodels_cmp.SmallSampleWarning")
 def test_an_empty_cell_is_dropped_and_predicted_as_nan(breaks, empty_cell, terms, tmp_path):
     with pytest.warns(SpecificationWarning, match=r"dropped: wool\[(T.)?B\]:tension\[(T.)?M\]"):
         results = smc.mcmp1(f"breaks ~ {terms}", empty_cell, nu_formula=f"~ {terms}").fit()

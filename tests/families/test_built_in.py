@@ -163,7 +163,6 @@ def test_a_hurdle_with_an_upper_limit():
             "leave out zero_part",
             lambda: smc.mixed("y ~ x", FRAME, family=Hurdle(), zero_part="inflated", **GROUPS),
         ),
-        ("cannot be Hurdle", lambda: smc.mixture("y ~ x", FRAME, family=Hurdle())),
         ("cannot take the family Truncated", lambda: tsa.INAR(FRAME.y, family=Truncated())),
         ("no hurdle or truncation", lambda: tsa.CopulaMarkov(FRAME.y, family=Hurdle())),
         ("one positive number", lambda: NegativeBinomial(0)),

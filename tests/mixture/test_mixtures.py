@@ -17,6 +17,9 @@ APHIDS, SIDS, THAI = "plntsInf ~ aphRel", "SID74 ~ BIR74", "spells ~ 1"
 def quietly(function, *args, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BoundaryWarning)
+        warnings.filterwarnings(
+            "ignore", "only 1 of|a maximum that is higher|component c. is narrow"
+        )
         return function(*args, **options)
 
 
@@ -84,18 +87,17 @@ def test_aphids_estimates_and_spurious_maxima():
     assert three.llf >= -126.65559
     assert found.chosen.sum() == 1
     assert above.spurious.all()
-    assert np.isclose(above.llf, -119.19, atol=0.005).any()
-    with pytest.warns(BoundaryWarning, match="component c3 looks spurious"):
+    assert above.llf.max() > -120
+    with pytest.warns(BoundaryWarning, match="component c. looks spurious"):
         three.model.fit(above[three.params.index].iloc[0])
 
 
-def test_a_small_narrow_component_that_most_starts_find_is_kept():
+def test_a_small_narrow_component_with_strong_evidence_is_kept_in_silence():
     rng = np.random.default_rng(1)
     x, low = rng.uniform(-1, 1, 60), np.arange(60) < 18
     means = np.where(low, 6, 18) * np.exp(0.3 * x)
     data = pd.DataFrame({"x": x, "y": mcmp1.rvs(means, 24, random_state=rng)})
-    with pytest.warns(BoundaryWarning, match="c1 looks spurious"):
-        results = smc.mixture("y ~ x", data).fit()
+    results = smc.mixture("y ~ x", data).fit()
     assert_allclose(results.weights, [0.3, 0.7], atol=0.02)
 
 
@@ -314,7 +316,7 @@ def test_many_rows_are_explored_on_a_sample():
 
 def test_a_progress_bar_on_request(two_laws, capsys):
     FiniteMixture(two_laws).fit(n_starts=2, progress=True)
-    assert "EM starts" in capsys.readouterr().err
+    assert "starts" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,9 @@ OF_RESULTS = [
     Refusal(
         "of a NonparametricMixture", "plot_cross_validation, plot_gradient, plot_mixing", always
     ),
-    Refusal("of a FiniteMixture or a MixtureLink", "plot_classes", all_but(*MIXTURES)),
+    Refusal(
+        "of a FiniteMixture or a MixtureLink", "plot_classes, plot_posteriors", all_but(*MIXTURES)
+    ),
     Refusal(
         "results of a mixture",
         "plot_components",

@@ -12,8 +12,9 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ..._design.columns import constant_column
 from ..._design.design import Design
 from ..._design.groups import Groups
-from ..._exceptions import BoundaryWarning, SmallSampleWarning
-from ..._inference import small_sample
+from ..._exceptions import BoundaryWarning
+from ..._inference import search_report, small_sample
+from ..._inference.advice import Advice
 from ..._inference.bayes import sampling
 from ..._inference.bayes.defaults import DefaultPriors
 from ..._likelihood.criterion import Criterion, nu_prior, nu_slots
@@ -414,8 +415,9 @@ class LikelihoodModel(DataModel, Generic[Results]):
         """Wrap an estimate as results with these further `attributes`, and warn of any trouble."""
         attributes = self._reviewed(estimate, attributes)
         # A regularised fit names its own method, and claims no level for its tests.
-        cautions, notes = ([], []) if "method" in attributes else self._advice(estimate, covariance)
-        if notes:
+        advice = Advice([], []) if "method" in attributes else self._advice(estimate, covariance)
+        cautions = advice.warnings
+        if notes := advice.summary_lines():
             attributes["notes"] = attributes.get("notes", []) + notes
         results = self._results(estimate, settings, covariance, **attributes)
         iterations = estimate.details["iterations"]
@@ -432,17 +434,19 @@ class LikelihoodModel(DataModel, Generic[Results]):
                 )
         elif message := self._boundary_message(estimate):
             warn(" Also, ".join([message, *cautions]), BoundaryWarning)
-        elif cautions:
-            warn(" Also, ".join(cautions), SmallSampleWarning)
+        elif cautions and (warn_convergence or advice.category is not ConvergenceWarning):
+            warn(" Also, ".join(cautions), advice.category)
         if any(core.is_custom for core in self._family.cores):
             eta = self._layout.predictors(self._design, estimate.params)
             if fault := self._family.fault_at(eta):
                 raise ValueError(f"the fit ended where its family is no distribution: {fault}")
         return self._wrapper_class(results)
 
-    def _advice(self, estimate: Estimate, covariance: CovarianceOptions) -> small_sample.Advice:
+    def _advice(self, estimate: Estimate, covariance: CovarianceOptions) -> Advice:
+        if "solutions" in estimate.details:
+            return search_report.advice(estimate)
         if not self._estimator.can_restrict:
-            return small_sample.Advice([], [])
+            return Advice([], [])
         trusts_variance = not covariance.is_robust and covariance.scale is None
         upper = self._bounds(self._design)[1]
         return small_sample.advice(self._spec, estimate, self._criterion, upper, trusts_variance)

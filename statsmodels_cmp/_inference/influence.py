@@ -102,7 +102,8 @@ class Influence(MLEInfluence):
             results._fit.estimate.flat, axis=1
         )
         scale[scale == 0] = 1.0
-        whitened = (self.d_params / scale) @ np.linalg.pinv(spread / scale[:, None]).T
+        with np.errstate(invalid="ignore"):  # a row with a leverage of 1 has no distance
+            whitened = (self.d_params / scale) @ np.linalg.pinv(spread / scale[:, None]).T
         distance = (whitened**2).sum(axis=1) / spread.shape[1]
         return distance, stats.f.sf(distance, spread.shape[1], results.df_resid)
 

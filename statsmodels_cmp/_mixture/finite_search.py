@@ -110,6 +110,15 @@ def _explored_rows(likelihood: MixtureLikelihood) -> Array | None:
     return np.flatnonzero(likelihood.by_row(chosen))
 
 
+def _in_fixed_order(likelihood: MixtureLikelihood) -> MixtureLikelihood:
+    """So that the random starts, and with them the fit, do not depend on the order of the rows."""
+    place = sum(
+        term.at(np.sqrt(np.arange(2.0, 2 + term.width))) for term in likelihood.terms.values()
+    )
+    keys = np.broadcast_arrays(likelihood.row_weights, np.round(place, 8), likelihood.lower)
+    return likelihood.take(np.lexsort(keys))
+
+
 class FiniteSearch(Search):
     finish = staticmethod(finish)
 
@@ -136,7 +145,7 @@ class FiniteSearch(Search):
             points.append(starts.embedded(likelihood, nested[-1].parts))
         rows = _explored_rows(likelihood)
         explored = objective if rows is None else objective.on(likelihood.take(rows))
-        sample = mixture_of(explored)
+        sample = _in_fixed_order(mixture_of(explored))
 
         def on_sample(fit: Searched) -> tuple[MixtureLikelihood, Array]:
             # On this model's rows: with no weights' covariate, the simpler one may be a table.

@@ -8,6 +8,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from reference import jacobian, quietly
+from scipy import stats
 from statsmodels.base.covtype import get_robustcov_results
 from stored_fits import FITS
 
@@ -21,7 +22,10 @@ def assert_one_covariance(results, expected):
         assert_allclose(fit.cov_params(), expected)
         assert_allclose(fit.bse, errors)
         assert_allclose(np.ravel(fit.t_test(identity).sd), errors)
-        assert_allclose(np.ptp(np.asarray(fit.conf_int()), axis=1), 2 * 1.959963985 * errors)
+        critical = 1.959963985
+        if fit.use_t:
+            critical = stats.t.isf(0.025, fit.t_test(np.eye(errors.size)).df_denom)
+        assert_allclose(np.ptp(np.asarray(fit.conf_int()), axis=1), 2 * critical * errors)
         j = known[0]
         ratio = np.asarray(fit.params)[j] / errors[j]
         assert_allclose(fit.wald_test(identity[[j]], scalar=True).statistic, ratio**2)

@@ -81,11 +81,20 @@ class Influence(MLEInfluence):
         super().__init__(results, hat_matrix_diag=get_hat_matrix_diag(results))
 
     @cached_property
+    def _unexplained(self) -> Array:
+        """1 less the leverage; NaN for a row that a coefficient fits alone."""
+        return np.where(self.hat_matrix_diag < 1, 1 - self.hat_matrix_diag, np.nan)
+
+    @cached_property
+    def resid_studentized(self) -> Array:  # type: ignore[override]
+        """The residuals, scaled for their leverage."""
+        return self.resid / np.sqrt(self._unexplained)
+
+    @cached_property
     def d_params(self) -> Array:
         """The estimate less the estimate without each row."""
         steps = self.score_obs @ self.results._fit.estimate.covariance
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return steps / (1 - self.hat_matrix_diag)[:, None]
+        return steps / self._unexplained[:, None]
 
     @cached_property
     def dfbetas(self) -> Array:
@@ -102,8 +111,7 @@ class Influence(MLEInfluence):
             results._fit.estimate.flat, axis=1
         )
         scale[scale == 0] = 1.0
-        with np.errstate(invalid="ignore"):  # a row with a leverage of 1 has no distance
-            whitened = (self.d_params / scale) @ np.linalg.pinv(spread / scale[:, None]).T
+        whitened = (self.d_params / scale) @ np.linalg.pinv(spread / scale[:, None]).T
         distance = (whitened**2).sum(axis=1) / spread.shape[1]
         return distance, stats.f.sf(distance, spread.shape[1], results.df_resid)
 

@@ -76,9 +76,7 @@ class MCMP1Regression(Regression):
 
     References
     ----------
-    {cite huang2017}
-
-    {cite cox1987}
+    {cite huang2017 cox1987}
 
     Examples
     --------

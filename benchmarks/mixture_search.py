@@ -1,6 +1,6 @@
-"""Default mixture fits to real data, beside a search with twenty times the usual starts.
+"""Default mixture fits to real data, beside searches that are twenty times as long.
 
-Usage: python benchmarks/mixture_search.py [multiple of the usual starts] [largest k]
+Usage: python benchmarks/mixture_search.py [how many times as long] [largest k]
 """
 
 import sys
@@ -36,12 +36,16 @@ def both(package: str, name: str, formula: str, count: int, multiple: int) -> di
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         start = time.process_time()
-        llf = model.fit().llf
+        res = model.fit()
         seconds, text = time.process_time() - start, " ".join(str(w.message) for w in caught)
-        longer = model.fit(n_starts=multiple * 6 * count, rng=1).llf if multiple else np.nan
-    is_unsure = any(words in text for words in ("only 1 of", "spurious", "did not converge"))
-    row = {"data": name, "k": count, "llf": llf, "short by": longer - llf}
-    return row | {"said so": is_unsure, "seconds": seconds}
+        # Each fresh start brings more than one move, and the default's count includes its moves.
+        n_starts = multiple * max(6 * count, res.mle_retvals["n_starts"] // 2)
+        longer = model.fit(n_starts=n_starts, rng=1).llf if multiple else np.nan
+    row = {"data": name, "k": count, "llf": res.llf, "short by": longer - res.llf}
+    row |= {"said so": "a higher one" in text, "seconds": seconds}
+    row |= {"times as long": (time.process_time() - start) / seconds - 1}
+    print(row, file=sys.stderr, flush=True)
+    return row
 
 
 def main(multiple: str = "20", largest: str = "4") -> None:
@@ -50,7 +54,7 @@ def main(multiple: str = "20", largest: str = "4") -> None:
     print(table.round(2).to_string())
     missed = table[table["short by"] > 0.01]
     print(f"{len(missed)} of {len(table)} fall short; {missed['said so'].sum()} of them say so")
-    print(f"geometric mean of the default's time: {np.exp(np.log(table.seconds).mean()):.2f} s")
+    print("geometric means:", np.exp(np.log(table[["seconds", "times as long"]]).mean()), sep="\n")
 
 
 if __name__ == "__main__":

@@ -4,3 +4,22 @@ NARROW: int
 
 def cross(left: Array, weights: Array, right: Array) -> Array: ...
 def times(tall: Array, small: Array) -> Array: ...
+
+class Columns:
+    def __init__(self, values: Array | None, start: int) -> None: ...
+
+class Sums:
+    gradient: Array
+    hessian: Array
+    def __init__(self, size: int) -> None: ...
+    def add(
+        self,
+        columns: dict[str, Columns],
+        slopes: dict[str, Array],
+        curvatures: dict[tuple[str, str], Array],
+        weights: Array | None,
+        n: int,
+    ) -> None: ...
+    def add_spread(
+        self, scores: list[list[tuple[Columns, Array | float]]], shares: Array, weights: Array
+    ) -> None: ...

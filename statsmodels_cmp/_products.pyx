@@ -7,6 +7,7 @@ their number. Here each chunk of rows is summed alone and the chunks are added i
 
 import numpy as np
 
+from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 
@@ -22,16 +23,16 @@ cdef extern from "_kernel/threads.h" nogil:
 cdef extern from *:
     """
     /* Eight running sums, which a compiler can keep in vectors without reordering any. */
-    static inline double chunk_dot(const double *a, const double *b)
+    static inline double chunk_dot(const double *a, const double *b, ptrdiff_t length)
     {
         double s[8] = {0.0};
-        for (int i = 0; i < CHUNK; i += 8)
+        for (ptrdiff_t i = 0; i < length; i += 8)
             for (int l = 0; l < 8; l++)
                 s[l] += a[i + l] * b[i + l];
         return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
     }
     """
-    double chunk_dot(const double*, const double*) nogil
+    double chunk_dot(const double*, const double*, Py_ssize_t) nogil
 
 
 cdef enum:
@@ -50,7 +51,8 @@ cdef struct Matrix:
 cdef struct Product:
     Matrix tall
     Matrix other
-    Matrix weights
+    Matrix factors[3]  # columns, whose product is the weights
+    int n_factors
     Py_ssize_t n
     double* out
 
@@ -63,16 +65,21 @@ cdef inline double entry(const Matrix* m, Py_ssize_t i, Py_ssize_t j) noexcept n
     return (<const double*>(m.data + i * m.row_stride + j * m.column_stride))[0]
 
 
+cdef inline Py_ssize_t padded(Py_ssize_t length) noexcept nogil:
+    return (length + 7) // 8 * 8
+
+
 cdef inline const double* column(
     const Matrix* m, Py_ssize_t j, Py_ssize_t start, Py_ssize_t stop, double* spare
 ) noexcept nogil:
-    """A whole chunk of one column: in place, or copied to `spare` and padded with zeros."""
-    cdef Py_ssize_t i
-    if m.row_stride == sizeof(double) and stop - start == CHUNK:
+    """A chunk of one column: in place, or copied to `spare` and padded with zeros."""
+    cdef Py_ssize_t i, length = stop - start
+    if m.row_stride == sizeof(double) and length == padded(length):
         return <const double*>(m.data + j * m.column_stride) + start
-    for i in range(stop - start):
+    for i in range(length):
         spare[i] = entry(m, start + i, j)
-    memset(spare + (stop - start), 0, (CHUNK - (stop - start)) * sizeof(double))
+    for i in range(length, padded(length)):
+        spare[i] = 0.0
     return spare
 
 
@@ -80,18 +87,23 @@ cdef void cross_chunk(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept no
     cdef Product* job = <Product*>data
     cdef double held[MOST_HELD][CHUNK]
     cdef double spare[CHUNK]
-    cdef double spare_weights[CHUNK]
-    cdef const double* weights = column(&job.weights, 0, start, stop, spare_weights)
+    cdef double product[CHUNK]
+    cdef const double* weights = column(&job.factors[0], 0, start, stop, product)
     cdef const double* values
-    cdef Py_ssize_t i, j, k, width = job.other.width
+    cdef Py_ssize_t i, j, k, width = job.other.width, length = padded(stop - start)
     cdef double* out = job.out + (start // CHUNK) * job.tall.width * width
     cdef bint symmetric = job.tall.data == job.other.data and job.tall.width == width and (
         job.tall.row_stride == job.other.row_stride
         and job.tall.column_stride == job.other.column_stride
     )
+    for k in range(1, job.n_factors):
+        values = column(&job.factors[k], 0, start, stop, spare)
+        for i in range(length):
+            product[i] = weights[i] * values[i]
+        weights = product
     for k in range(width):
         values = column(&job.other, k, start, stop, spare)
-        for i in range(CHUNK):
+        for i in range(length):
             held[k][i] = weights[i] * values[i]
     for j in range(job.tall.width):
         values = column(&job.tall, j, start, stop, spare)
@@ -99,22 +111,42 @@ cdef void cross_chunk(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept no
             if symmetric and k < j:
                 out[j * width + k] = out[k * width + j]
             else:
-                out[j * width + k] = chunk_dot(values, held[k])
+                out[j * width + k] = chunk_dot(values, held[k], length)
+
+
+cdef int add_product(Product* job, double* out, Py_ssize_t down, Py_ssize_t across) except -1:
+    """Add entry (j, k) to out[j * down + k * across]."""
+    cdef Py_ssize_t j, k, chunk, chunks = (job.n + CHUNK - 1) // CHUNK
+    cdef Py_ssize_t width = job.other.width, size = job.tall.width * width
+    if not chunks * size:
+        return 0
+    job.out = <double*>malloc(chunks * size * sizeof(double))
+    if job.out == NULL:
+        raise MemoryError
+    with nogil:
+        run_chunks(cross_chunk, job, 0, job.n)
+        for chunk in range(1, chunks):
+            for k in range(size):
+                job.out[k] += job.out[chunk * size + k]
+        for j in range(job.tall.width):
+            for k in range(width):
+                out[j * down + k * across] += job.out[j * width + k]
+    free(job.out)
+    return 0
 
 
 def cross(const double[:, :] left, const double[:, :] weights, const double[:, :] right):
     """left' diag(weights) right, for at least one row and at most NARROW columns on the right."""
-    cdef Py_ssize_t n = left.shape[0]
-    if not (0 < n == weights.shape[0] == right.shape[0] and right.shape[1] <= MOST_HELD):
+    cdef Product job
+    job.n = left.shape[0]
+    if not (0 < job.n == weights.shape[0] == right.shape[0] and right.shape[1] <= MOST_HELD):
         raise ValueError("the shapes do not suit this product")
-    parts = np.empty(((n + CHUNK - 1) // CHUNK, left.shape[1], right.shape[1]))
-    cdef double[:, :, ::1] view = parts
-    cdef Product job = Product(
-        matrix_of(left), matrix_of(right), matrix_of(weights), n, &view[0, 0, 0]
-    )
-    with nogil:
-        run_chunks(cross_chunk, &job, 0, n)
-    return parts[0] if n <= CHUNK else parts.sum(axis=0)
+    result = np.zeros((left.shape[1], right.shape[1]))
+    cdef double[:, ::1] view = result
+    job.tall, job.other = matrix_of(left), matrix_of(right)
+    job.factors[0], job.n_factors = matrix_of(weights), 1
+    add_product(&job, &view[0, 0], right.shape[1], 1)
+    return result
 
 
 cdef void times_chunk(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -147,5 +179,7 @@ def times(const double[:, :] tall, const double[:, :] small):
         run_chunks(times_chunk, &job, 0, job.n)
     return result
 
+
+include "_kernel/derivatives.pxi"
 
 watch_for_fork()

@@ -41,6 +41,7 @@ def make_frame(n=300, seed=0):
     clustered = rng.negative_binomial(20, 20 / (20 + mean * np.exp(level)))
     return frame.assign(
         clustered=clustered,
+        mixed_zeros=frame.mixed * (upper | (frame.zeros > 0)),
         clustered_zeros=clustered * (frame.zeros > 0),
         sloped=rng.negative_binomial(20, 20 / (20 + mean * np.exp(level + slope * x))),
         wavy=rng.negative_binomial(12, 12 / (12 + mean * np.exp(0.5 * np.sin(2 * z**2 / 3)))),
@@ -113,6 +114,13 @@ CASES = [
     Case("mixture", smc.mixture, "mixed", {"mix_formula": "~ z"}),
     Case("mixture-shared", smc.mixture, "mixed", {"shared": ["x", "nu"], "lower": 0, "upper": 400}),
     Case("mixture-of-kinds", smc.mixture, "mixed", {"family": ["negbin", "cmp"]}),
+    Case("mixture-zero", smc.mixture, "zeros", {"family": ["zero", "mcmp1"], "mix_formula": "~ z"}),
+    Case(
+        "mixture-inflated",
+        smc.mixture,
+        "mixed_zeros",
+        {"family": [ZeroInflated(), "mcmp1"], "nu": [None, 0.7]},
+    ),
     Case("link", smc.mixture_link, "spread", {"family": "poisson"}),
     Case("mixed", smc.mixed, "clustered", {"groups": "clinic", "nu_formula": "~ z"}),
     Case("mixed-slopes", smc.mixed, "sloped", {"groups": "clinic", "re_formula": "~ x"}),

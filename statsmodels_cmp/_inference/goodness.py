@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._probability.base import TableTooLarge
 from .._typing import Array
+from .._util import warn
 from .checks import require_independent_rows
-from .fitted import fitted_distributions
+from .fitted import Fitted, fitted_distributions
 from .outcome import HypothesisTest
 
 
@@ -88,19 +91,34 @@ def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any
         ``dawid_sebastiani`` and ``squared_error``. Lower is better.
     """
     fitted = fitted_distributions(results, exog, endog, **rows)
-    fitted.require_exact_counts("a scoring rule")
-    counts, (squares, ranked) = fitted.counts, np.empty((2, fitted.size))
-    with np.errstate(all="ignore"):
+    return row_scores(fitted).apply(np.average, weights=fitted.frequencies)
+
+
+def _sums_over_counts(fitted: Fitted) -> tuple[Array, Array]:
+    """Each row's sum of squared probabilities, and its ranked probability score."""
+    squares, ranked = np.full((2, fitted.size), np.nan)
+    try:
         for block, values, pmf in fitted.distribution.windows(fitted.size):
-            y = counts[block]
+            y = fitted.counts[block]
             squares[block] = (pmf**2).sum(axis=1)
             outside = np.maximum(values[:, 0] - y, 0) + np.maximum(y - values[:, -1] - 1, 0)
-            ranked[block] = outside + ((pmf.cumsum(axis=1) - (values >= y[:, None])) ** 2).sum(
-                axis=1
-            )
-        log_pmf = fitted.distribution.log_pmf(counts)
-        errors = (counts - fitted.mean()) ** 2
-        var = fitted.var()
+            gaps = pmf.cumsum(axis=1) - (values >= y[:, None])
+            ranked[block] = outside + (gaps**2).sum(axis=1)
+    except TableTooLarge:
+        warn(
+            f"some distributions are too wide to sum (the largest mean is {fitted.mean().max():.3g})"
+            ", so the quadratic, spherical and ranked probability scores are NaN",
+            ValueWarning,
+        )
+    return squares, ranked
+
+
+def row_scores(fitted: Fitted) -> pd.DataFrame:
+    fitted.require_exact_counts("a scoring rule")
+    with np.errstate(all="ignore"):
+        squares, ranked = _sums_over_counts(fitted)
+        log_pmf, var = fitted.distribution.log_pmf(fitted.counts), fitted.var()
+        errors = (fitted.counts - fitted.mean()) ** 2
         scores = {
             "logarithmic": -log_pmf,
             "quadratic": squares - 2 * np.exp(log_pmf),
@@ -109,9 +127,7 @@ def scoring_rules(results: Any, exog: Any = None, endog: Any = None, **rows: Any
             "dawid_sebastiani": errors / var + np.log(var),
             "squared_error": errors,
         }
-    return pd.Series(
-        {name: np.average(v, weights=fitted.frequencies) for name, v in scores.items()}
-    )
+    return pd.DataFrame(scores)
 
 
 test_chisquare.__test__ = False  # type: ignore[attr-defined]

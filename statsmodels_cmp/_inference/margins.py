@@ -209,6 +209,17 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
 
     _outcome: Outcome | None = None  # by default the mean
 
+    def __init__(
+        self,
+        results: RegressionResults,
+        args: tuple[Any, ...],
+        kwargs: Mapping[str, Any] | None = None,
+        *,
+        _outcome: Outcome | None = None,
+    ) -> None:
+        self._outcome = _outcome
+        super().__init__(results, args, kwargs or {})
+
     def get_margeff(
         self,
         at: str = "overall",

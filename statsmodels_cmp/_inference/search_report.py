@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._likelihood.estimate import Estimate
@@ -11,16 +13,31 @@ from .advice import Advice
 MUCH_HIGHER = 5.0  # in log-likelihood
 
 
+def _chosen(estimate: Estimate) -> dict[str, Any]:
+    return next(solution for solution in estimate.details["solutions"] if solution["chosen"])
+
+
+def gap_set_aside(estimate: Estimate) -> float:
+    """How far the highest maximum lies above the chosen one; 0 unless that is much."""
+    gap = estimate.details["solutions"][0]["llf"] - _chosen(estimate)["llf"]
+    return gap if gap > MUCH_HIGHER else 0.0
+
+
+def is_unconfirmed(estimate: Estimate) -> bool:
+    return bool(estimate.details["n_starts"]) and _chosen(estimate)["hits"] < 2
+
+
 def advice(estimate: Estimate) -> Advice:
     solutions, n_starts = estimate.details["solutions"], estimate.details["n_starts"]
-    chosen = next(solution for solution in solutions if solution["chosen"])
+    hits = _chosen(estimate)["hits"]
     warnings = [
         f"component {owner_label(k)} is narrow, and adds no more to the likelihood than a narrow "
-        "component can by chance, so it may be spurious and its errors far too small; check it "
-        "with test_components on one component fewer, or fit with nu_prior_sd=1 or shared='nu'."
+        "component can by chance, so it may be spurious and its errors far too small, and a "
+        "longer search may find a higher one of its kind; check it with test_components on one "
+        "component fewer, or fit with nu_prior_sd=1 or shared='nu'."
         for k in estimate.details["faults"]["doubtful"]
     ]
-    if (gap := solutions[0]["llf"] - chosen["llf"]) > MUCH_HIGHER:
+    if gap := gap_set_aside(estimate):
         reason = (
             "as spurious; it is the first row of `solutions`, whose parameters can be given as "
             "start_params"
@@ -28,11 +45,11 @@ def advice(estimate: Estimate) -> Advice:
             else "since it did not converge; raise maxiter"
         )
         warnings.append(f"a maximum that is higher by {gap:.1f} was set aside {reason}.")
-    if n_starts and chosen["hits"] < 2:
+    if is_unconfirmed(estimate):
         warnings.append(
             f"only 1 of {n_starts} starts reached this maximum, so a higher one may exist; "
             f"search for longer, as with n_starts={max(100, 2 * n_starts)}."
         )
-    is_sure = n_starts and chosen["hits"] > 1
-    notes = [f"{chosen['hits']} of {n_starts} starts reached this maximum."] if is_sure else []
+    is_sure = n_starts and hits > 1
+    notes = [f"{hits} of {n_starts} starts reached this maximum."] if is_sure else []
     return Advice(warnings, notes, ConvergenceWarning)

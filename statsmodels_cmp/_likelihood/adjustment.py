@@ -20,6 +20,7 @@ from .._numeric.jet import Jet
 from .._numeric.linalg import cross, log_determinant, times
 from .._probability import CMP, Truncated
 from .._probability.base import ONE, Moments
+from .._products import Sums
 from .._typing import Array
 from ..families._base import Family
 from .likelihood import Likelihood
@@ -131,7 +132,7 @@ class Adjustment:
 
     def derivatives(self, coefficients: Array, directions: Array) -> tuple[float, Array]:
         """The adjustment, and its slope along each column of `directions`."""
-        rows, gradient = self.likelihood, np.zeros(self.likelihood.size)
+        rows, sums = self.likelihood, Sums(self.likelihood.size)
         eta = self._predictors(coefficients)
         information, scale = row_information(rows.family, eta, directions.size > 0)
         volume, root = log_determinant(self._gram(self.columns, information.value) + self.precision)
@@ -143,8 +144,8 @@ class Adjustment:
             if inverse is not None:
                 whitened = times(columns, inverse)
                 leverage = np.einsum("ij,ij->i", whitened, whitened)
-                rows.accumulate(factors, sign * rows.row_weights * leverage, gradient, gradient)
-        return (unit - volume) / 2, gradient @ directions
+                rows.accumulate(factors, sign * rows.row_weights * leverage, sums)
+        return (unit - volume) / 2, sums.gradient @ directions
 
     def information(self, coefficients: Array) -> Array:
         """In the coefficients of the `columns`."""

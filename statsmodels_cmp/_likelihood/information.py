@@ -6,6 +6,7 @@ import numpy as np
 
 from .._numeric.jet import Jet
 from .._probability import CMP, NegativeBinomial
+from .._products import Sums
 from .._typing import Array
 from .estimate import Estimate
 from .likelihood import Likelihood
@@ -22,11 +23,11 @@ def expected_information(spec: Specification, likelihood: Likelihood, params: Ar
 
 
 def expected_hessian(likelihood: Likelihood, coefficients: Array) -> Array:
-    total = np.zeros((likelihood.size, likelihood.size))
+    total = Sums(likelihood.size)
     with np.errstate(all="ignore"):
         for block in likelihood.tabulated().blocks():
             _add_expected_hessian(block, coefficients, total)
-    return total
+    return total.hessian
 
 
 def expected_covariance(spec: Specification, likelihood: Likelihood, estimate: Estimate) -> Array:
@@ -36,13 +37,12 @@ def expected_covariance(spec: Specification, likelihood: Likelihood, estimate: E
     )
 
 
-def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) -> None:
-    unused = np.zeros(block.size)
+def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Sums) -> None:
     distribution = block.family.distribution(block.predictors(coefficients, derivatives=True))
     if isinstance(distribution, CMP) or (
         isinstance(distribution, NegativeBinomial) and not distribution.log_alpha.grad
     ):
-        block.accumulate(distribution.expected_curvature(), block.weights, unused, total)
+        block.accumulate(distribution.expected_curvature(), block.weights, total)
         return
     plain = block.family.distribution(block.predictors(coefficients))
     for part, counts, pmf in plain.windows(block.n_rows):
@@ -50,4 +50,4 @@ def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Array) 
         cells = block.take(rows).replace(lower=counts, upper=counts)
         jet, chance = cells.rows(coefficients, derivatives=True), pmf.ravel()
         hess = {pair: np.where(chance > 0, entry, 0.0) for pair, entry in jet.hess.items()}
-        cells.accumulate(Jet(chance, {}, hess), chance * cells.row_weights, unused, total)
+        cells.accumulate(Jet(chance, {}, hess), chance * cells.row_weights, total)

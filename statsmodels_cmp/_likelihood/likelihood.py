@@ -11,6 +11,7 @@ import numpy as np
 
 from .._numeric.jet import Jet
 from .._numeric.linalg import cross, times
+from .._products import Columns, Sums
 from .._typing import Array, Rows
 from .._util import row_blocks
 from ..families._base import Family
@@ -64,7 +65,7 @@ class Likelihood:
     def n_rows(self) -> int:
         return self.lower.size
 
-    @property
+    @cached_property
     def row_weights(self) -> Array:
         return np.ones(self.n_rows) if self.weights is None else self.weights
 
@@ -117,8 +118,10 @@ class Likelihood:
 
     def distinct(self: Self) -> Self:
         """Each distinct row once, with the weight of all its copies."""
-        parts = [part for term in self.terms.values() for part in term if part is not None]
-        table = np.column_stack([self.lower, self.upper, *parts, *self.known.values()])
+        parts = {
+            id(part): part for term in self.terms.values() for part in term if part is not None
+        }
+        table = np.column_stack([self.lower, self.upper, *parts.values(), *self.known.values()])
         _, rows, place = np.unique(table, True, True, axis=0)
         weights = np.bincount(place.ravel(), self.weights).astype(float)
         return self.take(rows).replace(weights=weights)
@@ -149,12 +152,12 @@ class Likelihood:
         return sum(block.total(block.rows(coefficients).value) for block in self.blocks())
 
     def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
-        value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
+        value, sums = 0.0, Sums(self.size)
         for block in self.blocks():
             rows = block.rows(coefficients, derivatives=True)
             value += block.total(rows.value)
-            block.accumulate(rows, block.weights, gradient, hessian)
-        return value, gradient, hessian
+            block.accumulate(rows, block.weights, sums)
+        return value, sums.gradient, sums.hessian
 
     def gradient(self, coefficients: Array) -> tuple[float, Array]:
         """The value and the gradient. A likelihood whose Hessian is expensive leaves it out."""
@@ -163,23 +166,14 @@ class Likelihood:
     def total(self, values: Array) -> float:
         return float((values if self.weights is None else values * self.weights).sum())
 
-    def accumulate(self, rows: Jet, weights: Array | None, gradient: Array, hessian: Array) -> None:
+    @cached_property
+    def columns(self) -> dict[str, Columns]:
+        slices = self.slices
+        return {name: Columns(term.matrix, slices[name].start) for name, term in self.terms.items()}
+
+    def accumulate(self, rows: Jet, weights: Array | None, sums: Sums) -> None:
         """Add the weighted derivatives of `rows` in the coefficients."""
-
-        def weighted(values: Array) -> Array:
-            if weights is not None:
-                return values * weights
-            return values if np.size(values) == self.n_rows else np.full(self.n_rows, values)
-
-        for name, slope in rows.grad.items():
-            gradient[self.slices[name]] += cross(self.terms[name].matrix, weighted(slope), None)
-        for (a, b), curvature in rows.hess.items():
-            left, right = self.terms[a], self.terms[b]
-            piece = cross(left.matrix, weighted(curvature), right.matrix)
-            piece = np.reshape(piece, (left.width, right.width))
-            hessian[self.slices[a], self.slices[b]] += piece
-            if a != b:
-                hessian[self.slices[b], self.slices[a]] += piece.T
+        sums.add(self.columns, rows.grad, rows.hess, weights, self.n_rows)
 
     def regress(self, name: str, target: Array | float, weights: Array) -> Array:
         """The coefficients whose predictor is nearest to `target` in weighted least squares."""

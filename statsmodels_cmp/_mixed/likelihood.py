@@ -13,7 +13,7 @@ from scipy import sparse
 
 from .._design.groups import Groups
 from .._likelihood.likelihood import Likelihood
-from .._numeric.jet import Jet
+from .._products import Sums
 from .._typing import Array, Rows
 from .effects import loadings_in
 from .quadrature import Integral
@@ -122,7 +122,7 @@ class MixedLikelihood(Likelihood):
 
     def _add_hessian(self, integral: Integral, hessian: Array) -> None:
         """The posterior mean of the Hessian given z, plus the covariance of the score."""
-        cells, unused = integral.cells, np.zeros(self.size)
+        cells, sums = integral.cells, Sums(self.size)
         reads = {name: (name, ()) for name in integral.eta}
         reads |= {name: (p, (k,)) for name, (p, k) in integral.slots.items()}  # type: ignore[misc]
         means = {
@@ -130,7 +130,8 @@ class MixedLikelihood(Likelihood):
             for a, b in itertools.combinations_with_replacement(self.terms, 2)
             if np.ndim(curvature := cells.second(reads[a][0], reads[b][0]))
         }
-        self.accumulate(Jet(unused, {}, means), self.weights, unused, hessian)
+        sums.add(self.columns, {}, means, self.weights, self.n_rows)
+        hessian += sums.hessian
         scores = np.concatenate(
             [
                 self._by_group(name, cells.grad[p]) * integral.nodes[:, :, list(ks)].prod(axis=2)

@@ -197,11 +197,8 @@ class MixtureModel(CountModel[Results]):
         family = family or self._options["family"]
         counts = [n_components] if isinstance(n_components, int) else list(n_components)
         names = list(family) if isinstance(family, list | tuple | set | np.ndarray) else [family]
-        models = {
-            (str(name), k): self._under(LIKELIHOOD)._variant(k, name)
-            for name in names
-            for k in counts
-        }
+        plain = self._under(LIKELIHOOD)
+        models = {(str(name), k): plain._variant(k, name) for name in names for k in counts}
         plan, fits = self._search(n_starts, rng, n_jobs, progress), {}
         for key, model in models.items():
             estimate, covariance = model._estimate(estimator=plan), CovarianceOptions(model)
@@ -210,16 +207,14 @@ class MixtureModel(CountModel[Results]):
             fits[key] = self._wrapper_class(results)
         table = selection_table(fits)
         if self._nests_smaller:
-            ratings = (self._singular_bic(model, plan) for model in models.values())
-            table.insert(table.columns.get_loc("icl") + 1, "sbic", list(ratings))
+            ratings = {str(name): plain._singular_bic(name, max(counts), plan) for name in names}
+            sbic = [ratings[name][k - 1] for name, k in fits]
+            table.insert(table.columns.get_loc("icl") + 1, "sbic", sbic)
         return table
 
-    def _singular_bic(self, model: MixtureModel[Results], plan: search.Search) -> float:
-        family, llfs, sizes = model._options["family"], [], []
-        for count in range(1, len(model._family) + 1):
-            smaller = model._variant(count, family)
-            llfs.append(plan.run(smaller, Settings()).found.chosen.llf)
-            sizes.append(smaller.nparams)
-        return float(
-            singular_bic(np.array(llfs), np.array(sizes), self._design.total_frequency)[-1]
-        )
+    def _singular_bic(self, family: Any, most: int, plan: search.Search) -> Array:
+        """Of this family's mixtures with up to so many components."""
+        models = [self._variant(count, family) for count in range(1, most + 1)]
+        llfs = [plan.run(model, Settings()).found.chosen.llf for model in models]
+        sizes = [model.nparams for model in models]
+        return singular_bic(np.array(llfs), np.array(sizes), self._design.total_frequency)

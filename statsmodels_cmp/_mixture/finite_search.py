@@ -10,7 +10,9 @@ import numpy as np
 
 from .._likelihood.estimate import Estimate, conclude
 from .._likelihood.estimators import Estimable
-from .._likelihood.maxima import Found, Landscape, Solution, Start, search
+from .._likelihood.exploration import search
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.maxima import Found, Landscape, Solution, Start
 from .._likelihood.objective import Objective
 from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.search import MultiStart
@@ -66,6 +68,15 @@ class MixtureLandscape(Landscape):
         kinds = self.starter.likelihood.family.kinds
         return min(len({kind for kind in kinds if kind[0].predictors}), 3)
 
+    @property
+    def has_small_basins(self) -> bool:
+        """A few points can hold a narrow component, and in few rows it can be the best."""
+        likelihood = self.starter.likelihood
+        can_narrow = any(
+            core.is_cmp and "nu" in core.predictors for core in likelihood.family.cores
+        )
+        return can_narrow and likelihood.n_rows < EXPLORED_ROWS[0]
+
     def start(self, number: int, rng: np.random.Generator, variant: int) -> Array:
         return self.objective.nearest(self.starter.start(number, rng, variant))
 
@@ -110,13 +121,22 @@ def _explored_rows(likelihood: MixtureLikelihood) -> Array | None:
     return np.flatnonzero(likelihood.by_row(chosen))
 
 
-def _in_fixed_order(likelihood: MixtureLikelihood) -> MixtureLikelihood:
-    """So that the random starts, and with them the fit, do not depend on the order of the rows."""
-    place = sum(
-        term.at(np.sqrt(np.arange(2.0, 2 + term.width))) for term in likelihood.terms.values()
-    )
-    keys = np.broadcast_arrays(likelihood.row_weights, np.round(place, 8), likelihood.lower)
-    return likelihood.take(np.lexsort(keys))
+def _condensed(likelihood: MixtureLikelihood, raw: Likelihood) -> MixtureLikelihood:
+    """Each distinct row once, sorted by the `raw` covariates, which have no rounding errors.
+
+    So the random starts do not depend on the order of the data, and neighbours with the same
+    covariates share one call of the kernel.
+    """
+    parts = {id(part): part for term in raw.terms.values() for part in term if part is not None}
+    if not parts and likelihood.groups is None:  # a frequency table already
+        return likelihood
+    keys = np.column_stack([raw.lower, *raw.known.values(), *parts.values()])
+    order = np.lexsort([raw.row_weights, *keys.T])
+    is_new = np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)
+    weights = np.add.reduceat(likelihood.row_weights[order], np.flatnonzero(is_new))
+    merged = likelihood.take(order[is_new]).replace(weights=weights)
+    is_alike = likelihood.groups is None and merged.unit == likelihood.unit
+    return merged if is_alike else likelihood.take(order)
 
 
 class FiniteSearch(Search):
@@ -144,8 +164,10 @@ class FiniteSearch(Search):
             nested.append(self.run(simpler, settings))
             points.append(starts.embedded(likelihood, nested[-1].parts))
         rows = _explored_rows(likelihood)
-        explored = objective if rows is None else objective.on(likelihood.take(rows))
-        sample = _in_fixed_order(mixture_of(explored))
+        both = likelihood, model._likelihood()
+        sample = _condensed(*(both if rows is None else (part.take(rows) for part in both)))
+        explored = objective.on(sample)
+        objective = explored if rows is None else objective
 
         def on_sample(fit: Searched) -> tuple[MixtureLikelihood, Array]:
             # On this model's rows: with no weights' covariate, the simpler one may be a table.
@@ -159,9 +181,9 @@ class FiniteSearch(Search):
             return sample.replace(family=simpler.family, terms=terms), fit.coefficients
 
         single = starts.sharing(*on_sample(self.run(model._smaller(1), settings)))
-        spikes = starts.underrated_counts(*on_sample(smaller))
+        fewer = on_sample(smaller)
         starter = starts.Starter(
-            sample, single.residuals[0], starts.sharing(*on_sample(smaller)), spikes
+            sample, single.residuals[0], starts.sharing(*fewer), starts.underrated_counts(*fewer)
         )
         return search(
             MixtureLandscape(objective, explored, optimizer, starter),

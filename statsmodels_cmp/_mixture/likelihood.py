@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -15,9 +14,11 @@ from .._design.design import Design
 from .._design.groups import Groups
 from .._likelihood.likelihood import LEAST_BLOCK_ROWS, Likelihood
 from .._numeric.jet import Jet, normalised
-from .._numeric.linalg import cross
+from .._products import Columns, Sums
 from .._typing import Array, Rows
 from .family import MixtureFamily, predictor
+
+Scores = list[tuple[Columns, Array | float]]
 
 
 class Membership(NamedTuple):
@@ -104,17 +105,21 @@ class MixtureLikelihood(Likelihood):
         return rest, rest.join(start)
 
     def membership(self, coefficients: Array, derivatives: bool = False) -> Membership:
-        eta = self.predictors(coefficients, derivatives)
+        family, eta = self.family, self.predictors(coefficients, derivatives)
+        rows = [
+            family.component(k, eta).log_prob(self.lower, self.upper) for k in range(len(family))
+        ]
         # The weights' derivatives have a closed form, which is quicker than their jets.
-        eta |= {name: Jet(eta[name].value) for name in self.family.odds}
-        mixture = self.family.distribution(eta)
-        rows = mixture.log_probs_given(self.lower, self.upper)
-        log_prior = np.array(np.broadcast_arrays(*(log.value for log in mixture.log_weights)))
-        if log_prior.shape[1] > 1:
+        odds = np.array([eta[name].value for name in family.odds], ndmin=2)
+        log_prior = np.zeros((len(family), odds.shape[1] or 1))
+        if odds.size:
+            log_prior[1:] = odds
+        if odds.shape[1] > 1:
             log_prior = log_prior[:, self.first_rows]
-        joint = np.array([self.by_unit(jet.value) for jet in rows]) + log_prior
+        total, prior = normalised(log_prior)
+        joint = np.array([self.by_unit(jet.value) for jet in rows]) + (log_prior - total)
         log_likelihood, posterior = normalised(joint)
-        return Membership(log_likelihood, np.exp(log_prior), posterior, rows)
+        return Membership(log_likelihood, prior, posterior, rows)
 
     def value(self, coefficients: Array) -> float:
         return sum(
@@ -123,87 +128,69 @@ class MixtureLikelihood(Likelihood):
         )
 
     def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
-        value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
+        value, sums = 0.0, Sums(self.size)
         for block in self.blocks():
             members = block.membership(coefficients, derivatives=True)
             value += float((block.unit_weights * members.log_likelihood).sum())
-            block._add_complete_data(members, gradient, hessian)
+            block._add_complete_data(members, sums)
             if not self.complete:
-                block._add_missing_information(members, hessian)
-        return value, gradient, hessian
+                # The missing information is the posterior covariance of the score (Louis 1982).
+                scores = [block._scores(k, jet) for k, jet in enumerate(members.rows)]
+                sums.add_spread(scores, members.posterior, block.unit_weights)
+        return value, sums.gradient, sums.hessian
 
     @cached_property
     def _mix_matrix(self) -> Array | None:
         matrix = self.terms[predictor(1, "mix")].matrix
         return None if matrix is None else matrix[self.first_rows]
 
-    def _add_complete_data(self, members: Membership, gradient: Array, hessian: Array) -> None:
-        for jet, share in zip(members.rows, self.by_row(members.posterior), strict=True):
-            self.accumulate(jet, share * self.row_weights, gradient, hessian)
+    @cached_property
+    def _odds(self) -> dict[str, Columns]:
+        """The covariates of each log odds, by unit."""
+        return {
+            name: Columns(self._mix_matrix, self.slices[name].start) for name in self.family.odds
+        }
+
+    def _add_complete_data(self, members: Membership, sums: Sums) -> None:
+        shares = self.by_row(members.posterior) * self.row_weights
+        for jet, share in zip(members.rows, shares, strict=True):
+            self.accumulate(jet, share, sums)
         prior, weights = members.prior, self.unit_weights
-        if len(prior) == 1:
-            return
-        matrix, odds = self._mix_matrix, [self.slices[name] for name in self.family.odds]
-        if matrix is None:  # then each odds is one coefficient, and all units have one prior
-            shares, at = prior[:, 0], slice(odds[0].start, odds[-1].stop)
-            spread = -np.outer(shares, shares)
-            np.fill_diagonal(spread, 0.0)
-            np.fill_diagonal(spread, -spread.sum(axis=1))
-            gradient[at] += (members.posterior[1:] - prior[1:]) @ weights
-            hessian[at, at] -= weights.sum() * spread[1:, 1:]
-            return
-        for k, at in enumerate(odds, 1):
-            gradient[at] += cross(matrix, weights * (members.posterior[k] - prior[k]), None)
-            for j, other in enumerate(odds, 1):
-                spread = prior[k] * (_others(prior, k) if j == k else -prior[j])
-                hessian[at, other] -= cross(matrix, weights * spread, matrix)
+        slopes = dict(zip(self._odds, members.posterior[1:] - prior[1:], strict=True))
+        sums.add(self._odds, slopes, {}, weights, weights.size)
+        is_constant = not self._odds or self._mix_matrix is None
+        totals = weights.sum(keepdims=True) if is_constant else weights
+        scores: list[Scores] = [[(odds, 1.0)] for odds in self._odds.values()]
+        sums.add_spread([[], *scores], prior, -totals)
 
-    def _component_scores(self, k: int, jet: Jet) -> tuple[Array, Array]:
-        """The positions of component k's coefficients, and their scores by unit given k."""
-        size = self.unit_weights.size
-        positions, scores = [np.zeros(0, dtype=int)], [np.zeros((0, size))]
-        for name, slope in jet.grad.items():
-            matrix = self.terms[name].matrix
-            positions.append(np.arange(self.size)[self.slices[name]])
-            scores.append(self.by_unit((slope[None] if matrix is None else matrix.T * slope).T).T)
-        if k:
-            matrix = self._mix_matrix
-            positions.append(np.arange(self.size)[self.slices[predictor(k, "mix")]])
-            scores.append(np.ones((1, size)) if matrix is None else matrix.T)
-        return np.concatenate(positions), np.concatenate(scores).T
+    def _scores(self, k: int, jet: Jet) -> Scores:
+        """Each unit's score given that it is of component k, as covariates and their factors."""
+        scores: Scores = [
+            (self.columns[name], slope)
+            if self.units is None
+            else (Columns(self._by_coefficient(name, slope), self.slices[name].start), 1.0)
+            for name, slope in jet.grad.items()
+        ]
+        return [*scores, (self._odds[predictor(k, "mix")], 1.0)] if k else scores
 
-    def _add_missing_information(self, members: Membership, hessian: Array) -> None:
-        """The posterior covariance of the complete-data score (Louis's formula)."""
-        posterior, weights = members.posterior, self.unit_weights
-        parts = [self._component_scores(k, jet) for k, jet in enumerate(members.rows)]
-        for j, k in itertools.combinations_with_replacement(range(len(parts)), 2):
-            spread = posterior[j] * (_others(posterior, j) if j == k else -posterior[k])
-            if not (parts[j][0].size and parts[k][0].size):  # a first component with no parameters
-                continue
-            piece = cross(parts[j][1], weights * spread, parts[k][1])
-            hessian[parts[j][0][:, None], parts[k][0]] += piece
-            if j != k:
-                hessian[parts[k][0][:, None], parts[j][0]] += piece.T
+    def _by_coefficient(self, name: str, slope: Array) -> Array:
+        matrix = self.terms[name].matrix
+        return self.by_unit((slope[None] if matrix is None else matrix.T * slope).T)
 
     def unit_scores(self, coefficients: Array) -> Array:
         """The gradient of each unit's log-likelihood, unweighted."""
         members = self.membership(coefficients, derivatives=True)
         scores = np.zeros((members.posterior.shape[1], self.size))
         for k, jet in enumerate(members.rows):
-            positions, given_k = self._component_scores(k, jet)
-            scores[:, positions] += members.posterior[k, :, None] * given_k
+            posterior = members.posterior[k, :, None]
+            for name, slope in jet.grad.items():
+                scores[:, self.slices[name]] = posterior * self._by_coefficient(name, slope)
             if k:
-                matrix = self._mix_matrix
-                share = members.prior[k, :, None]
-                scores[:, self.slices[predictor(k, "mix")]] -= share * (
-                    1 if matrix is None else matrix
+                gap, matrix = posterior - members.prior[k, :, None], self._mix_matrix
+                scores[:, self.slices[predictor(k, "mix")]] = (
+                    gap if matrix is None else gap * matrix
                 )
         return scores
-
-
-def _others(shares: Array, k: int) -> Array:
-    """1 - shares[k], without cancellation."""
-    return shares[:k].sum(axis=0) + shares[k + 1 :].sum(axis=0)
 
 
 def check_constant_in_groups(design: Design) -> None:

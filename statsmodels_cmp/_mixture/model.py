@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -389,23 +390,27 @@ class FiniteMixture(MixtureModel[MixtureResults]):
 
     def _with_constants(self) -> list[FiniteMixture]:
         """The nested mixtures in which the weights, or the dispersions, have no covariates."""
-        design, shared = (
-            self._design,
-            self._null_shared()
-            + tuple(
-                name
-                for name in self._shared_parameters()
-                if name in self._design.blocks["main"].columns
-            ),
-        )
+        design = self._design
         return [
             self._sibling(
                 dataclasses.replace(design, blocks=design.blocks | {key: block.constant()}),
-                **({"shared": shared} if key == "nu" else {}),
+                **({"shared": self._shared_with_constant_nu()} if key == "nu" else {}),
             )
             for key, block in design.blocks.items()
             if key in ("mix", "nu") and len(block.columns) > 1 and design.spans_constant(key)
         ]
+
+    def _shared_with_constant_nu(self) -> tuple[Any, ...]:
+        """The dispersions can differ by a constant only if no coefficient of that is shared."""
+        shared, block = self._shared_parameters(), self._design.blocks["nu"]
+        of_nu, constant = self._shared_names()["nu"], block.constant_name()
+        holds_constant = {
+            name
+            for name, column in zip(of_nu, itertools.cycle(block.columns))
+            if constant in (None, column)
+        }
+        others = tuple(name for name in shared if name not in of_nu)
+        return others + ("nu",) * bool(holds_constant.intersection(shared))
 
     def _poisson_version(self) -> FiniteMixture | None:
         parts, cores = self._family.components, self._family.cores

@@ -24,10 +24,8 @@ from .likelihood import check_constant_in_groups
 from .selection import test_components
 
 if TYPE_CHECKING:
-    from .model import FiniteMixture
-
-if TYPE_CHECKING:
     from .base import MixtureModel
+    from .model import FiniteMixture
 
 
 class ComponentResults(CMPResults):
@@ -163,10 +161,8 @@ class ComponentResults(CMPResults):
             return MarginalEffects(self, options)
         model, k = self.model, self.model._component_position(component)
         quantity = functools.partial(model._component_quantity, k, which)
-        effects = object.__new__(MarginalEffects)
-        effects._outcome = Outcome(quantity, model._predictors_of(k, which))
-        MarginalEffects.__init__(effects, self, options)
-        return effects
+        outcome = Outcome(quantity, model._predictors_of(k, which))
+        return MarginalEffects(self, options, _outcome=outcome)
 
     @property
     def icl(self) -> float:

@@ -14,7 +14,7 @@ from .._design.design import Design
 from .._inference.checks import model_based_fit
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import bootstrap_pvalue
-from .._inference.search_report import MUCH_HIGHER
+from .._inference.search_report import gap_set_aside, is_unconfirmed
 from .._likelihood.maxima import Effort
 from .._likelihood.optimizers import Settings
 from .._typing import Array, Seed
@@ -68,11 +68,9 @@ def singular_bic(llfs: Array, sizes: Array, n: float) -> Array:
 
 def _note(fit: ComponentResults) -> str:
     faults = [name for name, found in fit.mle_retvals["faults"].items() if found]
-    chosen = next(row for row in fit.mle_retvals["solutions"] if row["chosen"])
     words = faults or ["boundary"] * bool(fit._estimate.boundaries)
-    words += ["one start"] * bool(fit.mle_retvals["n_starts"] and chosen["hits"] < 2)
-    gap = fit.mle_retvals["solutions"][0]["llf"] - chosen["llf"]
-    return ", ".join(words + ["higher one set aside"] * (gap > MUCH_HIGHER))
+    words += ["one start"] * is_unconfirmed(fit._estimate)
+    return ", ".join(words + ["higher one set aside"] * bool(gap_set_aside(fit._estimate)))
 
 
 def _ratio(model: FiniteMixture, n_starts: int, design: Design) -> float:

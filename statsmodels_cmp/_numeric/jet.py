@@ -158,6 +158,8 @@ class Jet:
         return self * other.apply(inverse, lambda: (-(inverse**2), 2 * inverse**3))
 
     def clip(self, low: float, high: float) -> Jet:
+        if self.value.size == 1 and low <= self.value.item() <= high:
+            return self
         held = np.minimum(np.maximum(self.value, low), high)
         inside = held == self.value
         return self if inside.all() else self.apply(held, lambda: (1.0 * inside, 0.0))

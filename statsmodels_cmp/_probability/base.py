@@ -267,9 +267,13 @@ def log_between(log_cdf: Tail, log_sf: Tail, lower: Array, upper: Array) -> Arra
         return np.where(larger == -np.inf, -np.inf, larger + gap)
 
 
+class TableTooLarge(ValueError):
+    """A table of probabilities would not fit in memory."""
+
+
 def check_table_size(n_rows: float, n_counts: float) -> None:
     if n_rows * n_counts > MAX_TABLE_CELLS:
-        raise ValueError(
+        raise TableTooLarge(
             f"a table of {n_rows:,.0f} rows by {n_counts:,.0f} counts is past the limit of "
             f"{MAX_TABLE_CELLS:,} probabilities; ask for fewer rows or fewer y_values"
         )

@@ -128,14 +128,10 @@ class Mixture(Distribution):
     def continuous(self) -> bool:  # type: ignore[override]
         return self.components[0].continuous
 
-    def log_probs_given(self, lower: Array, upper: Array) -> list[Jet]:
-        """The log-probability of the event, given each component."""
-        return [distribution.log_prob(lower, upper) for distribution in self.components]
-
     def log_joint(self, lower: Array, upper: Array) -> list[Jet]:
         """The log-probability of each component together with the event."""
-        pairs = zip(self.log_weights, self.log_probs_given(lower, upper), strict=True)
-        return [weight + given for weight, given in pairs]
+        pairs = zip(self.log_weights, self.components, strict=True)
+        return [weight + part.log_prob(lower, upper) for weight, part in pairs]
 
     def log_prob(self, lower: Array, upper: Array) -> Jet:
         with np.errstate(invalid="ignore"):

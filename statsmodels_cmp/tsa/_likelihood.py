@@ -12,6 +12,7 @@ import numpy as np
 from .. import _series
 from .._likelihood.likelihood import Likelihood
 from .._numeric.jet import Jet, choose
+from .._products import Sums
 from .._typing import Array, Rows
 
 Self = TypeVar("Self", bound="SeriesLikelihood")
@@ -85,9 +86,9 @@ class Piece(NamedTuple):
         return slopes @ self.gather
 
     def derivatives(self, uses: Array) -> tuple[Array, Array]:
-        gradient, hessian = np.zeros(self.source.size), np.zeros((self.source.size,) * 2)
-        self.source.accumulate(self.jet, uses, gradient, hessian)
-        return gradient @ self.gather, self.gather.T @ hessian @ self.gather
+        sums = Sums(self.source.size)
+        self.source.accumulate(self.jet, uses, sums)
+        return sums.gradient @ self.gather, self.gather.T @ sums.hessian @ self.gather
 
     def hessian(self, uses: Array) -> Array:
         return self.derivatives(uses)[1]

@@ -16,6 +16,7 @@ from .._likelihood.likelihood import Likelihood, Term
 from .._likelihood.scales import Between, Scale, Shares, mapped, pulled_back, values_of
 from .._numeric.jet import Jet
 from .._probability import Distribution
+from .._products import Sums
 from .._typing import Array
 from ..families._base import Predictors
 from ..families._wrappers import WrappingFamily
@@ -167,8 +168,9 @@ class RecursionLikelihood(SeriesLikelihood):
         terms = {"centre": Term(slopes[:, lags:].T, None)} | {
             n: self.terms[n] for n in family.count.predictors[1:]
         }
-        gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
-        Likelihood(family, terms, counts, counts, None).accumulate(logs, None, gradient, hessian)
+        sums = Sums(self.size)
+        Likelihood(family, terms, counts, counts, None).accumulate(logs, None, sums)
+        gradient, hessian = sums.gradient, sums.hessian
 
         # Its second derivatives enter only in one weighted sum, which the reversed recursion gives.
         pull = logs.grad["centre"][::-1].copy()

@@ -46,6 +46,14 @@ COVARIATES = {"terms": ROWS["terms"]} | OFFSETS
 PANEL = SERIES | COVARIATES | {"gaps": [False, True], "groups": [None, "half"]}
 JOINT = {key: ROWS[key] for key in ROWS if key != "terms"} | FIXED_NU | FREQUENCIES | OBSERVED
 
+COMPONENTS = {
+    "point mass": {"family": ("zero", "mcmp1", "poisson")},
+    "inflated": {"family": (families.ZeroInflated(), "mcmp1"), "infl_formula": "~ z"},
+    "own nu": {"nu": (None, 0.8)},
+    "binomial": {"family": "cmb", "trials": 200},
+    "own formula": {},
+}
+
 # For each model: its class, its response, and the values of its options.
 MODELS = {
     "mcmp1": (cmp.MCMP1Regression, "y", REGRESSION),
@@ -105,6 +113,16 @@ MODELS = {
         | {"family": ["mcmp1", "cmp", "poisson", "negbin", ("negbin", "mcmp1")]}
         | {"n_components": [1, 2], "mix_formula": [None, "~ level"], "groups": [None, "site"]}
         | {"shared": [(), "nu"], "upper": [None, 200]},
+    ),
+    "kinds": (
+        cmp.FiniteMixture,
+        "mixed_zeros",
+        ROWS
+        | OFFSETS
+        | FREQUENCIES
+        | OBSERVED
+        | {"components": list(COMPONENTS), "mix_formula": [None, "~ level"]}
+        | {"groups": [None, "site"]},
     ),
     "link": (
         cmp.MixtureLink,
@@ -253,7 +271,7 @@ def frame_of(cell):
 def _keywords(cell, frame):
     """The arguments of `from_formula`, in which a string may name a column."""
     special = {*ROWS, "model", "offsets", "dispersion", "weighting", "covariance", "gaps"}
-    special |= {"effects", "structure", "part", "criterion"}
+    special |= {"effects", "structure", "part", "criterion", "components"}
     keywords = {
         key: value for key, value in cell.items() if key not in special and value is not None
     }
@@ -265,11 +283,12 @@ def _keywords(cell, frame):
             "var_weights": {"var_weights": "weight"},
             "weights": {"weights": "weight"},
         },
+        "components": COMPONENTS,
         "effects": {"slope": {"re_formula": "~ x"}, "zero part": {"re_infl_formula": "~ 1"}},
     }
     for option, values in choices.items():
         keywords |= values.get(cell.get(option), {})
-    if not isinstance(cell.dispersion, str):
+    if cell.dispersion is not None and not isinstance(cell.dispersion, str):
         keywords["nu"] = cell.dispersion
     if cell.part:
         keywords[cell.part] = "~ z"
@@ -304,7 +323,9 @@ def build(cell, frame):
         terms += " + offset(np.log(years))" * (cell.offsets == "term")
         convert = pl.from_pandas if cell.container == "polars" else lambda rows: rows
         keywords = _keywords(cell, frame) | ({"subset": frame.chosen} if cell.subset else {})
-        model = kind.from_formula(f"{response} ~ {terms}", convert(frame), **keywords)
+        formula = f"{response} ~ {terms}"
+        formula = [formula, f"{response} ~ z"] if cell.components == "own formula" else formula
+        model = kind.from_formula(formula, convert(frame), **keywords)
         trials = {"trials": keywords["trials"]} if isinstance(keywords.get("trials"), int) else {}
         return model, {"exog": convert(chosen)} | trials
     keywords = _keywords(cell, chosen) | ({"offset": "log_years"} if cell.offsets == "term" else {})
@@ -312,13 +333,16 @@ def build(cell, frame):
     keywords = _as_arrays(keywords, chosen) | ({"missing": "drop"} if "missing" in options else {})
     starts = ("exog", "offset", "exposure", "trials", "lengths")
     rows = {key: value for key, value in keywords.items() if key.startswith(starts)}
-    if cell.model in ("mixed", "mixture") and cell.groups:
+    if cell.model in ("mixed", "mixture", "kinds") and cell.groups:
         rows["groups"] = keywords["groups"]
     if cell.model == "gam":
         from statsmodels.gam.api import BSplines
 
         keywords["smoother"] = BSplines(chosen[["wave"]], [5], [3])
         rows["exog_smooth"] = chosen[["wave"]].to_numpy()
+    if cell.components == "own formula":
+        rows["exog_2"] = _as_arrays({"formula": "~ z"}, chosen)["exog"]
+        keywords["exog"] = keywords["exog"], rows["exog_2"]
     endog = chosen[response.split(" + ")].to_numpy()
     if cell.model == "multinomial":
         rows["trials"] = endog.sum(axis=1)
@@ -331,4 +355,4 @@ def fit_keywords(cell, frame):
         clusters = (frame[frame.chosen] if cell.subset else frame)[name].to_numpy()
         keywords["cov_kwds"] = {"groups": clusters if cell.container == "arrays" else name}
     keywords |= {"reml": {"reml": True}, "prior": {"nu_prior_sd": 1.0}}.get(cell.criterion, {})
-    return keywords | ({"n_starts": 2} if cell.model in ("mixture", "link") else {})
+    return keywords | ({"n_starts": 2} if cell.model in ("mixture", "kinds", "link") else {})

@@ -69,7 +69,7 @@ OF_MODELS = [
     ),
     (
         "exposure needs a log link",
-        lambda c: c.offsets == "exposure" and c.family in ("binomial", "normal"),
+        lambda c: c.offsets == "exposure" and (c.components or c.family) in ("binomial", "normal"),
     ),
     (
         "family lists 2 components",
@@ -110,7 +110,7 @@ class Refusal(NamedTuple):
 JOINT = ("copula", "trivariate", "compound", "sarmanov", "multinomial")
 PAIRS = ("binar", "binma")
 SERIES = ("ingarch", "garma", "inar", "inma", "scmpar", "scmpma", "hidden", "chain", "process")
-MIXTURES = ("mixture", "link")
+MIXTURES = ("mixture", "kinds", "link")
 NOT_ML = ("quasi", "gee", "gam")
 
 OF_ONE_COUNT = "compare, scoring_rules, test_chisquare, plot_components, plot_diagnostics, "
@@ -161,6 +161,7 @@ def has_groups(c):
 
 def has_several_nus(c):
     parts = max(c.n_components or 1, c.n_states or 1) > 1 and c.model != "link"
+    parts = parts or c.model == "kinds"
     return c.dispersion == "formula" or (parts and not c.shared) or c.model in (*JOINT, *PAIRS)
 
 
@@ -240,14 +241,24 @@ OF_RESULTS = [
         "deviance, bic_deviance, null, null_deviance, resid_deviance",
         model(*MIXTURES),
     ),
-    Refusal("belongs to one component", "which=mean-main", model("mixture")),
+    Refusal("belongs to one component", "which=mean-main", model("mixture", "kinds")),
     Refusal(
         "belongs to one component",
         "which=linear, which=nu, which=log_lam",
-        lambda c: c.model == "mixture" and c.n_components > 1,
+        lambda c: c.model == "kinds" or (c.model == "mixture" and c.n_components > 1),
     ),
-    Refusal("needs one main predictor", OF_ONE_COVARIATE, model("mixture")),
+    Refusal("needs one main predictor", OF_ONE_COVARIATE, model("mixture", "kinds")),
     Refusal("one family for all", "test_components", lambda c: isinstance(c.family, tuple)),
+    Refusal(
+        "one family for all",
+        "test_components",
+        lambda c: c.components in ("point mass", "inflated"),
+    ),
+    Refusal(
+        "its own formula or nu",
+        "test_components",
+        lambda c: c.components in ("own nu", "own formula"),
+    ),
     # Tests of nu.
     Refusal(
         "nu is estimated",
@@ -265,7 +276,7 @@ OF_RESULTS = [
     Refusal(
         "out of its domain", "test_boundary", lambda c: (c.model, c.family) == ("mixed", "cmp")
     ),
-    Refusal("needs one regression", "score test of nu", model("mixture")),
+    Refusal("needs one regression", "score test of nu", model("mixture", "kinds")),
     Refusal(
         "pass n_boot",
         "test_zero_inflation",

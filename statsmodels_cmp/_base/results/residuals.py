@@ -114,9 +114,11 @@ class ResidualResults(RegressionResults):
     @per_row
     def resid_working(self) -> Array:
         """GLM's working residuals: under the log link, the response residuals over the means."""
-        if self.model._spec.family.main_link == "log":
+        family = self.model._spec.family
+        if family.main_link == "log":
             return self.resid_response / self.fittedvalues
-        return self.resid_response / mean_slopes(self)["main"]
+        slopes = mean_slopes(self)  # a mixture's components move together
+        return self.resid_response / sum(slopes[name] for name in family.main_predictors)
 
     @per_row
     def resid_anscombe_unscaled(self) -> Array:

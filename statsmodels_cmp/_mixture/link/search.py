@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._base.results.core import FitResults
 from ..._likelihood import starts
+from ..._likelihood.exploration import search
 from ..._likelihood.likelihood import Likelihood
-from ..._likelihood.maxima import Faults, Found, Landscape, Solution, search
+from ..._likelihood.maxima import Faults, Found, Landscape, Solution
 from ..._likelihood.objective import Objective
 from ..._likelihood.optimizers import Optimizer, Settings
 from ..._likelihood.search import MultiStart

@@ -10,6 +10,7 @@ from ._typing import Array
 from ._util import optional
 
 MOST_BINS = 60
+MOST_POINTS = 20_000
 
 
 def pyplot() -> Any:
@@ -28,6 +29,11 @@ def finish(ax: Any, title: str, x: Any, y: Any) -> Any:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return ax.figure
+
+
+def plain_text(value: Any) -> str:
+    """For a tick or a legend, where dollar signs would begin mathematics."""
+    return f"{value:g}" if isinstance(value, float) else str(value).replace("$", r"\$")
 
 
 def dots(count: int) -> dict[str, Any]:

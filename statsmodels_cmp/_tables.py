@@ -38,6 +38,11 @@ def captioned(caption: str, markup: str) -> str:
     return f"<p>{html.escape(caption)}</p>\n{markup}"
 
 
+def estimates_frame(index: Any, *columns: Any) -> pd.DataFrame:
+    names = "estimate", "std_err", "statistic", "pvalue", "ci_lower", "ci_upper"
+    return pd.DataFrame(dict(zip(names, columns, strict=True)), index)
+
+
 class ShownAsFrame:
     """Gives a result that has a ``summary_frame`` that frame as its text and its HTML."""
 

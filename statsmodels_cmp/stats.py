@@ -4,8 +4,10 @@ from ._inference.bayes.criteria import cpo, dic
 from ._inference.bootstrap import BootstrapResults
 from ._inference.boundary_tests import test_boundary, test_zero_inflation
 from ._inference.comparison import compare, compare_lr, test_vuong
+from ._inference.cross_validation import cross_validate
 from ._inference.diagnostic import Diagnostic
 from ._inference.dispersion import test_equidispersion
+from ._inference.effects.estimates import Estimates
 from ._inference.goodness import scoring_rules, test_chisquare
 from ._inference.influence import Influence
 from ._inference.margins import MarginalEffects
@@ -27,6 +29,7 @@ __all__ = [
     "DistributionModel",
     "DistributionResults",
     "DistributionResultsWrapper",
+    "Estimates",
     "HypothesisTest",
     "Influence",
     "MarginalEffects",
@@ -36,6 +39,7 @@ __all__ = [
     "compare",
     "compare_lr",
     "cpo",
+    "cross_validate",
     "dic",
     "fit_distribution",
     "fit_sample",

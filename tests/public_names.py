@@ -10,7 +10,15 @@ MODULES = ["", ".formula.api", ".distributions", ".special", ".stats", ".graphic
 MODULES += [".tsa", ".control", ".multivariate", ".duration", ".datasets", ".families"]
 # Users read these, and never construct them.
 RETURNED = ("Results", "Prediction", "Forecast", "JointDistribution", "DistributionModel")
-RETURNED += ("Diagnostic", "Influence", "MarginalEffects", "Monitor", "RunLength", "Chart")
+RETURNED += (
+    "Diagnostic",
+    "Influence",
+    "MarginalEffects",
+    "Estimates",
+    "Monitor",
+    "RunLength",
+    "Chart",
+)
 OF_FAMILIES = ("log_pmf",)
 
 

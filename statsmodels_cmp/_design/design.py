@@ -193,13 +193,14 @@ class Design:
         means = solve_triangular(self.triangle(key), matrix[self.active].mean(axis=0), trans="T")
         return bool(abs(means @ means - 1) < 1e-10)
 
-    def matrix_for(self, key: str, frame: pd.DataFrame, kept: Array | None = None) -> Array:
+    def matrix_for(
+        self, key: str, frame: pd.DataFrame, kept: Array | None = None, unseen: str = "raise"
+    ) -> Array:
         """A block's columns for the `kept` rows of another frame, by its formula."""
         formula, aliasing = self.blocks[key].formula, self.aliasing.get(key)
         assert formula is not None
         data = Columns(frame, formula.levels, kept)
-        matrix = formula.apply(data, aliasing.dropped if aliasing else ())
-        columns.check_length(len(matrix), len(data.index), f"the formula {formula.text!r}")
+        matrix = formula.apply(data, aliasing.dropped if aliasing else (), unseen)
         return aliasing.reduce(matrix) if aliasing else matrix
 
     def to_state(self) -> dict[str, Any]:

@@ -15,23 +15,12 @@ import patsy
 import patsy.builtins
 
 from .._typing import Array
+from .columns import check_length
+from .expansion import expand, factor_values, is_missing
 from .factors import Columns, Factor, Levels
 from .syntax import explained, words_of
 
 Expression = tuple[str, dict[str, Any]]  # its code, and the caller's names that it uses
-
-
-class _MissingRows(patsy.NAAction):
-    """Drops rows as patsy does, and remembers which."""
-
-    def handle_NA(self, values: list[Array], is_NAs: list[Array], origins: Any) -> list[Array]:
-        self.missing = np.any(is_NAs, axis=0)
-        self.by_code = {
-            origin.relevant_code(): rows
-            for origin, rows in zip(origins, is_NAs, strict=True)
-            if origin is not None
-        }
-        return [value[~self.missing] for value in values] if self.missing.any() else values
 
 
 def evaluate(code: str, columns: Columns, scope: patsy.EvalEnvironment) -> tuple[Any, Expression]:
@@ -94,30 +83,35 @@ class Formula:
     def columns(self) -> list[str]:
         return [name for name in self.info.column_names if name not in self.dropped]
 
-    def apply(self, columns: Columns, restored: Collection[str] = ()) -> Array:
+    def values_of(self, factor: patsy.EvalFactor, columns: Columns, unseen: str = "raise") -> Array:
+        try:
+            values = factor_values(self.info.factor_infos[factor], columns, unseen)
+        except patsy.PatsyError as error:
+            raise explained(error, self.text, columns) from error
+        check_length(len(values), len(columns.index), f"{factor.code!r} in {self.text!r}")
+        return values
+
+    def apply(
+        self, columns: Columns, restored: Collection[str] = (), unseen: str = "raise"
+    ) -> Array:
         """The design matrix, with NaN in the rows that lack a value.
 
         The `restored` columns are in it although they were dropped.
         """
-        names = self.info.column_names
-        wanted = [name in restored or name not in self.dropped for name in names]
-        if not self.info.factor_infos:
-            return np.ones((len(columns.index), sum(wanted)))
-        for factor, info in self.info.factor_infos.items():
-            if info.type == "numerical" and factor.code in columns.frame.columns:
-                columns.require_numbers(factor.code)
-        action = _MissingRows()
-        try:
-            (built,) = patsy.build_design_matrices([self.info], columns, NA_action=action)
-        except patsy.PatsyError as error:
-            raise explained(error, self.text, columns) from error
-        matrix = np.asarray(built) if all(wanted) else np.asarray(built)[:, wanted]
-        if len(matrix) == len(action.missing):
-            return matrix
-        columns.gaps |= action.by_code
-        full = np.full((len(action.missing), matrix.shape[1]), np.nan)
-        full[~action.missing] = matrix
-        return full
+        values = {f: self.values_of(f, columns, unseen) for f in self.info.factor_infos}
+        with np.errstate(invalid="ignore", over="ignore"):
+            matrix = expand(self.info, self.info.terms, values, len(columns.index))
+        wanted = [name in restored or name not in self.dropped for name in self.info.column_names]
+        matrix = matrix if all(wanted) else matrix[:, wanted]
+        for factor, own in values.items():
+            if (rows := is_missing(own)).any():
+                columns.gaps[factor.origin.relevant_code() if factor.origin else factor.code] = rows
+                matrix[rows] = np.nan
+        return matrix
+
+    def reads(self, factor: patsy.EvalFactor) -> list[str]:
+        """The columns of the frame that a factor depends on."""
+        return [word for word in dict.fromkeys(words_of(factor.code)) if word in self.variables]
 
     def response_for(self, frame: pd.DataFrame) -> Any:
         assert self.response is not None

@@ -103,7 +103,6 @@ class FormulaReader:
             if key in self.offsets:
                 formula = self._add_offset(key, formula, data, design)
             matrix = formula.apply(data)
-            columns.check_length(len(matrix), design.n_rows, f"the formula {text!r}")
             if key in design.blocks:
                 design.blocks[key] = make_block(matrix, formula.columns, formula)
         return design

@@ -11,7 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._typing import Array
-from .._util import reject_unknown, warn
+from .._util import check_choice, reject_unknown, warn
 from . import columns
 from .arrays import read_vectors
 from .columns import ROW_RULES
@@ -42,7 +42,9 @@ def new_rows(
     values for the new rows is left out, since some predictions do not need it. The formulas see
     the `earlier` rows too, so that a lag reaches back into them.
     """
-    reject_unknown(keywords, row_keywords(fitted), "predict")
+    reject_unknown(keywords, [*row_keywords(fitted), "unseen"], "predict")
+    keywords = dict(keywords)
+    unseen = check_choice("unseen", keywords.pop("unseen", "raise"), ("raise", "nan"))
     offsets = [keyword for keyword in row_keywords(fitted) if keyword in ROW_RULES]
     given = {keyword: values for keyword, values in keywords.items() if values is not None}
     exog, frame = columns.to_pandas(exog), None
@@ -58,7 +60,7 @@ def new_rows(
         design, context = _blank(len(frame), frame), _after(earlier, frame)
         for key, block in fitted.blocks.items():
             if block.formula is not None and matrix_keyword(key) not in given:
-                design.blocks[key] = Block(fitted.matrix_for(key, *context), block.columns)
+                design.blocks[key] = Block(fitted.matrix_for(key, *context, unseen), block.columns)
         given = {key: name for key, name in fitted.sources.items() if key in offsets and name in
                  frame.columns} | given  # fmt: skip
         if isinstance(parts := fitted.sources.get("trials"), tuple) and set(parts) <= set(frame):

@@ -20,7 +20,7 @@ from .nesting import NotNested, boundary_of_nesting
 from .outcome import HypothesisTest
 
 
-def _named(fits: Sequence[Any]) -> dict[Any, Any]:
+def named_fits(fits: Sequence[Any]) -> dict[Any, Any]:
     if len(fits) == 1 and isinstance(fits[0], Mapping):
         return dict(fits[0])
     fits = fits[0] if len(fits) == 1 and isinstance(fits[0], (list, tuple)) else fits
@@ -66,7 +66,7 @@ def compare(*fits: Any) -> pd.DataFrame:
         ``converged``. The criteria count every estimated parameter. A fit with ``reml=True`` is
         made again by maximum likelihood.
     """
-    named, rows = {name: _by_likelihood(fit) for name, fit in _named(fits).items()}, []
+    named, rows = {name: _by_likelihood(fit) for name, fit in named_fits(fits).items()}, []
     for fit, distribution in zip(named.values(), _same_counts(named), strict=True):
         total, gaps = (
             distribution.frequencies.sum(),
@@ -136,7 +136,8 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
     DataFrame
         ``n_params``, ``llf``, ``statistic``, ``df`` and ``pvalue``.
     """
-    for name, fit in _named(fits).items():
+    named = named_fits(fits)
+    for name, fit in named.items():
         is_ours = type(fit).__module__.startswith("statsmodels_cmp")
         if (is_ours and not getattr(fit, "_is_maximum_likelihood", False)) or hasattr(
             fit, "nnz_params"
@@ -151,12 +152,12 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
                 f"{name!r} has a robust or rescaled covariance, which a likelihood ratio would "
                 "ignore; use the larger fit's anova or wald_test"
             )
-    table = compare(*fits).sort_values("n_params", kind="stable")[["n_params", "llf"]]
-    table["llf"] = pd.Series(_maxima(_named(fits)))
+    sizes = [distribution.n_params for distribution in _same_counts(named)]
+    table = pd.DataFrame({"n_params": sizes, "llf": _maxima(named).values()}, list(named))
+    table = table.sort_values("n_params", kind="stable")
     statistic, df = 2 * table.llf.diff(), table.n_params.diff()
     if len(table) < 2 or (df == 0).any() or (statistic < -1e-4).any():
         raise ValueError(f"these are not nested fits, with rising sizes and likelihoods:\n{table}")
-    named = _named(fits)
     for smaller, larger in itertools.pairwise(table.index):
         try:
             boundary = boundary_of_nesting(named[smaller], named[larger])

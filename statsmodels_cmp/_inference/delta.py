@@ -1,23 +1,37 @@
 """Derivatives of predicted quantities, for the delta method.
 
-A quantity depends on the parameters only through a few linear predictors. So it is differenced
-in those, for all rows at once, and the chain rule does the rest exactly.
+A quantity depends on the parameters only through a few linear predictors. So it is
+differentiated in those, for all rows at once, and the chain rule does the rest exactly.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import dataclasses
+import itertools
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
 from .._design.design import Design
 from .._likelihood.layout import Layout
+from .._numeric.jet import Jet
 from .._typing import Array
 from ..families._base import Family
 
 Predictors = Mapping[str, Array]
 Quantity = Callable[[Predictors], Array]
 STEP = 2e-3  # five-point differences then err by about 1e-12
+
+
+@dataclasses.dataclass(frozen=True)
+class Differentiable:
+    """A quantity whose `jet` may have its derivatives. Otherwise it is differenced."""
+
+    quantity: Quantity
+    jet: Callable[[Mapping[str, Jet]], Jet | None]
+
+    def __call__(self, eta: Predictors) -> Array:
+        return self.quantity(eta)
 
 
 def _moved(eta: Predictors, name: str, step: Array | float) -> Predictors:
@@ -68,6 +82,25 @@ def slopes(
         name: slope(quantity, name, STEP if steps is None else steps[name])(eta)
         for name in (eta if steps is None else steps)
     }
+
+
+def jet_of(
+    quantity: Quantity,
+    eta: Predictors,
+    names: Collection[str],
+    steps: Callable[[], Mapping[str, Array]],
+    curved: bool = False,
+) -> Jet:
+    """With its slopes in the named predictors and, if `curved`, its second derivatives."""
+    if isinstance(quantity, Differentiable):
+        jets = {n: Jet.variable(v, n) if n in names else Jet(v) for n, v in eta.items()}
+        with np.errstate(all="ignore"):
+            if jet := quantity.jet(jets):
+                return jet
+    sizes = steps()
+    pairs = itertools.combinations_with_replacement(sorted(sizes), 2) if curved else ()
+    second = {(a, b): slope(slope(quantity, a, sizes[a]), b, sizes[b])(eta) for a, b in pairs}
+    return Jet(quantity(eta), slopes(quantity, eta, sizes), second)
 
 
 def summed_by_parameter(

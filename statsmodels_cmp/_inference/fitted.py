@@ -9,6 +9,7 @@ import numpy as np
 from statsmodels.discrete import discrete_model as discrete
 
 from .._compat import unwrap
+from .._design.design import Design
 from .._design.new_rows import with_censoring, with_counts
 from .._numeric.jet import Jet
 from .._probability import Distribution, NegativeBinomial, Poisson
@@ -16,6 +17,7 @@ from .._probability.base import ONE
 from .._probability.frozen import Frozen
 from .._typing import Array
 from .._util import row_blocks
+from .protocols import RegressionResults
 from .resampling import observation_rows
 
 
@@ -31,6 +33,7 @@ class Fitted:
     name: str
     n_params: float
     n_constants: float  # the parameters that would remain without covariates
+    log_exposure: Array | None = None  # with any offset
 
     @property
     def size(self) -> int:
@@ -65,6 +68,7 @@ class Fitted:
             lower=lower,
             upper=upper,
             frequencies=ones,
+            log_exposure=None if self.log_exposure is None else self.log_exposure[rows],
         )
 
     def observed(self, edges: Array) -> Array:
@@ -86,6 +90,21 @@ class Fitted:
                     chance = np.exp(part.log_prob(first, first if last == first else last).value)
                 expected[i] += (weights[rows] * chance).sum()
         return expected
+
+
+def distributions_on(results: RegressionResults, design: Design) -> Fitted:
+    model = results.model
+    distribution, size = model._row_distribution(design, results.params), results._n_params
+    return Fitted(
+        distribution,
+        design.endog,
+        *model._bounds(design),
+        design.frequencies,
+        str(design.endog_name),
+        size,
+        min(model._null_size(), size),
+        design.offset("main") if model._spec.family.main_link == "log" else None,
+    )
 
 
 def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **rows: Any) -> Fitted:
@@ -112,15 +131,7 @@ def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **ro
                     design.endog + model._row_distribution(design, results.params).log_pmf(ONE)
                 )
             )
-        distribution, (lower, upper) = (
-            model._row_distribution(design, results.params),
-            model._bounds(design),
-        )
-        name, size = str(design.endog_name), results._n_params
-        constants = min(model._null_size(), size)
-        return Fitted(
-            distribution, design.endog, lower, upper, design.frequencies, name, size, constants
-        )
+        return distributions_on(results, design)
     if getattr(model, "endog", None) is None or model is None:
         raise TypeError(f"expected the results of a count model, not {type(results).__name__}")
     if exog is not None or endog is not None or rows:
@@ -132,7 +143,9 @@ def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **ro
     name, size = str(model.endog_names), np.size(results.params)
     distribution = _statsmodels_distribution(results)
     constants = 1 + getattr(model, "k_extra", 0) + hasattr(model, "k_inflate")
-    return Fitted(distribution, counts, counts, counts, frequencies, name, size, constants)
+    offsets = [getattr(model, key, None) for key in ("offset", "exposure")]  # both are logs
+    logs = sum((np.asarray(own) for own in offsets if own is not None), 0 * counts)
+    return Fitted(distribution, counts, counts, counts, frequencies, name, size, constants, logs)
 
 
 def _statsmodels_distribution(results: Any) -> Distribution:

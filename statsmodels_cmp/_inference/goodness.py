@@ -106,8 +106,8 @@ def _sums_over_counts(fitted: Fitted) -> tuple[Array, Array]:
             ranked[block] = outside + (gaps**2).sum(axis=1)
     except TableTooLarge:
         warn(
-            f"some distributions are too wide to sum (the largest mean is {fitted.mean().max():.3g})"
-            ", so the quadratic, spherical and ranked probability scores are NaN",
+            f"some distributions are too wide to sum, with means up to {fitted.mean().max():.3g}, "
+            "so the quadratic, spherical and ranked probability scores are NaN",
             ValueWarning,
         )
     return squares, ranked

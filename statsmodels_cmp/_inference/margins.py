@@ -1,81 +1,68 @@
-"""Marginal effects on the mean."""
+"""statsmodels' marginal effects: those of each column of the design."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 from statsmodels.iolib.summary import summary_params
+from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._design.covariates import Change, Part, basis_columns
 from .._design.design import Block, Design
+from .._design.variables import Variable, matrix_variables
+from .._numeric.jet import Jet
 from .._tables import ShownAsFrame, Summary
 from .._typing import Array
-from .._util import check_alpha, check_choice, public
-from . import delta
-from .protocols import Predicting, RegressionResults
-
-TITLES = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
-
-
-@dataclasses.dataclass
-class Variable:
-    """A covariate, and its column in each block that holds it."""
-
-    name: Any
-    values: Array
-    columns: dict[str, int]
-
-    @property
-    def is_dummy(self) -> bool:
-        return bool(np.isin(self.values, (0, 1)).all())
-
-    @property
-    def is_count(self) -> bool:
-        return not self.is_dummy and bool(np.all((self.values >= 0) & (self.values % 1 == 0)))
-
-    def read(self, design: Design) -> Array:
-        key, j = next(iter(self.columns.items()))
-        return design.blocks[key].dense(design.n_rows)[:, j]
-
-    def set_to(self, design: Design, values: Any) -> Design:
-        blocks = dict(design.blocks)
-        for key, j in self.columns.items():
-            blocks[key] = Block(blocks[key].dense(design.n_rows).copy(), blocks[key].columns)
-            blocks[key].dense(0)[:, j] = values
-        return dataclasses.replace(design, blocks=blocks)
+from .._util import check_alpha, check_choice, listed, public, warn
+from .effects.by_variable import SLOPES
+from .effects.outcomes import Outcome, outcomes_of
+from .effects.scenario import Averaging, Scenario
+from .protocols import RegressionResults
 
 
-class Outcome(NamedTuple):
-    """What the effects are on: its function on a design, and the predictors that move it."""
-
-    quantity: Callable[[Design], delta.Quantity]
-    predictors: tuple[str, ...]
+def _read(variable: Variable, design: Design) -> Array:
+    key, j = next(iter(variable.columns.items()))
+    return design.blocks[key].dense(design.n_rows)[:, j]
 
 
-def find_variables(
-    model: Predicting, design: Design, predictors: tuple[str, ...]
-) -> list[Variable]:
-    """The covariates that can move the mean. Equal columns of two blocks are one covariate."""
-    found: list[Variable] = []
-    keys = dict.fromkeys(model._spec.layout.slots[name].block for name in predictors)
-    for key in keys:
-        block = design.blocks[key]
-        for j, (name, values) in enumerate(zip(block.columns, block.dense(1).T, strict=True)):
-            if values.min() == values.max() or (key, name) in model._basis_columns:
+def _placed(variable: Variable, values: Any) -> Change:
+    column = np.reshape(values, (-1, 1)).astype(float)
+    return Change({key: Part(np.array([j]), column) for key, j in variable.columns.items()}, {})
+
+
+def _set_to(variable: Variable, design: Design, values: Any) -> Design:
+    blocks = dict(design.blocks)
+    for key, j in variable.columns.items():
+        blocks[key] = Block(blocks[key].dense(design.n_rows).copy(), blocks[key].columns)
+        blocks[key].dense(0)[:, j] = values
+    return dataclasses.replace(design, blocks=blocks)
+
+
+def _warn_of_split_variables(design: Design, columns: list[Variable]) -> None:
+    """Where a variable of the frame stands behind several of these."""
+    behind: dict[str, set[int]] = {}
+    for number, column in enumerate(columns):
+        for key, j in column.columns.items():
+            if (formula := design.blocks[key].formula) is None:
                 continue
-            same = (v for v in found if key not in v.columns and np.array_equal(v.values, values))
-            if (twin := next(same, None)) is not None:
-                twin.columns[key] = j
-            else:
-                taken = any(variable.name == name for variable in found)
-                found.append(Variable(f"{key}_{name}" if taken else name, values, {key: j}))
-    return found
+            name = next(name for name, where in formula.terms().items() if j in where)
+            for factor in formula.info.terms[formula.info.term_names.index(name)].factors:
+                for variable in formula.reads(factor):
+                    behind.setdefault(variable, set()).add(number)
+    if split := [repr(name) for name, numbers in behind.items() if len(numbers) > 1]:
+        warn(
+            "get_margeff moves one column of the design at a time, as statsmodels does, so it does "
+            f"not give the effect of {listed(split)}, which several columns hold; use "
+            "marginal_effects, which moves all of a variable's columns together",
+            ValueWarning,
+        )
 
 
 def _typical(values: Array, weights: Array, at: str, zero: float = 0.0) -> Array:
@@ -121,7 +108,7 @@ def _at_values(design: Design, variables: list[Variable], atexog: Any) -> Design
     for key, values in atexog.items():
         if key not in by_key:
             raise ValueError(f"atexog names {key!r}, which is not one of {list(by_key)}")
-        design = by_key[key].set_to(design, values)
+        design = _set_to(by_key[key], design, values)
     return design
 
 
@@ -131,66 +118,29 @@ class _Effects:
     def __init__(
         self, results: RegressionResults, design: Design, method: str, outcome: Outcome
     ) -> None:
-        model = results.model
-        self.layout, self.params, self.design = model._spec.layout, results.params, design
-        self.names, self.per_log_x = outcome.predictors, method.endswith("ex")
-        self.shares = design.shares
-        mean = outcome.quantity(design)
-        self.outcome = (lambda eta: np.log(mean(eta))) if method.startswith("ey") else mean
-        self.eta = self.layout.predictors(design, self.params)
-        self.steps = delta.natural_steps(
-            model._spec.family, functools.partial(model._quantity, design), self.eta, self.names
-        )
+        self.centre = Scenario(results.model._spec.layout, results.params, design)
+        self.outcome, self.method, self.averaging = outcome, method, Averaging(design.shares)
+
+    def _jet(self, scenario: Scenario, curved: bool = False) -> Jet:
+        jet = self.outcome.jet(scenario.design, scenario.eta, curved)
+        return jet.log() if self.method.startswith("ey") else jet
 
     @functools.cached_property
-    def slopes(self) -> dict[str, Array]:
-        return delta.slopes(self.outcome, self.eta, self.steps)
+    def _curved(self) -> Jet:
+        return self._jet(self.centre, curved=True)
 
-    @functools.cached_property
-    def curvatures(self) -> dict[str, dict[str, Array]]:
-        first = {name: delta.slope(self.outcome, name, step) for name, step in self.steps.items()}
-        return {name: delta.slopes(slope, self.eta, self.steps) for name, slope in first.items()}
-
-    def _coefficients(self, variable: Variable) -> dict[str, int]:
-        found = {}
-        for name in self.names:
-            slot = self.layout.slots[name]
-            if slot.block in variable.columns:
-                from_end = variable.columns[slot.block] - len(
-                    self.design.blocks[slot.block].columns
-                )
-                if -from_end <= slot.positions.size:
-                    found[name] = slot.positions[from_end]
-        return found
-
-    def derivative(self, variable: Variable, with_gradient: bool) -> tuple[Array, Array | None]:
-        positions = self._coefficients(variable)
-        factor = variable.read(self.design) if self.per_log_x else np.ones(self.design.n_rows)
-        rows = factor * sum(self.params[j] * self.slopes[name] for name, j in positions.items())
-        if not with_gradient:
-            return rows, None
-        through = {
-            other: factor
-            * sum(self.params[j] * self.curvatures[n][other] for n, j in positions.items())
-            for other in self.names
-        }
-        gradient = delta.summed_by_parameter(self.layout, self.design, through, self.shares)
-        for name, j in positions.items():
-            gradient[j] += self.shares @ (factor * self.slopes[name])
-        return rows, gradient
+    def derivative(self, variable: Variable) -> tuple[Array, Array]:
+        rate = _read(variable, self.centre.design) if self.method.endswith("ex") else 1.0
+        rows, value = self.centre.slope(self._curved, _placed(variable, rate), self.averaging)
+        return rows, value.gradient[0]
 
     def difference(self, variable: Variable, low: Any, high: Any) -> tuple[Array, Array]:
         """The change in the outcome for each unit that the variable rises."""
         ends = []
-        for design in (variable.set_to(self.design, low), variable.set_to(self.design, high)):
-            eta = self.layout.predictors(design, self.params)
-            slopes = delta.slopes(self.outcome, eta, self.steps)
-            ends.append(
-                (
-                    self.outcome(eta),
-                    delta.summed_by_parameter(self.layout, design, slopes, self.shares),
-                )
-            )
+        for values in (low, high):
+            scenario = dataclasses.replace(self.centre, change=_placed(variable, values))
+            jet = self._jet(scenario)
+            ends.append((jet.value, scenario.gradient(jet.grad, self.averaging)[0]))
         span = np.mean(high - low)
         return (ends[1][0] - ends[0][0]) / span, (ends[1][1] - ends[0][1]) / span
 
@@ -230,7 +180,7 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
     ) -> None:
         """Compute the effects afresh. The arguments are those of `CMPResults.get_margeff`."""
         at = check_choice("at", at.lower(), ("overall", "mean", "median", "zero", "all"))
-        method = check_choice("method", method.lower(), TITLES)
+        method = check_choice("method", method.lower(), SLOPES)
         if (dummy or count) and (method.endswith("ex") or at in ("median", "zero")):
             raise ValueError(f"{method!r} at {at!r} is not allowed for discrete variables")
         results, model = self.results, self.results.model
@@ -240,13 +190,12 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
             if at == "all"
             else model._spec.design.take(model._spec.design.active)
         )
-        mean = Outcome(functools.partial(model._quantity, which="mean"), model._mean_predictors)
-        outcome = self._outcome or mean
-        variables = find_variables(model, design, outcome.predictors)
+        outcome = self._outcome or outcomes_of(results, "mean", None, {})[None]
+        variables = matrix_variables(design, outcome.blocks, basis_columns(model._smooths))
         if not variables:
-            raise ValueError(
-                f"{'the mean of this model' if outcome is mean else 'this'} depends on no covariate"
-            )
+            subject = "this" if self._outcome else "the mean of this model"
+            raise ValueError(f"{subject} depends on no covariate")
+        _warn_of_split_variables(design, variables)
         if atexog is not None:
             design = _at_values(design, variables, atexog)
         if at not in ("overall", "all"):
@@ -254,18 +203,19 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
         effects, found = _Effects(results, design, method, outcome), []
         with np.errstate(divide="ignore", invalid="ignore"):
             for variable in variables:
-                values = variable.read(design)
-                if dummy and variable.is_dummy:
+                values, own = _read(variable, design), variable.numbers
+                is_dummy = bool(dummy or count) and np.isin(own, (0, 1)).all()
+                if dummy and is_dummy:
                     found.append(effects.difference(variable, 0.0, 1.0))
-                elif count and variable.is_count:
+                elif count and not is_dummy and np.all((own >= 0) & (own % 1 == 0)):
                     found.append(effects.difference(variable, values - 1, values + 1))
                 else:
-                    found.append(effects.derivative(variable, at != "all"))  # type: ignore[arg-type]
+                    found.append(effects.derivative(variable))
         self._reset()
         self.margeff_options, self.names = {"method": method, "at": at}, [v.name for v in variables]
-        self.margeff = np.column_stack([rows for rows, _ in found])
+        self.margeff = np.column_stack([np.broadcast_to(rows, design.n_rows) for rows, _ in found])
         if at != "all":
-            self.margeff = effects.shares @ self.margeff
+            self.margeff = design.shares @ self.margeff
             gradients = np.array([slope for _, slope in found])
             self.margeff_cov = results._fit.delta_covariance(gradients)
             df = [results._df_of(gradient[None]) for gradient in gradients]
@@ -310,7 +260,7 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
             [self.margeff, self.margeff_se, self.tvalues, self.pvalues, interval]
         )
         names = ["Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
-        return pd.DataFrame(table, self.names, [TITLES[self.margeff_options["method"]], *names])
+        return pd.DataFrame(table, self.names, [SLOPES[self.margeff_options["method"]], *names])
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The effects as a printed table."""
@@ -328,7 +278,7 @@ class MarginalEffects(ShownAsFrame, DiscreteMargins):
         printed.add_table_2cols(self, title, left, [], model.endog_names, names)
         columns = self.results, self.margeff, self.margeff_se, self.tvalues, self.pvalues, interval
         table = summary_params(columns, xname=names, alpha=alpha, use_t=self.results.use_t)
-        table[0][1].data = TITLES[options["method"]]
+        table[0][1].data = SLOPES[options["method"]]
         printed.tables.append(table)
         return printed.escaping()
 
@@ -345,7 +295,7 @@ def get_margeff(
 
     The mean includes the offset and the exposure. A covariate that stands in several blocks
     moves in all of them at once. As in statsmodels, ``x`` and ``I(x**2)`` are two covariates, and
-    so are the dummies of one factor.
+    so are the dummies of one factor. A warning then points to `marginal_effects`.
 
     Parameters
     ----------

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .._design.new_rows import source_of, with_columns
 from .._inference import profile
 from .._inference.boundary_tests import submodel_test
 from .._inference.checks import model_based_fit
+from .._inference.delta import Quantity
 from .._inference.outcome import HypothesisTest
 from .._inference.protocols import Refittable
 from .._typing import Array, Seed
@@ -67,6 +69,7 @@ class MixedResults(SatterthwaiteResults):
     model: CMPMixedModel
 
     _prediction_class = MixedPrediction
+    _options_of_means = MappingProxyType({"effects": "zero"})
 
     @property
     def n_quad(self) -> int:
@@ -198,13 +201,13 @@ class MixedResults(SatterthwaiteResults):
 
     @per_row
     def _conditional_design(self) -> Design:
-        return self._with_modes(self.model._design)
+        return self._with_what_is_known(self.model._design)
 
     @property
     def _design(self) -> Design:
         return self._conditional_design or self.model._design
 
-    def _with_modes(self, design: Design) -> Design:
+    def _with_what_is_known(self, design: Design) -> Design:
         """Each row with its group's place among the fitted ones, and that group's mode."""
         if design.group_labels is None or "groups" not in design.vectors:
             return design
@@ -231,7 +234,17 @@ class MixedResults(SatterthwaiteResults):
             return design
         if "groups" not in design.vectors:
             self._warn_of_no_groups(exog)
-        return self._with_modes(design)
+        return self._with_what_is_known(design)
+
+    def _quantity_on(
+        self, which: str, y_values: Any = None, **options: Any
+    ) -> Callable[[Design], Quantity]:
+        effects = check_choice("effects", options.pop("effects", "marginal"), ("marginal", "zero"))
+        quantity = super()._quantity_on(which, y_values, **options)
+        if effects == "marginal":
+            return quantity
+        size = len(self._effects)
+        return lambda design: quantity(design.with_vectors(modes=np.zeros((design.n_rows, size))))
 
     def _warn_of_no_groups(self, exog: Any) -> None:
         column = source_of(self.model._design, "groups")
@@ -288,9 +301,8 @@ class MixedResults(SatterthwaiteResults):
         count, least, most, _ = self._group_sizes
         return left | {"No. Groups": str(count)}, right | {"Group size": f"{least:g} to {most:g}"}
 
-    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
-        fixed = range(self.model._factor.positions.min())
-        return [summary.coefficient_table(self, fixed, names, alpha)]
+    def _sections(self) -> summary.Sections:
+        return {None: range(self.model._factor.positions.min())}
 
     def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
         (dispersions,), components = super()._derived_tables(alpha), self.variance_components(alpha)

@@ -52,13 +52,6 @@ class MixtureModel(CountModel[Results]):
 
         return weights
 
-    def _component_quantity(self, k: int, which: str, design: Design) -> quantities.Quantity:
-        return self._quantity(design, which, component=k + 1)  # type: ignore[call-arg]
-
-    def _predictors_of(self, k: int, which: str) -> tuple[str, ...]:
-        """Those on which component k's mean, or its weight, depends."""
-        return self._mean_predictors if which == "mean" else ()
-
     def _constant_odds(self) -> list[int]:
         """The positions of the weights' log odds, if they have no covariates."""
         slots = [self._layout.slots[predictor(k, "mix")] for k in range(1, len(self._family))]

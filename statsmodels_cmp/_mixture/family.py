@@ -50,6 +50,16 @@ class MixtureFamily(Family):
     def main_link(self) -> str:
         return self.components[self.first].main_link
 
+    def is_log(self, key: str) -> bool:
+        pairs = enumerate(self.components)
+        found = (
+            part.is_log(own)
+            for k, part in pairs
+            for own, name in self.own(k).items()
+            if name == key
+        )
+        return next(found, True)
+
     @cached_property
     def known(self) -> tuple[str, ...]:
         return self.components[self.first].known

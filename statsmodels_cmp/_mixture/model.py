@@ -338,11 +338,6 @@ class FiniteMixture(MixtureModel[MixtureResults]):
         )
         return lambda eta: part(family.own_values(k, eta))
 
-    def _predictors_of(self, k: int, which: str) -> tuple[str, ...]:
-        family = self._family
-        own = (family.own(k)[name] for name in family.components[k].mean_predictors)
-        return tuple(own) if which == "mean" else family.odds
-
     def _smaller(self, count: int | None = None) -> FiniteMixture:
         """With the first components or, if those are only point masses, the first regression."""
         places = list(range(count or len(self._family) - 1))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +14,12 @@ from .._base.results.core import remembered
 from .._base.results.results import CMPResults, CMPResultsWrapper, labelled
 from .._design.design import Design
 from .._design.new_rows import with_columns, with_counts
-from .._inference.delta import averaged_gradient
-from .._inference.margins import MarginalEffects, Outcome
+from .._inference.delta import Quantity, averaged_gradient
+from .._inference.effects.outcomes import outcomes_of
+from .._inference.margins import MarginalEffects
+from .._tables import estimates_frame
 from .._typing import Array
-from .._util import check_choice, public
+from .._util import check_choice, public, reject_unknown
 from .family import label, predictor
 from .likelihood import check_constant_in_groups
 from .selection import test_components
@@ -127,6 +128,13 @@ class ComponentResults(CMPResults):
             }
         return pd.DataFrame(columns, pd.Index(places + 1, name="class"))
 
+    def _quantity_on(
+        self, which: str, y_values: Any = None, **options: Any
+    ) -> Callable[[Design], Quantity]:
+        chosen = {"component": options.pop("component", None)}
+        reject_unknown(options, chosen, "a mixture")
+        return lambda design: self.model._quantity(design, which, y_values, **chosen)
+
     def get_margeff(
         self,
         at: str = "overall",
@@ -154,15 +162,8 @@ class ComponentResults(CMPResults):
         MarginalEffects
         """
         check_choice("which", which, ("mean", "weights"))
-        if component is None and which == "weights":
-            raise ValueError("which='weights' needs component=, counted from 1")
-        options = at, method, atexog, dummy, count
-        if component is None:
-            return MarginalEffects(self, options)
-        model, k = self.model, self.model._component_position(component)
-        quantity = functools.partial(model._component_quantity, k, which)
-        outcome = Outcome(quantity, model._predictors_of(k, which))
-        return MarginalEffects(self, options, _outcome=outcome)
+        (outcome,) = outcomes_of(self, which, None, {"component": component}).values()
+        return MarginalEffects(self, (at, method, atexog, dummy, count), _outcome=outcome)
 
     @property
     def icl(self) -> float:
@@ -311,21 +312,17 @@ class MixtureResults(ComponentResults):
         half = self._critical_value(alpha) * errors
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = estimate / errors
-        columns = {
-            "estimate": estimate,
-            "std_err": errors,
-            "statistic": ratios,
-            "pvalue": 2 * self._reference_distribution().sf(np.abs(ratios)),
-            "ci_lower": estimate - half,
-            "ci_upper": estimate + half,
-        }
-        index = [[label(k) for k in others], terms]
-        return pd.DataFrame(columns, pd.MultiIndex.from_product(index, names=["component", "term"]))
+        pvalues = 2 * self._reference_distribution().sf(np.abs(ratios))
+        labels = [[label(k) for k in others], terms]
+        index = pd.MultiIndex.from_product(labels, names=["component", "term"])
+        return estimates_frame(
+            index, estimate, errors, ratios, pvalues, estimate - half, estimate + half
+        )
 
-    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
+    def _sections(self) -> summary.Sections:
         family, slots = self.model._family, self.model._layout.slots
         uses = np.bincount(self.model._layout.expansion)
-        sections = {
+        sections: summary.Sections = {
             f"Component {k + 1} ({part.form or getattr(part, 'name', '')})": [
                 j for name in family.own(k).values() for j in slots[name].positions if uses[j] == 1
             ]
@@ -335,12 +332,7 @@ class MixtureResults(ComponentResults):
         sections["Log odds against component 1"] = [
             j for k in range(1, len(family)) for j in slots[predictor(k, "mix")].positions
         ]
-        tables = []
-        for title, positions in sections.items():
-            if positions:
-                tables.append(summary.coefficient_table(self, positions, names, alpha))
-                tables[-1].title = title
-        return tables
+        return sections
 
     def _notes(self) -> list[str]:
         parts = self.model._family.components

@@ -99,6 +99,10 @@ class Distribution(Rowwise, ABC):
     def mean(self) -> Array:
         return self.moments().mean
 
+    def mean_jet(self) -> Jet | None:
+        """The mean with its derivatives, where they have a closed form."""
+        return None
+
     def support(self) -> tuple[Array, Array]:
         return ZERO, INFINITY
 

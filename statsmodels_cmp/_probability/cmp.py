@@ -86,6 +86,9 @@ class CMP(Distribution):
     def mean(self) -> Array:
         return self.describe()["mean"] if self.given_mean is None else self.given_mean
 
+    def mean_jet(self) -> Jet:
+        return self.log_mean().exp()
+
     def moments(self) -> Moments:
         return self.moments_within(ZERO, INFINITY)
 

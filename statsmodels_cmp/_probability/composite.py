@@ -36,6 +36,9 @@ class PointMass(Distribution):
     def support(self) -> tuple[Array, Array]:
         return self.count * ONE, self.count * ONE
 
+    def mean_jet(self) -> Jet:
+        return Jet.constant(self.count)
+
     def moments(self) -> Moments:
         return Moments(self.count * ONE, ZERO, ZERO, ZERO)
 
@@ -64,6 +67,10 @@ class ZeroInflated(Distribution):
 
     def mean(self) -> Array:
         return np.exp(self.log_count.value) * self.count.mean()
+
+    def mean_jet(self) -> Jet | None:
+        mean = self.count.mean_jet()
+        return mean and self.log_count.exp() * mean
 
     def moments(self) -> Moments:
         weights = [np.exp(self.log_zero.value), np.exp(self.log_count.value)]
@@ -113,6 +120,12 @@ class Truncated(Distribution):
                 return self.count.mean() / mass
         return self.moments().mean
 
+    def mean_jet(self) -> Jet | None:
+        if (self.first, self.last) != (1, np.inf) or not (mean := self.count.mean_jet()):
+            return None
+        mass = self.count.log_prob(ZERO, ZERO).complement()
+        return None if np.any(mass.value < -15) else mean * (-mass).exp()  # or they would cancel
+
     def moments(self) -> Moments:
         return self.count.moments_within(*self.support())
 
@@ -149,6 +162,14 @@ class Mixture(Distribution):
     def mean(self) -> Array:
         pairs = zip(self.weights(), self.components, strict=True)
         return np.asarray(sum(weight * distribution.mean() for weight, distribution in pairs))
+
+    def mean_jet(self) -> Jet | None:
+        total = Jet.constant(0.0)
+        for weight, distribution in zip(self.log_weights, self.components, strict=True):
+            if not (mean := distribution.mean_jet()):
+                return None
+            total += weight.exp() * mean
+        return total
 
     def moments(self) -> Moments:
         return blend(self.weights(), [distribution.moments() for distribution in self.components])

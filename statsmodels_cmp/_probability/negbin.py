@@ -27,6 +27,9 @@ class NegativeBinomial(SummedDistribution):
     def mean(self) -> Array:
         return np.exp(self.log_mean.value)
 
+    def mean_jet(self) -> Jet:
+        return self.log_mean.exp()
+
     def dispersion(self) -> Array:
         return np.exp(self.log_alpha.value)
 

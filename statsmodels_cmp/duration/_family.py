@@ -68,6 +68,9 @@ class CureFamily(OwnFamily):
     def nu_predictor(self) -> Predictor:
         return LOG_ALPHA if self.causes == "negbin" else LOG_NU
 
+    def is_log(self, key: str) -> bool:
+        return key in ("ph", "po") or super().is_log(key)
+
     def declare(self, key: str) -> Predictor:
         if key in self.parts:  # mu stands for the intercept of the hazards or the odds
             return Predictor(key, f"{key}_", has_intercept=key == "stay")

@@ -39,6 +39,9 @@ class WrappingFamily(Family):
     def with_core(self, core: CountFamily) -> Family:
         return dataclasses.replace(self, count=self.count.with_core(core))
 
+    def is_log(self, key: str) -> bool:
+        return self.count.is_log(key) if key in self.count.predictors else super().is_log(key)
+
     @property
     def subject(self) -> str:
         """Whose mean, or rate, the main predictor describes."""
@@ -86,6 +89,9 @@ class InflatedFamily(WrappingFamily):
     @property
     def limits(self) -> tuple[float, float]:
         return 0, self.count.limits[1]
+
+    def is_log(self, key: str) -> bool:
+        return self.link == "logit" if key == "infl" else super().is_log(key)
 
     @property
     def counted(self) -> Family:

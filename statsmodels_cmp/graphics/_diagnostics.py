@@ -6,26 +6,19 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize
-from scipy.special import ndtri
 
-from .._axes import axes, count_bins, dots, finish, pyplot
+from .._axes import MOST_POINTS, axes, count_bins, dots, finish, pyplot
 from .._base.results.results import CMPResults
 from .._compat import unwrap
-from .._inference.fitted import Fitted, fitted_distributions
+from .._inference.fitted import fitted_distributions
 from .._inference.influence import hat_diagonal
-from .._inference.pit import pit_histogram, quantile_residuals
+from .._inference.pit import pit_histogram
 from .._numeric.jet import Jet
 from .._probability import NegativeBinomial
-from .._typing import Array, Seed
-from .._util import check_alpha, check_choice, check_integer, generator
+from .._typing import Seed
+from .._util import check_integer
 from ._checks import results_of
-
-MOST_POINTS = 20_000
-
-
-def _residuals(fitted: Fitted, rng: Seed) -> Array:
-    uniforms = generator(rng).random(fitted.size)
-    return quantile_residuals(fitted.distribution, fitted.lower, fitted.upper, uniforms)
+from ._residuals import averages, plot_qq, plot_residuals, similar
 
 
 def plot_rootogram(results: Any, max_count: int | None = None, ax: Any = None) -> Any:
@@ -68,49 +61,6 @@ def plot_rootogram(results: Any, max_count: int | None = None, ax: Any = None) -
     return finish(ax, "Hanging rootogram", fitted.name, "root of frequency")
 
 
-def plot_qq(
-    results: Any, n_sim: int = 999, alpha: float = 0.05, rng: Seed = 0, ax: Any = None
-) -> Any:
-    """A normal Q-Q plot of randomised quantile residuals, in a simulated pointwise envelope.
-
-    The envelope is that of data from the fitted model, without refitting.
-
-    Parameters
-    ----------
-    results : results
-    n_sim : int
-        The number of simulated samples.
-    alpha : float
-        The envelope has level ``1 - alpha``.
-    rng : int or Generator, optional
-    ax : matplotlib Axes, optional
-
-    Returns
-    -------
-    matplotlib Figure
-    """
-    source, tail = generator(rng), check_alpha(alpha) / 2
-    residuals = np.sort(_residuals(fitted_distributions(results).one_row_each(), source))
-    size = residuals.size
-    normal = ndtri((np.arange(size) + 0.5) / size)
-    # Show every rank in the tails, and enough of the middle to draw the same line.
-    ranks = np.arange(size)
-    if size > 2000:
-        ranks = np.unique(
-            np.searchsorted(normal, np.linspace(normal[0], normal[-1], 2000)).clip(0, size - 1)
-        )
-    # Such residuals are exactly normal, and gamma spacings give their order statistics.
-    spacings = source.gamma(
-        np.diff(np.r_[-1, ranks, size]), size=(check_integer("n_sim", n_sim), ranks.size + 1)
-    )
-    simulated = ndtri(spacings.cumsum(axis=1)[:, :-1] / spacings.sum(axis=1, keepdims=True))
-    ax, band = axes(ax), np.quantile(simulated, [tail, 1 - tail], axis=0)
-    ax.fill_between(normal[ranks], *band, color="0.85", label=f"{1 - alpha:.0%} envelope")
-    ax.plot(normal[[0, -1]], normal[[0, -1]], color="k", linewidth=0.8)
-    ax.scatter(normal[ranks], residuals[ranks], **dots(ranks.size))
-    return finish(ax, "Q-Q plot", "normal quantile", "quantile residual")
-
-
 def plot_pit(results: Any, bins: int = 10, ax: Any = None) -> Any:
     """The histogram of the non-randomised probability integral transform.
 
@@ -134,46 +84,6 @@ def plot_pit(results: Any, bins: int = 10, ax: Any = None) -> Any:
     ax.bar(np.arange(bins) / bins, heights, 1 / bins, align="edge", color="0.8", edgecolor="w")
     ax.axhline(1, color="C3")
     return finish(ax, "PIT histogram", "probability integral transform", "density")
-
-
-def _groups_by_mean(fitted: Fitted, values: Array) -> tuple[Array, Array]:
-    """The averages of the means and of `values`, in up to 12 groups of similar means."""
-    mean, weights = fitted.mean(), fitted.frequencies
-    count = int(np.clip(weights.sum() // 25, 2, 12))
-    group = np.searchsorted(np.quantile(mean, np.arange(1, count) / count), mean)
-    sizes, *sums = (np.bincount(group, weights * column) for column in (1.0, mean, values))
-    return sums[0][sizes > 0] / sizes[sizes > 0], sums[1][sizes > 0] / sizes[sizes > 0]
-
-
-def plot_residuals(results: Any, kind: str = "quantile", rng: Seed = 0, ax: Any = None) -> Any:
-    """Residuals against the fitted means, with their averages in groups.
-
-    Parameters
-    ----------
-    results : results
-    kind : {"quantile", "pearson", "response"}
-    rng : int or Generator, optional
-        For the quantile residuals, and for the 20,000 points shown of larger data.
-    ax : matplotlib Axes, optional
-
-    Returns
-    -------
-    matplotlib Figure
-    """
-    check_choice("kind", kind, ("quantile", "pearson", "response"))
-    fitted, source = fitted_distributions(results), generator(rng)
-    fitted = fitted.one_row_each() if kind == "quantile" else fitted
-    mean, ax = fitted.mean(), axes(ax)
-    residuals = _residuals(fitted, source) if kind == "quantile" else fitted.counts - mean
-    if kind == "pearson":
-        residuals = residuals / np.sqrt(np.maximum(fitted.var(), 1e-300))
-    shown = np.sort(source.permutation(mean.size)[:MOST_POINTS])
-    ax.scatter(mean[shown], residuals[shown], **dots(shown.size))
-    ax.axhline(0, color="k", linewidth=0.8)
-    ax.plot(*_groups_by_mean(fitted, residuals), ".-", color="C3")
-    return finish(
-        ax, "Residuals against fitted", f"fitted mean of {fitted.name}", f"{kind} residual"
-    )
 
 
 def plot_influence(results: Any, n_labels: int = 3, ax: Any = None) -> Any:
@@ -244,7 +154,8 @@ def plot_variance(results: Any, ax: Any = None) -> Any:
     ax.plot(grid, grid * (1 + alpha * grid), "--", color="C1", label="negative binomial")
     shown = slice(None, None, 1 + mean.size // MOST_POINTS)
     ax.scatter(mean[shown], var[shown], label="fitted", **dots(mean.size))
-    ax.plot(*_groups_by_mean(fitted, (fitted.counts - mean) ** 2), "kx", label="data")
+    group, squares = similar(mean, fitted.frequencies), (fitted.counts - mean) ** 2
+    ax.plot(*averages(group, fitted.frequencies, mean, squares), "kx", label="data")
     return finish(ax, "Variance against mean", f"fitted mean of {fitted.name}", "variance")
 
 

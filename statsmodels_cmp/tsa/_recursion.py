@@ -70,6 +70,9 @@ class Recursion(WrappingFamily):
     def predictors(self) -> tuple[str, ...]:
         return ("main", *self.names[0], *self.names[1], *self.count.predictors[1:])
 
+    def is_log(self, key: str) -> bool:
+        return self.logged if key == "main" else super().is_log(key)
+
     def scales(self, start: int) -> list[Scale]:
         """`start` is the position of the first lag's parameter."""
         first, second = np.split(start + np.arange(sum(self.order)), self.order[:1])

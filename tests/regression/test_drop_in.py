@@ -212,12 +212,6 @@ def test_marginaleffects(form, frame):
     assert_allclose(predictions["std_error"], results.get_prediction().se, rtol=1e-3)
 
 
-def test_marginaleffects_cannot_reuse_the_fitted_zero_part(frame):
-    results = smc.zicmp("zeros ~ x", frame[["zeros", "x", "z"]], infl_formula="~ z").fit()
-    with pytest.raises(ValueError, match="needs exog_infl"):
-        quietly(quietly(__import__, "marginaleffects").avg_slopes, results)
-
-
 def test_names_stay_text(frame):
     name = "a<b>&c_$d$"
     data = frame.rename(columns={"x": name, "y": "<y>"})

@@ -12,6 +12,7 @@ WHICH = ["var", "linear", "prob", "nu", "log_lam", "prob-zero", "mean-nonzero", 
 NOT_STEPS = {"initialize", "load", "save", "remove_data"}  # the last three are in `stored`
 NOT_OF_RESULTS = {"plot_arl", "plot_chart", "plot_com_poissonness", "plot_criteria"}
 STATS = ["compare", "scoring_rules", "test_boundary", "test_chisquare", "test_zero_inflation"]
+STATS += ["cross_validate"]
 
 
 def _two_rows(rows):
@@ -46,6 +47,9 @@ def _arguments(cell, res, rows):
         "get_forecast": forecast,
         "plot_forecast": forecast,
         "simulate": {"rng": 0} | group,
+        "check_residuals": {"n_sim": 2},
+        "cross_validate": {"n_folds": 2},
+        "plot_effects": {"variable": "x" if cell.container != "arrays" else "x3"},
         "plot_qq": {"n_sim": 9},
         **{
             name: {"smooth_index": 0}
@@ -103,6 +107,7 @@ def steps(cell, res, rows):
         found[name] = call(name, getattr(graphics, name), res)
     found |= {name: call(name, getattr(stats, name), res) for name in STATS}
     found["ratios by term"] = lambda: res.anova(3, "lr")
+    found["rate ratios"] = lambda: res.summary_frame(exp=True, drop=[])
     found["stored"] = lambda: _stored(res)
     if "append" in found:
         found["append"] = lambda: _append(cell, res, rows).summary()
@@ -112,6 +117,7 @@ def steps(cell, res, rows):
             "plot of a dummy": lambda: res.plot_ceres_residuals(int(cell.terms == "x + g")),
             "new rows": lambda: res.get_prediction(**rows).summary_frame(obs=True),
             "margins at the mean": lambda: res.get_margeff("mean", dummy=True).summary(),
+            "effects on zeros": lambda: _used(res.marginal_effects(which="prob-zero")),
             "score test of nu": lambda: res.test_equidispersion("score"),
             "fit_regularized": lambda: res.model.fit_regularized(res.params, alpha=0.5).bse,
             "fit_constrained": lambda: (

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from ..._design.covariates import Basis
 from ..._design.design import Design
+from ..._design.formula import Formula
 from ..._design.new_rows import new_rows
 from ..._inference.bayes import predictive
 from ..._inference.protocols import Samplable
@@ -25,18 +28,22 @@ from ..results.protocols import Regression
 from ..results.results import CMPResults, CMPResultsWrapper
 from . import constrained, quantities
 from .likelihood import LikelihoodModel, Results
+from .marginaleffects import CallableInfo, WholeRows, require_columns_of_a_frame
 
 
 class CountModel(LikelihoodModel[Results]):
     """A model whose log-likelihood is a sum over rows of a family's log-probabilities."""
 
-    _basis_columns: frozenset[tuple[str, Any]] = frozenset()  # (block, name); not covariates
     _results_class: type[CMPResults] = CMPResults
     _wrapper_class: type[CMPResultsWrapper] = CMPResultsWrapper
 
     @property
     def _estimator(self) -> Estimator:
         return MaximumLikelihood(adjustment=Adjustment)
+
+    @property
+    def _smooths(self) -> Sequence[Basis]:
+        return ()
 
     def score_factor(self, params: Any, scale: Any = None) -> Array | tuple[Array, ...]:
         """Each row's weighted derivative in each linear predictor.
@@ -129,10 +136,22 @@ class CountModel(LikelihoodModel[Results]):
         **rows: Any,
     ) -> Array:
         """Predict at `params` from design matrices. See `CMPResults.predict` for the rest."""
+        if isinstance(exog, WholeRows):
+            return self._predict(exog.design, params, which, y_values)
         design = new_rows(
             self._design, exog, False, {"exposure": exposure, "offset": offset, **rows}
         )
         return self._predict(design, params, which, y_values)
+
+    def _new_rows(self, exog: Any, transform: bool, rows: dict[str, Any]) -> Design:
+        return new_rows(self._design, exog, transform, rows)
+
+    def _rows_of_frame(self, frame: Any) -> Design:
+        require_columns_of_a_frame(self._design)
+        return self._new_rows(frame, True, {})
+
+    def _design_info(self, formula: Formula) -> Any:
+        return CallableInfo(formula.info, self._rows_of_frame)
 
     def get_distribution(
         self, params: Any, exog: Any = None, exposure: Any = None, offset: Any = None, **rows: Any

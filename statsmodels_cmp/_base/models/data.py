@@ -16,6 +16,7 @@ from ..._compat import attach_formula
 from ..._design import columns
 from ..._design.arrays import from_arrays
 from ..._design.design import CONSTANT, Design, matrix_keyword, offset_keyword
+from ..._design.formula import Formula
 from ..._design.frames import FormulaReader, from_frame
 from ..._design.labels import GivenRows
 from ..._design.redundancy import require_full_rank
@@ -201,7 +202,7 @@ class DataModel(GenericLikelihoodModel):
         dropped = [] if design.kept is None else np.flatnonzero(~design.kept).tolist()
         self.data.missing_row_idx = dropped
         if main.formula is not None:
-            attach_formula(self, main.formula.text, main.formula.info, frame)
+            attach_formula(self, main.formula.text, self._design_info(main.formula), frame)
         self.nparams = self._layout.size
         self.k_extra = self.nparams - len(main.columns)
         self.df_model = float(self.nparams - self._null_size())
@@ -211,6 +212,10 @@ class DataModel(GenericLikelihoodModel):
         self.__dict__.update(options)  # a property of the same name takes precedence
         if not n_rows:
             self.endog = self.exog = self.data.endog = self.data.exog = None
+
+    def _design_info(self, formula: Formula) -> Any:
+        """What other libraries find as ``data.design_info``."""
+        return formula.info
 
     def initialize(self) -> None:
         """Nothing to do: the degrees of freedom come from the layout."""

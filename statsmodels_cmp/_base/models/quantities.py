@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._inference.delta import Differentiable
 from ..._numeric.jet import Jet, take_rows
 from ..._probability import CMP
 from ..._probability.base import ZERO, check_table_size
@@ -78,4 +79,6 @@ def quantity(family: Family, which: str, n_rows: int, y_values: Array | None) ->
                     result[rows] = OF_DISTRIBUTION[which](family.distribution(eta))
         return result
 
+    if which == "mean":
+        return Differentiable(evaluate, lambda eta: family.distribution(eta).mean_jet())
     return evaluate

@@ -15,7 +15,7 @@ from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrap
 from ... import _storage
 from ..._compat import start_cache
 from ..._design.design import Design
-from ..._inference import terms
+from ..._inference import parameters, terms
 from ..._inference.anova import anova
 from ..._inference.checks import is_sandwich
 from ..._likelihood.estimate import Estimate
@@ -212,6 +212,11 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         estimate = model._estimate(self.params, Settings(), self._attributes.get("_constraints"))
         return model._results(estimate, Settings(), CovarianceOptions(model))
 
+    def _refitted(self, design: Design) -> Any:
+        """The same model on other rows, from this estimate and with its own covariance."""
+        model = self.model._sibling(design)
+        return model._results(model._refit(self.params), Settings(), CovarianceOptions(model))
+
     @property
     def _trimmed(self) -> Array:
         return self._attributes.get("trimmed", np.zeros(self.params.size, dtype=bool))
@@ -356,6 +361,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     wald_test_terms = terms.wald_test_terms
     t_test_pairwise = terms.t_test_pairwise
     anova = anova
+    summary_frame = parameters.summary_frame
 
     def _df_of(self, contrasts: Array) -> float:
         """The denominator's degrees of freedom in a t or F test of these contrasts."""
@@ -394,8 +400,9 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
                 if slot.block == "nu" and eta[name].size > 1
             }
 
-    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
-        return [summary.coefficient_table(self, range(len(names)), names, alpha)]
+    def _sections(self) -> summary.Sections:
+        """The parameters in each of the summary's tables, by its title."""
+        return {None: range(self.params.size)}
 
     def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
         return [summary.dispersion_rows(self, alpha)]
@@ -410,6 +417,9 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         title: str | None = None,
         alpha: float = 0.05,
         yname_list: Any = None,
+        *,
+        keep: parameters.Names = None,
+        drop: parameters.Names = None,
     ) -> Any:
         """The statsmodels summary, with nu itself and the scale of the coefficients.
 
@@ -421,8 +431,13 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             The intervals have level ``1 - alpha``.
         yname_list
             Accepted for compatibility.
+        keep, drop : str or list of str, optional
+            The parameters to show, or to leave out: names of parameters or of terms, or else
+            regular expressions.
         """
-        return summary.summary(self, yname, None if xname is None else list(xname), title, alpha)
+        spec, names = self.model._spec, None if xname is None else list(xname)
+        is_shown = parameters.selected(spec.layout.names, [spec], keep, drop)
+        return summary.summary(self, yname, names, title, alpha, is_shown)
 
     def summary2(
         self,

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._design.design import Design
-from ..._design.new_rows import new_rows
 from ..._inference import deviance
+from ..._inference.delta import Quantity
 from ..._inference.influence import mean_slopes
 from ..._inference.pit import quantile_residuals
 from ..._inference.prediction import Prediction
 from ..._probability import CMP
 from ..._typing import Array, Seed
-from ..._util import generator
+from ..._util import generator, reject_unknown
 from .core import per_row, remembered
 from .null import RegressionResults
 
 
 class ResidualResults(RegressionResults):
     _prediction_class = Prediction
+    _options_of_means: Mapping[str, Any] = MappingProxyType({})
 
     def _new_rows(self, exog: Any, transform: bool, **rows: Any) -> Design:
-        return new_rows(self.model._spec.design, exog, transform, rows)
+        return self.model._new_rows(exog, transform, rows)
+
+    def _with_what_is_known(self, design: Design) -> Design:
+        """Other rows of the model's data, with what this fit has learnt of their groups."""
+        return design
+
+    def _quantity_on(
+        self, which: str, y_values: Any = None, **options: Any
+    ) -> Callable[[Design], Quantity]:
+        """What `predict` evaluates on a design, under those of its options that are not rows."""
+        reject_unknown(options, (), "this model")
+        return lambda design: self.model._quantity(design, which, y_values)
 
     def _fitted(self, which: str) -> Array:
         return self.model._predict(self._design, self.params, which, None)

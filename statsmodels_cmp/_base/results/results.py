@@ -11,6 +11,9 @@ from statsmodels.discrete.discrete_model import CountResultsWrapper
 from ..._inference import diagnostic, influence, margins, prediction, profile, score
 from ..._inference.bootstrap import bootstrap
 from ..._inference.dispersion import test_equidispersion
+from ..._inference.effects.by_variable import marginal_effects
+from ..._inference.effects.means import marginal_means
+from ..._inference.residual_checks import check_residuals
 from ..._typing import Array, Seed
 from ..._util import check_integer, generator, public
 from . import plots
@@ -67,7 +70,8 @@ class CMPResults(ResidualResults):
             The counts for ``"prob"``; by default 0 to the largest fitted count.
         **rows
             ``exog_nu``, ``exog_infl``, ``offset_nu``, ``offset_infl`` and ``trials`` for the
-            new rows.
+            new rows. With ``unseen="nan"``, a row with a level that the fit did not have gives
+            NaN, where by default it is an error.
 
         Returns
         -------
@@ -129,7 +133,10 @@ class CMPResults(ResidualResults):
         return np.asarray(self.predict(exog, which="prob", y_values=n, **rows))
 
     get_prediction = prediction.get_prediction
+    marginal_effects = marginal_effects
+    marginal_means = marginal_means
     get_margeff = margins.get_margeff
+    check_residuals = check_residuals
     get_influence = influence.get_influence
     get_hat_matrix_diag = influence.get_hat_matrix_diag
     get_diagnostic = diagnostic.get_diagnostic

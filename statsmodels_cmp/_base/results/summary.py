@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .null import RegressionResults
 
 Lines = dict[str, Any]
+Sections = dict[str | None, Sequence[int] | Array]
 
 
 def dispersion_rows(results: FitResults, alpha: float) -> pd.DataFrame:
@@ -122,7 +123,7 @@ def likelihood_header(results: RegressionResults) -> tuple[Lines, Lines]:
 
 
 def summary(
-    results: FitResults, yname: Any, xname: Any, title: str | None, alpha: float
+    results: FitResults, yname: Any, xname: Any, title: str | None, alpha: float, is_shown: Array
 ) -> Summary:
     model = results.model
     if xname is not None and len(xname) != len(results.params):
@@ -137,10 +138,16 @@ def summary(
         "Covariance Type": results.cov_type,
     }
     left, right = results._header()
-    tables = results._coefficient_tables(xname or model.exog_names, alpha)
+    tables, notes, n_hidden = [], results._notes(), 0
+    for heading, positions in results._sections().items():
+        n_hidden += len(positions) - len(shown := [j for j in positions if is_shown[j]])
+        if shown:
+            tables.append(coefficient_table(results, shown, xname or model.exog_names, alpha))
+            tables[-1].title = heading
+    notes += [f"{n_hidden} of the parameters are not shown."] * bool(n_hidden)
     tables += [number_table(frame) for frame in results._derived_tables(alpha) if len(frame)]
     header = common | left, {"No. Observations": f"{results.wnobs:.12g}"} | right
-    return assembled(results, title or _title(model), header, tables, results._notes())
+    return assembled(results, title or _title(model), header, tables, notes)
 
 
 def assembled(

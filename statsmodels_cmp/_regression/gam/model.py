@@ -7,11 +7,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._base.models.docs import documented
 from ..._base.models.formulas import FormulaInput
 from ..._base.models.inputs import Inputs
+from ..._design import columns
+from ..._design.covariates import basis_columns
 from ..._design.design import Block, Design
+from ..._design.new_rows import new_rows
 from ..._likelihood.estimators import Estimator
 from ..._likelihood.objective import Coordinates
 from ..._typing import Array
@@ -159,17 +163,13 @@ class CMPGAM(ZeroPartModel[GAMResults]):
         blocks = self._design.blocks
         return [s for s in smooths if s.block in blocks and s.names[0] in blocks[s.block].columns]
 
-    @property
-    def _basis_columns(self) -> frozenset[tuple[str, Any]]:  # type: ignore[override]
-        return frozenset((smooth.block, name) for smooth in self._smooths for name in smooth.names)
-
     def _positions(self, smooth: Smooth) -> Array:
         columns = self._design.blocks[smooth.block].columns
         return self._layout.slots[smooth.block].positions[[columns.index(n) for n in smooth.names]]
 
     def _without_bases(self) -> Design:
         """The design as the user gave it."""
-        design, bases, blocks = self._design, self._basis_columns, {}
+        design, blocks, bases = self._design, {}, basis_columns(self._smooths)
         for key, block in design.blocks.items():
             names = [name for name in block.columns if (key, name) not in bases]
             constant = names in (["Intercept"], ["const"]) or block.matrix is None
@@ -177,6 +177,24 @@ class CMPGAM(ZeroPartModel[GAMResults]):
                 None if constant else block.dense(0)[:, : len(names)], names, block.formula
             )
         return dataclasses.replace(design, blocks=blocks)
+
+    def _new_rows(self, exog: Any, transform: bool, rows: dict[str, Any]) -> Design:
+        frame = columns.to_pandas(exog)
+        fitted, given = self._without_bases(), rows.get("exog_smooth")
+        if exog is None and all(v is None for key, v in rows.items() if key != "unseen"):
+            return super()._new_rows(None, transform, {})
+        if exog is None and given is not None and fitted.blocks["main"].matrix is None:
+            exog, transform = np.ones((len(given), 1)), False
+        if given is None and isinstance(frame, pd.DataFrame):
+            variables = fitted.blocks["smooth"]
+            if variables.formula is None and set(variables.columns) <= set(frame.columns):
+                rows["exog_smooth"] = frame[variables.columns]
+        design = new_rows(fitted, exog, transform, rows)
+        if "smooth" not in design.blocks:
+            raise ValueError(
+                f"the new rows need exog_smooth, with {fitted.blocks['smooth'].columns}"
+            )
+        return with_bases(design, self._smooths)
 
     def _smoothing(self) -> Smoothing:
         design = self._design.take(self._design.active)

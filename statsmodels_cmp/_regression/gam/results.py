@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,16 +12,13 @@ from ..._axes import axes, dots, finish
 from ..._base.results import summary
 from ..._base.results.core import remembered
 from ..._base.results.results import CMPResults, CMPResultsWrapper
-from ..._design import columns
-from ..._design.design import Design
-from ..._design.new_rows import new_rows
 from ..._inference import reference
 from ..._inference.anova import anova
 from ..._inference.influence import mean_slopes
 from ..._inference.outcome import HypothesisTest
 from ..._typing import Array
 from ..._util import public, real_array, suggestion
-from .smooths import Smooth, with_bases
+from .smooths import Smooth
 
 if TYPE_CHECKING:
     from .model import CMPGAM
@@ -33,8 +29,8 @@ class GAMResults(CMPResults):
     """A fitted additive model. It has the interface of `CMPResults`, and these as well.
 
     The covariance is the inverse of the penalised information, so bands allow for the bias of
-    smoothing. The criteria count effective degrees of freedom. Marginal effects are those of the
-    parametric terms.
+    smoothing. The criteria count effective degrees of freedom. `get_margeff` has only the
+    parametric terms, and `marginal_effects` the smooths' variables too.
 
     Attributes
     ----------
@@ -205,24 +201,6 @@ class GAMResults(CMPResults):
             (model.exog @ self._estimate.covariance[np.ix_(at, at)]) * model.exog
         ).sum(axis=1)
 
-    def _new_rows(self, exog: Any, transform: bool, **rows: Any) -> Design:
-        model, frame = self.model, columns.to_pandas(exog)
-        fitted, given = model._without_bases(), rows.get("exog_smooth")
-        if exog is None and all(value is None for value in rows.values()):
-            return super()._new_rows(None, transform)
-        if exog is None and given is not None and fitted.blocks["main"].matrix is None:
-            exog, transform = np.ones((len(given), 1)), False
-        if given is None and isinstance(frame, pd.DataFrame):
-            variables = fitted.blocks["smooth"]
-            if variables.formula is None and set(variables.columns) <= set(frame.columns):
-                rows["exog_smooth"] = frame[variables.columns]
-        design = new_rows(fitted, exog, transform, rows)
-        if "smooth" not in design.blocks:
-            raise ValueError(
-                f"the new rows need exog_smooth, with {fitted.blocks['smooth'].columns}"
-            )
-        return with_bases(design, model._smooths)
-
     def predict(  # type: ignore[override]
         self, exog: Any = None, exog_smooth: Any = None, transform: bool = True, **options: Any
     ) -> Any:
@@ -246,11 +224,9 @@ class GAMResults(CMPResults):
             "Df Model": f"{self.df_model:.2f}",
         }
 
-    def _coefficient_tables(self, names: Sequence[str], alpha: float) -> list[Any]:
+    def _sections(self) -> summary.Sections:
         bases = np.concatenate([self.model._positions(smooth) for smooth in self.model._smooths])
-        return [
-            summary.coefficient_table(self, np.delete(np.arange(len(names)), bases), names, alpha)
-        ]
+        return {None: np.delete(np.arange(self.params.size), bases)}
 
     def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
         return [self.smooth_terms().round({"pvalue": 4}), *super()._derived_tables(alpha)]

@@ -9,7 +9,7 @@ from numpydoc.validate import validate
 
 import statsmodels_cmp
 import statsmodels_cmp.formula.api as smc
-from statsmodels_cmp import duration, families, multivariate, tsa
+from statsmodels_cmp import duration, families, graphics, multivariate, stats, tsa
 from statsmodels_cmp._base.models.bibliography import WORKS
 
 MODELS = {
@@ -24,6 +24,14 @@ OTHERS = {
     for name in module.__all__
     if name != "fit_many"
 }
+OTHERS |= {
+    f"statsmodels_cmp.graphics.plot_{name}": getattr(graphics, f"plot_{name}")
+    for name in ("effects", "coefficients", "calibration", "lift")
+} | {"statsmodels_cmp.stats.cross_validate": stats.cross_validate}
+EXAMPLES = {
+    name: getattr(statsmodels_cmp.CMPResults, name)
+    for name in ("marginal_effects", "marginal_means", "summary_frame", "check_residuals")
+} | {"Estimates": stats.Estimates}
 # Sections that are unknown or out of order, a missing docstring or summary, parameters that are
 # missing, unknown or without a type, and no example.
 CHECKS = {"GL06", "GL07", "GL08", "SS01", "PR01", "PR02", "PR04", "PR07", "RT01", "EX01"}
@@ -34,9 +42,9 @@ def test_numpydoc_accepts_it(name):
     assert [error for error in validate(name)["errors"] if error[0] in CHECKS] == []
 
 
-@pytest.mark.parametrize("name", MODELS | OTHERS)
+@pytest.mark.parametrize("name", MODELS | OTHERS | EXAMPLES)
 def test_its_example_prints_what_it_shows(name):
-    text = inspect.getdoc((MODELS | OTHERS)[name])
+    text = inspect.getdoc((MODELS | OTHERS | EXAMPLES)[name])
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
     assert outcome.attempted and not outcome.failed

@@ -50,10 +50,10 @@ class MixtureFamily(Family):
     def main_link(self) -> str:
         return self.components[self.first].main_link
 
-    def is_log(self, key: str) -> bool:
+    def is_log(self, key: str, predictor: Predictor) -> bool:
         pairs = enumerate(self.components)
         found = (
-            part.is_log(own)
+            part.is_log(own, predictor)
             for k, part in pairs
             for own, name in self.own(k).items()
             if name == key

@@ -68,8 +68,8 @@ class CureFamily(OwnFamily):
     def nu_predictor(self) -> Predictor:
         return LOG_ALPHA if self.causes == "negbin" else LOG_NU
 
-    def is_log(self, key: str) -> bool:
-        return key in ("ph", "po") or super().is_log(key)
+    def is_log(self, key: str, predictor: Predictor) -> bool:
+        return key in ("ph", "po") or super().is_log(key, predictor)
 
     def declare(self, key: str) -> Predictor:
         if key in self.parts:  # mu stands for the intercept of the hazards or the odds

@@ -43,9 +43,8 @@ class Family(ABC):
         """How the main predictor stands to the mean: "log", "logit" or "identity"."""
         return "log"
 
-    def is_log(self, key: str) -> bool:
+    def is_log(self, key: str, predictor: Predictor) -> bool:
         """Whether a predictor is the log of a rate, of odds, or of another quantity."""
-        predictor = self.declare(key)
         if predictor.role == "main":
             return self.main_link != "identity"
         return predictor.role == "weight" or predictor.link != "identity"

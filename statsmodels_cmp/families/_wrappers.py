@@ -16,6 +16,7 @@ from .._util import check_choice, check_integer, public
 from ._base import Boundary, CountFamily, Family, Predictors
 from ._choice import FamilyLike, as_family
 from ._links import LINKS
+from ._predictors import Predictor
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,8 +40,8 @@ class WrappingFamily(Family):
     def with_core(self, core: CountFamily) -> Family:
         return dataclasses.replace(self, count=self.count.with_core(core))
 
-    def is_log(self, key: str) -> bool:
-        return self.count.is_log(key) if key in self.count.predictors else super().is_log(key)
+    def is_log(self, key: str, predictor: Predictor) -> bool:
+        return self.count.is_log(key, predictor)
 
     @property
     def subject(self) -> str:
@@ -90,8 +91,8 @@ class InflatedFamily(WrappingFamily):
     def limits(self) -> tuple[float, float]:
         return 0, self.count.limits[1]
 
-    def is_log(self, key: str) -> bool:
-        return self.link == "logit" if key == "infl" else super().is_log(key)
+    def is_log(self, key: str, predictor: Predictor) -> bool:
+        return self.link == "logit" if key == "infl" else super().is_log(key, predictor)
 
     @property
     def counted(self) -> Family:

@@ -20,8 +20,10 @@ from .._tables import estimates_frame
 from .._typing import Array
 from .._util import check_alpha
 from ._checks import results_of
+from ._residuals import averages, similar
 
 CURVE_POINTS = 100
+MANY_ROWS = 1000  # past which the counts would hide a curve, and their averages say more
 
 
 def _values_shown(variable: Variable, at: dict[Any, list[Any]], is_axis: bool) -> list[Any]:
@@ -38,10 +40,50 @@ def _dodge(k: Array | int, count: int) -> Array:
     return np.asarray((k - (count - 1) / 2) * min(0.7 / count, 0.25))
 
 
-def _observed(covariates: Covariates, exposure: float | None) -> Array:
-    """The counts, for the exposure that the means have."""
+def _observed(
+    covariates: Covariates,
+    along: Variable,
+    x: list[Any] | None,
+    group: Variable | None,
+    levels: list[Any],
+) -> pd.DataFrame:
+    """Each shown row's place on the axis, its count for each unit of exposure, and its colour."""
     design, offset = covariates.design, covariates.design.offset("main")
-    return design.endog * np.exp(-(0.0 if offset is None else offset)) * (exposure or 1.0)
+    exposure = np.exp(0.0 if offset is None else offset)
+    data = pd.DataFrame(
+        {"y": design.endog / exposure, "weight": design.shares * exposure, "colour": "0.5"}
+    )
+    data["x"] = along.numbers if x is None else level_codes(along, x)
+    is_shown = np.logical_or(x is None, data.x >= 0)
+    if group and (group.is_factor or group.has_two_values):
+        own = level_codes(group, levels)
+        data["colour"], is_shown = (
+            np.array([f"C{k}" for k in range(len(levels))])[own],
+            is_shown & (own >= 0),
+        )
+        data["x"] += 0 if x is None else _dodge(own, len(levels))
+    return data[is_shown]
+
+
+def _averaged(data: pd.DataFrame, is_curve: bool) -> pd.DataFrame:
+    def of_colour(own: pd.DataFrame) -> pd.DataFrame:
+        x, y, weights = own[["x", "y", "weight"]].to_numpy().T
+        group = similar(x, np.ones(x.size)) if is_curve else np.unique(x, return_inverse=True)[1]
+        return pd.DataFrame(dict(zip("xy", averages(group, weights, x, y), strict=True)))
+
+    return pd.concat([of_colour(own).assign(colour=name) for name, own in data.groupby("colour")])
+
+
+def _scatter(ax: Any, data: pd.DataFrame, is_curve: bool) -> None:
+    rng = np.random.default_rng(0)
+    data = data.iloc[np.sort(rng.permutation(len(data))[:MOST_POINTS])]
+    places, style = (
+        data.x + (0 if is_curve else rng.uniform(-0.06, 0.06, len(data))),
+        dots(len(data)),
+    )
+    ax.scatter(
+        places, data.y, c=list(data.colour), zorder=0, **style | {"alpha": 0.6 * style["alpha"]}
+    )
 
 
 def plot_effects(
@@ -74,9 +116,10 @@ def plot_effects(
     alpha : float
         The intervals are pointwise, and have level ``1 - alpha``.
     show_data : bool, optional
-        Draw the counts, divided by their exposure. By default they stand behind a mean, and the
-        axis then ends below the highest 1% of them, if those lie far out.
+        Draw the counts, divided by their exposure. By default they stand behind a mean; beyond
+        1,000 rows, as averages in groups, which are not adjusted for the other variables.
     ax : matplotlib Axes, optional
+        Where to draw; by default in a new figure.
     **options
         ``weights``, ``exposure`` and the others of ``marginal_means``.
 
@@ -136,42 +179,17 @@ def plot_effects(
         ax.set_xlim(-0.5, len(x) - 0.5)
     name = covariates.design.endog_name
     if is_like_data if show_data is None else show_data:
-        counts = _observed(covariates, options.get("exposure"))
-        _scatter(ax, counts, along, None if is_curve else x, group, levels)
-        top = max(np.quantile(counts, 0.99), np.nanmax(columns[..., 0], initial=0))
-        if show_data is None and counts.max() > 2 * top > 0:
-            ax.set_ylim(-0.04 * top, 1.2 * top)
+        data = _observed(covariates, along, None if is_curve else x, group, levels)
+        data["y"] *= options.get("exposure") or 1.0
+        _scatter(
+            ax,
+            _averaged(data, is_curve) if show_data is None and len(data) > MANY_ROWS else data,
+            is_curve,
+        )
     is_rate = covariates.design.offset("main") is not None and is_like_data
     label = f"{name} per {options.get('exposure') or 1:g} of exposure" if is_rate else name
     label = label if which == "mean" else f"{which} of {name}"
     return finish(ax, f"Marginal means, with {100 * (1 - alpha):g}% intervals", variable, label)
-
-
-def _scatter(
-    ax: Any,
-    counts: Array,
-    along: Variable,
-    x: list[Any] | None,
-    group: Variable | None,
-    levels: list[Any],
-) -> None:
-    rng, is_coloured = (
-        np.random.default_rng(0),
-        group is not None and (group.is_factor or group.has_two_values),
-    )
-    own = level_codes(group, levels) if group and is_coloured else np.zeros(counts.size, dtype=int)
-    places, is_shown = along.numbers if x is None else level_codes(along, x), own >= 0
-    if x is not None:
-        is_shown &= places >= 0
-        places = (
-            places + is_coloured * _dodge(own, len(levels)) + rng.uniform(-0.06, 0.06, own.size)
-        )
-    rows = np.sort(rng.permutation(np.flatnonzero(is_shown))[:MOST_POINTS])
-    colours = [f"C{k}" for k in own[rows]] if is_coloured else "0.5"
-    style = dots(rows.size)
-    ax.scatter(
-        places[rows], counts[rows], c=colours, zorder=0, **style | {"alpha": style["alpha"] / 2}
-    )
 
 
 def _parameters(fit: Any, alpha: float, exp: bool) -> pd.DataFrame:
@@ -189,6 +207,19 @@ def _parameters(fit: Any, alpha: float, exp: bool) -> pd.DataFrame:
     columns = fit.params, fit.bse, fit.tvalues, fit.pvalues, *np.transpose(fit.conf_int(alpha))
     frame = estimates_frame(fit.model.exog_names, *columns).drop("alpha", errors="ignore")
     return parameters.exponentiated(frame) if exp else frame
+
+
+def _logarithmic_axis(ax: Any) -> None:
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    decades = np.ptp(np.log10(ax.get_xlim()))
+    steps = (1.0, 2.0, 5.0) if decades < 3 else (1.0,)
+    ax.xaxis.set_major_locator(
+        ticker.MaxNLocator(6) if decades < 0.8 else ticker.LogLocator(subs=steps)
+    )
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def plot_coefficients(
@@ -213,6 +244,7 @@ def plot_coefficients(
     alpha : float
         The intervals have level ``1 - alpha``. A coefficient without one is not drawn.
     ax : matplotlib Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
@@ -245,10 +277,7 @@ def plot_coefficients(
         )
     ax.axvline(float(exp), color="k", linewidth=0.8)
     if exp:
-        ax.set_xscale("log")
-        ax.xaxis.set_major_formatter("{x:g}")
-        if np.ptp(np.log10(ax.get_xlim())) < 1.5:
-            ax.xaxis.set_minor_formatter("{x:g}")
+        _logarithmic_axis(ax)
     ax.set_yticks(range(len(names)), list(map(plain_text, names)))
     ax.set_ylim(len(names) - 0.5, -0.5)
     title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"

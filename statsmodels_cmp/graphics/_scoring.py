@@ -45,6 +45,7 @@ def plot_calibration(
         A bar crosses the diagonal unless the model puts that group's total outside its central
         ``1 - alpha``, by the normal approximation for independent rows.
     ax : matplotlib Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
@@ -88,9 +89,12 @@ def plot_lift(
 
     Parameters
     ----------
-    results, exog, endog, **rows
-        As in `plot_calibration`.
+    results : results
+        Ours or, for the fitted rows, statsmodels'.
+    exog, endog, **rows : optional
+        New rows and their counts, as in ``stats.scoring_rules``.
     ax : matplotlib Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------

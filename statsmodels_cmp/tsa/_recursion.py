@@ -19,6 +19,7 @@ from .._probability import Distribution
 from .._products import Sums
 from .._typing import Array
 from ..families._base import Predictors
+from ..families._predictors import Predictor
 from ..families._wrappers import WrappingFamily
 from ._likelihood import SeriesLikelihood
 
@@ -70,8 +71,8 @@ class Recursion(WrappingFamily):
     def predictors(self) -> tuple[str, ...]:
         return ("main", *self.names[0], *self.names[1], *self.count.predictors[1:])
 
-    def is_log(self, key: str) -> bool:
-        return self.logged if key == "main" else super().is_log(key)
+    def is_log(self, key: str, predictor: Predictor) -> bool:
+        return self.logged if key == "main" else super().is_log(key, predictor)
 
     def scales(self, start: int) -> list[Scale]:
         """`start` is the position of the first lag's parameter."""

@@ -114,12 +114,14 @@ MIXTURES = ("mixture", "kinds", "link")
 NOT_ML = ("quasi", "gee", "gam")
 
 OF_ONE_COUNT = "compare, scoring_rules, test_chisquare, plot_components, plot_diagnostics, "
-OF_ONE_COUNT += "plot_pit, plot_qq, plot_residuals, plot_rootogram, plot_variance"
+OF_ONE_COUNT += "plot_pit, plot_qq, plot_residuals, plot_rootogram, plot_variance, "
+OF_ONE_COUNT += "plot_calibration, plot_lift"
 OF_ONE_COVARIATE = "plot of a dummy, plot_added_variable, plot_ceres_residuals, "
 OF_ONE_COVARIATE += "plot_partial_residuals"
 OF_NU = "test_equidispersion, score test of nu"
 OF_A_MAXIMUM = "profile_conf_int, test_boundary, test_zero_inflation, score test of nu"
-MARGINS = "get_margeff, margins at the mean"
+MARGINS = "get_margeff, margins at the mean, marginal_effects, effects on zeros"
+SCORES = "cross_validate, plot_calibration, plot_lift"
 INFLUENCE = "get_influence, plot_influence"
 
 
@@ -182,7 +184,11 @@ OF_RESULTS = [
     Refusal("in statsmodels_cmp.multivariate", "plot_cells", all_but(*JOINT)),
     Refusal("model of one series", "plot_forecast, plot_residual_acf", all_but(*SERIES, *PAIRS)),
     Refusal("model of one series", "plot_forecast, plot_residual_acf", model(*PAIRS)),
-    Refusal("results of a regression", "plot_influence", lambda c: not is_regression(c)),
+    Refusal(
+        "results of a regression", "plot_influence, plot_effects", lambda c: not is_regression(c)
+    ),
+    Refusal("regressions or mixtures", "cross_validate", lambda c: not is_regression(c)),
+    Refusal("is a log", "rate ratios", lambda c: c.model == "ingarch" and c.dispersion in FIXED),
     Refusal("a model of one count", OF_ONE_COUNT, model(*JOINT, *PAIRS, "cure")),
     Refusal("needs a zero-inflated fit", "test_zero_inflation", lambda c: not has_inflation(c)),
     Refusal("has no constraints", "constraints", always),
@@ -202,8 +208,13 @@ OF_RESULTS = [
     ),
     Refusal(
         "needs independent rows without survey",
-        "test_chisquare, get_diagnostic",
+        "test_chisquare, get_diagnostic, check_residuals",
         has_dependent_rows,
+    ),
+    Refusal(
+        "held out together",
+        "cross_validate",
+        lambda c: c.covariance in ("cluster", "cluster-jk") and not has_groups(c),
     ),
     Refusal("cov_type must be one of", "score_test", lambda c: c.covariance == "cluster-jk"),
     Refusal(
@@ -211,7 +222,7 @@ OF_RESULTS = [
     ),
     Refusal("a likelihood model", f"fit_regularized, {INFLUENCE}", model(*NOT_ML)),
     Refusal("no constraints", "fit_constrained", model("quasi", "gee")),
-    Refusal("does not say how to simulate", "parametric bootstrap", model("gee")),
+    Refusal("does not say how to simulate", "parametric bootstrap, check_residuals", model("gee")),
     # What a distribution does not have.
     Refusal(
         "Anscombe residuals need",
@@ -229,7 +240,8 @@ OF_RESULTS = [
     Refusal(
         "needs counts",
         "get_diagnostic, predict_prob, plot_components, plot_rootogram, plot_variance, "
-        "scoring_rules, test_chisquare, which=prob, which=prob-zero, which=mean-nonzero",
+        "scoring_rules, test_chisquare, which=prob, which=prob-zero, which=mean-nonzero, "
+        f"{SCORES}, effects on zeros",
         lambda c: c.family == "normal",
     ),
     Refusal(
@@ -285,7 +297,7 @@ OF_RESULTS = [
     # Rows that are censored, weighted or dependent.
     Refusal(
         "needs exact counts",
-        "scoring_rules, test_chisquare, get_diagnostic, plot_rootogram, plot_variance",
+        f"scoring_rules, test_chisquare, get_diagnostic, plot_rootogram, plot_variance, {SCORES}",
         model("censored"),
     ),
     Refusal(
@@ -296,7 +308,7 @@ OF_RESULTS = [
     ),
     Refusal(
         "does not say how to simulate",
-        "parametric bootstrap",
+        "parametric bootstrap, check_residuals",
         lambda c: c.weighting == "var_weights" or c.endog_upper,
     ),
     Refusal(
@@ -314,13 +326,14 @@ OF_RESULTS = [
     ),
     Refusal("needs a covariate", OF_ONE_COVARIATE, lambda c: c.terms == "1" and c.model != "gam"),
     Refusal("needs a numeric covariate", "plot_classes", lambda c: c.terms == "1", depends=True),
+    Refusal("is not a variable", "plot_effects", lambda c: c.terms == "1"),
     Refusal("depends on no covariate", MARGINS, lambda c: c.terms == "1", depends=True),
     # What the data made of the fit.
     Refusal("without a standard error", "wald_test, f_test", lambda c: c.first_at_boundary),
     Refusal(
         "a fit that converged",
         f"{OF_A_MAXIMUM}, {OF_NU}, bootstrap, parametric bootstrap, score_test, test_independence, "
-        "anova, ratios by term, "
+        "anova, ratios by term, check_residuals, cross_validate, "
         "test_random_effects, test_components",
         lambda c: c.unconverged,
         depends=True,

@@ -41,6 +41,7 @@ fuzz: .venv/installed .venv/test-tools
 		$(BIN)/python setup.py --quiet build --force --build-base build/asan --build-lib build/asan/lib
 	$(SANITIZED) $(BIN)/python benchmarks/fuzz.py
 	$(SANITIZED) $(BIN)/pytest tests/tsa/test_tsa.py tests/tsa/test_tsa_surface.py tests/numeric/test_parallel.py \
+		tests/numeric/test_sums.py tests/kernel/test_comtnb.py \
 		-k "not many_responses and not dask"
 
 bench: .venv/installed .venv/test-tools

@@ -9,6 +9,7 @@ from ._exceptions import BoundaryWarning, SmallSampleWarning
 from ._mixture.model import FiniteMixture
 from ._mixture.results import MixtureResults, MixtureResultsWrapper
 from ._regression.binomial import BinomialRegression
+from ._regression.comtnb import COMtNBRegression
 from ._regression.glm import CMPGLM
 from ._regression.glm_results import GLMResults, GLMResultsWrapper
 from ._regression.many import fit_many
@@ -78,6 +79,7 @@ __all__ = [
     "CMPRegression",
     "CMPResults",
     "CMPResultsWrapper",
+    "COMtNBRegression",
     "CensoredCMP",
     "FiniteMixture",
     "GAMResults",

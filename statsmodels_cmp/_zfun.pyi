@@ -3,6 +3,7 @@ from numpy.random import Generator
 from ._typing import Array
 
 DESCRIPTION: tuple[str, ...]
+COMTNB_DESCRIPTION: tuple[str, ...]
 INSTRUCTION_SETS: tuple[str, ...]
 
 def describe(centre: Array, mean: Array | None, nu: Array, lower: Array, upper: Array) -> Array: ...
@@ -33,4 +34,13 @@ def draw_series(
     by_mean: bool,
     nu: float,
     rng: Generator,
+) -> Array: ...
+def comtnb_log_prob(
+    log_mean: Array, mean: Array, nu: Array, r: Array, lower: Array, upper: Array, derivatives: bool
+) -> Array: ...
+def comtnb_describe(
+    log_mean: Array, mean: Array, nu: Array, r: Array, lower: Array, upper: Array
+) -> Array: ...
+def comtnb_draw(
+    log_mean: Array, mean: Array, nu: Array, r: Array, size: int, rng: Generator
 ) -> Array: ...

@@ -14,7 +14,7 @@ from libc.math cimport (
 )
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 
 cdef extern from "_kernel/vector.h" nogil:
@@ -33,6 +33,7 @@ cdef extern from "_kernel/vector.h" nogil:
 
     const Loops* loops
     const Loops* loops_of_level(int)
+    double vector_exp(double)
     double stirling_error(double)
     double stirling_excess(double, double, double, double)
     double divergence(double, double, double, double, double*)
@@ -57,6 +58,11 @@ include "_kernel/rates.pxi"
 include "_kernel/draws.pxi"
 include "_kernel/jobs.pxi"
 include "_kernel/feedback.pxi"
+include "_kernel/comtnb_terms.pxi"
+include "_kernel/comtnb_sums.pxi"
+include "_kernel/comtnb_likelihood.pxi"
+include "_kernel/comtnb_draws.pxi"
+include "_kernel/comtnb_calls.pxi"
 
 
 DESCRIPTION = (
@@ -107,18 +113,19 @@ def describe(centre, mean, nu, lower, upper):
 
 cdef inline void write_row(const Job* job, Py_ssize_t i, Solved* solved) noexcept nogil:
     cdef Output to = Output(job.out + i, job.n, job.derivatives)
-    cdef double lower = ceil(at(job.lower, i)), upper = floor(at(job.upper, i))
+    cdef double lower = ceil(at(job.lower, i)), upper = floor(at(job.upper, i)), limit
     solve_row(job, i, solved)
     if solved.status == INVALID or isnan(lower) or isnan(upper):
-        write_constant(to, NAN)
+        write_constants(to, NAN, 6)
         return
     lower, upper = larger(lower, job.first), smaller(upper, job.last)
     if lower == job.first and upper == job.last:
-        write_constant(to, 0.0)
+        write_constants(to, 0.0, 6)
     elif upper < lower or lower == INFINITY:
-        write_constant(to, -INFINITY)
+        write_constants(to, -INFINITY, 6)
     elif solved.status == DIVERGENT:
-        write_constant(to, NAN if job.last < INFINITY else 0.0 if upper == INFINITY else -INFINITY)
+        limit = 0.0 if upper == INFINITY else -INFINITY
+        write_constants(to, NAN if job.last < INFINITY else limit, 6)
     elif job.first > 0 or job.last < INFINITY:
         write_truncated(
             to, &solved.dist, &solved.moments, job.by_mean, lower, upper, job.first, job.last
@@ -144,18 +151,15 @@ cdef void tabulated_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept
     cdef double positions[CHUNK]
     cdef Py_ssize_t rows[CHUNK]
     cdef double fields[CHUNK][PANEL_FIELDS]
-    cdef double centre, x
     cdef Py_ssize_t i
-    cdef int k, cell, panel, count = 0
+    cdef int k, panel, count = 0
     for i in range(start, stop):
-        centre, x = at(job.centre, i), at(job.lower, i)
-        cell = cell_of(table, centre)
-        panel = table.panel_of[cell] if cell >= 0 else -1
-        if panel < 0 or not (x == at(job.upper, i) and is_count(x)):
+        panel = panel_of_row(job, i)
+        if panel < 0:
             write_row(job, i, &solved)
             continue
         panels[count], rows[count] = table.coefficients[panel], i
-        positions[count] = (centre - table.middle[panel]) * table.inverse_radius[panel]
+        positions[count] = (at(job.centre, i) - table.middle[panel]) * table.inverse_radius[panel]
         count += 1
     if count:
         loops.interpolate(count, panels, positions, fields[0])
@@ -176,25 +180,19 @@ def log_prob(
     c, g, cc, cg, gg. Many exact counts with one nu are read from a table.
     """
     cdef Job job = new_job(centre, mean, nu, lower, upper)
-    cdef double shared_nu = at(job.nu, 0) if job.n else 0.0
     out = np.empty((6 if derivatives else 1, job.n))
     job.only_total = not derivatives
     job.derivatives, job.first, job.last = derivatives, first, last
-    # Past nu = 1000 the distribution is a staircase in its centre, and nu magnifies the table's
-    # error.
-    if not (
-        job.n >= 8 * ROWS_PER_PANEL and job.centre.step and not job.nu.step
-        and job.lower.step == job.upper.step
-        and 0 <= shared_nu <= 1000 and first == 0 and last == INFINITY
-    ):
+    if not (job.n >= 8 * ROWS_PER_PANEL and may_tabulate(&job) and first == 0 and last == INFINITY):
         run(log_prob_rows, &job, out)
         return out
     job.table = <Table*>malloc(sizeof(Table))
     if job.table == NULL:
         raise MemoryError
+    job.table.fit_panel = fit_panel
     try:
         with nogil:
-            build_table(job.table, job.centre.data, job.n, shared_nu, job.by_mean)
+            build_table(job.table, job.centre.data, job.n, at(job.nu, 0), job.by_mean)
         run(tabulated_rows, &job, out)
     finally:
         free(job.table)
@@ -291,10 +289,8 @@ def tabulated_log_rate(const double[::1] log_mean, const double[::1] nu):
 def draw(centre, mean, nu, Py_ssize_t size, rng):
     """``size`` exact draws as int64, one for each distribution or all from a single one."""
     cdef Job job = new_job(centre, mean, nu, centre, centre)
-    if job.n != 1 and job.n != size:
-        raise ValueError(f"cannot make {size} draws from {job.n} dists")
-    cdef uint64_t[::1] seeds = rng.integers(2**64, size=3 * (size // CHUNK + 1), dtype=np.uint64)
-    job.n, job.seeds = size, &seeds[0]
+    cdef uint64_t[::1] seeds = seeded(&job, size, rng)
+    job.seeds = &seeds[0]
     out = np.empty((1, size))
     if job.by_mean and job.centre.step and size >= 8 * ROWS_PER_TILE:
         nu = np.ascontiguousarray(np.broadcast_to(nu, size))
@@ -304,14 +300,7 @@ def draw(centre, mean, nu, Py_ssize_t size, rng):
         run(draw_rows, &job, out)
     finally:
         free(job.rates)
-    draws = out[0].view(np.int64)
-    if size and draws.min() < 0:
-        row = np.argmax(draws < 0)
-        cause = "its parameters are missing or invalid"
-        if draws[row] == -<int>DIVERGENT:
-            cause = "its counts are too large for int64 (9.2e18)"
-        raise ValueError(f"cannot draw from dist {row}: {cause}")
-    return draws
+    return checked_draws(out)
 
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")

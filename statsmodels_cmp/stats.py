@@ -13,6 +13,8 @@ from ._inference.influence import Influence
 from ._inference.margins import MarginalEffects
 from ._inference.outcome import HypothesisTest
 from ._inference.prediction import Prediction
+from ._inference.special_cases import test_special_case
+from ._regression.family_choice import compare_families
 from ._univariate.conjugate import ConjugatePrior
 from ._univariate.estimators import Poissonness, com_poissonness, fit_sample
 from ._univariate.shapes import (
@@ -37,6 +39,7 @@ __all__ = [
     "Prediction",
     "com_poissonness",
     "compare",
+    "compare_families",
     "compare_lr",
     "cpo",
     "cross_validate",
@@ -47,6 +50,7 @@ __all__ = [
     "test_boundary",
     "test_chisquare",
     "test_equidispersion",
+    "test_special_case",
     "test_vuong",
     "test_zero_inflation",
 ]

@@ -48,6 +48,7 @@ def make_frame(n=300, seed=0):
         wave=z**2 / 3,
         clustered_positive=np.maximum(clustered, 1),
         spread=rng.poisson(mean * rng.beta(3, 3, n) / np.where(rng.random(n) < 0.25, 0.25, 0.75)),
+        two_shapes=rng.binomial(y, np.where(rng.random(n) < 0.2, 0.1, 1)),
     )
 
 
@@ -140,6 +141,9 @@ CASES = [
         " + s(wave, df=6)",
     ),
     Case("negbin", smc.negbin),
+    Case("comtnb", smc.comtnb, "two_shapes"),
+    Case("comtnb-formulas", smc.comtnb, "two_shapes", {"nu_formula": "~ z", "r_formula": "~ z"}),
+    Case("hurdle-comtnb", smc.hurdle, "zeros", {"family": families.COMtNB(r=0.5)}),
     Case(
         "glm-held-alpha", smc.glm, "positive", {"family": Truncated(families.NegativeBinomial(0.1))}
     ),

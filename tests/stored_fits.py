@@ -18,6 +18,7 @@ from statsmodels_cmp.multivariate import CopulaCMP
 FOLDER = Path(__file__).with_name("stored")
 FRAME = make_frame(120).eval("time = years * exp(x) + 9 * (z > 0.5)").eval("died = z < 0.5")
 KINDS = ["mcmp1-nu-formula", "zicmp", "hurdle", "mixture", "link", "mixed", "gee", "gam", "quasi"]
+KINDS += ["comtnb"]
 HURDLE = families.Hurdle(families.Truncated(families.NegativeBinomial(0.1), upper=40))
 FITS = {
     **{case.name: lambda case=case: case.fit(FRAME) for case in CASES if case.name in KINDS},

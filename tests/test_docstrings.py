@@ -27,7 +27,10 @@ OTHERS = {
 OTHERS |= {
     f"statsmodels_cmp.graphics.plot_{name}": getattr(graphics, f"plot_{name}")
     for name in ("effects", "coefficients", "calibration", "lift")
-} | {"statsmodels_cmp.stats.cross_validate": stats.cross_validate}
+} | {
+    f"statsmodels_cmp.stats.{name}": getattr(stats, name)
+    for name in ("cross_validate", "compare_families", "test_special_case")
+}
 EXAMPLES = {
     name: getattr(statsmodels_cmp.CMPResults, name)
     for name in ("marginal_effects", "marginal_means", "summary_frame", "check_residuals")

@@ -32,7 +32,7 @@ def saturated_log_likelihood(
     if core.is_cmp and not core.is_poisson:
         core = count_family("cmp", core.nu)  # the same distributions, in the form that is concave
     family = family.with_core(core)
-    others = {name: Jet(values) for name, values in eta.items() if name == "nu"}
+    others = {name: Jet(values) for name, values in eta.items() if name in core.predictors[1:]}
     first, last = family.distribution(others | {"main": Jet(np.full(1, -1.0))}).support()
     # At an end of the support, all the probability can go to the row's own value.
     rows = np.flatnonzero(wanted & (lower > first) & (upper < last))
@@ -85,8 +85,8 @@ def _maximize_each_row(
 def null_fit(results: RegressionResults) -> tuple[float, Array]:
     """The log-likelihood and the means with constant predictors, and nu as it was fitted."""
     model, design = results.model, results.model._spec.design
-    blocks = {key: block.constant() for key, block in design.blocks.items()}
-    vectors, held = dict(design.vectors), None
+    blocks = {key: own if key == "r" else own.constant() for key, own in design.blocks.items()}
+    vectors, rows, values = dict(design.vectors), [], []
     if "nu" in model._spec.layout.slots:
         log_nu = model._spec.layout.predictors(design, results.params)["nu"]
         vectors["offset_nu"] = np.array(np.broadcast_to(log_nu, design.n_rows))
@@ -94,9 +94,10 @@ def null_fit(results: RegressionResults) -> tuple[float, Array]:
         LIKELIHOOD
     )
     for name, slot in model._spec.layout.slots.items():
-        if slot.block in ("nu", CONSTANT):
-            value = results.params[slot.positions[:1]] * (slot.block == CONSTANT)
-            held = np.eye(null.nparams)[null._spec.layout.slots[name].positions], value
+        if slot.block in ("nu", "r", CONSTANT):
+            rows.append(np.eye(null.nparams)[null._spec.layout.slots[name].positions])
+            values.append(np.zeros(1) if slot.block == "nu" else results.params[slot.positions])
+    held = (np.vstack(rows), np.concatenate(values)) if rows else None
     estimate = null._estimator.of_likelihood.estimate(null, None, Settings(), held)
     return estimate.llf, null._predict(null._spec.design, estimate.params, "mean", None)
 

@@ -158,6 +158,15 @@ def test_equidispersion(
         positive for underdispersion.
     """
     results = plain_fit(results, "test_equidispersion")
+    if any(
+        core.has_two_shapes and not core.with_nu(1).is_poisson
+        for core in results.model._spec.family.cores
+        if core.nu is None
+    ):
+        raise ValueError(
+            "in the family 'comtnb', nu = 1 is not Poisson unless r = 1 too; test the fit against "
+            "the CMP with stats.test_special_case, and then an smc.mcmp1 fit against Poisson"
+        )
     is_maximum = results._is_maximum_likelihood
     usual = "lr" if is_maximum and results._assumes_likelihood else "wald"
     method = check_choice("method", method or usual, NAMES)

@@ -51,7 +51,11 @@ def get_hat_matrix_diag(
     """
     check_choice("kind", kind, ("glm", "sellers-shmueli"))
     slopes, model, design = mean_slopes(results), results.model, results._design
-    slopes = {name: s for name, s in slopes.items() if model._spec.layout.slots[name].block != "nu"}
+    slopes = {
+        name: s
+        for name, s in slopes.items()
+        if model._spec.layout.slots[name].block not in ("nu", "r")
+    }
     var = np.maximum(results.predict(which="var"), 1e-300)
     columns = model._spec.layout.by_parameter(design, slopes)
     if kind != "glm":

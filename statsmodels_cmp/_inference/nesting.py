@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _probability
 from .._compat import unwrap
 from .._numeric.jet import Jet
 from .._probability import CMP
@@ -19,6 +20,7 @@ from .._probability.base import ZERO
 from .._typing import Array
 from ..families._base import CountFamily, Family
 from ..families._choice import count_family
+from ..families._comtnb import COMtNB
 from ..families._counts import NegativeBinomial
 from ..families._links import LINKS
 from ..families._wrappers import InflatedFamily, Truncated, ZeroInflated
@@ -113,6 +115,28 @@ def _bounds(family: Family) -> tuple[float, float]:
     return max(family.limits[0], 0), family.limits[1]
 
 
+def _with_two_shapes(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -> str | None:
+    if not isinstance(large, COMtNB):
+        raise NotNested("only the family 'comtnb' holds another of that family")
+    with np.errstate(all="ignore"):
+        own = small.distribution({name: Jet(eta[name]) for name in small.predictors})
+        if isinstance(own, _probability.NegativeBinomial):
+            logs = {"nu": np.full(1, -np.inf), "r": -own.log_alpha.value}
+        else:
+            assert isinstance(own, CMP | _probability.COMtNB)
+            logs = {"nu": np.log(own.nu), "r": np.log(getattr(own, "r", np.ones(1)))}
+        eta["main"] = np.log(own.mean())
+    eta.pop("nu", None)
+    for key, held in (("nu", large.nu), ("r", large.r)):
+        if held is not None and not np.allclose(np.exp(logs[key]), held, 1e-12, 0):
+            raise NotNested(f"the larger model holds {key} at another value")
+        if held is None and np.isfinite(logs[key]).all():
+            eta[key] = logs[key]
+    if small.is_poisson and large == COMtNB():
+        return "Poisson is also nu = 0 with an infinite r"
+    return "nu = 0" if large.nu is None and "nu" not in eta else None
+
+
 def _count_part(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -> str | None:
     """Put `eta` on the larger family's scale. Returns the boundary on which they lie, if any."""
     if small == large or (small.is_poisson and large.is_poisson):
@@ -122,6 +146,8 @@ def _count_part(small: CountFamily, large: CountFamily, eta: dict[str, Array]) -
             "it cannot be checked that a family of your own holds, or is held by, another; if it "
             "is, the statistic is twice the difference of their llf"
         )
+    if isinstance(small, COMtNB) or isinstance(large, COMtNB):
+        return _with_two_shapes(small, large, eta)
     if isinstance(small, NegativeBinomial) and small.alpha and large == NegativeBinomial():
         eta["nu"] = np.log([small.alpha])
         return None

@@ -102,6 +102,7 @@ def _spread_is_estimated(spec: Specification, estimate: Estimate) -> bool:
     """A nu of 0 is already the widest."""
     is_widest = (
         bool(nu_slots(spec))
+        and "r" not in spec.layout.slots
         and estimate.boundaries.count(("nu", -1))
         and spec.design.blocks["nu"].matrix is None
     )
@@ -121,6 +122,8 @@ def _between_groups(spec: Specification) -> tuple[int, int] | None:
 def _may_be_poisson(spec: Specification, estimate: Estimate, n: float, p: float) -> bool:
     """Whether a constant nu is so near to 1 that its bias could decide the test."""
     slots = nu_slots(spec)
+    if "r" in spec.layout.slots:  # then no test of nu = 1 is offered
+        return False
     if not slots or slots[0].positions.size > 1 or estimate.unbounded[j := slots[0].positions[0]]:
         return False
     gap = estimate.params[j] - slots[0].predictor.apply_link(np.ones(1))[0]

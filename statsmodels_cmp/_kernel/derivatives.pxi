@@ -80,8 +80,8 @@ cdef int add_block(
         block = weights @ (right.values if left.values is None else left.values)
     else:
         block = (left.values.T * weights) @ right.values
-    place = slice(left.start, left.start + left.width), slice(right.start, right.start + right.width)
-    np.asarray(out)[place] += block.reshape(left.width, right.width)
+    corner = np.asarray(out)[left.start:, right.start:]
+    corner[:left.width, :right.width] += block.reshape(left.width, right.width)
     return 0
 
 

@@ -14,6 +14,7 @@ cdef struct Job:
     Column centre
     Column mean
     Column nu
+    Column r  # of the COM-type negative binomial alone
     Column lower
     Column upper
     double first  # the distribution is truncated to first..last
@@ -77,6 +78,41 @@ cdef int run(ChunkFunction work, Job* job, double[:, ::1] out) except -1:
             run_chunks(work, job, start, min(job.n, start + ROWS_BETWEEN_SIGNALS))
         PyErr_CheckSignals()
     return 0
+
+
+cdef bint may_tabulate(const Job* job) noexcept:
+    """Past nu = 1000 a distribution is a staircase in its centre, and nu magnifies any error."""
+    return (
+        job.centre.step and not job.nu.step and job.lower.step == job.upper.step
+        and 0 <= at(job.nu, 0) <= 1000
+    )
+
+
+cdef inline int panel_of_row(const Job* job, Py_ssize_t i) noexcept nogil:
+    """Or -1, where the table lacks it or the count is not exact."""
+    cdef int cell = cell_of(job.table, at(job.centre, i))
+    cdef double x = at(job.lower, i)
+    return job.table.panel_of[cell] if cell >= 0 and x == at(job.upper, i) and is_count(x) else -1
+
+
+cdef object seeded(Job* job, Py_ssize_t size, rng):
+    """Make it a job of `size` draws, and return the seeds of its chunks."""
+    if job.n != 1 and job.n != size:
+        raise ValueError(f"cannot make {size} draws from {job.n} dists")
+    job.n = size
+    return rng.integers(2**64, size=3 * (size // CHUNK + 1), dtype=np.uint64)
+
+
+cdef object checked_draws(out):
+    """A row that has no draw holds minus its status."""
+    draws = out[0].view(np.int64)
+    if draws.size and draws.min() < 0:
+        row = np.argmax(draws < 0)
+        cause = "its parameters are missing or invalid"
+        if draws[row] == -<int>DIVERGENT:
+            cause = "its counts are too large for int64 (9.2e18)"
+        raise ValueError(f"cannot draw from dist {row}: {cause}")
+    return draws
 
 
 cdef inline Solved nothing_solved() noexcept nogil:

@@ -57,11 +57,11 @@ cdef inline void write_derivatives(
     to.out[5 * to.stride] = nu * (nu * d_nu2 + d_nu)
 
 
-cdef inline void write_constant(Output to, double value) noexcept nogil:
+cdef inline void write_constants(Output to, double value, int count) noexcept nogil:
     cdef int k
     to.out[0] = value
     if to.derivatives:
-        for k in range(1, 6):
+        for k in range(1, count):
             to.out[k * to.stride] = NAN if isnan(value) else 0.0
 
 

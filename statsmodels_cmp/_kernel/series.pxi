@@ -292,18 +292,20 @@ cdef double add_bell(Nodes* nodes, const Dist* dist, double first, double last) 
     return step
 
 
+cdef inline double seam_weight(int i, int terms) noexcept nogil:
+    """Of the i-th count from an end, where the integral takes over after so many `terms`."""
+    if i >= terms:
+        return SEAM[i - terms]
+    return 1 - SEAM[terms - 1 - i] if terms - i <= REACH else 1.0
+
+
 cdef double add_end(
     Nodes* nodes, const Dist* dist, double end, int terms, int inward, double unit
 ) noexcept nogil:
     """Add the terms at one end of a range and their seam; return where the integral begins."""
     cdef int i
-    for i in range(terms):
-        put_node(
-            nodes, dist, end + inward * i,
-            unit * (1 - SEAM[terms - 1 - i]) if terms - i <= REACH else unit,
-        )
-    for i in range(REACH):
-        put_node(nodes, dist, end + inward * (terms + i), unit * SEAM[i])
+    for i in range(terms + REACH):
+        put_node(nodes, dist, end + inward * i, unit * seam_weight(i, terms))
     return end + inward * (terms - 0.5)
 
 

@@ -69,6 +69,8 @@ cdef inline double turn_to_mean(const Dist* dist, const Moments* m) noexcept nog
 
 
 cdef struct Table:
+    bint (*fit_panel)(Table*, double, double) noexcept nogil
+    void* more  # whatever else that function needs
     double nu
     bint by_mean
     double start
@@ -158,7 +160,7 @@ cdef void cover_cells(Table* table, int first, int count) noexcept nogil:
     if rows < ROWS_PER_PANEL or table.n_panels == MOST_PANELS:
         return
     if radius <= (0.6 if table.by_mean else 0.6 * larger(table.nu, 1.0)):
-        if fit_panel(table, middle, radius):
+        if table.fit_panel(table, middle, radius):
             table.middle[table.n_panels], table.inverse_radius[table.n_panels] = middle, 1 / radius
             for cell in range(first, first + count):
                 table.panel_of[cell] = table.n_panels

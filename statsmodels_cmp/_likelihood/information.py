@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._numeric.jet import Jet
-from .._probability import CMP, NegativeBinomial
+from .._probability import CMP, COMtNB, NegativeBinomial
 from .._products import Sums
 from .._typing import Array
 from .estimate import Estimate
@@ -39,7 +39,7 @@ def expected_covariance(spec: Specification, likelihood: Likelihood, estimate: E
 
 def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Sums) -> None:
     distribution = block.family.distribution(block.predictors(coefficients, derivatives=True))
-    if isinstance(distribution, CMP) or (
+    if isinstance(distribution, CMP | COMtNB) or (
         isinstance(distribution, NegativeBinomial) and not distribution.log_alpha.grad
     ):
         block.accumulate(distribution.expected_curvature(), block.weights, total)

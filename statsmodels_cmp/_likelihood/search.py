@@ -8,8 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._numeric.multistart import best_of, highest, leaders
-from .._numeric.newton import Outcome
+from .._numeric.newton import Outcome, maximize
 from .._typing import Array
+from . import special_cases
 from .likelihood import Likelihood
 from .objective import Objective
 from .optimizers import Optimizer
@@ -43,6 +44,8 @@ class MultiStart:
     most_finished: float = np.inf
 
     def __call__(self, objective: Objective, optimizer: Optimizer) -> Outcome:
+        if _has_special_cases(objective.likelihood):
+            return best_of([optimizer(objective, x) for x in self._from_special_cases(objective)])
         for start in self._from_pilot(objective):
             if (outcome := optimizer(objective, start)).converged:
                 return outcome
@@ -50,6 +53,20 @@ class MultiStart:
         if len(points) > self.most_finished:
             points = [end.point.x for end in leaders(objective, points, margin=1)]
         return best_of([optimizer(objective, x) for x in points])
+
+    def _from_special_cases(self, objective: Objective) -> list[Array]:
+        """Their maxima are among the starts, so the fit cannot end below any of them."""
+        likelihood, exact, near = objective.likelihood, [], []
+        for case in likelihood.family.core.special_cases:
+            simpler = special_cases.restricted_to(likelihood, case)
+            parts = simpler.split(self(_alike(objective, simpler), maximize).point.x)
+            exact.append(special_cases.with_constants(likelihood, parts, case.held))
+            near += special_cases.beside(likelihood, parts, case)
+        exact, near = ([objective.nearest(start) for start in own] for own in (exact, near))
+        if (sample := self.pilot(likelihood)) is None:
+            return exact + near
+        ends = leaders(objective.on(sample), exact + near, margin=3)
+        return [highest(objective, exact + [end.point.x for end in ends])]
 
     def _points(self, objective: Objective) -> list[Array]:
         return [objective.nearest(start) for start in self.starts(objective.likelihood)]
@@ -62,6 +79,21 @@ class MultiStart:
         ends = leaders(small, self._from_pilot(small) or self._points(small), margin=3)
         points = [end.point.x for end in ends if not self.pilot_needs_peak or _is_peak(end)]
         return [highest(objective, points)] if points else []
+
+
+def _has_special_cases(likelihood: Likelihood) -> bool:
+    cores = likelihood.family.cores
+    return len(cores) == 1 and "main" in likelihood.terms and bool(cores[0].special_cases)
+
+
+def _alike(objective: Objective, simpler: Likelihood) -> Objective:
+    """A likelihood with fewer terms, under the part of the penalty that concerns those."""
+    if objective.penalty is None:
+        return Objective(simpler)
+    (rows, targets), slices = objective.penalty, objective.likelihood.slices
+    return Objective(
+        simpler, penalty=(np.hstack([rows[:, slices[n]] for n in simpler.terms]), targets)
+    )
 
 
 def _is_peak(end: Outcome) -> bool:

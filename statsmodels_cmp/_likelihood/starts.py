@@ -53,13 +53,13 @@ def rough_fit(
     guess = np.maximum(0.75 * counts + 0.25 * level, 1e-100)
     beta = poisson.regress("main", np.log(guess) + (counts - guess) / guess, weights * guess)
     beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean() / poisson.unit).point.x
-    if "nu" not in likelihood.terms:
+    if not (shapes := [name for name in ("nu", "r") if name in likelihood.terms]):
         return {"main": beta}
     mean = np.clip(np.exp(np.minimum(main.at(beta), 100)), 0.05, None)
     average = np.average(counts, weights=weights)
     index = np.average((counts - mean) ** 2 / mean, weights=weights)
-    start = likelihood.family.core.dispersion_start(index, average, largest_nu)
-    return {"main": beta, "nu": likelihood.regress("nu", start, weights)}
+    start = likelihood.family.core.dispersion_starts(index, average, largest_nu)
+    return {"main": beta} | {n: likelihood.regress(n, start[n], weights) for n in shapes}
 
 
 def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .._numeric.jet import Jet, normalised, take_rows
-from .._probability import CMP, Distribution, Moments, ZeroInflated
+from .._probability import CMP, COMtNB, Distribution, Moments, ZeroInflated
 from .._probability.base import INFINITY, ZERO, log_between
 from .._typing import Array
 from .._util import row_blocks
@@ -107,7 +107,7 @@ class Marginal(Distribution):
         """Nodes that crowd where the mean passes `counts`, as closely as the distribution is
         narrow."""
         core, (spread, along, _) = self.family.core, self._spreads
-        nu = self._core_distribution().nu if core.is_cmp else np.ones(1)
+        nu = self._core_distribution().nu if core.is_cmp or core.has_two_shapes else np.ones(1)
         level = np.clip(counts, 0, 1e300) + 0.5
         relative = np.clip(1 / np.sqrt(np.maximum(nu, 1) * level), 1e-12, 1)
         centre, above = (
@@ -129,11 +129,11 @@ class Marginal(Distribution):
         )
         return z, _log_normal(z) + np.log(spacing)
 
-    def _core_distribution(self) -> CMP:
+    def _core_distribution(self) -> CMP | COMtNB:
         distribution = self.family.core.distribution(
             {name: Jet(values) for name, values in self.eta.items()}
         )
-        assert isinstance(distribution, CMP)
+        assert isinstance(distribution, CMP | COMtNB)
         return distribution
 
     def _integrate(self, counts: Array, event: Callable[[Array], tuple[Array, Array]]) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._likelihood import starts
+from .._likelihood import special_cases, starts
 from .._likelihood.likelihood import Term
 from .._likelihood.objective import Objective
 from .._likelihood.optimizers import Optimizer
@@ -78,6 +78,12 @@ def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     pilot = objective.on(small) if small.n_nodes <= max(likelihood.n_nodes, 25) else objective
     rough = [maximize(pilot, pilot.nearest(x), 40, 1e-3) for x in starting_points(likelihood)]
     outcomes = [optimizer(objective, approach(objective, best_of(rough).point.x))]
+    for case in likelihood.family.core.special_cases:
+        simpler = special_cases.restricted_to(likelihood, case)
+        parts = simpler.split(search(Objective(simpler), maximize).point.x)
+        x = objective.nearest(special_cases.with_constants(likelihood, parts, case.held))
+        if not (outcomes[0].converged and outcomes[0].point.value > objective.value(x)):
+            outcomes.append(optimizer(objective, x))
     plain = likelihood.without_effects()
     flat = MultiStart()(Objective(plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
     if not (outcomes[0].converged and outcomes[0].point.value > flat.value):

@@ -10,7 +10,7 @@ from typing import TypeVar
 from .._numeric.jet import Jet, log_softmax
 from .._probability import Distribution, Mixture
 from .._typing import Array
-from ..families._base import CountFamily, Family, Predictors
+from ..families._base import Boundary, CountFamily, Family, Predictors
 from ..families._predictors import LOG_ODDS, Predictor
 from ..families._predictors import owner_label as label
 
@@ -111,6 +111,14 @@ class MixtureFamily(Family):
     def limits(self) -> tuple[float, float]:
         lowers, uppers = zip(*(part.limits for part in self.components), strict=True)
         return min(lowers), max(uppers)
+
+    def ordinary_boundaries(self) -> dict[Boundary, str]:
+        return {
+            (self.own(k)[key], side): f"in component {label(k)}, {text}"
+            for k, part in enumerate(self.components)
+            for (key, side), text in part.ordinary_boundaries().items()
+            if key in self.own(k)
+        }
 
     def fault_at(self, eta: Mapping[str, Array]) -> str | None:
         faults = (

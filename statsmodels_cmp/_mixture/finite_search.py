@@ -16,6 +16,7 @@ from .._likelihood.maxima import Found, Landscape, Solution, Start
 from .._likelihood.objective import Objective
 from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.search import MultiStart
+from .._likelihood.special_cases import with_constants
 from .._numeric.newton import Outcome, maximize
 from .._regression.binomial import binomial_starts
 from .._typing import Array
@@ -73,7 +74,8 @@ class MixtureLandscape(Landscape):
         """A few points can hold a narrow component, and in few rows it can be the best."""
         likelihood = self.starter.likelihood
         can_narrow = any(
-            core.is_cmp and "nu" in core.predictors for core in likelihood.family.cores
+            (core.is_cmp or core.has_two_shapes) and "nu" in core.predictors
+            for core in likelihood.family.cores
         )
         return can_narrow and likelihood.n_rows < EXPLORED_ROWS[0]
 
@@ -160,6 +162,9 @@ class FiniteSearch(Search):
         if self.effort.is_thorough and (poisson := model._poisson_version()) is not None:
             nested.append(self.run(poisson, settings))
             points.append(starts.from_poisson(likelihood, nested[-1].parts))
+        for special, held in model._special_versions() if self.effort.is_thorough else ():
+            nested.append(self.run(special, settings))
+            points.append(with_constants(likelihood, nested[-1].parts, held))
         for simpler in model._with_constants() if self.effort.is_thorough else ():
             nested.append(self.run(simpler, settings))
             points.append(starts.embedded(likelihood, nested[-1].parts))

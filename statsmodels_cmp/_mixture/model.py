@@ -407,9 +407,34 @@ class FiniteMixture(MixtureModel[MixtureResults]):
         others = tuple(name for name in shared if name not in of_nu)
         return others + ("nu",) * bool(holds_constant.intersection(shared))
 
+    def _special_versions(self) -> list[tuple[FiniteMixture, dict[str, float]]]:
+        """With each special case in every component, and the predictors that it holds."""
+        given, parts, versions = self._options["family"], self._family.components, []
+        names = given if isinstance(given, tuple) else [given] * len(parts)
+        own = [choice.component(name) for name in names]
+        for j in range(max((len(core.special_cases) for core in self._family.cores), default=0)):
+            families, nus, held = list(own), [], dict[str, float]()
+            for k, part in enumerate(parts):
+                cases = part.core.special_cases[j : j + 1] if part.cores else []
+                for core, levels in cases:
+                    families[k] = own[k].with_core(core)
+                    held |= {self._family.own(k)[key]: level for key, level in levels.items()}
+                nus.append(part.core.nu if part.cores and not cases else None)
+            shared = self._shared_without({self._layout.slots[name].block for name in held})
+            model = self._on_same_rows(
+                self._design, family=tuple(families), nu=tuple(nus), shared=shared
+            )
+            versions.append((model, held))
+        return versions
+
+    def _shared_without(self, blocks: set[str]) -> tuple[Any, ...]:
+        slots = (slot for slot in self._layout.slots.values() if slot.block in blocks)
+        gone = {self._layout.names[j] for slot in slots for j in slot.positions}
+        return tuple(name for name in self._shared_parameters() if name not in gone)
+
     def _poisson_version(self) -> FiniteMixture | None:
         parts, cores = self._family.components, self._family.cores
-        is_free = ["nu" in core.predictors and not core.is_custom for core in cores]
+        is_free = ["nu" in c.predictors and not (c.is_custom or c.has_two_shapes) for c in cores]
         if not any(is_free) or not all(
             f or c == Poisson() for f, c in zip(is_free, cores, strict=True)
         ):

@@ -3,11 +3,13 @@
 from .base import Distribution, Moments
 from .cmp import CMP, Poisson
 from .composite import Mixture, PointMass, Truncated, ZeroInflated
+from .comtnb import COMtNB
 from .negbin import NegativeBinomial
 from .sums import Sum
 
 __all__ = [
     "CMP",
+    "COMtNB",
     "Distribution",
     "Mixture",
     "Moments",

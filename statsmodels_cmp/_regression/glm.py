@@ -32,6 +32,7 @@ class CMPGLM(ZeroPartModel[GLMResults]):
     {family}
     {zero_covariates}
     {dispersion}
+    {size}
     {weights}
 
     Notes
@@ -75,11 +76,12 @@ class CMPGLM(ZeroPartModel[GLMResults]):
         nu: float | None = None,
         hasconst: bool | None = None,
         check_rank: bool = True,
+        exog_r: Any = None,
     ) -> None:
         family = "mcmp1" if family is None else family
         inputs = Inputs(
             endog,
-            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu},
+            matrices={"main": exog, "infl": exog_infl, "nu": exog_nu, "r": exog_r},
             vectors={
                 "offset": offset,
                 "exposure": exposure,

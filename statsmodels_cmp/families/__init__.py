@@ -4,6 +4,7 @@ Every ``family=`` takes one of these, or the short name of one. To write another
 `CustomFamily`.
 """
 
+from ._comtnb import COMtNB
 from ._counts import ACMP, CMP, MCMP1, MCMP2, NegativeBinomial, Poisson
 from ._custom import CustomFamily, Dispersion
 from ._point_mass import PointMass
@@ -14,6 +15,7 @@ __all__ = [
     "CMP",
     "MCMP1",
     "MCMP2",
+    "COMtNB",
     "CustomFamily",
     "Dispersion",
     "Hurdle",

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,13 @@ from ._predictors import LOG_NU, MAIN, ZERO_PART, Predictor
 
 Predictors = Mapping[str, Jet]
 Boundary = tuple[str, int]  # a predictor, and the sign of the infinity to which it runs
+
+
+class SpecialCase(NamedTuple):
+    """A simpler family, and the values that make it so of the predictors that it lacks."""
+
+    core: CountFamily
+    held: Mapping[str, float]
 
 
 class Family(ABC):
@@ -118,6 +125,10 @@ class Family(ABC):
         """The cause and the remedy of each boundary."""
         return self.core.boundary_causes(boundaries)
 
+    def ordinary_boundaries(self) -> dict[Boundary, str]:
+        """Those at which the fit is a familiar model, and no trouble; with what to say of each."""
+        return {}
+
     def convergence_advice(self) -> str:
         """What to try when a fit does not converge."""
         return self.core.convergence_advice() if self.form else "simplify the model"
@@ -128,12 +139,13 @@ class Family(ABC):
 
 
 class CountFamily(Family):
-    """A distribution of counts with a main predictor, and at most one for its dispersion."""
+    """A distribution of counts with a main predictor, and others for its dispersion."""
 
     name: ClassVar[str]
     scale: ClassVar[str] = "mean"  # what exp(main predictor) is
     is_cmp: ClassVar[bool] = False
     is_custom: ClassVar[bool] = False
+    has_two_shapes: ClassVar[bool] = False  # so that neither alone tells the spread
     poisson_level: ClassVar[float] = 0.0  # the dispersion predictor that gives Poisson counts
     nu: float | None = None
 
@@ -174,9 +186,17 @@ class CountFamily(Family):
         """The main predictor that gives this family the same distribution; NaN where none does."""
         return np.log(distribution.mean())
 
+    @property
+    def special_cases(self) -> list[SpecialCase]:
+        """Those from whose maxima a fit must start."""
+        return []
+
     def dispersion_start(self, index: float, mean: float, largest_nu: float) -> float:
         """A start for the dispersion predictor, where the variance is `index` times the mean."""
         return self.poisson_level
+
+    def dispersion_starts(self, index: float, mean: float, largest_nu: float) -> dict[str, float]:
+        return {"nu": self.dispersion_start(index, mean, largest_nu)}
 
     def scale_note(self, whose: str = "") -> str:
         scale = "mean" if self.models_mean else self.scale

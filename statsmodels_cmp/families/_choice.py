@@ -9,12 +9,13 @@ from statsmodels.genmod import families as glm
 
 from .._util import check_choice
 from ._base import CountFamily, Family
+from ._comtnb import COMtNB
 from ._counts import ACMP, CMP, MCMP1, MCMP2, NegativeBinomial, Poisson
 from ._point_mass import PointMass
 
 FamilyLike: TypeAlias = str | Family | glm.Family
 
-BY_NAME = {kind.name: kind for kind in (MCMP1, CMP, ACMP, MCMP2, Poisson, NegativeBinomial)}
+BY_NAME = {kind.name: kind for kind in (MCMP1, CMP, ACMP, MCMP2, Poisson, NegativeBinomial, COMtNB)}
 CMP_FORMS = ("mcmp1", "cmp", "acmp", "mcmp2")
 
 
@@ -62,6 +63,8 @@ def shortened(given: FamilyLike, nu: float | None) -> tuple[str | Family, float 
     if isinstance(given, str):
         return given, nu
     family = as_family(given, nu)
-    if type(family) in BY_NAME.values() and getattr(family, "alpha", None) is None:
+    if type(family) in BY_NAME.values() and not (
+        vars(family).get("alpha") or vars(family).get("r")
+    ):
         return family.core.name, family.core.nu
     return as_family(given), nu

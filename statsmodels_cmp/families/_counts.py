@@ -77,7 +77,8 @@ class CMPFamily(CountFamily):
         in_mean_form = " in the form 'mcmp1'" * (self.name != "mcmp1")
         return (
             "nu is 0, so the counts are at least as dispersed as geometric ones, the most "
-            f"that a CMP allows; try NegativeBinomial, or fix nu=0{in_mean_form}",
+            f"that a CMP allows; try smc.comtnb or family='comtnb', which also holds the "
+            f"negative binomial, or fix nu=0{in_mean_form}",
             "nu is infinite, so given their covariates the counts keep to two neighbouring "
             "values; try a binary model, or fix nu",
         )

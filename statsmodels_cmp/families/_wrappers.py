@@ -55,6 +55,12 @@ class WrappingFamily(Family):
         scale = self.core.scale_note(self.subject or " of the count part")
         return [scale, *self.own_notes(), *self.core.dispersion_notes()]
 
+    def declare(self, key: str) -> Predictor:
+        return self.count.declare(key) if key in self.count.predictors else super().declare(key)
+
+    def ordinary_boundaries(self) -> dict[Boundary, str]:
+        return self.count.ordinary_boundaries()
+
     def fault_at(self, eta: Mapping[str, Array]) -> str | None:
         return self.count.fault_at(eta)
 

@@ -32,6 +32,8 @@ nu_formula : str, optional
     The covariates of the dispersion, such as ``"~ z"``, in place of `exog_nu`.
 infl_formula : str, optional
     The covariates of the zero part, in place of `exog_infl`.
+r_formula : str, optional
+    The covariates of log r, in place of `exog_r`.
 mix_formula : str, optional
     The covariates of the components' weights, in place of `exog_mix`.
 re_formula, re_infl_formula : str, optional

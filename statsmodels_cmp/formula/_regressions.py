@@ -41,6 +41,8 @@ def glm(
     hasconst: bool | None = None,
     check_rank: bool | str = True,
     eval_env: Any = None,
+    r_formula: str | None = None,
+    exog_r: Any = None,
 ) -> CMPGLM:
     """A count regression with any family, in the place of ``smf.glm``.
 
@@ -88,6 +90,8 @@ def glm(
         hasconst=hasconst,
         check_rank=check_rank,
         eval_env=eval_env,
+        r_formula=r_formula,
+        exog_r=exog_r,
     )
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from .._deferred import defer as _defer
 from .._regression.many import fit_many_by_formula as fit_many
 from ._altered import binomial, censored, hurdle, truncated, zicmp, ziscmp
+from ._comtnb import comtnb
 from ._mixture import mixture
 from ._regressions import acmp, cmp, glm, mcmp1, mcmp2, negbin, quasi
 
@@ -31,6 +32,7 @@ __all__ = [
     "binomial",
     "censored",
     "cmp",
+    "comtnb",
     "fit_many",
     "gam",
     "gee",

@@ -131,7 +131,7 @@ def test_overdispersion_takes_no_more_passes(monkeypatch):
 @both_forms
 def test_nu_at_zero(form):
     y = [0] * 12 + [1, 1, 2, 3, 5, 9, 20, 80]
-    results = fit_at_boundary(form(y), "lognu_const.*NegativeBinomial")
+    results = fit_at_boundary(form(y), "lognu_const.*smc.comtnb")
     assert_allclose([results.predict()[0], results.llf], [6.05, -57.569843], atol=1e-6)
     geometric = np.sqrt((1 + 1 / 6.05) / 20) / (1 if form is MCMP1Regression else 7.05)
     assert_allclose(results.bse, [geometric, np.nan], rtol=1e-6)

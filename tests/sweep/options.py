@@ -65,6 +65,7 @@ MODELS = {
         "y",
         REGRESSION | {"dispersion": ["free", "formula", "offset"]},
     ),
+    "comtnb": (cmp.COMtNBRegression, "two_shapes", REGRESSION | {"size": ["free", "formula", 0.5]}),
     "glm": (cmp.CMPGLM, "zeros", REGRESSION | {"family": INSTANCES}),
     "zicmp": (
         cmp.ZICMP,
@@ -271,7 +272,7 @@ def frame_of(cell):
 def _keywords(cell, frame):
     """The arguments of `from_formula`, in which a string may name a column."""
     special = {*ROWS, "model", "offsets", "dispersion", "weighting", "covariance", "gaps"}
-    special |= {"effects", "structure", "part", "criterion", "components"}
+    special |= {"effects", "structure", "part", "criterion", "components", "size"}
     keywords = {
         key: value for key, value in cell.items() if key not in special and value is not None
     }
@@ -284,6 +285,7 @@ def _keywords(cell, frame):
             "weights": {"weights": "weight"},
         },
         "components": COMPONENTS,
+        "size": {"formula": {"r_formula": "~ z"}, 0.5: {"r": 0.5}},
         "effects": {"slope": {"re_formula": "~ x"}, "zero part": {"re_infl_formula": "~ 1"}},
     }
     for option, values in choices.items():

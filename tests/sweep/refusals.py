@@ -119,7 +119,8 @@ OF_ONE_COUNT += "plot_calibration, plot_lift"
 OF_ONE_COVARIATE = "plot of a dummy, plot_added_variable, plot_ceres_residuals, "
 OF_ONE_COVARIATE += "plot_partial_residuals"
 OF_NU = "test_equidispersion, score test of nu"
-OF_A_MAXIMUM = "profile_conf_int, test_boundary, test_zero_inflation, score test of nu"
+OF_A_MAXIMUM = "profile_conf_int, test_boundary, test_zero_inflation, score test of nu, "
+OF_A_MAXIMUM += "test_special_case"
 MARGINS = "get_margeff, margins at the mean, marginal_effects, effects on zeros"
 SCORES = "cross_validate, plot_calibration, plot_lift"
 INFLUENCE = "get_influence, plot_influence"
@@ -203,7 +204,7 @@ OF_RESULTS = [
     Refusal(
         "assumes that the likelihood is right",
         "test_boundary, test_zero_inflation, test_random_effects, test_components, "
-        "test_independence, test_nu, test_lifetime",
+        "test_independence, test_nu, test_lifetime, test_special_case",
         is_robust,
     ),
     Refusal(
@@ -272,6 +273,8 @@ OF_RESULTS = [
         lambda c: c.components in ("own nu", "own formula"),
     ),
     # Tests of nu.
+    Refusal("is not Poisson unless", OF_NU, lambda c: c.model == "comtnb" and has_nu(c)),
+    Refusal("of the family 'comtnb'", "test_special_case", lambda c: c.size in (None, 0.5)),
     Refusal(
         "nu is estimated",
         f"{OF_NU}, test_boundary, test_nu, nu_conf_int",

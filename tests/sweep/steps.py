@@ -12,7 +12,7 @@ WHICH = ["var", "linear", "prob", "nu", "log_lam", "prob-zero", "mean-nonzero", 
 NOT_STEPS = {"initialize", "load", "save", "remove_data"}  # the last three are in `stored`
 NOT_OF_RESULTS = {"plot_arl", "plot_chart", "plot_com_poissonness", "plot_criteria"}
 STATS = ["compare", "scoring_rules", "test_boundary", "test_chisquare", "test_zero_inflation"]
-STATS += ["cross_validate"]
+STATS += ["cross_validate", "test_special_case"]
 
 
 def _two_rows(rows):
@@ -50,6 +50,7 @@ def _arguments(cell, res, rows):
         "check_residuals": {"n_sim": 2},
         "cross_validate": {"n_folds": 2},
         "plot_effects": {"variable": "x" if cell.container != "arrays" else "x3"},
+        "test_special_case": {"family": "mcmp1", "n_boot": None},
         "plot_qq": {"n_sim": 9},
         **{
             name: {"smooth_index": 0}

@@ -5,6 +5,10 @@ WORKS = {
         "Alqawba, M. and Diawara, N. (2021). Copula-based Markov zero-inflated count time series "
         "models with application. Journal of Applied Statistics 48, 786-803."
     ),
+    "chakraborty2016": (
+        "Chakraborty, S. and Ong, S. H. (2016). A COM-Poisson-type generalization of the negative "
+        "binomial distribution. Communications in Statistics - Theory and Methods 45, 4117-4135."
+    ),
     "chatla2018": (
         "Chatla, S. B. and Shmueli, G. (2018). Efficient estimation of COM-Poisson regression and"
         " a generalized additive model. Computational Statistics and Data Analysis 121, 71-88."

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
+
+import numpy as np
+
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.layout import Layout
 from ..._likelihood.parametrisation import Parametrisation
@@ -10,6 +14,21 @@ from ..._likelihood.specification import Specification
 AT_AN_END = (
     "an estimate is at an end of its range, or the data do not fix it, so a simpler model may do"
 )
+
+
+def without_ordinary(spec: Specification, estimate: Estimate) -> Estimate:
+    """With the boundaries that are no trouble taken as known."""
+    ordinary = spec.family.ordinary_boundaries()
+    if not ordinary.keys() & estimate.boundaries:
+        return estimate
+    others = [boundary for boundary in estimate.boundaries if boundary not in ordinary]
+    excused = np.zeros(spec.layout.size, dtype=bool) | estimate.details.get(
+        "held_by_penalty", False
+    )
+    for key in {key for key, _ in estimate.boundaries} - {key for key, _ in others}:
+        excused[spec.layout.slots[key].positions] = True
+    details = estimate.details | {"held_by_penalty": excused}
+    return dataclasses.replace(estimate, boundaries=others, details=details)
 
 
 def causes(spec: Specification, parametrisation: Parametrisation, estimate: Estimate) -> list[str]:

@@ -18,7 +18,7 @@ from ..._inference.protocols import Samplable
 from ..._likelihood.adjustment import Adjustment
 from ..._likelihood.estimators import Estimator, MaximumLikelihood
 from ..._numeric.jet import Jet
-from ..._probability import CMP, Distribution, Mixture
+from ..._probability import CMP, COMtNB, Distribution, Mixture
 from ..._probability.base import check_table_size
 from ..._typing import Array
 from ..._util import real_array, warn
@@ -74,7 +74,7 @@ class CountModel(LikelihoodModel[Results]):
                 {name: Jet.variable(eta[name], name) for name in eta}
             )
             lower, upper = self._bounds(self._design)
-            if not isinstance(distribution, CMP) or upper is not lower:
+            if not isinstance(distribution, CMP | COMtNB) or upper is not lower:
                 raise ValueError("observed=False needs a plain regression; see information()")
             rows = distribution.expected_curvature()
         pairs = itertools.combinations_with_replacement(self._layout.slots, 2)

@@ -177,6 +177,8 @@ class DataModel(GenericLikelihoodModel):
             constant = given == ["nu_formula"] and formulas[key].strip(" ~") == "1"
             if given and key == "nu" and key not in self._block_keys() and not constant:
                 raise ValueError(f"{given[0]} cannot be used where nu is fixed")
+            if given and key == "r" and key not in self._block_keys():
+                raise ValueError(f"{given[0]} needs the family 'comtnb', with r estimated")
             if given and key == "infl" and key not in self._block_keys():
                 raise ValueError(
                     f"{given[0]} needs a family with a zero part, such as "

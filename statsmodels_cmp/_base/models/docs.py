@@ -36,13 +36,16 @@ offset_nu : array_like, optional
     Added to log nu.
 nu : float, optional
     Hold nu at this value: 0 is geometric, and 1 is Poisson.""",
+    "size": """\
+exog_r : array_like, optional
+    The covariates of log r, in the family ``"comtnb"``; a constant by default.""",
     "weights": """\
 freq_weights : array_like, optional
     How many times each row was observed.
 var_weights : array_like, optional
     Multiply each row's log-likelihood without adding observations, as in GLM.""",
     "family": """\
-family : family or {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin"}
+family : family or {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin", "comtnb"}
     One of `statsmodels_cmp.families`, or its short name. It fixes the meaning of the main
     predictor. With ``"negbin"`` the dispersion predictor is log alpha.""",
     "zero_covariates": """\

@@ -471,5 +471,6 @@ class LikelihoodModel(DataModel, Generic[Results]):
 
     @final
     def _boundary_message(self, estimate: Estimate) -> str:
+        estimate = boundaries.without_ordinary(self._spec, estimate)
         causes, caveats = self._boundary_causes(estimate), self._caveats(estimate)
         return boundaries.message(self._layout, estimate, causes, caveats)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._inference.delta import Differentiable
 from ..._numeric.jet import Jet, take_rows
-from ..._probability import CMP
+from ..._probability import CMP, COMtNB
 from ..._probability.base import ZERO, check_table_size
 from ..._typing import Array
 from ..._util import check_choice, row_blocks
@@ -32,9 +32,9 @@ OF_DISTRIBUTION: dict[str, Callable[[Any], Array]] = {
 }
 
 
-def _cmp_core(distribution: Any, which: str) -> CMP:
+def _cmp_core(distribution: Any, which: str) -> CMP | COMtNB:
     core = getattr(distribution.core(), "summand", distribution.core())
-    if not isinstance(core, CMP):
+    if not isinstance(core, CMP | COMtNB):
         raise ValueError(
             f"which={which!r} needs a single CMP distribution, not a {type(core).__name__}"
         )

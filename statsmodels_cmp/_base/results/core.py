@@ -397,7 +397,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             return {
                 name: slot.predictor.inverse(np.quantile(eta[name], [0, 0.5, 1])).tolist()
                 for name, slot in layout.slots.items()
-                if slot.block == "nu" and eta[name].size > 1
+                if slot.block in ("nu", "r") and eta[name].size > 1
             }
 
     def _sections(self) -> summary.Sections:

@@ -15,6 +15,7 @@ from ..._inference.delta import Quantity
 from ..._inference.influence import mean_slopes
 from ..._inference.pit import quantile_residuals
 from ..._inference.prediction import Prediction
+from ..._inference.spread import dispersion_indices
 from ..._probability import CMP
 from ..._typing import Array, Seed
 from ..._util import generator, reject_unknown
@@ -70,6 +71,29 @@ class ResidualResults(RegressionResults):
     def pearson_chi2(self) -> float:
         """The sum of the squared Pearson residuals."""
         return self._total(self.resid_pearson**2)
+
+    @remembered
+    def _dispersion_indices(self) -> dict[float, tuple[float, float]]:
+        spec = self.model._spec
+        has_shapes = "main" in spec.layout.slots and any(
+            c.has_two_shapes for c in spec.family.cores
+        )
+        return dispersion_indices(self._fit) if has_shapes else {}
+
+    def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
+        (table,), critical = super()._derived_tables(alpha), self._critical_value(alpha)
+        for mean, (value, error) in self._dispersion_indices.items():
+            with np.errstate(over="ignore"):
+                index, *ends = np.exp([value, value - critical * error, value + critical * error])
+            table.loc[f"var/mean at {mean:.3g}"] = [index, index * error, *ends]
+        return [table]
+
+    def _notes(self) -> list[str]:
+        note = (
+            "nu and r trade off, so read the spread from var/mean. It is given at the 10th, 50th "
+            "and 90th percentiles of exp(main predictor), before any zero part or truncation."
+        )
+        return super()._notes() + [note] * bool(self._dispersion_indices)
 
     def _require_one_regression(self, name: str) -> None:
         """Refuse `name` where the model has no saturated fit."""

@@ -80,6 +80,10 @@ def fit_notes(results: FitResults) -> list[str]:
     design = results.model._spec.design
     notes += dropped_rows_notes(design) + aliasing_notes(design)
     notes += _zero_part_notes(design) + _criterion_notes(results)
+    for (key, side), text in results.model._spec.family.ordinary_boundaries().items():
+        if (key, side) in results._estimate.boundaries:
+            rows = "" if layout.slots[key].positions.size == 1 else " in all rows or in some"
+            notes.append(f"At the estimate{rows}, {text}; that parameter has no standard error.")
     if not results.converged:
         notes.append("The fit did not converge, so these estimates are not a maximum.")
     elif message := results.model._boundary_message(results._estimate):

@@ -18,7 +18,8 @@ from ..protocols import Samplable
 
 # By block: the deviation of the predictor at the average covariates, and of the change that one
 # standard deviation of a covariate makes in it.
-SCALES = {"main": (5.0, 2.5), "nu": (1.5, 1.0), "re": (2.0, 2.0), "re_infl": (2.0, 2.0)}
+SCALES = {"main": (5.0, 2.5), "nu": (1.5, 1.0), "r": (2.0, 1.0)}
+SCALES |= {"re": (2.0, 2.0), "re_infl": (2.0, 2.0)}
 OTHER_SCALES = (2.5, 2.5)
 RATE_FACTOR = 10.0  # coefficients of the log rate are about nu times those of the log mean
 STEP = 1e-6

@@ -126,7 +126,7 @@ class Smoothing:
             # The slope of all that was maximised, but for the smooths' penalty.
             gradient = outcome.point.gradient + 2 * np.minimum(alpha @ self.diagonals, 1e30) * x
             # The observed information of log nu is often indefinite, and then misleads.
-            if objective.likelihood.family.core.is_cmp:
+            if (core := objective.likelihood.family.core).is_cmp or core.has_two_shapes:
                 hessian = expected_hessian(objective.likelihood, x)
             values, vectors = np.linalg.eigh(-hessian)
             information = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T

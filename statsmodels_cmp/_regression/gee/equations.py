@@ -99,7 +99,8 @@ def solve(
     nu may reach a boundary or leave one, so each round first maximises over it alone.
     """
     likelihood, history = objective.likelihood, [x]
-    of_nu = np.eye(x.size)[:, likelihood.slices.get("nu", slice(0))]
+    shapes = (likelihood.slices.get(name, slice(0)) for name in ("nu", "r"))
+    of_nu = np.hstack([np.eye(x.size)[:, where] for where in shapes])
     directions, shares, _ = np.linalg.svd(held - of_nu @ (of_nu.T @ held), full_matrices=False)
     held, damping, last = directions[:, shares * np.sqrt(objective.unit) > 0.5], 1.0, np.inf
     held = held / np.sqrt(objective.unit)

@@ -54,7 +54,7 @@ def test_untidy_frames_give_the_clean_fit(case, frame):
         results = model.fit(clean.params) if searches and same else case.fitted(model)
         pd.testing.assert_series_equal(results.params, clean.params, rtol=1e-6, obj=name)
         new = untidy(frame.head(20))
-        predicted = results.predict(new[1:] if len(new) > 20 else new)
+        predicted = results.predict(new[1:] if len(new["y"]) > 20 else new)
         assert_allclose(np.sort(predicted.dropna()), np.sort(clean.fittedvalues[:20]), rtol=1e-6)
         if before is not None:
             pd.testing.assert_frame_equal(data, before)

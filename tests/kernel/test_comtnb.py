@@ -114,11 +114,11 @@ def test_probabilities_and_moments_on_the_whole_grid(mean, nu, r):
 def test_the_special_cases_and_their_tails(mean):
     counts = np.floor(mean * np.array([0, 0.5, 1, 3])) + np.array([0, 1, 2, 30])
     for r in (0.01, 0.5, 7, 1000):
-        ours, share = build(mean, 0, r), mean / (r + mean)
-        tails = (
-            special.betainc(r, counts + 1, r / (r + mean)),
-            special.betainc(counts + 1, r, share),
-        )
+        ours, pair = build(mean, 0, r), (special.betainc, special.betaincc)
+        if r < mean:  # scipy gets the smaller of the two shares, which has all its digits
+            tails = [tail(r, counts + 1, r / (r + mean)) for tail in pair]
+        else:
+            tails = [tail(counts + 1, r, mean / (r + mean)) for tail in pair[::-1]]
         known = np.prod(tails, axis=0) > 1e-200
         for found, expected in zip((ours.log_cdf(counts), ours.log_sf(counts)), tails, strict=True):
             assert_allclose(np.exp(found)[known], expected[known], 1e-9)

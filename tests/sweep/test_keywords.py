@@ -75,6 +75,7 @@ def test_models_and_their_results(name):
 def functions():
     """Those outside the models, with the arguments that they need."""
     series, chart = quietly(tsa.INAR(FRAME.y).fit), control.Shewhart(LAW)
+    fitted = smc.mcmp1("y ~ x", FRAME).fit()
     charts = {"JointCUSUM": [LAW, 5, 0.7], "LambdaCUSUM": [LAW, 5], "NuCUSUM": [LAW, 0.7]}
     return {
         **{getattr(smc, name): ["y ~ x", FRAME] for name in smc.__all__},
@@ -82,7 +83,11 @@ def functions():
         smc.fit_many: ["~ x", FRAME, ["y"]],
         statsmodels_cmp.fit_many: [FRAME[["y"]]],
         stats.fit_distribution: [distributions.ecmp, FRAME.y],
-        stats.scoring_rules: [smc.mcmp1("y ~ x", FRAME).fit()],
+        stats.scoring_rules: [fitted],
+        stats.compare_families: ["y ~ x", FRAME],
+        graphics.plot_calibration: [fitted],
+        graphics.plot_lift: [fitted],
+        graphics.plot_effects: [fitted, "x"],
         graphics.plot_arl: [chart, [1, 2]],
         graphics.plot_forecast: [series],
     }

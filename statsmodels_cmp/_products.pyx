@@ -181,5 +181,6 @@ def times(const double[:, :] tall, const double[:, :] small):
 
 
 include "_kernel/derivatives.pxi"
+include "_kernel/sparse.pxi"
 
 watch_for_fork()

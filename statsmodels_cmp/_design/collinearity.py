@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from .._numeric.linalg import gram
+from .._numeric.linalg import gram, times
+from .._numeric.sparse import SparseMatrix
 from .._typing import Array
 from .._util import row_blocks
+from .columns import check_width, constant_column
 
 DEPENDENT = 1e-11  # what is left of a column, as a share of its size
+DISTINCT = 1e-2  # the same, above which a product of the matrix with itself loses few digits
 
 
 class CollinearityError(ValueError):
@@ -27,6 +30,7 @@ class Aliasing(NamedTuple):
 
     def reduce(self, matrix: Array) -> Array:
         """The other columns. A row that breaks a relation has no estimate, and so gets NaN."""
+        matrix = np.asarray(matrix)
         with np.errstate(invalid="ignore"):
             gaps, sizes = np.abs(matrix @ self.relations), np.abs(matrix) @ np.abs(self.relations)
         reduced = matrix[:, [name not in self.dropped for name in self.columns]]
@@ -78,6 +82,7 @@ def refusal(keyword: str, cause: str, shape: tuple[int, ...]) -> CollinearityErr
 
 def triangle_of(matrix: Array, names: list[Any], keyword: str) -> Array:
     """The upper triangle R with X'X / n = R'R. Collinear columns are refused by name."""
+    check_width(len(names), keyword)
     with np.errstate(over="ignore", invalid="ignore"):
         squares = gram(matrix)
     for j in np.flatnonzero(~((np.diag(squares) > 1e-200) & (np.diag(squares) < 1e200))):
@@ -92,3 +97,16 @@ def triangle_of(matrix: Array, names: list[Any], keyword: str) -> Array:
         if np.any(np.diag(triangle) <= DEPENDENT * np.abs(triangle).max(axis=0)):
             raise refusal(keyword, find_aliasing(triangle, names).cause(0), matrix.shape)
     return triangle / np.sqrt(len(matrix))
+
+
+def orthonormal(matrix: Array, triangle: Array) -> Array:
+    """X R^-1. A sparse matrix stays so, unless its columns are nearly collinear when centred."""
+    if isinstance(matrix, SparseMatrix):
+        centred, own = matrix, triangle
+        if (constant := constant_column(matrix)) is not None:
+            centred, shift = matrix.centred(constant)
+            own = triangle + np.outer(triangle[:, constant], shift)
+        if np.all(np.diag(triangle) > DISTINCT * np.linalg.norm(own, axis=0)):
+            is_triangle = constant in (None, 0)
+            return centred.turned(lapack.dtrtri(own)[0] if is_triangle else np.linalg.inv(own))
+    return times(matrix, lapack.dtrtri(triangle)[0])

@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
+from .._numeric.sparse import from_scipy
 from .._typing import Array
 from .levels import warn_of_stray_spaces
 
 MAX_COUNT = 10**15
+MOST_COLUMNS = 20_000  # a fit holds about ten square matrices of this side, of 3 GB each
 
 
 # Marks a pandas object whose index we made up, so that nothing is matched to it by label.
@@ -126,7 +129,9 @@ def to_matrix(values: Any, keyword: str) -> tuple[Array, list[Any]]:
             return values.to_numpy(dtype=float), names
         columns = [to_floats(column, f"column {name!r}") for name, column in values.items()]
         return np.column_stack(columns), names
-    matrix = to_floats(values, keyword)
+    if issparse(values) and values.ndim == 1:
+        values = values.toarray()
+    matrix = from_scipy(values) if issparse(values) else to_floats(values, keyword)
     if matrix.ndim == 1:
         matrix = matrix[:, None]
     if matrix.ndim != 2:
@@ -143,8 +148,9 @@ def to_matrix(values: Any, keyword: str) -> tuple[Array, list[Any]]:
 def constant_column(matrix: Array) -> int | None:
     """The position of the first column that holds one non-zero value."""
     if len(matrix):
-        for j in np.flatnonzero(np.all(matrix[:16] == matrix[0], axis=0) & (matrix[0] != 0)):
-            if np.all(matrix[:, j] == matrix[0, j]):
+        top = np.asarray(matrix[:16])
+        for j in np.flatnonzero(np.all(top == top[0], axis=0) & (top[0] != 0)):
+            if np.all(matrix[:, j] == top[0, j]):
                 return int(j)
     return None
 
@@ -167,6 +173,15 @@ def align(values: Any, index: pd.Index | None, label: str) -> Any:
 def check_length(length: int, n_rows: int, label: str) -> None:
     if length != n_rows:
         raise ValueError(f"lengths differ: {label} has {length} rows, but the data have {n_rows}")
+
+
+def check_width(width: int, label: str) -> None:
+    if width > MOST_COLUMNS:
+        raise ValueError(
+            f"{label} needs about {width:,} coefficients, whose covariance alone would take "
+            f"{8e-9 * width**2:,.0f} GB; the limit is {MOST_COLUMNS:,}. Give a factor with so many "
+            "levels random effects, as in smc.mixed(formula, data, groups=...)"
+        )
 
 
 @dataclasses.dataclass(frozen=True)

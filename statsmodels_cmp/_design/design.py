@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import solve_triangular
 
-from .._numeric.linalg import times
+from .._numeric import sparse
+from .._numeric.linalg import cross
 from .._typing import Array, Rows
 from . import columns
-from .collinearity import Aliasing, triangle_of
+from .collinearity import Aliasing, orthonormal, triangle_of
 from .factors import Columns
 from .formula import Formula
 from .groups import Groups
@@ -38,8 +39,12 @@ class Block:
     columns: list[Any]
     formula: Formula | None = None
 
-    def dense(self, n_rows: int) -> Array:
+    def stored(self, n_rows: int) -> Array:
+        """The matrix, which may be a `SparseMatrix`."""
         return np.ones((n_rows, 1)) if self.matrix is None else self.matrix
+
+    def dense(self, n_rows: int) -> Array:
+        return np.asarray(self.stored(n_rows))
 
     def take(self, rows: Rows) -> Block:
         return Block(None if self.matrix is None else self.matrix[rows], self.columns, self.formula)
@@ -182,7 +187,7 @@ class Design:
         """X R^-1 on the active rows. Fits that run at the same time share one copy."""
         matrix, scaled = self.blocks[key].matrix, self._orthonormal.get(key)
         if matrix is not None and scaled is None:
-            scaled = times(matrix[self.active], lapack.dtrtri(self.triangle(key))[0])
+            scaled = orthonormal(matrix[self.active], self.triangle(key))
             self._orthonormal[key] = scaled
         return scaled
 
@@ -190,7 +195,9 @@ class Design:
         matrix = self.blocks[key].matrix
         if matrix is None or columns.constant_column(matrix) is not None:
             return True
-        means = solve_triangular(self.triangle(key), matrix[self.active].mean(axis=0), trans="T")
+        active = matrix[self.active]
+        means = cross(active, np.full(len(active), 1 / len(active)), None)
+        means = solve_triangular(self.triangle(key), means, trans="T")
         return bool(abs(means @ means - 1) < 1e-10)
 
     def matrix_for(
@@ -206,8 +213,8 @@ class Design:
     def to_state(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         state["blocks"] = {
-            key: (block.matrix, block.columns, block.formula and block.formula.to_state())
-            for key, block in self.blocks.items()
+            key: (sparse.to_state(b.matrix), b.columns, b.formula and b.formula.to_state())
+            for key, b in self.blocks.items()
         }
         state["aliasing"] = {key: tuple(aliasing) for key, aliasing in self.aliasing.items()}
         return state
@@ -215,7 +222,7 @@ class Design:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Design:
         blocks = {
-            key: Block(matrix, names, formula and Formula.from_state(formula))
+            key: Block(sparse.from_state(matrix), names, formula and Formula.from_state(formula))
             for key, (matrix, names, formula) in state["blocks"].items()
         }
         aliasing = {key: Aliasing(*parts) for key, parts in state.get("aliasing", {}).items()}

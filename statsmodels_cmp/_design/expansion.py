@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import patsy
 
+from .._numeric.sparse import SparseMatrix, entries_of, is_worth_keeping_sparse
 from .._typing import Array
 from .._util import listed
 from .factors import Columns
@@ -41,8 +43,12 @@ def _codes(values: Any, info: patsy.FactorInfo, unseen: str) -> Array:
         values = pd.Series(values)
     if values.ndim != 1:
         raise patsy.PatsyError("categorical data must have one dimension", info.factor)
-    codes, found = pd.factorize(values)
     position = {level: j for j, level in enumerate(info.categories)}
+    if isinstance(values.dtype, pd.CategoricalDtype) and list(values.dtype.categories) == list(
+        position
+    ):
+        return pd.Categorical(values).codes.astype(np.intp)
+    codes, found = pd.factorize(values)
     if unseen == "raise" and (new := [level for level in found if level not in position]):
         levels = listed(list(map(repr, info.categories)))
         raise patsy.PatsyError(
@@ -82,3 +88,57 @@ def expand(
             for column in choice[-2::-1]:
                 target *= column
     return columns.T
+
+
+def expand_sparsely(
+    info: patsy.DesignInfo, values: Mapping[patsy.EvalFactor, Array], n_rows: int
+) -> Array | None:
+    """All the columns as a sparse matrix, or None where a dense one would be as quick."""
+    width = len(info.column_names)
+    if not is_worth_keeping_sparse(n_rows, width, len(info.terms)):
+        return None
+    subterms = [subterm for term in info.terms for subterm in info.term_codings[term]]
+    codings = [{f: _coding(subterm, f, values[f]) for f in subterm.factors} for subterm in subterms]
+    n_entries = sum(math.prod(len(c.positions) for c in own.values()) for own in codings)
+    if not is_worth_keeping_sparse(n_rows, width, n_entries):
+        return None
+    positions = np.empty((n_rows, n_entries), dtype=np.intc)
+    products = np.empty((n_rows, n_entries))
+    targets, start = iter(range(n_entries)), 0
+    for subterm, own in zip(subterms, codings, strict=True):
+        for choice in itertools.product(*(range(len(c.positions)) for c in own.values())):
+            position, product, stride = start, 1.0, 1
+            for (factor, coding), k in zip(own.items(), choice, strict=True):
+                column, value = coding.entry(k, values[factor])
+                position, product = position + stride * column, product * value
+                stride *= coding.width  # the first factor varies fastest
+            target = next(targets)
+            positions[:, target], products[:, target] = position, product
+        start += subterm.num_columns
+    for own_values in values.values():
+        products[np.flatnonzero(is_missing(own_values))] = np.nan
+    return SparseMatrix.of(positions, products, width)
+
+
+class _Coding(NamedTuple):
+    """Entry k of a level has `contrasts[k, level]` in column `positions[k, level]`.
+
+    A numeric factor has no contrasts: its entry k is its own column k.
+    """
+
+    positions: Array
+    contrasts: Array | None
+    width: int
+
+    def entry(self, k: int, values: Array) -> tuple[Any, Any]:
+        if self.contrasts is None:
+            return k, values[:, k]
+        return self.positions[k].take(values), self.contrasts[k].take(values)
+
+
+def _coding(subterm: patsy.SubtermInfo, factor: patsy.EvalFactor, values: Array) -> _Coding:
+    if values.ndim == 2:
+        return _Coding(np.arange(values.shape[1]), None, values.shape[1])
+    matrix = subterm.contrast_matrices[factor].matrix
+    positions, contrasts = entries_of(matrix)
+    return _Coding(positions.T, contrasts.T, matrix.shape[1])

@@ -15,7 +15,7 @@ import patsy
 import patsy.builtins
 
 from .._typing import Array
-from .columns import to_floats
+from .columns import check_width, to_floats
 from .levels import doubt_about
 
 NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal"}
@@ -39,6 +39,7 @@ class Columns(Mapping[str, Any]):
     ) -> None:
         self.frame, self.levels, self.kept, self.may_saturate = frame, levels, kept, may_saturate
         self.index = frame.index if kept is None else frame.index[kept]
+        self.seeks_levels = False  # if so, a categorical factor gives each of its values once
         self.used: dict[str, pd.Series] = {}
         self.doubts: dict[str, str | None] = {}  # what to tell the user of each term
         self.gaps: dict[str, Array] = {}  # the kept rows in which each term lacks a value
@@ -69,8 +70,10 @@ class Columns(Mapping[str, Any]):
             if (values.isin(dtype.categories) | values.isna()).all():
                 return values.astype(dtype)
         if isinstance(column.dtype, pd.CategoricalDtype) and self.levels is None:
-            seen = self.kept_part(column).cat.remove_unused_categories()
-            return column.cat.set_categories(seen.cat.categories)
+            is_seen = np.zeros(len(column.cat.categories) + 1, dtype=bool)  # the last is NaN
+            is_seen[self.kept_part(column.array.codes)] = True
+            seen = column.cat.categories[is_seen[:-1]]
+            return column if is_seen[:-1].all() else column.cat.set_categories(seen)
         kind = column.dtype.kind
         if column.dtype in (np.float64, np.int64, np.bool_) or kind in "mMc":
             return column
@@ -113,6 +116,25 @@ def _select(values: Any, rows: Array) -> Any:
     if isinstance(values, list | tuple | range):
         return [value for value, keep in zip(values, rows, strict=True) if keep]
     return getattr(values, "iloc", values)[rows]
+
+
+def _distinct(values: Any, is_categorical: bool = False) -> Any:
+    """patsy looks for levels row by row, in Python."""
+    if hasattr(values, "contrast"):
+        return patsy.builtins.C(_distinct(values.data, True), values.contrast, values.levels)
+    if not isinstance(values, pd.Series) or isinstance(values.dtype, pd.CategoricalDtype):
+        return values
+    return values.drop_duplicates() if is_categorical or values.dtype.kind in "Ob" else values
+
+
+def _count_levels(distinct: Any) -> int:
+    """Of what `_distinct` gave; 0 for numbers."""
+    values = distinct.data if hasattr(distinct, "contrast") else distinct
+    if not isinstance(values, pd.Series):
+        return 0
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return len(values.dtype.categories)
+    return len(values) if values is not distinct or values.dtype.kind == "O" else 0
 
 
 def _spread(values: Any, rows: Array, like: Any) -> Any:
@@ -196,4 +218,7 @@ class Factor(patsy.EvalFactor):
             return super().eval(memorize_state, data)
         values = self.values(memorize_state, data)
         data.examine(self.code, values)
+        if data.seeks_levels:  # before patsy makes a square matrix of contrasts
+            values = _distinct(values)
+            check_width(_count_levels(values), repr(self.code))
         return values

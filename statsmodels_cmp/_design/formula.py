@@ -16,7 +16,7 @@ import patsy.builtins
 
 from .._typing import Array
 from .columns import check_length
-from .expansion import expand, factor_values, is_missing
+from .expansion import expand, expand_sparsely, factor_values, is_missing
 from .factors import Columns, Factor, Levels
 from .syntax import explained, words_of
 
@@ -62,10 +62,13 @@ class Formula:
         terms = [
             patsy.Term(Factor(f.code, f.origin) for f in t.factors) for t in parsed.rhs_termlist
         ]
+        columns.seeks_levels = True
         try:
             (info,) = patsy.design_matrix_builders([terms], lambda: iter([columns]), scope)
         except patsy.PatsyError as error:
             raise explained(error, text, columns) from error
+        finally:
+            columns.seeks_levels = False
         for factor_info in info.factor_infos.values():
             # A caller's variable must not stand in for a column that new data lack.
             names = _outside_names(factor_info.state, columns.frame.columns)
@@ -100,13 +103,16 @@ class Formula:
         """
         values = {f: self.values_of(f, columns, unseen) for f in self.info.factor_infos}
         with np.errstate(invalid="ignore", over="ignore"):
-            matrix = expand(self.info, self.info.terms, values, len(columns.index))
+            matrix = sparse = expand_sparsely(self.info, values, len(columns.index))
+            if matrix is None:
+                matrix = expand(self.info, self.info.terms, values, len(columns.index))
         wanted = [name in restored or name not in self.dropped for name in self.info.column_names]
         matrix = matrix if all(wanted) else matrix[:, wanted]
         for factor, own in values.items():
             if (rows := is_missing(own)).any():
                 columns.gaps[factor.origin.relevant_code() if factor.origin else factor.code] = rows
-                matrix[rows] = np.nan
+                if sparse is None:
+                    matrix[rows] = np.nan
         return matrix
 
     def reads(self, factor: patsy.EvalFactor) -> list[str]:

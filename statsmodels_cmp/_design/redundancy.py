@@ -32,7 +32,7 @@ def _is_due_to_coding(formula: Formula, aliasing: Aliasing, k: int) -> bool:
 
 def _drop(design: Design, key: str, drops_any: bool, remedy: str) -> None:
     block, keyword = design.blocks[key], matrix_keyword(key)
-    matrix = block.dense(design.n_rows)
+    matrix = block.stored(design.n_rows)
     aliasing = find_aliasing(matrix, block.columns)
     for k in range(len(aliasing.dropped)):
         is_coding = block.formula is not None and _is_due_to_coding(block.formula, aliasing, k)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import MissingDataError
 
+from .._numeric.sparse import SparseMatrix
 from .._typing import Array
 from . import columns
 from .design import Design, make_block, matrix_keyword
@@ -42,13 +44,20 @@ def label_of(design: Design, keyword: str) -> str:
 
 def _suspect_columns(design: Design) -> list[tuple[Any, str, Array]]:
     """Each column of a matrix that holds a value which is not finite, with its name and label."""
+    return [
+        (name, f"column {name!r} of {matrix_keyword(key)}", block.matrix[:, j])
+        for key, block in design.blocks.items()
+        if block.matrix is not None
+        for j in _suspect_positions(block.matrix)
+        for name in [block.columns[j]]
+    ]
+
+
+def _suspect_positions(matrix: Array) -> Iterable[int]:
+    if isinstance(matrix, SparseMatrix):
+        return matrix.columns_not_finite().tolist()
     with np.errstate(over="ignore", invalid="ignore"):
-        return [
-            (name, f"column {name!r} of {matrix_keyword(key)}", block.matrix[:, j])
-            for key, block in design.blocks.items()
-            if block.matrix is not None and not np.isfinite(block.matrix.sum())
-            for j, name in enumerate(block.columns)
-        ]
+        return () if np.isfinite(matrix.sum()) else range(matrix.shape[1])
 
 
 def absences(design: Design) -> list[Absence]:
@@ -113,7 +122,7 @@ def complete_rows(design: Design, missing: str) -> Design:
         design = design.take(kept)
         design.mark_dropped(kept, lacking)
         design.blocks = {
-            key: make_block(block.dense(design.n_rows), block.columns, block.formula)
+            key: make_block(block.stored(design.n_rows), block.columns, block.formula)
             for key, block in design.blocks.items()
         }
     return checked(design)

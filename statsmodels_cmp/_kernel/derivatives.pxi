@@ -12,12 +12,13 @@ cdef class Columns:
     cdef readonly Py_ssize_t start, width
     cdef Py_ssize_t n
     cdef Matrix matrix
-    cdef bint is_narrow
+    cdef bint is_narrow, is_sparse
 
     def __init__(self, values, Py_ssize_t start):
         self.values, self.start = values, start
         self.n, self.width = (-1, 1) if values is None else values.shape
-        self.is_narrow = self.width <= MOST_HELD
+        self.is_sparse = hasattr(values, "positions")
+        self.is_narrow = self.width <= MOST_HELD and not self.is_sparse
         if values is None:
             self.matrix = Matrix(<const char*>&ONE, 1, 0, 0)
         elif self.is_narrow and self.n and self.width:
@@ -76,7 +77,11 @@ cdef int add_block(
     weights = np.ones(n)
     for factor in factors:
         weights *= factor.values
-    if left.values is None or right.values is None:
+    if left.is_sparse:
+        block = left.values.cross(weights, right.values)
+    elif right.is_sparse:
+        block = right.values.cross(weights, left.values).T
+    elif left.values is None or right.values is None:
         block = weights @ (right.values if left.values is None else left.values)
     else:
         block = (left.values.T * weights) @ right.values

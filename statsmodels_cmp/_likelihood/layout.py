@@ -34,6 +34,10 @@ class Slot:
     def matrix(self, design: Design) -> Array:
         return design.blocks[self.block].dense(design.n_rows)[:, -self.positions.size :]
 
+    def stored(self, design: Design) -> Array:
+        """The same, but sparse where its block is."""
+        return design.blocks[self.block].stored(design.n_rows)[:, -self.positions.size :]
+
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
@@ -91,7 +95,7 @@ class Layout:
                 continue
             eta, offset = params[slot.positions], slot.offset(design)
             if design.blocks[slot.block].matrix is not None:
-                eta = times(slot.matrix(design), eta)
+                eta = times(slot.stored(design), eta)
             values[predictor] = eta if offset is None else eta + offset
         return values
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._numeric.jet import Jet
 from .._numeric.linalg import cross, times
+from .._numeric.sparse import SparseMatrix
 from .._products import Columns, Sums
 from .._typing import Array, Rows
 from .._util import row_blocks
@@ -32,6 +33,10 @@ class Term(NamedTuple):
     @property
     def width(self) -> int:
         return 1 if self.matrix is None else self.matrix.shape[1]
+
+    @property
+    def stored_width(self) -> int:
+        return self.matrix.values.shape[1] if isinstance(self.matrix, SparseMatrix) else self.width
 
     def take(self, rows: Rows) -> Term:
         return Term(*(None if part is None else part[rows] for part in self))
@@ -128,7 +133,8 @@ class Likelihood:
 
     def block_rows(self) -> int:
         # A jet's entries grow with the square of the predictors, and its temporaries faster.
-        return min(BLOCK_ROWS, BLOCK_CELLS // self.size, BLOCK_ROWS * 8 // len(self.terms) ** 3)
+        cells = sum(term.stored_width for term in self.terms.values())
+        return min(BLOCK_ROWS, BLOCK_CELLS // cells, BLOCK_ROWS * 8 // len(self.terms) ** 3)
 
     def blocks(self: Self) -> Iterator[Self]:
         """The rows in pieces, so that memory stays a small multiple of the design."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .. import _products
 from .._typing import Array
+from .sparse import SparseMatrix
 
 FEW_CELLS = 2000  # BLAS uses one thread, and is quicker to call
 
@@ -20,6 +21,10 @@ def _suits_blas(matrix: Array) -> bool:
 
 def cross(left: Array | None, weights: Array, right: Array | None) -> Any:
     """left' diag(weights) right, where None is a column of ones."""
+    if isinstance(left, SparseMatrix):
+        return left.cross(weights, right)
+    if isinstance(right, SparseMatrix):
+        return right.cross(weights, left).T
     if left is None:
         return weights.sum() if right is None else cross(right, weights, None)
     if right is None:
@@ -32,13 +37,15 @@ def cross(left: Array | None, weights: Array, right: Array | None) -> Any:
 
 
 def gram(matrix: Array) -> Array:
-    if _suits_blas(matrix):
+    if _suits_blas(matrix) and not isinstance(matrix, SparseMatrix):
         return matrix.T @ matrix
     return cross(matrix, np.broadcast_to(1.0, len(matrix)), matrix)
 
 
 def times(matrix: Array, factor: Array) -> Array:
     """matrix @ factor. A matrix comes back stored by columns, as the sums over rows read it."""
+    if isinstance(matrix, SparseMatrix):
+        return matrix.times(factor)
     if _suits_blas(matrix):
         return (factor.T @ matrix.T).T
     if factor.ndim == 1:
@@ -52,10 +59,12 @@ def solve_definite(matrix: Array, vector: Array) -> tuple[Array, bool]:
         _, solution, failed = lapack.dposv(matrix, vector)
         return solution, bool(failed)
     try:  # scipy's LAPACK has threads of its own, which would wait on numpy's
-        np.linalg.cholesky(matrix)
-        return np.linalg.solve(matrix, vector), False
+        triangle = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return vector, True
+    if vector.ndim > 1:
+        return np.linalg.solve(matrix, vector), False
+    return blas.dtrsv(triangle.T, blas.dtrsv(triangle.T, vector, trans=1)), False
 
 
 def log_determinant(matrix: Array) -> tuple[float, Array]:

@@ -5,6 +5,7 @@ A step works, or is refused by this package with a message that `refusals.py` li
 
 import traceback
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 from steps import facts_of, steps
 
 import statsmodels_cmp
+from statsmodels_cmp._design import expansion
 
 pytestmark = pytest.mark.sweep
 
@@ -51,8 +53,10 @@ def fault_of(step, refusals):
     return next((f"no refusal: {r.message}" for r in refusals if not r.depends), None)
 
 
-def test_cell(cell):
+def test_cell(cell, monkeypatch):
     warnings.simplefilter("ignore", ModelWarning)
+    if zlib.crc32(str(cell).encode()) % 2:  # these designs are too small to be sparse by choice
+        monkeypatch.setattr(expansion, "is_worth_keeping_sparse", lambda _, width, __: width > 1)
     frame = frame_of(cell)
     if expected := [message for message, applies in OF_MODELS if applies(cell)]:
         with pytest.raises((ValueError, TypeError)) as caught:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import inspect
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +31,7 @@ from ..._util import check_choice, warn
 from ...families._base import Family
 from ...families._choice import shortened
 from ...families._predictors import Predictor
+from .deferred import with_deferred_exog
 from .formulas import FormulaInput, caller_scope, formula_input
 from .inputs import Inputs
 from .keywords import explaining_keywords, unknown_keyword
@@ -42,7 +44,6 @@ class DataModel(GenericLikelihoodModel):
     """A design, a family and the layout of the parameters, with statsmodels' attributes."""
 
     endog: Any
-    exog: Any
     nparams: int
     _response = "counts"
     _title = "Regression Results"
@@ -117,7 +118,7 @@ class DataModel(GenericLikelihoodModel):
             hasconst = (
                 design.spans_constant("main")
                 if check_rank
-                else columns.constant_column(design.blocks["main"].dense(1)) is not None
+                else columns.constant_column(design.blocks["main"].stored(1)) is not None
             )
         self._adopt(design, options, int(hasconst), frame)
         if positions is not None:
@@ -193,13 +194,14 @@ class DataModel(GenericLikelihoodModel):
         self._family = self._make_family()
         self._layout = self._make_layout()
         main, n_rows = design.blocks["main"], design.n_rows
-        endog, exog = design.endog, main.dense(n_rows)
+        endog = design.endog
         if design.index is not None:
             endog = pd.Series(endog, design.index, name=design.endog_name, copy=False)
-            exog = pd.DataFrame(exog, design.index, main.columns, copy=False)
-        super().__init__(endog, exog, hasconst=False)
+        super().__init__(endog, None, hasconst=False)
+        self.data = with_deferred_exog(self.data, design)
+        del self.exog
         self.k_constant = self.data.k_constant = k_constant
-        self.data.const_idx = columns.constant_column(self.exog)
+        self.data.const_idx = columns.constant_column(main.stored(n_rows))
         self.data.ynames, self.data.xnames = design.endog_name, list(self._layout.names)
         dropped = [] if design.kept is None else np.flatnonzero(~design.kept).tolist()
         self.data.missing_row_idx = dropped
@@ -281,6 +283,11 @@ class DataModel(GenericLikelihoodModel):
         """The label of each row's group, or None."""
         codes, labels = self._vector("groups"), self._design.group_labels
         return None if codes is None or labels is None else labels.to_numpy()[codes.astype(int)]
+
+    @cached_property
+    def exog(self) -> Any:
+        """The covariates of the main predictor, as a dense matrix."""
+        return self.data.exog
 
     offset = property(lambda self: self._vector("offset"), doc="The offset, or None.")
     offset_nu = property(lambda self: self._vector("offset_nu"), doc="The offset of log nu.")

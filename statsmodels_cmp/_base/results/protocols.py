@@ -21,9 +21,10 @@ class Reporting(Refittable, Protocol):
     _title: str
     k_constant: int
     df_model: float
-    exog: Any
     data: Any
 
+    @property
+    def exog(self) -> Any: ...
     @property
     def _wrapper_class(self) -> type: ...
     @property

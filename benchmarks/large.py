@@ -1,0 +1,87 @@
+"""Our CMP fit with its errors, beside the quickest Poisson fits of other libraries.
+
+Usage: python benchmarks/large.py [word]   runs the rows whose name contains the word.
+It needs the `bench` extra. Memory is the peak during our fit, as a multiple of the input.
+"""
+
+import sys
+import tracemalloc
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from glum import GeneralizedLinearRegressor
+from sklearn.linear_model import PoissonRegressor
+from speed import Work, fit, sample
+from threadpoolctl import threadpool_limits
+from timing import side_by_side
+
+import statsmodels_cmp.formula.api as smc
+from statsmodels_cmp import MCMP1Regression
+from statsmodels_cmp.distributions import mcmp1
+
+Race = tuple[Work, list[Work], int]  # ours, the peers', and the bytes of the input
+
+
+def glum(exog: object, counts: object) -> Work:
+    model = GeneralizedLinearRegressor(family="poisson", alpha=0, drop_first=True)
+    return lambda: model.fit(exog, counts)
+
+
+def continuous(n: int) -> Race:
+    counts, exog = sample(n)
+    slopes = np.ascontiguousarray(exog[:, 1:])
+    sklearn = PoissonRegressor(alpha=0, solver="newton-cholesky")
+    peers = [glum(slopes, counts), lambda: sklearn.fit(slopes, counts)]
+    return fit(MCMP1Regression, counts, exog), peers, counts.nbytes + exog.nbytes
+
+
+def factors(n: int, *levels: int) -> Race:
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=n)})
+    log_mean = 1.5 + 0.2 * frame["x"]
+    for j, size in enumerate(levels):
+        codes = rng.integers(size, size=n)
+        frame[f"f{j}"] = pd.Categorical(codes)
+        log_mean += rng.normal(0, 0.2, size)[codes]
+    data = frame.assign(y=mcmp1.rvs(np.exp(log_mean), 0.6, random_state=rng))
+    ours = fit(smc.mcmp1, f"y ~ {' + '.join(frame)}", data)
+    return ours, [glum(frame, data["y"])], int(data.memory_usage().sum())
+
+
+def races() -> Iterator[tuple[str, float, Callable[[], Race]]]:
+    yield "1,000,000 rows, 6 continuous columns", 0.75, lambda: continuous(10**6)
+    name = "500,000 rows, factors of 10, 20, 30 and 40 levels"
+    yield name, 1, lambda: factors(500_000, 10, 20, 30, 40)
+    yield "100,000 rows, a factor of 500 levels", 1, lambda: factors(100_000, 500)
+    yield "1,000,000 rows, a factor of 500 levels", 1, lambda: factors(10**6, 500)
+
+
+def peak_bytes(work: Work) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main(word: str = "") -> None:
+    print("| work | at most | 1 thread | 2 threads | ours, 1 thread | memory |")
+    print("|---|---|---|---|---|---|")
+    for name, target, make in races():
+        if word not in name:
+            continue
+        ours, peers, size = make()
+        cells, seconds = [], []
+        for threads in (1, 2):
+            with threadpool_limits(threads):
+                own, *others = side_by_side(ours, *peers)
+            ratio = own / min(others)
+            cells.append(f"{ratio:.2f}" + (", **missed**" if ratio > target else ""))
+            seconds.append(own)
+        memory = peak_bytes(ours) / size
+        print(f"| {name} | {target} | {' | '.join(cells)} | {seconds[0]:.2f} s | {memory:.1f} |")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -41,11 +41,12 @@ fuzz: .venv/installed .venv/test-tools
 		$(BIN)/python setup.py --quiet build --force --build-base build/asan --build-lib build/asan/lib
 	$(SANITIZED) $(BIN)/python benchmarks/fuzz.py
 	$(SANITIZED) $(BIN)/pytest tests/tsa/test_tsa.py tests/tsa/test_tsa_surface.py tests/numeric/test_parallel.py \
-		tests/numeric/test_sums.py tests/kernel/test_comtnb.py \
-		-k "not many_responses and not dask"
+		tests/numeric/test_sums.py tests/kernel/test_comtnb.py tests/design/test_sparse.py \
+		-k "not many_responses and not dask and not every_model"
 
-bench: .venv/installed .venv/test-tools
+bench: .venv/installed .venv/bench-tools
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/large.py
 	$(BIN)/python benchmarks/growth.py
 
 clean:

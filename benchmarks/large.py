@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
+import tabmat
 from glum import GeneralizedLinearRegressor
+from scipy import sparse
 from sklearn.linear_model import PoissonRegressor
 from speed import Work, fit, sample
 from threadpoolctl import threadpool_limits
@@ -36,7 +38,7 @@ def continuous(n: int) -> Race:
     return fit(MCMP1Regression, counts, exog), peers, counts.nbytes + exog.nbytes
 
 
-def factors(n: int, *levels: int) -> Race:
+def with_factors(n: int, *levels: int) -> pd.DataFrame:
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"x": rng.normal(size=n)})
     log_mean = 1.5 + 0.2 * frame["x"]
@@ -44,7 +46,12 @@ def factors(n: int, *levels: int) -> Race:
         codes = rng.integers(size, size=n)
         frame[f"f{j}"] = pd.Categorical(codes)
         log_mean += rng.normal(0, 0.2, size)[codes]
-    data = frame.assign(y=mcmp1.rvs(np.exp(log_mean), 0.6, random_state=rng))
+    return frame.assign(y=mcmp1.rvs(np.exp(log_mean), 0.6, random_state=rng))
+
+
+def factors(n: int, *levels: int) -> Race:
+    data = with_factors(n, *levels)
+    frame = data.drop(columns="y")
     ours = fit(smc.mcmp1, f"y ~ {' + '.join(frame)}", data)
     return ours, [glum(frame, data["y"])], int(data.memory_usage().sum())
 
@@ -55,6 +62,24 @@ def races() -> Iterator[tuple[str, float, Callable[[], Race]]]:
     yield name, 1, lambda: factors(500_000, 10, 20, 30, 40)
     yield "100,000 rows, a factor of 500 levels", 1, lambda: factors(100_000, 500)
     yield "1,000,000 rows, a factor of 500 levels", 1, lambda: factors(10**6, 500)
+    yield "100,000 rows, a factor of 50 levels", 1, lambda: factors(100_000, 50)
+
+
+def products() -> None:
+    """X'WX for the four factors, on one thread."""
+    model = smc.mcmp1("y ~ x + f0 + f1 + f2 + f3", data := with_factors(500_000, 10, 20, 30, 40))
+    ours, weights = model._design.blocks["main"].matrix, np.exp(data["x"].to_numpy())
+    split = tabmat.from_pandas(data.drop(columns="y").assign(one=1.0), drop_first=True)
+    rows = sparse.csr_array(model.exog)
+    with threadpool_limits(1):
+        own, *others = side_by_side(
+            lambda: ours.cross(weights, ours),
+            lambda: split.sandwich(weights),
+            lambda: rows.T @ (sparse.diags_array(weights) @ rows),
+        )
+    print(
+        f"\nX'WX takes {own / others[0]:.2f} of tabmat's time and {own / others[1]:.2f} of scipy's."
+    )
 
 
 def peak_bytes(work: Work) -> int:
@@ -81,6 +106,8 @@ def main(word: str = "") -> None:
             seconds.append(own)
         memory = peak_bytes(ours) / size
         print(f"| {name} | {target} | {' | '.join(cells)} | {seconds[0]:.2f} s | {memory:.1f} |")
+    if word in "products":
+        products()
 
 
 if __name__ == "__main__":

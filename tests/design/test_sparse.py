@@ -102,6 +102,18 @@ def test_every_model_gives_the_same_numbers(case, frame, monkeypatch):
     assert_allclose(sparse.predict(frame), dense.predict(frame), rtol=1e-5)
 
 
+def test_effects_by_group(shops, never_dense):
+    fitted = smc.mcmp1("y ~ shop + x", shops).fit()
+    effects = fitted.marginal_effects("x", by="day").summary_frame()
+    slopes = (fitted.params["x"] * fitted.fittedvalues).groupby(shops["day"])
+    columns = patsy.dmatrix("shop + x", shops, return_type="dataframe")
+    gradient = columns.mul(slopes.obj, axis=0).eval("x = x + @fitted.fittedvalues")
+    gradient = gradient.groupby(shops["day"]).mean()
+    variances = np.diag(gradient @ fitted.cov_params().iloc[:-1, :-1] @ gradient.T)
+    assert_allclose(effects.iloc[:, 0], slopes.mean(), rtol=1e-6)
+    assert_allclose(effects.iloc[:, 1], np.sqrt(variances), rtol=1e-6)
+
+
 def test_nearly_collinear_columns_lose_no_digits(shops):
     raw = smc.mcmp1("y ~ shop + year + I(year**2)", shops).fit()
     centred = smc.mcmp1("y ~ shop + center(year) + I(center(year)**2)", shops).fit()

@@ -15,6 +15,7 @@ from ..._design.design import Design
 from ..._likelihood.layout import Layout, Slot
 from ..._numeric.jet import Jet
 from ..._numeric.linalg import cross, times
+from ..._numeric.sparse import SparseMatrix
 from ..._typing import Array
 
 NO_CHANGE = Change({}, {})
@@ -62,6 +63,9 @@ class Averaging:
             return self.of(values)[:, None] * matrix
         if self.codes is None:
             return cross(matrix, weights, None)[None]
+        if isinstance(matrix, SparseMatrix):
+            groups = SparseMatrix.of(self.codes[:, None], np.ones((weights.size, 1)), self.size)
+            return cross(groups, weights, matrix)
         columns = np.arange(weights.size + 1)
         return sparse.csc_matrix((weights, self.codes, columns), (self.size, weights.size)) @ matrix
 
@@ -87,7 +91,7 @@ class Scenario:
 
     def _matrix(self, slot: Slot) -> Array:
         is_constant = self.design.blocks[slot.block].matrix is None
-        return np.ones((1, 1)) if is_constant else slot.matrix(self.design)
+        return np.ones((1, 1)) if is_constant else slot.stored(self.design)
 
     def _part(self, slot: Slot, change: Change) -> Part | None:
         part = change.parts.get(slot.block)

@@ -101,12 +101,16 @@ def triangle_of(matrix: Array, names: list[Any], keyword: str) -> Array:
 
 def orthonormal(matrix: Array, triangle: Array) -> Array:
     """X R^-1. A sparse matrix stays so, unless its columns are nearly collinear when centred."""
-    if isinstance(matrix, SparseMatrix):
-        centred, own = matrix, triangle
-        if (constant := constant_column(matrix)) is not None:
-            centred, shift = matrix.centred(constant)
-            own = triangle + np.outer(triangle[:, constant], shift)
-        if np.all(np.diag(triangle) > DISTINCT * np.linalg.norm(own, axis=0)):
-            is_triangle = constant in (None, 0)
-            return centred.turned(lapack.dtrtri(own)[0] if is_triangle else np.linalg.inv(own))
+
+    def is_distinct(columns: Array) -> bool:
+        return bool(np.all(np.diag(triangle) > DISTINCT * np.linalg.norm(columns, axis=0)))
+
+    if not isinstance(matrix, SparseMatrix):
+        return times(matrix, lapack.dtrtri(triangle)[0])
+    if is_distinct(triangle):
+        return matrix.turned(lapack.dtrtri(triangle)[0])
+    if (constant := constant_column(matrix)) is not None:
+        centred, shift = matrix.centred(constant)
+        if is_distinct(own := triangle + np.outer(triangle[:, constant], shift)):
+            return centred.turned(np.linalg.inv(own))
     return times(matrix, lapack.dtrtri(triangle)[0])

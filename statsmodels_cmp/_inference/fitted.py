@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from statsmodels.discrete import discrete_model as discrete
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._compat import unwrap
 from .._design.design import Design
@@ -16,7 +17,7 @@ from .._probability import Distribution, NegativeBinomial, Poisson
 from .._probability.base import ONE
 from .._probability.frozen import Frozen
 from .._typing import Array
-from .._util import row_blocks
+from .._util import row_blocks, warn
 from .protocols import RegressionResults
 from .resampling import observation_rows
 
@@ -126,11 +127,7 @@ def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **ro
             model._spec.require_blocks(design, "the distribution")
             design = with_counts(design, model._spec.design, exog, endog)
             design = with_censoring(design, model._spec.design, exog)
-            design = design.take(
-                ~np.isnan(
-                    design.endog + model._row_distribution(design, results.params).log_pmf(ONE)
-                )
-            )
+            design = _with_a_distribution(results, design)
         return distributions_on(results, design)
     if getattr(model, "endog", None) is None or model is None:
         raise TypeError(f"expected the results of a count model, not {type(results).__name__}")
@@ -146,6 +143,23 @@ def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **ro
     offsets = [getattr(model, key, None) for key in ("offset", "exposure")]  # both are logs
     logs = sum((np.asarray(own) for own in offsets if own is not None), 0 * counts)
     return Fitted(distribution, counts, counts, counts, frequencies, name, size, constants, logs)
+
+
+def _with_a_distribution(results: Any, design: Design) -> Design:
+    """Rows that lack a value go in silence, as in a fit. Leaving others out flatters the model."""
+    model, params = results.model, results.params
+    is_left_out = np.isnan(design.endog + model._row_distribution(design, params).log_pmf(ONE))
+    is_complete = ~np.isnan(sum(model._layout.predictors(design, params).values(), design.endog))
+    if count := int(np.sum(is_left_out & is_complete)):
+        warn(f"{no_distribution(count, design.n_rows)}, so they are left out", ValueWarning)
+    return design.take(~is_left_out)
+
+
+def no_distribution(count: int, n_rows: int) -> str:
+    return (
+        f"the model gives no distribution for {count} of the {n_rows} rows (they are beyond the "
+        "family's range, as 'mcmp2' is at small means; 'mcmp1' has no such limit)"
+    )
 
 
 def _statsmodels_distribution(results: Any) -> Distribution:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._inference.fitted import no_distribution
 from .._probability.base import TableTooLarge
 from .._typing import Array
 from .._util import warn
@@ -127,6 +128,8 @@ def row_scores(fitted: Fitted) -> pd.DataFrame:
             "dawid_sebastiani": errors / var + np.log(var),
             "squared_error": errors,
         }
+    if undefined := int(np.isnan(errors).sum()):
+        warn(f"{no_distribution(undefined, fitted.size)}, so the scores are NaN", ValueWarning)
     return pd.DataFrame(scores)
 
 

@@ -97,8 +97,7 @@ class SparseMatrix(NDArrayOperatorsMixin):
             if np.all(self.positions[:, k] == first[k]):
                 means[k] = self.values[:, k].mean()
                 shift[first[k]] -= means[k] / self[0][constant]
-        values = self.values - means if means.any() else self.values
-        return SparseMatrix(self.positions, values, self.width, None), shift
+        return SparseMatrix(self.positions, self.values - means, self.width, None), shift
 
     def columns_not_finite(self) -> Array:
         return np.unique(self.positions[~np.isfinite(self.values)])

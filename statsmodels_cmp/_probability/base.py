@@ -156,7 +156,8 @@ class Distribution(Rowwise, ABC):
     def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
         """Blocks of rows, with the counts in each row's `bulk` and their pmf."""
         first, last = (np.broadcast_to(end, n_rows) for end in self.bulk())
-        widths = last - first + 1
+        is_defined = ~np.isnan(last - first)  # the others get one cell, which is NaN
+        first, widths = np.where(is_defined, first, 0), np.where(is_defined, last - first + 1, 1)
         check_table_size(n_rows, widths.mean())
         for block in _blocks_of_cells(widths, 2**16):
             width = int(widths[block].max())

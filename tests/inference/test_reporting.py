@@ -260,3 +260,11 @@ def test_calibration_and_lift_on_new_rows():
     assert_allclose(
         curve.get_xydata()[1:], (totals[::-1].cumsum() / totals.sum())[["Holders", "Claims"]]
     )
+
+
+def test_a_row_without_a_distribution_is_not_scored_in_silence(frame):
+    fitted = smc.mcmp2("y ~ x", frame).fit()
+    new = pd.DataFrame({"x": [0.0, -40.0], "y": [4, 0]})  # a mean below (1 - nu) / (2 nu)
+    with pytest.warns(Warning, match="no distribution for 1 of the 2 rows"):
+        scores = stats.scoring_rules(fitted, new)
+    assert scores.equals(stats.scoring_rules(fitted, new[:1]))

@@ -33,6 +33,11 @@ def has_a_free_nu(c):
     return estimates_nu(c) or (c.family == ("negbin", "mcmp1") and c.dispersion not in FIXED)
 
 
+def has_constant_hurdle(c):
+    is_hurdle = c.model == "hurdle" or isinstance(c.family, families.Hurdle)
+    return (is_hurdle or c.zero_part == "hurdle") and not c.infl_formula
+
+
 def is_robust(c):
     return c.covariance not in ("nonrobust", "eim", "naive")
 
@@ -331,6 +336,7 @@ OF_RESULTS = [
     Refusal("needs a numeric covariate", "plot_classes", lambda c: c.terms == "1", depends=True),
     Refusal("is not a variable", "plot_effects", lambda c: c.terms == "1"),
     Refusal("depends on no covariate", MARGINS, lambda c: c.terms == "1", depends=True),
+    Refusal("depends on no covariate", "effects on zeros", has_constant_hurdle),
     # What the data made of the fit.
     Refusal("without a standard error", "wald_test, f_test", lambda c: c.first_at_boundary),
     Refusal(

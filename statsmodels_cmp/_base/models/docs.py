@@ -16,7 +16,8 @@ SECTIONS = {
 endog : array_like
     The counts: whole numbers from 0 to 1e15.
 exog : array_like, optional
-    The covariates of the main predictor. No constant is added; None stands for a constant.
+    The covariates of the main predictor, dense or sparse. No constant is added; None stands for
+    a constant.
 offset : array_like, optional
     Added to the main predictor.
 exposure : array_like, optional

@@ -163,7 +163,10 @@ def _chosen(
     found = [variable for variable in found if not (method.endswith("ex") and variable.is_discrete)]
     if not found:
         kind = "continuous covariate" if method.endswith("ex") else "covariate"
-        raise ValueError(f"this quantity depends on no {kind}")
+        raise ValueError(
+            f"this quantity depends on no {kind}; choose another `which`, or add one to the "
+            "formula that governs it (for a hurdle's zeros, that is infl_formula)"
+        )
     return found
 
 

@@ -165,6 +165,10 @@ class Marginal(Distribution):
             return Jet(self._log_above(np.ceil(lower) - 1))
         return Jet(log_between(self._log_up_to, self._log_above, lower, upper))
 
+    def _ends_of_window(self) -> tuple[Array, Array]:
+        """The tail is as long as a lognormal's, and the scores that use this sum its squares."""
+        return self.quantile(np.array([1e-16])), self.quantile(np.array([1e-8]), upper=True)
+
     def _averaged(self, order: int) -> Array:
         """The mean alone or, with order 4, all the moments."""
         spread, along, _ = self._spreads

@@ -153,9 +153,12 @@ class Distribution(Rowwise, ABC):
         tail = np.array([1e-16])
         return self.quantile(tail), self.quantile(tail, upper=True)
 
+    def _ends_of_window(self) -> tuple[Array, Array]:
+        return self.bulk()
+
     def windows(self, n_rows: int) -> Iterator[tuple[slice, Array, Array]]:
         """Blocks of rows, with the counts in each row's `bulk` and their pmf."""
-        first, last = (np.broadcast_to(end, n_rows) for end in self.bulk())
+        first, last = (np.broadcast_to(end, n_rows) for end in self._ends_of_window())
         is_defined = ~np.isnan(last - first)  # the others get one cell, which is NaN
         first, widths = np.where(is_defined, first, 0), np.where(is_defined, last - first + 1, 1)
         check_table_size(n_rows, widths.mean())

@@ -334,7 +334,7 @@ OF_RESULTS = [
     ),
     Refusal("needs a covariate", OF_ONE_COVARIATE, lambda c: c.terms == "1" and c.model != "gam"),
     Refusal("needs a numeric covariate", "plot_classes", lambda c: c.terms == "1", depends=True),
-    Refusal("is not a variable", "plot_effects", lambda c: c.terms == "1"),
+    Refusal("is not a variable", "plot_effects", lambda c: c.terms == "1" and c.effects != "slope"),
     Refusal("depends on no covariate", MARGINS, lambda c: c.terms == "1", depends=True),
     Refusal("depends on no covariate", "effects on zeros", has_constant_hurdle),
     # What the data made of the fit.

@@ -68,7 +68,9 @@ cdef int add_block(
         or left.start + left.width > out.shape[0] or right.start + right.width > out.shape[1]
     ):
         raise ValueError("the shapes do not suit this product")
-    if left.is_narrow and right.is_narrow:
+    # A wide design leaves its plain sums to numpy as well, so that two thread pools do not compete.
+    is_plain_sum = left.values is None and right.values is None and out.shape[0] > 2 * MOST_HELD
+    if left.is_narrow and right.is_narrow and not is_plain_sum:
         job.tall, job.other, job.n, job.n_factors = left.matrix, right.matrix, n, 0
         for factor in factors:
             job.factors[job.n_factors] = factor.matrix
@@ -77,7 +79,9 @@ cdef int add_block(
     weights = np.ones(n)
     for factor in factors:
         weights *= factor.values
-    if left.is_sparse:
+    if is_plain_sum:
+        block = weights.sum()
+    elif left.is_sparse:
         block = left.values.cross(weights, right.values)
     elif right.is_sparse:
         block = right.values.cross(weights, left.values).T

@@ -134,7 +134,9 @@ class Likelihood:
     def block_rows(self) -> int:
         # A jet's entries grow with the square of the predictors, and its temporaries faster.
         cells = sum(term.stored_width for term in self.terms.values())
-        return min(BLOCK_ROWS, BLOCK_CELLS // cells, BLOCK_ROWS * 8 // len(self.terms) ** 3)
+        rows = min(BLOCK_ROWS, BLOCK_CELLS // cells, BLOCK_ROWS * 8 // len(self.terms) ** 3)
+        # Each piece of a sparse design ends with products of square matrices, which it must repay.
+        return rows if cells == self.size else max(rows, 4 * self.size**2 // len(self.terms))
 
     def blocks(self: Self) -> Iterator[Self]:
         """The rows in pieces, so that memory stays a small multiple of the design."""

@@ -115,8 +115,6 @@ def expand_sparsely(
             target = next(targets)
             positions[:, target], products[:, target] = position, product
         start += subterm.num_columns
-    for own_values in values.values():
-        products[np.flatnonzero(is_missing(own_values))] = np.nan
     return SparseMatrix.of(positions, products, width)
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from .._numeric.sparse import SparseMatrix
 from .._typing import Array
 from .columns import check_length
 from .expansion import expand, expand_sparsely, factor_values, is_missing
@@ -103,16 +104,16 @@ class Formula:
         """
         values = {f: self.values_of(f, columns, unseen) for f in self.info.factor_infos}
         with np.errstate(invalid="ignore", over="ignore"):
-            matrix = sparse = expand_sparsely(self.info, values, len(columns.index))
+            matrix = expand_sparsely(self.info, values, len(columns.index))
             if matrix is None:
                 matrix = expand(self.info, self.info.terms, values, len(columns.index))
         wanted = [name in restored or name not in self.dropped for name in self.info.column_names]
         matrix = matrix if all(wanted) else matrix[:, wanted]
+        entries = matrix.values if isinstance(matrix, SparseMatrix) else matrix
         for factor, own in values.items():
             if (rows := is_missing(own)).any():
                 columns.gaps[factor.origin.relevant_code() if factor.origin else factor.code] = rows
-                if sparse is None:
-                    matrix[rows] = np.nan
+                entries[rows] = np.nan
         return matrix
 
     def reads(self, factor: patsy.EvalFactor) -> list[str]:

@@ -141,6 +141,13 @@ def test_an_empty_cell_is_dropped_and_not_predicted(shops):
     assert_allclose(model.fit().predict(shops), means, rtol=1e-7)
 
 
+def test_a_missing_level_is_dropped_whichever_columns_are(shops):
+    shops.loc[20, "shop"] = None
+    model = smc.mcmp1("y ~ 0 + shop", shops, drop_cols=["shop[s9]"])
+    assert is_sparse(model)
+    assert model.nobs == len(shops) - 1
+
+
 def test_bad_values_are_named(shops):
     shops.loc[20, "x"] = np.inf
     with pytest.raises(ValueError, match=r"column 'x' of exog must be finite.*row 20"):

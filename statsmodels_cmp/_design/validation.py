@@ -45,11 +45,10 @@ def label_of(design: Design, keyword: str) -> str:
 def _suspect_columns(design: Design) -> list[tuple[Any, str, Array]]:
     """Each column of a matrix that holds a value which is not finite, with its name and label."""
     return [
-        (name, f"column {name!r} of {matrix_keyword(key)}", block.matrix[:, j])
+        (block.columns[j], f"column {block.columns[j]!r} of {matrix_keyword(key)}", matrix[:, j])
         for key, block in design.blocks.items()
-        if block.matrix is not None
-        for j in _suspect_positions(block.matrix)
-        for name in [block.columns[j]]
+        if (matrix := block.matrix) is not None
+        for j in _suspect_positions(matrix)
     ]
 
 

@@ -9,12 +9,11 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from .._inference.fitted import no_distribution
 from .._probability.base import TableTooLarge
 from .._typing import Array
 from .._util import warn
 from .checks import require_independent_rows
-from .fitted import Fitted, fitted_distributions
+from .fitted import Fitted, fitted_distributions, no_distribution
 from .outcome import HypothesisTest
 
 

@@ -32,7 +32,7 @@ class Slot:
         return design.offset(self.predictor.offset_block or self.block)
 
     def matrix(self, design: Design) -> Array:
-        return design.blocks[self.block].dense(design.n_rows)[:, -self.positions.size :]
+        return np.asarray(self.stored(design))
 
     def stored(self, design: Design) -> Array:
         """The same, but sparse where its block is."""

@@ -24,6 +24,7 @@ def _arguments(cell, res, rows):
     first = np.eye(len(res.params))[:1]
     names, n_rows = res.model.exog_names, res.model.nobs
     covariate = 3 if cell.terms == "x + g" else 0  # x
+    column = "x1" if (cell.terms, cell.effects) == ("1", "slope") else "x3"  # x among arrays
     ahead = {} if cell.model in ("binar", "binma") else _two_rows(rows)
     group = {"group": 0} if cell.groups == "half" else {}
     forecast = {"steps": 2} | ahead | group
@@ -49,7 +50,7 @@ def _arguments(cell, res, rows):
         "simulate": {"rng": 0} | group,
         "check_residuals": {"n_sim": 2},
         "cross_validate": {"n_folds": 2},
-        "plot_effects": {"variable": "x" if cell.container != "arrays" else "x3"},
+        "plot_effects": {"variable": "x" if cell.container != "arrays" else column},
         "test_special_case": {"family": "mcmp1", "n_boot": None},
         "plot_qq": {"n_sim": 9},
         **{

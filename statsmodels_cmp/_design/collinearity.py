@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,14 +48,19 @@ class Aliasing(NamedTuple):
         )
 
 
-def _qr_triangle(matrix: Array) -> Array:
-    triangle: Any = np.zeros((matrix.shape[1],) * 2)
-    for rows in row_blocks(len(matrix), 2**16):
-        triangle = np.linalg.qr(np.vstack([triangle, matrix[rows]]), mode="r")
+def qr_triangle(blocks: Iterable[Array], width: int) -> Array:
+    """Of the matrix whose rows these blocks hold."""
+    triangle: Any = np.zeros((width, width))
+    for block in blocks:
+        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
     return triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
 
 
-def find_aliasing(matrix: Array, names: list[Any]) -> Aliasing:
+def _qr_triangle(matrix: Array) -> Array:
+    return qr_triangle((matrix[rows] for rows in row_blocks(len(matrix), 2**16)), matrix.shape[1])
+
+
+def find_aliasing(matrix: Array, names: list[Any], dependent: float = DEPENDENT) -> Aliasing:
     """Gram-Schmidt in the order of the columns, so that the later of two is the one to go."""
     triangle, width = _qr_triangle(matrix), len(names)
     sizes, basis = np.linalg.norm(triangle, axis=0), np.zeros((width, width))
@@ -62,7 +68,7 @@ def find_aliasing(matrix: Array, names: list[Any]) -> Aliasing:
     for j, rest in enumerate(triangle.T):
         for _ in range(2):  # the second pass removes what rounding left
             rest = rest - (basis[: len(kept)] @ rest) @ basis[: len(kept)]
-        if (size := np.linalg.norm(rest)) > DEPENDENT * sizes[j]:
+        if (size := np.linalg.norm(rest)) > dependent * sizes[j]:
             basis[len(kept)] = rest / size
             kept.append(j)
     dropped, relations = np.setdiff1d(np.arange(width), kept), -np.eye(width)

@@ -179,8 +179,9 @@ def check_width(width: int, label: str) -> None:
     if width > MOST_COLUMNS:
         raise ValueError(
             f"{label} needs about {width:,} coefficients, whose covariance alone would take "
-            f"{8e-9 * width**2:,.0f} GB; the limit is {MOST_COLUMNS:,}. Give a factor with so many "
-            "levels random effects, as in smc.mixed(formula, data, groups=...)"
+            f"{8e-9 * width**2:,.0f} GB; the limit is {MOST_COLUMNS:,}. Move a factor with so many "
+            "levels from the formula to smc.mcmp1(..., absorb=[...]), or give it random effects "
+            "with smc.mixed(..., groups=...)"
         )
 
 
@@ -211,6 +212,7 @@ COUNTS = (FINITE, NOT_NEGATIVE, WHOLE, WITHIN_LIMIT)
 RESPONSES = {
     "counts": COUNTS,
     "series": COUNTS,
+    "amounts": (FINITE, NOT_NEGATIVE),
     "reals": (FINITE,),
     "integers": (FINITE, WHOLE),
     "times": (FINITE, POSITIVE),

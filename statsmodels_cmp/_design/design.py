@@ -12,9 +12,12 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 
 from .._numeric import sparse
+from .._numeric.crossed import Crossed, NormalEquations
 from .._numeric.linalg import cross
 from .._typing import Array, Rows
 from . import columns
+from .absorb.factors import Absorbed
+from .absorb.within import Within
 from .collinearity import Aliasing, orthonormal, triangle_of
 from .factors import Columns
 from .formula import Formula
@@ -87,6 +90,7 @@ class Design:
     n_dropped: int = 0
     lacking: dict[Any, int] = dataclasses.field(default_factory=dict)
     aliasing: dict[str, Aliasing] = dataclasses.field(default_factory=dict)
+    absorbed: Absorbed | None = None
 
     def __post_init__(self) -> None:
         self._triangles: dict[str, Array] = {}
@@ -142,6 +146,31 @@ class Design:
         keys = self.vectors.get("groups")
         return None if keys is None else Groups(keys)
 
+    @cached_property
+    def crossed(self) -> Crossed:
+        """The absorbed factors in the active rows."""
+        assert self.absorbed is not None
+        return Crossed(self.absorbed.codes(self.vectors)[self.active], self.absorbed.sizes)
+
+    @cached_property
+    def within(self) -> Within:
+        """The main block in those rows, apart from what the absorbed effects explain."""
+        block, system = (
+            self.blocks["main"],
+            NormalEquations(self.crossed, np.ones(len(self.crossed.codes))),
+        )
+        return Within(system, block.stored(self.n_rows)[self.active], block.columns)
+
+    @property
+    def n_absorbed(self) -> int:
+        return 0 if self.absorbed is None else self.absorbed.rank
+
+    def constant_block(self, key: str) -> Block:
+        """The block without its covariates. Absorbed effects hold the main constant."""
+        if key == "main" and self.absorbed is not None:
+            return Block(np.zeros((self.n_rows, 0)), [])
+        return self.blocks[key].constant()
+
     def labels_of_groups(self, codes: Array) -> pd.Index:
         assert self.group_labels is not None
         return self.group_labels[codes.astype(int)]
@@ -174,6 +203,8 @@ class Design:
 
     def triangle(self, key: str) -> Array:
         """The upper triangle R with X'X / n = R'R. Collinear columns are refused by name."""
+        if key == "main" and self.absorbed is not None:
+            return self.within.triangle()
         if key not in self._triangles:
             block = self.blocks[key]
             self._triangles[key] = (
@@ -185,6 +216,8 @@ class Design:
 
     def orthonormal(self, key: str) -> Array | None:
         """X R^-1 on the active rows. Fits that run at the same time share one copy."""
+        if key == "main" and self.absorbed is not None:
+            return self.within.orthonormal()
         matrix, scaled = self.blocks[key].matrix, self._orthonormal.get(key)
         if matrix is not None and scaled is None:
             scaled = orthonormal(matrix[self.active], self.triangle(key))
@@ -217,6 +250,7 @@ class Design:
             for key, b in self.blocks.items()
         }
         state["aliasing"] = {key: tuple(aliasing) for key, aliasing in self.aliasing.items()}
+        state["absorbed"] = self.absorbed and self.absorbed.to_state()
         return state
 
     @classmethod
@@ -227,6 +261,8 @@ class Design:
         }
         aliasing = {key: Aliasing(*parts) for key, parts in state.get("aliasing", {}).items()}
         design = dataclasses.replace(cls(**state), blocks=blocks, aliasing=aliasing)
+        if state.get("absorbed"):
+            design.absorbed = Absorbed.from_state(state["absorbed"])
         if "n_dropped" not in state and design.kept is not None:  # format 1
             design.mark_dropped(design.kept, {})
         return design

@@ -120,6 +120,19 @@ class Formula:
         """The columns of the frame that a factor depends on."""
         return [word for word in dict.fromkeys(words_of(factor.code)) if word in self.variables]
 
+    @property
+    def covariates(self) -> set[patsy.EvalFactor]:
+        """The factors that are one column of numbers."""
+        return {factor for factor, info in self.info.factor_infos.items() if info.num_columns == 1}
+
+    def factors_of(self, column: str) -> set[patsy.EvalFactor]:
+        position, slices = self.info.column_name_indexes[column], self.info.term_slices
+        return next(set(term.factors) for term, own in slices.items() if position < own.stop)
+
+    def is_coded(self, column: str) -> bool:
+        """Whether it comes from a factor's dummies or from a spline's basis."""
+        return bool(self.factors_of(column) - self.covariates)
+
     def response_for(self, frame: pd.DataFrame) -> Any:
         assert self.response is not None
         return evaluate(self.response[0], Columns(frame), _scope_of(self.response[1]))[0]

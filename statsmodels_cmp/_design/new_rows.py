@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._typing import Array
 from .._util import check_choice, reject_unknown, warn
 from . import columns
+from .absorb.new_rows import before_absorbing, with_levels, with_spanned_columns
 from .arrays import read_vectors
 from .columns import ROW_RULES
 from .design import CONSTANT, Block, Design, matrix_keyword, offset_keyword
@@ -42,6 +43,8 @@ def new_rows(
     values for the new rows is left out, since some predictions do not need it. The formulas see
     the `earlier` rows too, so that a lag reaches back into them.
     """
+    if fitted.absorbed is not None and exog is not None:
+        return _with_absorbed_levels(fitted, exog, transform, dict(keywords))
     reject_unknown(keywords, [*row_keywords(fitted), "unseen"], "predict")
     keywords = dict(keywords)
     unseen = check_choice("unseen", keywords.pop("unseen", "raise"), ("raise", "nan"))
@@ -88,6 +91,21 @@ def new_rows(
         if keyword in fitted.vectors and keyword not in (*design.vectors, *columns.KNOWN):
             _warn_of_default(keyword)
     return design
+
+
+def _with_absorbed_levels(
+    fitted: Design, exog: Any, transform: bool, keywords: dict[str, Any]
+) -> Design:
+    absorb, given, main = (
+        keywords.pop("absorb", None),
+        before_absorbing(fitted),
+        fitted.blocks["main"],
+    )
+    frame = as_frame(exog, fitted) if transform and main.formula is not None else None
+    if frame is None and np.ndim(exog) == 2 and np.shape(exog)[1] == len(main.columns):
+        exog = with_spanned_columns(exog, fitted)
+    design = new_rows(given, exog, transform, keywords)
+    return with_levels(design, fitted, frame, absorb, keywords.get("unseen", "raise"))
 
 
 def _blank(n_rows: int, exog: Any) -> Design:

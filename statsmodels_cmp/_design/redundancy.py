@@ -19,15 +19,11 @@ def _is_due_to_coding(formula: Formula, aliasing: Aliasing, k: int) -> bool:
     That is so for an empty cell or a nested factor. It is not where a covariate repeats another,
     or is constant within the levels of a factor: there the user must choose.
     """
-    term_of = {
-        name: term
-        for term, where in formula.info.term_slices.items()
-        for name in formula.info.column_names[where]
-    }
-    plain = {f for f, info in formula.info.factor_infos.items() if info.num_columns == 1}
-    own = set(term_of[aliasing.dropped[k]].factors)
-    related = (term_of[aliasing.columns[j]] for j in np.flatnonzero(aliasing.relations[:, k]))
-    return bool(own - plain) and all(set(term.factors) & plain <= own for term in related)
+    own = formula.factors_of(name := aliasing.dropped[k])
+    related = (
+        formula.factors_of(aliasing.columns[j]) for j in np.flatnonzero(aliasing.relations[:, k])
+    )
+    return formula.is_coded(name) and all(other & formula.covariates <= own for other in related)
 
 
 def _drop(design: Design, key: str, drops_any: bool, remedy: str) -> None:
@@ -57,9 +53,12 @@ def aliasing_notes(design: Design) -> list[str]:
     ]
 
 
-def require_full_rank(design: Design, drops_any: bool, remedy: str) -> None:
+def require_full_rank(
+    design: Design, drops_any: bool, remedy: str, keys: list[str] | None = None
+) -> None:
     """Drop the columns that a formula's coding makes redundant, or any; refuse the others."""
-    for key in list(design.blocks):
+    known = aliasing_notes(design)
+    for key in list(design.blocks) if keys is None else keys:
         try:
             design.triangle(key)
         except CollinearityError:
@@ -74,4 +73,5 @@ def require_full_rank(design: Design, drops_any: bool, remedy: str) -> None:
                     "make them collinear"
                 ) from None
     for note in aliasing_notes(design):
-        warn(note, SpecificationWarning)
+        if note not in known:
+            warn(note, SpecificationWarning)

@@ -126,6 +126,8 @@ def cross_validate(
     named = {name: plain_fit(fit, "cross_validate") for name, fit in named_fits(fits).items()}
     if not named or not all(hasattr(fit, "marginal_effects") for fit in named.values()):
         raise TypeError("cross_validate needs the results of one or more regressions or mixtures")
+    for fit in named.values():
+        fit.model._spec.require_no_absorbed("cross_validate")
     first, *others = designs = [fit.model._spec.design for fit in named.values()]
     for other in others:
         if not all(

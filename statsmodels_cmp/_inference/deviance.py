@@ -85,7 +85,9 @@ def _maximize_each_row(
 def null_fit(results: RegressionResults) -> tuple[float, Array]:
     """The log-likelihood and the means with constant predictors, and nu as it was fitted."""
     model, design = results.model, results.model._spec.design
-    blocks = {key: own if key == "r" else own.constant() for key, own in design.blocks.items()}
+    blocks = {
+        key: own if key == "r" else design.constant_block(key) for key, own in design.blocks.items()
+    }
     vectors, rows, values = dict(design.vectors), [], []
     if "nu" in model._spec.layout.slots:
         log_nu = model._spec.layout.predictors(design, results.params)["nu"]

@@ -71,4 +71,5 @@ class Diagnostic(CountDiagnostic):
 
 def get_diagnostic(results: RegressionResults, y_max: int | None = None) -> Diagnostic:
     """Specification tests and plots, with probabilities up to `y_max`."""
+    results.model._spec.require_no_absorbed("get_diagnostic")
     return Diagnostic(results, y_max)

@@ -69,7 +69,8 @@ def _score_root(model: Refittable, null: Estimate) -> float:
             score = restricted.objective.gradient(restricted.x(params))[1] @ restricted.from_params
         # Only the residual degrees of freedom inform the restricted likelihood.
         df = null.details["df_resid"]
-        information = information * df / (df + model._spec.layout.slots["main"].positions.size)
+        n_effects = model._spec.layout.slots["main"].positions.size + model._spec.design.n_absorbed
+        information = information * df / (df + n_effects)
     scale = 1 / np.sqrt(np.diag(information) + 1e-12)
     step = scale * (np.linalg.pinv(information * np.outer(scale, scale), 1e-13) @ (scale * score))
     return float(np.copysign(np.sqrt(max(score @ step, 0)), step[at[0]]))

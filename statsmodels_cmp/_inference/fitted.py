@@ -103,7 +103,7 @@ def distributions_on(results: RegressionResults, design: Design) -> Fitted:
         design.frequencies,
         str(design.endog_name),
         size,
-        min(model._null_size(), size),
+        min(model._null_size() + (design.absorbed is not None), size),
         design.offset("main") if model._spec.family.main_link == "log" else None,
     )
 
@@ -119,6 +119,7 @@ def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **ro
             f"expected the results of a model of one count, not of a {type(model).__name__}"
         )
     if hasattr(results, "_estimate") and model is not None:
+        model._spec.require_counts("a check of the distribution")
         if exog is None and endog is None and not rows:
             model._spec.require_data()
             design = results._design.take(model._spec.design.active)

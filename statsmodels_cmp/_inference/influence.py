@@ -49,6 +49,7 @@ def get_hat_matrix_diag(
         held. The other, which R's COMPoissonReg reports, adds a column for nu. It is defined
         for the plain regressions, and is unstable where a count is close to its mean.
     """
+    results.model._spec.require_no_absorbed("the leverage")
     check_choice("kind", kind, ("glm", "sellers-shmueli"))
     slopes, model, design = mean_slopes(results), results.model, results._design
     slopes = {
@@ -129,4 +130,5 @@ class Influence(MLEInfluence):
 
 def get_influence(results: RegressionResults, observed: bool = True) -> Influence:
     """Leverage, Cook's distance and dfbetas. `observed` is accepted for compatibility."""
+    results.model._spec.require_no_absorbed("get_influence")
     return Influence(results)

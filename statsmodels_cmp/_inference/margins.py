@@ -314,4 +314,5 @@ def get_margeff(
     -------
     MarginalEffects
     """
+    results.model._spec.require_no_absorbed("get_margeff")
     return MarginalEffects(results, (at, method, atexog, dummy, count))

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _probability
 from .._compat import unwrap
+from .._numeric.crossed import Crossed, NormalEquations
 from .._numeric.jet import Jet
 from .._probability import CMP
 from .._probability.base import ZERO
@@ -48,12 +49,16 @@ class Description:
     family: Family | None
     predictors: dict[str, Predictor]
     known: dict[str, Array]
+    absorbed: Crossed | None = None
 
     def values(self) -> dict[str, Array]:
         params = np.array(getattr(self.results, "_free", self.results.params), dtype=float)
         if self.family is not None and "nu" in self.predictors and not self.is_ours:
             params[-1] = np.log(max(params[-1], 1e-300))  # statsmodels reports alpha itself
-        return {n: p.matrix @ params[p.positions] + p.offset for n, p in self.predictors.items()}
+        eta = {n: p.matrix @ params[p.positions] + p.offset for n, p in self.predictors.items()}
+        if self.absorbed is not None:
+            eta["main"] += self.absorbed.dummies @ self.results.model._effects(params)
+        return eta
 
     @property
     def is_ours(self) -> bool:
@@ -69,7 +74,8 @@ def _describe_ours(results: Results) -> Description:
         predictors[name] = Predictor(slot.matrix(design), shift, slot.positions)
     compared = ("endog", "groups", "var_weights", *spec.layout.known)
     known = {key: design.vectors[key] for key in compared if key in design.vectors}
-    return Description(results, spec.family, predictors, known)
+    absorbed = spec.design.crossed if design.absorbed else None
+    return Description(results, spec.family, predictors, known, absorbed)
 
 
 def _describe_statsmodels(results: Any) -> Description:
@@ -262,6 +268,10 @@ def _require_span(large: Description, eta: dict[str, Array]) -> None:
         target = np.broadcast_to(values - offset, len(matrix))
         if not np.isfinite(target).all():
             raise NotNested(f"the larger model's {part} cannot reach the smaller one's")
+        if name == "main" and large.absorbed is not None:
+            system = NormalEquations(large.absorbed, np.ones(len(matrix)))
+            both = system.residuals(np.column_stack([matrix, target]))
+            matrix, target = both[:, :-1], both[:, -1]
         sizes = np.abs(matrix).max(axis=0) + 1e-300
         found = np.linalg.lstsq(matrix / sizes, target, rcond=None)[0] / sizes
         if np.abs(matrix @ found - target).max() > 1e-7 * (1 + np.abs(target).max()):

@@ -242,6 +242,7 @@ def get_prediction(
     -------
     Prediction
     """
+    results.model._spec.require_no_absorbed("get_prediction")
     which, options = which or "mean", {key: rows.pop(key) for key in ("component",) if key in rows}
     design, shares = results._new_rows(exog, transform, **rows), None
     if average:

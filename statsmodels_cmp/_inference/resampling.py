@@ -44,6 +44,7 @@ def one_row_each(design: Design, purpose: str) -> Design:
 def simulation_design(model: Refittable) -> Design:
     """The rows on which new responses are drawn."""
     model._spec.require_data()
+    model._spec.require_counts("simulation")
     if not model._estimator.can_simulate:
         raise ValueError("a GEE does not say how to simulate correlated counts")
     for keyword in ("var_weights", "endog_upper"):

@@ -97,6 +97,7 @@ def score_test(
     -------
     HypothesisTest
     """
+    results.model._spec.require_no_absorbed("score_test")
     check_choice("hypothesis", hypothesis, ("joint", "separate"))
     if not results._is_maximum_likelihood or results.model._criterion != LIKELIHOOD:
         raise ValueError(

@@ -68,6 +68,7 @@ def _add_bias(found: Advice, spec: Specification, estimate: Estimate, n: float) 
     main = spec.layout.slots["main"].positions
     p: float = main.size - (spec.layout.size - estimate.n_free)
     p = float(estimate.details["edf"][main].sum()) if "edf" in estimate.details else p
+    p += spec.design.n_absorbed
     sizes, crowding = [(0.05, "", "")], f"{round(p, 1):.12g} coefficients for {n:.12g} observations"
     is_biased = n > p > 1.5 and _spread_is_estimated(spec, estimate)
     if is_biased:

@@ -16,6 +16,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._numeric.crossed import NormalEquations
 from .._numeric.jet import Jet
 from .._numeric.linalg import cross, log_determinant, times
 from .._probability import CMP, Truncated
@@ -23,6 +24,7 @@ from .._probability.base import ONE, Moments
 from .._products import Sums
 from .._typing import Array
 from ..families._base import Family
+from .absorbed import AbsorbedLikelihood
 from .likelihood import Likelihood
 
 MEAN_STEP = 1e-3  # for the mean's central difference
@@ -108,6 +110,11 @@ class Adjustment:
         """The independent terms of the likelihood."""
         return float(self.likelihood.row_weights.sum())
 
+    @property
+    def n_absorbed(self) -> int:
+        """The effects that are charged for beside the `columns`."""
+        return 0
+
     @cached_property
     def _free_columns(self) -> Array:
         """Those without a penalty. A penalty already fixes the scale of the others."""
@@ -152,3 +159,52 @@ class Adjustment:
         eta = self._predictors(coefficients)
         weights = row_information(self.likelihood.family, eta, False)[0]
         return self._gram(self.columns, weights.value) + self.precision
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class AbsorbedAdjustment(Adjustment):
+    """The determinant is that of the effects, times that of what they leave of the columns.
+
+    For one factor the first is the product of its levels' weights. The levels of the others count
+    in the same way, each for its share of their degrees of freedom. That is exact for a change
+    of all the weights by one factor, which is nearly what a change of the dispersion is.
+    """
+
+    likelihood: AbsorbedLikelihood
+
+    @property
+    def n_absorbed(self) -> int:
+        return self.likelihood.crossed.rank
+
+    @cached_property
+    def _shares(self) -> Array:
+        crossed = self.likelihood.crossed
+        shares, n_first = 1.0 * crossed.is_present, crossed.sizes[crossed.largest]
+        shares[n_first:] *= (crossed.rank - shares[:n_first].sum()) / max(shares[n_first:].sum(), 1)
+        return shares
+
+    def _volume(self, weights: Array) -> tuple[float, Array]:
+        """The log determinant, and its derivative in each row's weight."""
+        crossed = self.likelihood.crossed
+        system = NormalEquations(crossed, weights)
+        within = system.residuals(self.columns)
+        volume, root = log_determinant(cross(within, weights, within))
+        totals, whitened = np.where(system.totals > 0, system.totals, 1.0), within @ root
+        leverage = crossed.dummies @ (self._shares / totals) + (whitened**2).sum(axis=1)
+        return volume + float(self._shares @ np.log(totals)), leverage
+
+    @cached_property
+    def _constant_scale(self) -> float:
+        return self._volume(self.likelihood.row_weights)[0]
+
+    def derivatives(self, coefficients: Array, directions: Array) -> tuple[float, Array]:
+        rows, sums = self.likelihood, Sums(self.likelihood.size)
+        information = row_information(rows.family, self._predictors(coefficients), True)[0]
+        if not np.all(information.value >= 0):
+            return np.nan, np.full(directions.shape[1], np.nan)
+        volume, leverage = self._volume(rows.row_weights * information.value)
+        factors = -0.5 * rows.row_weights * leverage
+        rows.accumulate(information, factors, sums)
+        pulls = rows.crossed.sums(factors * information.grad["main"])
+        gradient = sums.gradient + pulls @ rows.solution(coefficients).slopes
+        return (self._constant_scale - volume) / 2, gradient @ directions

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._numeric.crossed import Crossed
 from .._typing import Array
 from ..families._base import Family
 from .likelihood import Likelihood
@@ -29,6 +30,10 @@ def same_mean_model(one: Specification, other: Specification) -> bool:
     """Whether two models have the same adjustment, so that their restricted likelihoods compare."""
     if len({(s.family.limits, "infl" in s.layout.slots) for s in (one, other)}) > 1:
         return False
+    if one.design.n_absorbed != other.design.n_absorbed or (
+        one.design.absorbed and not _same_factors(one.design.crossed, other.design.crossed)
+    ):
+        return False
     for key in ("main", "infl"):
         if key in one.layout.slots:
             first, second = (spec.layout.slots[key].matrix(spec.design) for spec in (one, other))
@@ -38,6 +43,11 @@ def same_mean_model(one: Specification, other: Specification) -> bool:
             if np.any(np.abs(gaps) > 1e-8 * np.abs(first).max(axis=0)):
                 return False
     return True
+
+
+def _same_factors(one: Crossed, other: Crossed) -> bool:
+    first, second = ({codes.tobytes() for codes in crossed.codes.T} for crossed in (one, other))
+    return first == second
 
 
 def counted_rows(family: Family, lower: Array, upper: Array) -> Array:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._numeric.crossed import NormalEquations
 from .._numeric.jet import Jet
 from .._probability import CMP, COMtNB, NegativeBinomial
 from .._products import Sums
 from .._typing import Array
+from .absorbed import AbsorbedLikelihood
+from .adjustment import row_information
 from .estimate import Estimate
 from .likelihood import Likelihood
 from .specification import Specification
@@ -23,11 +26,24 @@ def expected_information(spec: Specification, likelihood: Likelihood, params: Ar
 
 
 def expected_hessian(likelihood: Likelihood, coefficients: Array) -> Array:
+    if isinstance(likelihood, AbsorbedLikelihood):
+        return _with_effects_eliminated(likelihood, coefficients)
     total = Sums(likelihood.size)
     with np.errstate(all="ignore"):
         for block in likelihood.tabulated().blocks():
             _add_expected_hessian(block, coefficients, total)
     return total.hessian
+
+
+def _with_effects_eliminated(likelihood: AbsorbedLikelihood, coefficients: Array) -> Array:
+    """The effects, like the coefficients of the log mean, are orthogonal to the dispersion."""
+    given, crossed = likelihood.given(likelihood.solution(coefficients).effects), likelihood.crossed
+    eta = {name: jet.value for name, jet in given.predictors(coefficients).items()}
+    weights = given.row_weights * row_information(given.family, eta, False)[0].value
+    hessian, main = expected_hessian(given, coefficients), given.slices["main"]
+    mixed = crossed.sums(weights, given.terms["main"].matrix)
+    hessian[main, main] += mixed.T @ NormalEquations(crossed, weights).solve(mixed)
+    return hessian
 
 
 def expected_covariance(spec: Specification, likelihood: Likelihood, estimate: Estimate) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,12 +43,14 @@ class Slot:
 class Layout:
     """A parameter that stands in several slots is shared among their predictors.
 
-    The `known` row vectors of the design stand beside the predictors, with no parameters.
+    The `known` row vectors of the design stand beside the predictors, with no parameters. `effects`
+    gives any absorbed effects, at their best for the parameters.
     """
 
     names: list[Any]
     slots: dict[str, Slot]
     known: tuple[str, ...] = ()
+    effects: Callable[[Array], Array] | None = None
 
     @classmethod
     def build(
@@ -62,7 +64,7 @@ class Layout:
                 if name in position and name not in shared:
                     raise ValueError(f"two parameters would be named {name!r}; rename a column")
                 position.setdefault(name, len(position))
-            slots[key] = Slot(predictor, np.array([position[name] for name in names]))
+            slots[key] = Slot(predictor, np.array([position[name] for name in names], dtype=int))
         return cls(list(position), slots)
 
     @classmethod
@@ -97,6 +99,10 @@ class Layout:
             if design.blocks[slot.block].matrix is not None:
                 eta = times(slot.stored(design), eta)
             values[predictor] = eta if offset is None else eta + offset
+        if self.effects is not None and design.absorbed is not None:
+            values["main"] = values["main"] + design.absorbed.summed(
+                self.effects(params), design.vectors
+            )
         return values
 
     def by_parameter(self, design: Design, slopes: dict[str, Any]) -> Array:

@@ -24,6 +24,11 @@ LEAST_BLOCK_ROWS = 10_000  # fewer would not repay the kernel's table
 Self = TypeVar("Self", bound="Likelihood")
 
 
+def unit_for(weight: float) -> float:
+    """The size of a moderate change in a likelihood whose rows have this typical weight."""
+    return weight if 0 < weight < 1e-2 else max(1e-4 * weight, 1.0)
+
+
 class Term(NamedTuple):
     """A linear predictor's covariates (None for a constant) and offset."""
 
@@ -77,10 +82,7 @@ class Likelihood:
     @property
     def unit(self) -> float:
         """1, unless the weights are so small or so large that tolerances must follow them."""
-        if self.weights is None:
-            return 1.0
-        typical = float(self.weights.mean())
-        return typical if 0 < typical < 1e-2 else max(1e-4 * typical, 1.0)
+        return 1.0 if self.weights is None else unit_for(float(self.weights.mean()))
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -133,7 +135,7 @@ class Likelihood:
 
     def block_rows(self) -> int:
         # A jet's entries grow with the square of the predictors, and its temporaries faster.
-        cells = sum(term.stored_width for term in self.terms.values())
+        cells = sum(term.stored_width for term in self.terms.values()) or 1
         rows = min(BLOCK_ROWS, BLOCK_CELLS // cells, BLOCK_ROWS * 8 // len(self.terms) ** 3)
         # Each piece of a sparse design ends with products of square matrices, which it must repay.
         return rows if cells == self.size else max(rows, 4 * self.size**2 // len(self.terms))

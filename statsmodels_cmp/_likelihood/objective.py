@@ -161,9 +161,8 @@ def orthonormalize(likelihood: Likelihood, design: Design, layout: Layout) -> Co
     basis = None
     if likelihood.size > layout.size or np.any(np.tril(lift, -1)):
         basis, lift = np.linalg.qr(lift)
-    return Coordinates(
-        Objective(likelihood, basis), np.zeros(layout.size), lapack.dtrtri(lift)[0], lift
-    )
+    inverse = lapack.dtrtri(lift)[0] if lift.size else lift
+    return Coordinates(Objective(likelihood, basis), np.zeros(layout.size), inverse, lift)
 
 
 def constrain(free: Coordinates, matrix: Array, values: Array) -> Coordinates:

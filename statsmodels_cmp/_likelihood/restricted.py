@@ -193,7 +193,8 @@ class RestrictedObjective(Objective):
         if memory.curved and memory.curved.distance(place) < CURVATURE_RANGE:
             return memory.curved.curvature
         size, information = place.size, (here.information * here.scale**2).min(initial=np.inf)
-        crowding = self.adjustment.columns.shape[1] / max(information, 1e-300)
+        n_effects = self.adjustment.columns.shape[1] + self.adjustment.n_absorbed
+        crowding = n_effects / max(information, 1e-300)
         is_clear = information > FAINT * self.unit
         is_far = plain is memory.plain and np.any(
             np.abs(here.slopes) > CURVATURE_RANGE * here.scale * here.information
@@ -254,7 +255,7 @@ class RestrictedObjective(Objective):
 
     def residual_df(self, n_observations: float) -> float:
         """The informative observations, less the main coefficients that have no penalty."""
-        size = int((~self.adjustment.precision.any(axis=0)).sum())
+        size = int((~self.adjustment.precision.any(axis=0)).sum()) + self.adjustment.n_absorbed
         if n_observations <= size and self.directions[1].size:
             raise ValueError(
                 f"reml=True leaves no degrees of freedom for the dispersion: {n_observations:g} "

@@ -50,6 +50,22 @@ class Specification:
         if not self.design.n_rows:
             raise ValueError("this needs the data, which remove_data() dropped from the fit")
 
+    def require_no_absorbed(self, purpose: str) -> None:
+        if (absorbed := self.design.absorbed) is not None:
+            factor = absorbed.factors[0]
+            term = ":".join(f"C({name})" for name in factor.columns or [factor.name])
+            raise ValueError(
+                f"{purpose} needs every effect among the parameters, so it is not offered with "
+                f"absorb; write the factors in the formula, as in {term}"
+            )
+
+    def require_counts(self, purpose: str) -> None:
+        if self.design.response == "amounts":
+            raise ValueError(
+                f"{purpose} needs counts, but the response is fractional, so only its mean is "
+                "modelled; read the coefficients with a robust cov_type"
+            )
+
     def require_blocks(self, rows: Design, purpose: str) -> None:
         """Refuse new rows that lack any of what fixes their distributions."""
         for key in self.design.blocks:

@@ -14,6 +14,7 @@ from .likelihood import Likelihood
 from .objective import Objective
 
 Parts = dict[str, Array]
+SHAPES = ("nu", "r")
 
 
 def starting_points(likelihood: Likelihood) -> list[Array]:
@@ -53,13 +54,20 @@ def rough_fit(
     guess = np.maximum(0.75 * counts + 0.25 * level, 1e-100)
     beta = poisson.regress("main", np.log(guess) + (counts - guess) / guess, weights * guess)
     beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean() / poisson.unit).point.x
-    if not (shapes := [name for name in ("nu", "r") if name in likelihood.terms]):
+    if not likelihood.terms.keys() & SHAPES:
         return {"main": beta}
-    mean = np.clip(np.exp(np.minimum(main.at(beta), 100)), 0.05, None)
+    mean = np.exp(np.minimum(main.at(beta), 100))
+    return {"main": beta} | dispersion_start(likelihood, counts, mean, weights, largest_nu)
+
+
+def dispersion_start(
+    likelihood: Likelihood, counts: Array, mean: Array, weights: Array, largest_nu: float = np.inf
+) -> Parts:
+    mean = np.clip(mean, 0.05, None)
     average = np.average(counts, weights=weights)
     index = np.average((counts - mean) ** 2 / mean, weights=weights)
     start = likelihood.family.core.dispersion_starts(index, average, largest_nu)
-    return {"main": beta} | {n: likelihood.regress(n, start[n], weights) for n in shapes}
+    return {n: likelihood.regress(n, start[n], weights) for n in SHAPES if n in likelihood.terms}
 
 
 def in_own_form(likelihood: Likelihood, parts: Parts) -> Parts:

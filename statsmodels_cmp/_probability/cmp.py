@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
+from scipy.special import gammaln, xlogy
 
 from .. import _zfun
 from .._numeric.jet import Jet, inverted
@@ -124,6 +125,17 @@ class Poisson(CMP):
     def moments(self) -> Moments:
         mean = self.given_mean
         return Moments(mean, mean, mean, mean * (1 + 3 * mean))
+
+
+class PseudoPoisson(Poisson):
+    """Poisson's log-likelihood, continued to responses that are not whole."""
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        with np.errstate(all="ignore"):
+            gap = self.centre.value - np.log(lower)  # large responses cancel in any other form
+            peak = xlogy(lower, lower) - lower - gammaln(lower + 1)
+            value = np.where(lower > 0, peak + lower * (gap - np.expm1(gap)), -self.given_mean)
+        return self.centre.apply(value, lambda: (lower - self.given_mean, -self.given_mean))
 
 
 def _log(values: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._base.models.count import CountModel
+from .._base.models.absorbing import AbsorbingModel
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._base.results.results import CMPResults
@@ -15,7 +15,7 @@ from ..families._comtnb import COMtNB
 
 @public()
 @documented
-class COMtNBRegression(CountModel[CMPResults]):
+class COMtNBRegression(AbsorbingModel[CMPResults]):
     """COM-type negative binomial regression for the log of the exact mean.
 
     It is the CMP at ``r = 1`` and the negative binomial at ``nu = 0``, and its fit is never below
@@ -34,6 +34,7 @@ class COMtNBRegression(CountModel[CMPResults]):
     r : float, optional
         Hold r at this value: 1 is the CMP.
     {weights}
+    {absorb}
 
     Notes
     -----
@@ -77,6 +78,7 @@ class COMtNBRegression(CountModel[CMPResults]):
         freq_weights: Any = None,
         var_weights: Any = None,
         hasconst: bool | None = None,
+        absorb: Any = None,
     ) -> None:
         inputs = Inputs(
             endog,
@@ -92,6 +94,7 @@ class COMtNBRegression(CountModel[CMPResults]):
             missing=missing,
             hasconst=hasconst,
             check_rank=check_rank,
+            absorb=absorb,
         )
         self._read(inputs)
 

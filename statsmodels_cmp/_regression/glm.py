@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from typing import Any
 
+from .._base.models.absorbing import AbsorbingModel
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._base.results.covariance import CovarianceOptions
@@ -20,7 +21,7 @@ from .zeros import ZeroPartModel
 
 @public()
 @documented
-class CMPGLM(ZeroPartModel[GLMResults]):
+class CMPGLM(ZeroPartModel[GLMResults], AbsorbingModel[GLMResults]):
     """A count regression with any family, and the arguments of statsmodels' ``GLM``.
 
     The count follows `family`, whose main predictor is ``exog @ beta + offset + log(exposure)``.
@@ -34,6 +35,7 @@ class CMPGLM(ZeroPartModel[GLMResults]):
     {dispersion}
     {size}
     {weights}
+    {absorb}
 
     Notes
     -----
@@ -77,6 +79,7 @@ class CMPGLM(ZeroPartModel[GLMResults]):
         hasconst: bool | None = None,
         check_rank: bool = True,
         exog_r: Any = None,
+        absorb: Any = None,
     ) -> None:
         family = "mcmp1" if family is None else family
         inputs = Inputs(
@@ -94,6 +97,7 @@ class CMPGLM(ZeroPartModel[GLMResults]):
             missing=missing,
             hasconst=hasconst,
             check_rank=check_rank,
+            absorb=absorb,
         )
         self._read(inputs)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from .._base.models.count import CountModel
+from .._base.models.absorbing import AbsorbingModel
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._base.results.results import CMPResults
@@ -13,7 +13,7 @@ from ..families._base import Family
 from ..families._choice import count_family
 
 
-class Regression(CountModel[CMPResults]):
+class Regression(AbsorbingModel[CMPResults]):
     family: ClassVar[str]
     _penalty_needs_no_rank = True
 
@@ -32,6 +32,7 @@ class Regression(CountModel[CMPResults]):
         freq_weights: Any = None,
         var_weights: Any = None,
         hasconst: bool | None = None,
+        absorb: Any = None,
     ) -> None:
         inputs = Inputs(
             endog,
@@ -47,6 +48,7 @@ class Regression(CountModel[CMPResults]):
             missing=missing,
             hasconst=hasconst,
             check_rank=check_rank,
+            absorb=absorb,
         )
         self._read(inputs)
 
@@ -67,6 +69,7 @@ class MCMP1Regression(Regression):
     {data}
     {dispersion}
     {weights}
+    {absorb}
 
     Notes
     -----
@@ -104,6 +107,7 @@ class CMPRegression(Regression):
     {data}
     {dispersion}
     {weights}
+    {absorb}
 
     Notes
     -----
@@ -140,6 +144,7 @@ class ACMPRegression(Regression):
     {data}
     {dispersion}
     {weights}
+    {absorb}
 
     Notes
     -----
@@ -176,6 +181,7 @@ class MCMP2Regression(Regression):
     {data}
     {dispersion}
     {weights}
+    {absorb}
 
     Notes
     -----
@@ -217,6 +223,7 @@ class NegativeBinomialRegression(Regression):
     nu : None
         This family has no nu. To hold alpha, give `CMPGLM` a ``NegativeBinomial(alpha)``.
     {weights}
+    {absorb}
 
     Notes
     -----

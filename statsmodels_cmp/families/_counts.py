@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _probability
 from .._numeric.jet import Jet
-from .._probability import Distribution
+from .._probability import Distribution, cmp
 from .._probability.base import ONE
 from .._typing import Array
 from .._util import public
@@ -241,6 +241,21 @@ class Poisson(CountFamily):
 
     def dispersion_notes(self) -> list[str]:
         return []
+
+
+@dataclasses.dataclass(frozen=True)
+class PseudoPoisson(Poisson):
+    """For a fractional response, of which only the mean is modelled."""
+
+    def distribution(self, eta: Predictors) -> Distribution:
+        main = eta["main"]
+        return cmp.PseudoPoisson(main, np.exp(main.value), Jet.constant(0.0), ONE)
+
+    def dispersion_notes(self) -> list[str]:
+        return [
+            "The response is fractional, so this is Poisson pseudo-maximum likelihood. The "
+            "log-likelihood and the criteria depend on the response's unit."
+        ]
 
 
 @public("statsmodels_cmp.families")

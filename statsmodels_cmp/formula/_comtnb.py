@@ -31,6 +31,7 @@ def comtnb(
     var_weights: Any = None,
     hasconst: bool | None = None,
     eval_env: Any = None,
+    absorb: Any = None,
 ) -> COMtNBRegression:
     """The regression that holds both the CMP and the negative binomial.
 
@@ -74,4 +75,5 @@ def comtnb(
         var_weights=var_weights,
         hasconst=hasconst,
         eval_env=eval_env,
+        absorb=absorb,
     )

@@ -43,6 +43,7 @@ def glm(
     eval_env: Any = None,
     r_formula: str | None = None,
     exog_r: Any = None,
+    absorb: Any = None,
 ) -> CMPGLM:
     """A count regression with any family, in the place of ``smf.glm``.
 
@@ -92,6 +93,7 @@ def glm(
         eval_env=eval_env,
         r_formula=r_formula,
         exog_r=exog_r,
+        absorb=absorb,
     )
 
 
@@ -114,6 +116,7 @@ def mcmp1(
     var_weights: Any = None,
     hasconst: bool | None = None,
     eval_env: Any = None,
+    absorb: Any = None,
 ) -> MCMP1Regression:
     """CMP regression for the exact mean, in the place of ``smf.poisson``.
 
@@ -154,6 +157,7 @@ def mcmp1(
         var_weights=var_weights,
         hasconst=hasconst,
         eval_env=eval_env,
+        absorb=absorb,
     )
 
 
@@ -361,6 +365,7 @@ def negbin(
     var_weights: Any = None,
     hasconst: bool | None = None,
     eval_env: Any = None,
+    absorb: Any = None,
 ) -> NegativeBinomialRegression:
     """Negative binomial (NB2) regression, with all that the CMP regressions offer.
 
@@ -400,6 +405,7 @@ def negbin(
         var_weights=var_weights,
         hasconst=hasconst,
         eval_env=eval_env,
+        absorb=absorb,
     )
 
 

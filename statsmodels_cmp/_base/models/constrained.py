@@ -106,6 +106,7 @@ def fit_regularized(
         With ``trimmed`` and ``nnz_params``. Standard errors are NaN for the zeros, and for the
         others ignore the penalty and the selection.
     """
+    model._spec.require_no_absorbed("fit_regularized")
     check_choice("method", method, ("l1", "l1_cvxopt_cp", "elastic_net"))
     if not 0 <= L1_wt <= 1:
         raise ValueError(f"L1_wt must be from 0 to 1, not {L1_wt!r}")

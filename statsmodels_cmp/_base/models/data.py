@@ -15,6 +15,8 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ..._compat import attach_formula
 from ..._design import columns
+from ..._design.absorb.factors import Factor, read_factors
+from ..._design.absorb.fitted import with_absorbed
 from ..._design.arrays import from_arrays
 from ..._design.design import CONSTANT, Design, matrix_keyword, offset_keyword
 from ..._design.formula import Formula
@@ -35,7 +37,7 @@ from .deferred import with_deferred_exog
 from .formulas import FormulaInput, caller_scope, formula_input
 from .inputs import Inputs
 from .keywords import explaining_keywords, unknown_keyword
-from .support import check_support
+from .support import check_support, response_with_effects
 
 Model = TypeVar("Model", bound="DataModel")
 
@@ -105,15 +107,23 @@ class DataModel(GenericLikelihoodModel):
         if reader:
             self._check_offset_terms(reader, vectors)
         matrices = {key: matrices.get(key) for key in self._block_keys()}
+        factors: list[Factor] = []
+        response = self._response
+        if inputs.absorb is not None:
+            factors, levels = read_factors(inputs.absorb, endog.frame if reader else None)
+            vectors |= levels
+            response = response_with_effects(self._family) if factors else response
         frame = positions = None
         if isinstance(endog, FormulaInput):
             design, frame, positions = from_frame(
-                endog.reader, endog.frame, endog.subset, matrices, vectors, missing, self._response
+                endog.reader, endog.frame, endog.subset, matrices, vectors, missing, response
             )
         else:
-            design = from_arrays(endog, matrices, vectors, missing, self._response)
+            design = from_arrays(endog, matrices, vectors, missing, response)
         if check_rank:
             require_full_rank(design, check_rank == "drop", self._remedy_for_rank(design))
+        if factors:
+            design, hasconst = with_absorbed(design, factors, check_rank == "drop"), True
         if hasconst is None:
             hasconst = (
                 design.spans_constant("main")
@@ -210,7 +220,7 @@ class DataModel(GenericLikelihoodModel):
         self.nparams = self._layout.size
         self.k_extra = self.nparams - len(main.columns)
         self.df_model = float(self.nparams - self._null_size())
-        self.df_resid = float(design.total_frequency - self.nparams)
+        self.df_resid = float(design.total_frequency - self.nparams - design.n_absorbed)
         self.nobs = n_rows
         self._largest_count = np.nanmax(design.endog, initial=0)
         self.__dict__.update(options)  # a property of the same name takes precedence
@@ -261,7 +271,7 @@ class DataModel(GenericLikelihoodModel):
 
     def _null_model(self: Model) -> Model:
         """The model with a constant for each predictor, and the same offsets."""
-        blocks = {key: block.constant() for key, block in self._design.blocks.items()}
+        blocks = {key: self._design.constant_block(key) for key in self._design.blocks}
         return self._sibling(dataclasses.replace(self._design, blocks=blocks))
 
     @property

@@ -11,6 +11,7 @@ import pandas as pd
 import patsy
 
 from ..._design import columns, syntax
+from ..._design.absorb.factors import named_terms
 from ..._design.frames import FormulaReader
 
 OF_THE_MAIN_FORMULA = ("main", "smooth")  # blocks that have no keyword of their own
@@ -28,7 +29,8 @@ class FormulaInput:
 def named_columns(keywords: Mapping[str, Any]) -> list[str]:
     """The columns that arguments such as ``exposure="years"`` use, which a dot leaves out."""
     names = (keywords.get(key) for key in (*columns.ROW_RULES, "weights", "dep_data"))
-    return [name for name in names if isinstance(name, str)]
+    absorbed = [name for term in named_terms(keywords.get("absorb"), ()) or () for name in term]
+    return [name for name in names if isinstance(name, str)] + absorbed
 
 
 def formula_input(

@@ -22,3 +22,4 @@ class Inputs:
     missing: Any = "raise"
     hasconst: bool | None = None
     check_rank: bool | str = True
+    absorb: Any = None

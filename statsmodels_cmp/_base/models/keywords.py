@@ -42,6 +42,14 @@ TRANSLATIONS: dict[str, tuple[tuple[str | None, str], ...]] = {
     **dict.fromkeys(("dispformula", "disp_formula", "formula_nu"), _DISPERSION),
     **dict.fromkeys(("k", "n_classes"), _COMPONENTS),
     **dict.fromkeys(("id", "group"), _GROUPS),
+    "absorb": (
+        (
+            None,
+            "smc.mcmp1, smc.negbin, smc.comtnb and smc.glm absorb factors; here, write them in the "
+            "formula, as in C(firm)",
+        ),
+    ),
+    **dict.fromkeys(("fixef", "fe"), (("absorb", "factors with many levels go in absorb"),)),
     "concomitant": (("exog_mix", "the weights' formula is mix_formula"),),
     "dist": (("family", "the count part is chosen by family, such as family='poisson'"),),
     "zerodist": (("inflation", "the Poisson zero part is inflation='loglog'"),),

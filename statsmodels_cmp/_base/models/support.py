@@ -25,3 +25,13 @@ def check_support(family: Family, design: Design) -> None:
     is_hurdle = isinstance(family, InflatedFamily) and family.hurdle
     if is_hurdle and not design.endog[design.active].any():
         raise ValueError("a hurdle model needs some counts above zero, but all are zero")
+
+
+def response_with_effects(family: Family) -> str:
+    """The kind of response that a model with absorbed effects takes, if its family allows them."""
+    if not family.has_mean_score:
+        raise ValueError(
+            "absorb needs a family for the log of the mean, without a zero part or truncation: "
+            "'mcmp1', 'poisson', 'negbin' or 'comtnb'. For another, use the formula's C(...)"
+        )
+    return "amounts" if family.core.is_poisson else "counts"

@@ -180,7 +180,8 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             "warnflag": int(not estimate.converged),
         }
         self.k_constant = model.k_constant
-        self.df_model = model.df_model - (model.nparams - self._n_params)
+        n_absorbed = model._spec.design.n_absorbed  # which the null model has too
+        self.df_model = model.df_model - (model.nparams + n_absorbed - self._n_params)
         self.df_resid = float(
             estimate.details.get("df_resid", attributes["wnobs"] - self._n_params)
         )
@@ -249,7 +250,7 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
     @property
     def _n_params(self) -> float:
         """What the criteria and the degrees of freedom count."""
-        return self._estimate.n_free
+        return self._estimate.n_free + self.model._spec.design.n_absorbed
 
     @property
     def _free(self) -> Array:

@@ -18,6 +18,7 @@ from ..._inference.protocols import Differentiable, Refittable
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.fixed_effects import dispersion_parameters
 from ..._util import reject_unknown
+from .absorbed import cluster_correction
 
 NONROBUST = (
     "Standard Errors assume that the covariance matrix of the errors is correctly specified."
@@ -114,16 +115,24 @@ def sandwich(
     root = estimate.root()
     scores, frequencies = model.score_obs(estimate.params) @ root, model._unit_frequencies()
     keywords, rank = dict(options.keywords), root.shape[1]
-    present = frequencies > 0
+    design = model._spec.design
+    present, counted = frequencies > 0, {}
     scores, frequencies = scores[present], frequencies[present]
     factor = 1.0
     if options.kind == "cluster":
         groups = keywords["groups"][present]
         keywords["groups"] = np.apply_along_axis(lambda g: pd.factorize(g)[0], 0, groups)
-        if keywords.get("use_correction", True):
+        if keywords.get("use_correction", True) and design.absorbed is not None:
+            factor, count = cluster_correction(
+                design, options.keywords["groups"][design.active], rank
+            )
+            keywords["use_correction"] = False
+            if keywords.get("df_correction") is not False:
+                counted["df_resid_inference"] = count - 1
+        elif keywords.get("use_correction", True):
             # statsmodels' correction counts rows where it should count observations. Empty
             # rows keep its formula finite where a frequency table has few of them.
-            total, rows = model._spec.design.total_frequency, len(scores) + rank + 1
+            total, rows = design.total_frequency, len(scores) + rank + 1
             factor = (total - 1) / (total - rank) * (rows - rank) / (rows - 1)
             scores = np.pad(scores, [(0, rank + 1), (0, 0)])
             padding = [(0, rank + 1), (0, 0)][: groups.ndim]
@@ -135,6 +144,8 @@ def sandwich(
     get_robustcov_results(stand_in, options.cov_type, options.use_t, use_self=True, **keywords)
     kept = {key: value for key, value in stand_in.cov_kwds.items() if not callable(value)}
     kept |= {key: options.keywords[key] for key in ("groups", "time") if key in options.keywords}
+    if options.kind == "cluster":
+        kept["use_correction"] = options.keywords.get("use_correction", True)
     return {
         "covariance": factor * root @ stand_in.cov_params_default @ root.T,
         "cov_kwds": kept,
@@ -143,4 +154,5 @@ def sandwich(
             for k in ("n_groups", "df_resid_inference")
             if k in vars(stand_in)
         },
+        **counted,
     }

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 def _focus(results: CMPResults, focus_exog: int | str) -> tuple[int, Any, Array]:
     model = results.model
     model._spec.require_data()
+    model._spec.require_no_absorbed("this plot")
     if "main" not in model._spec.layout.slots:
         raise ValueError("this plot needs one main predictor; for a mixture see plot_classes")
     names = model._spec.design.blocks["main"].columns

@@ -185,6 +185,7 @@ class ResidualResults(RegressionResults):
             A seed for the uniform draws within each count's step of the cdf.
         """
         self.model._spec.require_data()
+        self.model._spec.require_counts("resid_quantile")
         design, source = self._design, generator(rng)
         distribution, (lower, upper) = (
             self.model._row_distribution(design, self.params),

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.discrete.discrete_model import CountResultsWrapper
 
@@ -17,6 +19,7 @@ from ..._inference.residual_checks import check_residuals
 from ..._typing import Array, Seed
 from ..._util import check_integer, generator, public
 from . import plots
+from .absorbed import absorbed_notes, effects_at, effects_by_factor
 from .core import FitResultsWrapper, labelled
 from .residuals import ResidualResults
 
@@ -38,6 +41,27 @@ class CMPResults(ResidualResults):
     fittedvalues : Series or ndarray
         The mean of each row, as in GLM.
     """
+
+    @property
+    def absorbed_effects(self) -> dict[str, pd.Series]:
+        """The effect of each level on the log mean, for each factor in ``absorb``.
+
+        The first factor's effects hold the constant, and each other factor's first level is at
+        zero. A level whose rows were all dropped is NaN.
+        """
+        return effects_by_factor(self.model._spec, self.params)
+
+    def _notes(self) -> list[str]:
+        return super()._notes() + absorbed_notes(self.model._spec, self.params)
+
+    def remove_data(self) -> None:
+        spec = self.model._spec
+        if (absorbed := spec.design.absorbed) is not None:
+            absorbed = dataclasses.replace(
+                absorbed, held=(self.params.copy(), effects_at(spec, self.params))
+            )
+        super().remove_data()
+        self.model._spec.design.absorbed = absorbed
 
     def predict(
         self,
@@ -71,7 +95,8 @@ class CMPResults(ResidualResults):
         **rows
             ``exog_nu``, ``exog_infl``, ``offset_nu``, ``offset_infl`` and ``trials`` for the
             new rows. With ``unseen="nan"``, a row with a level that the fit did not have gives
-            NaN, where by default it is an error.
+            NaN, where by default it is an error. ``absorb`` gives the levels of absorbed factors,
+            if `exog` has no columns for them.
 
         Returns
         -------

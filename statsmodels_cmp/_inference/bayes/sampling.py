@@ -130,6 +130,7 @@ def sample(
     ConvergenceWarning
         On divergences, or an R-hat above 1.01.
     """
+    model._spec.require_no_absorbed("a posterior")
     arviz, model = optional("arviz", "bayes", samplers.PURPOSE), model._under(LIKELIHOOD)
     if not model._estimator.has_likelihood:
         raise ValueError(f"{type(model).__name__} has no likelihood, so no posterior")

@@ -15,6 +15,7 @@ from ..protocols import RegressionResults
 
 
 def covariates_of(results: RegressionResults) -> Covariates:
+    results.model._spec.require_no_absorbed("a marginal effect or mean")
     model = results.model
     model._spec.require_data()
     return Covariates.fitted(model._spec.design, model._given_rows.frame, model._smooths)

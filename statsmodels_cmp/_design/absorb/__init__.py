@@ -1,0 +1,1 @@
+"""Factors whose effects are fitted, but are not among the parameters."""

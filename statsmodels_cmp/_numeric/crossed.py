@@ -1,0 +1,210 @@
+"""Weighted least squares on the dummies of factors with very many levels.
+
+The levels of one factor share no row, so its block of D'WD is diagonal. The largest factor is
+eliminated in that way. What remains for the others is factored where it is small, and otherwise
+solved by conjugate gradients.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._typing import Array, Rows
+from .linalg import cross
+from .sparse import SparseMatrix
+
+RIDGE = 1e-11  # holds still the sums of effects that move no row, such as a constant passed on
+RESIDUAL = 1e-10  # where conjugate gradients stop, as a share of the right-hand side
+MOST_FOR_EXACT_RANK = 4000  # levels outside the largest factor
+
+
+class _Cells:
+    """The places in a sparse matrix to which each row of the data adds its weight."""
+
+    def __init__(self, pairs: Iterable[tuple[Array, Array]], shape: tuple[int, int]) -> None:
+        keys = [down.astype(np.int64) * shape[1] + across for down, across in pairs]
+        cells, place = np.unique(np.concatenate([np.zeros(0, np.int64), *keys]), False, True)
+        self.place, self.copies, self.shape = place.astype(np.intc), len(keys), shape
+        rows, columns = np.divmod(cells, max(shape[1], 1))
+        self.columns = columns.astype(np.intc)
+        self.starts = np.searchsorted(rows, np.arange(shape[0] + 1)).astype(np.intc)
+
+    def matrix(self, weights: Array) -> sparse.csr_array:
+        sums = np.bincount(self.place, np.tile(weights, self.copies), self.columns.size)
+        return sparse.csr_array((sums, self.columns, self.starts), self.shape, dtype=float)
+
+
+class Crossed:
+    """Factors, given as `codes` by rows. A level without rows is allowed, and gets no effect.
+
+    A vector of effects has the levels of factor j at `slices[j]`.
+    """
+
+    def __init__(self, codes: Array, sizes: Sequence[int]) -> None:
+        self.codes, self.sizes, self.size = codes, list(sizes), sum(sizes)
+        self.slices = slices_of(sizes)
+        self.largest, *self.others = np.argsort([own.start for own in self.slices]).tolist()
+        self.positions = codes + np.array([own.start for own in self.slices], dtype=np.intc)
+        self.dummies = SparseMatrix.of(self.positions, np.ones(codes.shape), self.size)
+
+    def take(self, rows: Rows) -> Crossed:
+        return Crossed(self.codes[rows], self.sizes)
+
+    def sums(self, values: Array, matrix: Array | None = None) -> Array:
+        """Within each level: of the values, or of a matrix whose rows they multiply."""
+        return cross(self.dummies, values, matrix)
+
+    @cached_property
+    def cells(self) -> tuple[_Cells, _Cells]:
+        """Of the largest factor against the others, and of the others against one another."""
+        first, n_first = self.codes[:, self.largest], self.sizes[self.largest]
+        rest, n_rest = [self.positions[:, j] - n_first for j in self.others], self.size - n_first
+        return (
+            _Cells(((first, own) for own in rest), (n_first, n_rest)),
+            _Cells(itertools.permutations(rest, 2), (n_rest, n_rest)),
+        )
+
+    @cached_property
+    def is_present(self) -> Array:
+        return self.sums(np.ones(1)) > 0
+
+    def components(self, one: int, other: int) -> Array:
+        """A label for each level, which those of two factors share if rows connect them."""
+        pairs = self.positions[:, one], self.positions[:, other]
+        links = sparse.coo_array((np.ones(len(self.codes), bool), pairs), (self.size, self.size))
+        return connected_components(links, directed=False)[1]
+
+    @cached_property
+    def rank(self) -> int:
+        """For three or more factors that are all large it is an upper bound, from their pairs."""
+        n_first, present = self.sizes[self.largest], self.is_present
+        if len(self.others) > 1 and self.size - n_first <= MOST_FOR_EXACT_RANK:
+            system = NormalEquations(self, np.ones(len(self.codes)))
+            reduced = system.reduced() / np.sqrt(np.outer(system.diagonal, system.diagonal))
+            rest = present[n_first:]
+            pivoted = linalg.lapack.dpstrf(reduced[np.ix_(rest, rest)], tol=1e-8)
+            return int(present[:n_first].sum()) + pivoted[2] * bool(pivoted[0][0, 0] > 1e-4)
+        order, redundant = [self.largest, *self.others], 0
+        for k, j in enumerate(self.others, 1):
+            own = self.slices[j]
+            redundant += max(
+                np.unique(self.components(j, other)[own][present[own]]).size for other in order[:k]
+            )
+        return int(present.sum()) - redundant
+
+    def identified(self, effects: Array) -> Array:
+        """The same sums, with a zero for each later factor's first level in each connected set."""
+        effects, first = effects.copy(), self.slices[0]
+        for j, own in list(enumerate(self.slices))[1:]:
+            labels, shifts = self.components(0, j), np.zeros(self.size)
+            sets, references = np.unique(labels[own], return_index=True)
+            shifts[sets] = effects[own][references]
+            effects[own] -= shifts[labels[own]]
+            effects[first] += shifts[labels[first]]
+        return effects
+
+    def singletons(self, frequencies: Array) -> Array:
+        """The rows that are alone in a level, or become so as such rows are taken away."""
+        alone = np.zeros(len(self.codes), dtype=bool)
+        while True:
+            is_single = self.sums(frequencies * ~alone) == 1
+            found = is_single[self.positions].any(axis=1) & (frequencies == 1) & ~alone
+            if not found.any():
+                return alone
+            alone |= found
+
+
+def slices_of(sizes: Sequence[int]) -> list[slice]:
+    """The larger factors come first in a vector of effects."""
+    slices, start = {}, 0
+    for j in sorted(range(len(sizes)), key=lambda j: -sizes[j]):
+        slices[j], start = slice(start, start + sizes[j]), start + sizes[j]
+    return [slices[j] for j in range(len(sizes))]
+
+
+class NormalEquations:
+    """D'WD. Single weights may be negative; a matrix that is indefinite raises LinAlgError."""
+
+    def __init__(self, crossed: Crossed, weights: Array) -> None:
+        self.crossed, self.weights, self.totals = crossed, weights, crossed.sums(weights)
+        if not np.all(self.totals >= 0):
+            raise np.linalg.LinAlgError("a level has negative weight")
+        self.n_first = crossed.sizes[crossed.largest]
+        first, rest = np.split(np.where(self.totals > 0, self.totals, 1.0), [self.n_first])
+        self.inverse, self.diagonal = 1 / first[:, None], rest * (1 + RIDGE)
+        self.between, self.among = (cells.matrix(weights) for cells in crossed.cells)
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether factoring costs less than the passes of conjugate gradients would."""
+        n_rows, n_rest = len(self.weights), self.diagonal.size
+        is_quick = (self.n_first + n_rest) * n_rest**2 <= 2000 * n_rows + 10**7
+        return is_quick and self.n_first * n_rest <= 4 * n_rows + 10**6
+
+    def reduced(self) -> Array:
+        """The equations of the other factors, once the largest is eliminated."""
+        if self._is_small:
+            between = self.between.toarray()
+            explained = between.T @ (between * self.inverse)
+        else:
+            explained = (self.between.T @ self.between.multiply(self.inverse)).toarray()
+        return np.diag(self.diagonal) + self.among.toarray() - explained
+
+    @cached_property
+    def _triangle(self) -> Array:
+        return np.linalg.cholesky(self.reduced())
+
+    def solve(self, sums: Array) -> Array:
+        """The effects whose weighted sums by level are these: a vector, or columns of them."""
+        first, rest = np.split(sums.reshape(len(sums), -1), [self.n_first])
+        effects = self.inverse * first
+        if rest.size:
+            rest = rest - self.between.T @ effects
+            if self._is_small:
+                rest = linalg.cho_solve((self._triangle, True), rest, check_finite=False)
+            else:
+                rest = self._conjugate_gradients(rest, (first * effects).sum(axis=0))
+            effects -= self.inverse * (self.between @ rest)
+        return np.vstack([effects, rest]).reshape(sums.shape)
+
+    @cached_property
+    def _preconditioner(self) -> Array:
+        own = self.diagonal - self.between.power(2).T @ self.inverse[:, 0]
+        return 1 / np.maximum(own, 1e-6 * self.diagonal)[:, None]
+
+    def _conjugate_gradients(self, residual: Array, solved: Array) -> Array:
+        """`solved` is the squared size of the part of each right-hand side that was eliminated."""
+        solution, direction = np.zeros_like(residual), self._preconditioner * residual
+        size = (residual * direction).sum(axis=0)
+        enough = RESIDUAL**2 * (size + solved)
+        for _ in range(10 * len(residual) + 200):
+            if not (is_open := size > enough).any():
+                return solution
+            image = self.diagonal[:, None] * direction + self.among @ direction
+            image -= self.between.T @ (self.inverse * (self.between @ direction))
+            curvature = np.where(is_open, (direction * image).sum(axis=0), np.inf)
+            if not np.all(curvature > 0):
+                raise np.linalg.LinAlgError("the equations of the effects are indefinite")
+            solution += size / curvature * direction
+            residual = residual - size / curvature * image
+            scaled, last = self._preconditioner * residual, np.where(is_open, size, np.inf)
+            size = (residual * scaled).sum(axis=0)
+            direction = scaled + size / last * direction
+        raise np.linalg.LinAlgError("the equations of the effects could not be solved")
+
+    def residuals(self, matrix: Array) -> Array:
+        """Of the regression of each column on the dummies."""
+        return matrix - self.crossed.dummies @ self.solve(self.crossed.sums(self.weights, matrix))
+
+    def unseen_part(self, effects: Array) -> Array:
+        """What is left of these columns of effects, when all that moves a weighted row is gone."""
+        for _ in range(2):  # the second pass removes what the ridge left
+            moves = self.crossed.dummies @ effects
+            effects = effects - self.solve(self.crossed.sums(self.weights, moves))
+        return effects

@@ -4,12 +4,15 @@ Usage: python benchmarks/large.py [word]   runs the rows whose name contains the
 It needs the `bench` extra. Memory is the peak during our fit, as a multiple of the input.
 """
 
+import functools
 import sys
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
+import pyfixest
 import tabmat
 from glum import GeneralizedLinearRegressor
 from scipy import sparse
@@ -19,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from timing import side_by_side
 
 import statsmodels_cmp.formula.api as smc
-from statsmodels_cmp import MCMP1Regression
+from statsmodels_cmp import MCMP1Regression, SmallSampleWarning
 from statsmodels_cmp.distributions import mcmp1
 
 Race = tuple[Work, list[Work], int]  # ours, the peers', and the bytes of the input
@@ -56,6 +59,22 @@ def factors(n: int, *levels: int) -> Race:
     return ours, [glum(frame, data["y"])], int(data.memory_usage().sum())
 
 
+def absorbed(n: int, *levels: int) -> Race:
+    data = with_factors(n, *levels)
+    names = [f"f{j}" for j in range(len(levels))]
+    data = data.astype(dict.fromkeys(names, "int64"))  # which pyfixest reads soonest
+
+    def ours() -> object:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SmallSampleWarning)
+            return smc.mcmp1("y ~ x", data, absorb=names).fit().bse
+
+    def peer() -> object:
+        return pyfixest.fepois(f"y ~ x | {' + '.join(names)}", data, vcov="iid")
+
+    return ours, [peer], int(data.memory_usage().sum())
+
+
 def races() -> Iterator[tuple[str, float, Callable[[], Race]]]:
     yield "1,000,000 rows, 6 continuous columns", 0.75, lambda: continuous(10**6)
     name = "500,000 rows, factors of 10, 20, 30 and 40 levels"
@@ -63,6 +82,9 @@ def races() -> Iterator[tuple[str, float, Callable[[], Race]]]:
     yield "100,000 rows, a factor of 500 levels", 1, lambda: factors(100_000, 500)
     yield "1,000,000 rows, a factor of 500 levels", 1, lambda: factors(10**6, 500)
     yield "100,000 rows, a factor of 50 levels", 1, lambda: factors(100_000, 50)
+    for n, *levels in [(50_000, 2000, 50), (2 * 10**6, 10**5, 1000), (200_000, 10**4, 100)]:
+        name = f"{n:,} rows, absorbed factors of {levels[0]:,} and {levels[1]:,} levels"
+        yield name, 1, functools.partial(absorbed, n, *levels)
 
 
 def products() -> None:

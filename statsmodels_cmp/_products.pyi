@@ -34,3 +34,7 @@ class Sums:
     def add_spread(
         self, scores: list[list[tuple[Columns, Array | float]]], shares: Array, weights: Array
     ) -> None: ...
+
+def add_sandwich_times(
+    starts: Array, columns: Array, values: Array, weights: Array, by: Array, out: Array
+) -> None: ...

@@ -59,3 +59,22 @@ def add_sparse_sums(
         for i in range(positions.shape[0]):
             for j in range(positions.shape[1]):
                 out[positions[i, j]] += weights[i] * values[i, j]
+
+
+@cython.boundscheck(False)
+@cython.wraparound(False)
+def add_sandwich_times(
+    const int[::1] starts, const int[::1] columns, const double[::1] values,
+    const double[::1] weights, const double[::1] by, double[::1] out,
+):
+    """Add B' diag(weights) B times a vector to `out`, in one pass over B's compressed rows."""
+    cdef Py_ssize_t i, k
+    cdef double total
+    with nogil:
+        for i in range(weights.shape[0]):
+            total = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                total += values[k] * by[columns[k]]
+            total *= weights[i]
+            for k in range(starts[i], starts[i + 1]):
+                out[columns[k]] += values[k] * total

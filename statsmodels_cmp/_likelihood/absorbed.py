@@ -5,6 +5,7 @@ Its maximum, and the inverse of its Hessian there, are those of the model with d
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Iterator
 from functools import cached_property
@@ -20,12 +21,14 @@ from .._typing import Array, Rows
 from ..families._choice import count_family
 from .likelihood import Likelihood, Term, unit_for
 from .objective import Objective
+from .search import PILOT_ROWS
 from .starts import dispersion_start
 
 MOST_STEPS = 100
 # Of the last step's mean square in the predictor, and so of the Hessian's squared relative error.
 # A solver's final points are so close together that they end far below the first.
 NEAR, EXACT = 1e-9, 1e-14
+ROUGH = 1e-4  # the residual that a step may leave, since the next one removes it
 
 
 class Solution(NamedTuple):
@@ -40,11 +43,12 @@ class Solution(NamedTuple):
 
 
 class _Evaluation(NamedTuple):
-    """At given effects: the sums, and the rows' weighted derivatives that involve the mean."""
+    """At given effects: the derivatives in the coefficients, the `pulls` on the effects, and each
+    row's weighted second derivatives in the main predictor and another."""
 
     value: float
     sums: Sums
-    slopes: Array
+    pulls: Array
     curvatures: dict[str, Array]
 
 
@@ -102,9 +106,9 @@ class AbsorbedLikelihood(Likelihood):
             return self._solutions[0]
         with np.errstate(all="ignore"):
             for effects, tolerance in self._starts(coefficients):
-                if found := self._maximum(coefficients.copy(), effects, tolerance):
-                    self._solutions[:] = [found]
-                    return found
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    self._solutions[:] = [self._maximum(coefficients.copy(), effects, tolerance)]
+                    return self._solutions[0]
         levels, size = self.crossed.size, self.size
         shapes = [levels, (levels, size), (), size, (size, size)]
         effects, slopes, _, gradient, hessian = (np.full(shape, np.nan) for shape in shapes)
@@ -120,7 +124,7 @@ class AbsorbedLikelihood(Likelihood):
         crossed, weights = self.crossed, self.row_weights
         eta = self.terms["main"].at(coefficients[self.slices["main"]]) + np.zeros(self.n_rows)
         effects, totals = np.zeros(crossed.size), crossed.sums(weights * self.lower)
-        for sweep in range(4 if crossed.others else 2):
+        for sweep in range(3 if crossed.others else 2):
             for own, codes in zip(crossed.slices, crossed.codes.T, strict=True):
                 size = own.stop - own.start
                 if sweep:
@@ -143,17 +147,19 @@ class AbsorbedLikelihood(Likelihood):
             own = rows.grad["main"], *(rows.second("main", name) for name in self.terms)
             parts.append([block.row_weights * values for values in own])
         slopes, *curvatures = map(np.concatenate, zip(*parts, strict=True))
-        return _Evaluation(value, sums, slopes, dict(zip(self.terms, curvatures, strict=True)))
+        return _Evaluation(
+            value, sums, self.crossed.sums(slopes), dict(zip(self.terms, curvatures, strict=True))
+        )
 
-    def _maximum(self, coefficients: Array, effects: Array, tolerance: float) -> Solution | None:
+    def _maximum(self, coefficients: Array, effects: Array, tolerance: float) -> Solution:
         here = self._evaluated(coefficients, effects)
         for _ in range(MOST_STEPS):
-            if not np.isfinite(here.value + here.slopes.sum() + here.curvatures["main"].sum()):
-                return None
+            if not np.isfinite(here.value + here.pulls.sum() + here.curvatures["main"].sum()):
+                break
             system, step = self._newton_step(here)
             moves, weights = np.abs(self.crossed.dummies @ step), np.abs(system.weights)
             gains, noise = weights * moves**2, 1e-13 * (abs(here.value) + 10 * self.unit)
-            if gains @ moves <= noise and gains.sum() <= tolerance * weights.sum():
+            if (gains * moves).sum() <= noise and gains.sum() <= tolerance * weights.sum():
                 return self._eliminated(coefficients, effects, here, system, step)
             step *= min(1, FIRST_RADIUS / moves.max())
             for _ in range(12):
@@ -163,19 +169,19 @@ class AbsorbedLikelihood(Likelihood):
                     break
                 step /= 3
             else:
-                return None
+                break
             here, effects = trial, effects + step
-        return None
+        raise np.linalg.LinAlgError("the effects have no maximum that Newton's method finds")
 
     def _newton_step(self, here: _Evaluation) -> tuple[NormalEquations, Array]:
         """Far from the maximum a count above its mean can bend the likelihood upwards."""
-        pulls, weights = self.crossed.sums(here.slopes), -here.curvatures["main"]
+        weights = -here.curvatures["main"]
         try:
             system = NormalEquations(self.crossed, weights)
-            return system, system.solve(pulls)
+            return system, system.solve(here.pulls, ROUGH)
         except np.linalg.LinAlgError:
-            system = NormalEquations(self.crossed, np.abs(weights))
-            return system, system.solve(pulls)
+            system = NormalEquations(self.crossed, np.abs(weights) + 1e-6 * np.abs(weights).mean())
+            return system, system.solve(here.pulls, ROUGH)
 
     def _eliminated(
         self,
@@ -190,8 +196,11 @@ class AbsorbedLikelihood(Likelihood):
             [self.crossed.sums(here.curvatures[n], term.matrix) for n, term in self.terms.items()]
         )
         slopes = system.solve(mixed)
-        value = here.value + self.crossed.sums(here.slopes) @ step / 2
-        gradient, hessian = here.sums.gradient + step @ mixed, here.sums.hessian + mixed.T @ slopes
+        value = here.value + here.pulls @ step / 2
+        gradient, hessian = (
+            here.sums.gradient + here.pulls @ slopes,
+            here.sums.hessian + mixed.T @ slopes,
+        )
         return Solution(
             coefficients, effects + step, slopes, value, gradient, (hessian + hessian.T) / 2
         )
@@ -204,6 +213,20 @@ class AbsorbedLikelihood(Likelihood):
             columns = 1.0 if term.matrix is None else np.asarray(term.matrix)
             scores[:, self.slices[name]] += np.reshape(rows.grad.get(name, 0.0), (-1, 1)) * columns
         return self.row_weights[:, None] * scores
+
+
+def some_levels(likelihood: Likelihood) -> Likelihood | None:
+    """A pilot: all the rows of a sample of the largest factor's levels."""
+    assert isinstance(likelihood, AbsorbedLikelihood)
+    crossed = likelihood.crossed
+    n_first = crossed.sizes[crossed.largest]
+    size = PILOT_ROWS + 20 * (likelihood.size + crossed.size - n_first)
+    levels = np.flatnonzero(crossed.is_present[:n_first])
+    if likelihood.n_rows < 4 * size or levels.size < 100:
+        return None
+    is_chosen, share = np.zeros(n_first, dtype=bool), max(size / likelihood.n_rows, 0.05)
+    is_chosen[np.random.default_rng(0).choice(levels, int(share * levels.size), False)] = True
+    return likelihood.take(is_chosen[crossed.codes[:, crossed.largest]])
 
 
 def absorbed_starts(likelihood: Likelihood) -> list[Array]:

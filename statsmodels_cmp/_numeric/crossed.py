@@ -1,8 +1,7 @@
 """Weighted least squares on the dummies of factors with very many levels.
 
 The levels of one factor share no row, so its block of D'WD is diagonal. The largest factor is
-eliminated in that way. What remains for the others is factored where it is small, and otherwise
-solved by conjugate gradients.
+eliminated in that way. What remains for the others is solved by conjugate gradients.
 """
 
 from __future__ import annotations
@@ -15,12 +14,13 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
+from .. import _products
 from .._typing import Array, Rows
 from .linalg import cross
 from .sparse import SparseMatrix
 
 RIDGE = 1e-11  # holds still the sums of effects that move no row, such as a constant passed on
-RESIDUAL = 1e-10  # where conjugate gradients stop, as a share of the right-hand side
+RESIDUAL = 1e-7  # where conjugate gradients stop; a quadratic form errs by its square
 MOST_FOR_EXACT_RANK = 4000  # levels outside the largest factor
 
 
@@ -29,7 +29,9 @@ class _Cells:
 
     def __init__(self, pairs: Iterable[tuple[Array, Array]], shape: tuple[int, int]) -> None:
         keys = [down.astype(np.int64) * shape[1] + across for down, across in pairs]
-        cells, place = np.unique(np.concatenate([np.zeros(0, np.int64), *keys]), False, True)
+        cells, place = _distinct(
+            np.concatenate([np.zeros(0, np.int64), *keys]), shape[0] * shape[1]
+        )
         self.place, self.copies, self.shape = place.astype(np.intc), len(keys), shape
         rows, columns = np.divmod(cells, max(shape[1], 1))
         self.columns = columns.astype(np.intc)
@@ -38,6 +40,15 @@ class _Cells:
     def matrix(self, weights: Array) -> sparse.csr_array:
         sums = np.bincount(self.place, np.tile(weights, self.copies), self.columns.size)
         return sparse.csr_array((sums, self.columns, self.starts), self.shape, dtype=float)
+
+
+def _distinct(keys: Array, limit: int) -> tuple[Array, Array]:
+    """The keys that occur, in order, and the place of each key among them."""
+    if limit > 4 * keys.size:
+        return np.unique(keys, return_inverse=True)
+    occurs = np.zeros(limit, dtype=bool)
+    occurs[keys] = True
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[keys]
 
 
 class Crossed:
@@ -77,6 +88,11 @@ class Crossed:
     def components(self, one: int, other: int) -> Array:
         """A label for each level, which those of two factors share if rows connect them."""
         pairs = self.positions[:, one], self.positions[:, other]
+        if len(self.sizes) == 2:  # their cells are known, and fewer
+            cells, n_first = self.cells[0], self.sizes[self.largest]
+            starts = np.pad(cells.starts, (0, self.size - n_first), "edge")
+            parts = np.ones(cells.columns.size), cells.columns + n_first, starts
+            return connected_components(sparse.csr_array(parts, (self.size,) * 2), False)[1]
         links = sparse.coo_array((np.ones(len(self.codes), bool), pairs), (self.size, self.size))
         return connected_components(links, directed=False)[1]
 
@@ -140,61 +156,41 @@ class NormalEquations:
         self.inverse, self.diagonal = 1 / first[:, None], rest * (1 + RIDGE)
         self.between, self.among = (cells.matrix(weights) for cells in crossed.cells)
 
-    @property
-    def _is_small(self) -> bool:
-        """Whether factoring costs less than the passes of conjugate gradients would."""
-        n_rows, n_rest = len(self.weights), self.diagonal.size
-        is_quick = (self.n_first + n_rest) * n_rest**2 <= 2000 * n_rows + 10**7
-        return is_quick and self.n_first * n_rest <= 4 * n_rows + 10**6
-
     def reduced(self) -> Array:
         """The equations of the other factors, once the largest is eliminated."""
-        if self._is_small:
-            between = self.between.toarray()
-            explained = between.T @ (between * self.inverse)
-        else:
-            explained = (self.between.T @ self.between.multiply(self.inverse)).toarray()
-        return np.diag(self.diagonal) + self.among.toarray() - explained
+        explained = self.between.T @ self.between.multiply(self.inverse)
+        return np.diag(self.diagonal) + (self.among - explained).toarray()
 
-    @cached_property
-    def _triangle(self) -> Array:
-        return np.linalg.cholesky(self.reduced())
-
-    def solve(self, sums: Array) -> Array:
+    def solve(self, sums: Array, residual: float = RESIDUAL) -> Array:
         """The effects whose weighted sums by level are these: a vector, or columns of them."""
         first, rest = np.split(sums.reshape(len(sums), -1), [self.n_first])
         effects = self.inverse * first
         if rest.size:
-            rest = rest - self.between.T @ effects
-            if self._is_small:
-                rest = linalg.cho_solve((self._triangle, True), rest, check_finite=False)
-            else:
-                rest = self._conjugate_gradients(rest, (first * effects).sum(axis=0))
+            solved = (first * effects).sum(axis=0)
+            columns = zip((rest - self.between.T @ effects).T.copy(), solved, strict=True)
+            rest = np.column_stack([self._iterated(*own, residual) for own in columns])
             effects -= self.inverse * (self.between @ rest)
         return np.vstack([effects, rest]).reshape(sums.shape)
 
-    @cached_property
-    def _preconditioner(self) -> Array:
-        own = self.diagonal - self.between.power(2).T @ self.inverse[:, 0]
-        return 1 / np.maximum(own, 1e-6 * self.diagonal)[:, None]
-
-    def _conjugate_gradients(self, residual: Array, solved: Array) -> Array:
-        """`solved` is the squared size of the part of each right-hand side that was eliminated."""
-        solution, direction = np.zeros_like(residual), self._preconditioner * residual
-        size = (residual * direction).sum(axis=0)
-        enough = RESIDUAL**2 * (size + solved)
-        for _ in range(10 * len(residual) + 200):
-            if not (is_open := size > enough).any():
+    def _iterated(self, rest: Array, solved: float, residual: float) -> Array:
+        """By conjugate gradients. `solved` is the squared size of the part that was eliminated."""
+        between, weights = self.between, -self.inverse[:, 0]
+        cells = self.crossed.cells[0]
+        solution, direction = np.zeros_like(rest), rest / self.diagonal
+        size = rest @ direction
+        enough = residual**2 * (size + solved)
+        for _ in range(10 * rest.size + 200):
+            if size <= enough:
                 return solution
-            image = self.diagonal[:, None] * direction + self.among @ direction
-            image -= self.between.T @ (self.inverse * (self.between @ direction))
-            curvature = np.where(is_open, (direction * image).sum(axis=0), np.inf)
-            if not np.all(curvature > 0):
-                raise np.linalg.LinAlgError("the equations of the effects are indefinite")
+            image = self.diagonal * direction + self.among @ direction
+            _products.add_sandwich_times(
+                cells.starts, cells.columns, between.data, weights, direction, image
+            )
+            if not (curvature := direction @ image) > 0:
+                break
             solution += size / curvature * direction
-            residual = residual - size / curvature * image
-            scaled, last = self._preconditioner * residual, np.where(is_open, size, np.inf)
-            size = (residual * scaled).sum(axis=0)
+            rest = rest - size / curvature * image
+            size, last = rest @ (scaled := rest / self.diagonal), size
             direction = scaled + size / last * direction
         raise np.linalg.LinAlgError("the equations of the effects could not be solved")
 

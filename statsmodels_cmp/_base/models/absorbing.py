@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ..._design.design import Design
 from ..._inference.advice import Advice
-from ..._likelihood.absorbed import AbsorbedLikelihood, absorbed_starts
+from ..._likelihood.absorbed import AbsorbedLikelihood, absorbed_starts, some_levels
 from ..._likelihood.adjustment import AbsorbedAdjustment
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.estimators import Estimator, MaximumLikelihood
@@ -41,7 +41,7 @@ class AbsorbingModel(CountModel[Results]):
     def _estimator(self) -> Estimator:
         if self._design.absorbed is None:
             return super()._estimator
-        return MaximumLikelihood(MultiStart(absorbed_starts, lambda _: None), AbsorbedAdjustment)
+        return MaximumLikelihood(MultiStart(absorbed_starts, some_levels), AbsorbedAdjustment)
 
     def _make_layout(self) -> Layout:
         layout = super()._make_layout()

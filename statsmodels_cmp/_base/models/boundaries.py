@@ -33,7 +33,9 @@ def without_ordinary(spec: Specification, estimate: Estimate) -> Estimate:
 
 def causes(spec: Specification, parametrisation: Parametrisation, estimate: Estimate) -> list[str]:
     found, slots = set(estimate.boundaries), spec.layout.slots
-    ranged = [key for key, slot in slots.items() if any(map(parametrisation.has_ends, slot.positions[:1]))]
+    ranged = [
+        key for key, slot in slots.items() if any(map(parametrisation.has_ends, slot.positions[:1]))
+    ]
     at_end = {(key, side) for key, side in found if key in ranged}
     return spec.family.boundary_causes(found - at_end) + [AT_AN_END] * bool(at_end)
 

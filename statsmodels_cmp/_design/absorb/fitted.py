@@ -16,7 +16,7 @@ from ..columns import WHOLE, row_label
 from ..design import Block, Design
 from ..redundancy import require_full_rank
 from .factors import Absorbed, Factor
-from .separation import TooLoose, separated_rows
+from .separation import separated_rows
 
 
 def with_absorbed(design: Design, factors: list[Factor], drops_any: bool) -> Design:
@@ -25,22 +25,26 @@ def with_absorbed(design: Design, factors: list[Factor], drops_any: bool) -> Des
     if design.response == "amounts" and not WHOLE.broken(design.endog).any():
         design.response = "counts"
     given = design.blocks["main"]
-    design.blocks["main"] = Block(given.stored(design.n_rows), given.columns, given.formula)
+    design.blocks["main"] = _without(given, [given.constant_name()], design.n_rows)
     design.absorbed = Absorbed([_of_present_levels(factor, design) for factor in factors])
     spanned = _spanned_columns(design, drops_any)
     design, separations = _without_separated_rows(design)
+    if design.blocks.keys() != {"main"} and design.total_frequency <= design.crossed.rank:
+        raise ValueError(
+            "the absorbed effects fit every row exactly, which leaves nothing from which to "
+            "estimate the dispersion; absorb factors with fewer levels"
+        )
     within = design.within
     lost = [name for name in within.aliasing.dropped if name not in spanned]
     if lost and separations:
         separations.append(f"The other rows do not determine {listed(lost)}, dropped with them.")
-    collinear = [name for name in spanned if name != given.constant_name()]
-    notes = [f"Columns that the absorbed effects span were dropped: {listed(collinear)}."] * bool(
-        collinear
+    notes = [f"Columns that the absorbed effects span were dropped: {listed(spanned)}."] * bool(
+        spanned
     )
     for texts, category in ((notes, SpecificationWarning), (separations, BoundaryWarning)):
         if texts:
             warn(" ".join(texts), category)
-    return _without_columns(design, within.aliasing.dropped, notes + separations)
+    return _completed(design, given.columns, notes + separations)
 
 
 def _of_present_levels(factor: Factor, design: Design) -> Factor:
@@ -54,11 +58,11 @@ def _of_present_levels(factor: Factor, design: Design) -> Factor:
 
 
 def _spanned_columns(design: Design, drops_any: bool) -> list[Any]:
-    """The constant and a factor's dummies may go. For a covariate, the user must choose."""
+    """A factor's dummies may go. For a covariate, the user must choose."""
     block, within = design.blocks["main"], design.within
     for k, name in enumerate(within.aliasing.dropped):
         is_coding = block.formula is not None and block.formula.is_coded(name)
-        if not (drops_any or is_coding or name == block.constant_name()):
+        if not (drops_any or is_coding):
             raise CollinearityError(
                 f"exog has collinear columns: {within.cause(k)}. Leave it out, or pass "
                 "check_rank='drop' to drop each such column"
@@ -86,11 +90,10 @@ def _without_separated_rows(design: Design) -> tuple[Design, list[str]]:
     ] * bool(causes)
     design = _without_rows(design, is_dropped)
     is_dropped = np.zeros(design.n_rows, dtype=bool)
-    try:
-        matrix = design.blocks["main"].stored(design.n_rows)[design.active]
-        is_positive = design.endog[design.active] > 0
-        is_dropped[design.active] = separated_rows(design.crossed, matrix, is_positive)
-    except TooLoose:
+    matrix = design.blocks["main"].stored(design.n_rows)[design.active]
+    is_positive = design.endog[design.active] > 0
+    is_dropped[design.active], is_complete = separated_rows(design.crossed, matrix, is_positive)
+    if not is_complete:
         notes.append(
             "The positive counts connect the levels too loosely for a search for other separated "
             "rows. Any such rows stay in the fit, with means near zero and very large effects."
@@ -115,27 +118,34 @@ def _without_rows(design: Design, is_dropped: Array) -> Design:
     return design
 
 
-def _without_columns(design: Design, dropped: list[Any], notes: list[str]) -> Design:
-    assert design.absorbed is not None
-    block, within, rng = design.blocks["main"], design.within, np.random.default_rng(0)
-    sizes = np.abs(within.effects @ within.aliasing.relations).max(axis=0, initial=0)
-    coefficients = within.aliasing.relations @ (rng.uniform(1, 2, len(dropped)) / (sizes + 1))
-    effects = within.system.unseen_part(rng.normal(size=(design.crossed.size, 1)))[:, 0]
-    absorbed = dataclasses.replace(
-        design.absorbed,
-        rank=design.crossed.rank,
-        columns=block.columns,
-        null=(coefficients, effects - within.effects @ coefficients),
-        notes=notes,
-    )
+def _without(block: Block, dropped: list[Any], n_rows: int) -> Block:
+    kept = [j for j, name in enumerate(block.columns) if name not in dropped]
+    dropped = [name for name in block.columns if name in dropped]
     formula = block.formula and dataclasses.replace(
         block.formula, dropped=(*block.formula.dropped, *dropped)
     )
-    kept = [j for j, name in enumerate(block.columns) if name not in dropped]
-    matrix = block.stored(design.n_rows)[:, kept]
-    main = Block(
-        np.asarray(matrix) if not kept else matrix, [block.columns[j] for j in kept], formula
+    matrix = block.stored(n_rows)[:, kept] if kept else np.zeros((n_rows, 0))
+    return Block(matrix, [block.columns[j] for j in kept], formula)
+
+
+def _completed(design: Design, given: list[Any], notes: list[str]) -> Design:
+    """Without the columns that the effects span, and with what predictions must know of them."""
+    assert design.absorbed is not None
+    within, crossed, rng = design.within, design.crossed, np.random.default_rng(0)
+    names, dropped, relations = within.aliasing
+    sizes = np.abs(within.effects @ relations).max(axis=0, initial=0)
+    mixture, coefficients = (
+        relations @ (rng.uniform(1, 2, len(dropped)) / (sizes + 1)),
+        np.zeros(len(given)),
     )
-    reduced = dataclasses.replace(design, blocks=design.blocks | {"main": main}, absorbed=absorbed)
-    reduced.crossed = design.crossed
-    return reduced
+    coefficients[[given.index(name) for name in names]] = mixture
+    effects = -within.effects @ mixture
+    if crossed.rank < crossed.is_present.sum() - len(crossed.others) or len(crossed.others) > 1:
+        effects += within.system.unseen_part(rng.normal(size=(crossed.size, 1)))[:, 0]
+    design.absorbed = dataclasses.replace(
+        design.absorbed, rank=crossed.rank, columns=given, null=(coefficients, effects), notes=notes
+    )
+    if not dropped:
+        return design
+    main = _without(design.blocks["main"], dropped, design.n_rows)
+    return dataclasses.replace(design, blocks=design.blocks | {"main": main})

@@ -6,53 +6,94 @@ never above zero, and is below zero in them (Correia, Guimaraes and Zylkin 2019)
 
 from __future__ import annotations
 
+import itertools
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg, optimize, sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..._numeric.crossed import Crossed, NormalEquations
 from ..._typing import Array
 from .within import Within
 
-MOST_DIRECTIONS = 1024
+MOST_DIRECTIONS = 256
 MOST_CELLS = 5 * 10**7
 
 
 class TooLoose(Exception):
-    """The positive counts leave too many directions free for an exact search."""
+    """The positive counts leave too many directions free for a complete search."""
 
 
-def _free_directions(crossed: Crossed, matrix: Array, is_positive: Array) -> Array:
-    """Columns that span what the model can add to the zeros, without moving any other row."""
-    system, zeros = NormalEquations(crossed, 1.0 * is_positive), np.flatnonzero(~is_positive)
-    within = Within(system, matrix, list(range(matrix.shape[1])))
-    found = np.zeros((zeros.size, 0))
-    if within.aliasing.dropped:
-        relations = within.aliasing.relations
-        found = within.residuals(zeros) @ relations
-        sizes = np.abs(np.asarray(matrix[zeros])) @ np.abs(relations)
-        found /= np.maximum(np.maximum(sizes, np.abs(found)).max(axis=0), 1e-300)
-    rng, width = np.random.default_rng(0), 1
-    while crossed.others:  # random directions, until more of them add nothing
-        moves = crossed.dummies[zeros] @ system.unseen_part(rng.normal(size=(crossed.size, width)))
-        moved = moves[np.abs(moves).max(axis=1) > 1e-6]
-        if not moved.size or np.linalg.matrix_rank(moved, 1e-5) < width:
-            return np.hstack([found, moves])
-        width *= 4
-        if width > MOST_DIRECTIONS or width * len(matrix) > MOST_CELLS:
-            raise TooLoose
-    return found
+class Separation(NamedTuple):
+    rows: Array
+    is_complete: bool = True
 
 
-def separated_rows(crossed: Crossed, matrix: Array, is_positive: Array) -> Array:
+def separated_rows(crossed: Crossed, matrix: Array, is_positive: Array) -> Separation:
     """Every level must have a positive count."""
-    separated = np.zeros(is_positive.size, dtype=bool)
-    if is_positive.all():
-        return separated
-    moves = _free_directions(crossed, matrix, is_positive)
-    is_moved = np.abs(moves).max(axis=1, initial=0) > 1e-6
-    if is_moved.any():
-        separated[np.flatnonzero(~is_positive)[is_moved]] = _can_fall(moves[is_moved])
-    return separated
+    separated, zeros = np.zeros(is_positive.size, dtype=bool), np.flatnonzero(~is_positive)
+    if not zeros.size:
+        return Separation(separated)
+    system = NormalEquations(crossed, 1.0 * is_positive)
+    moves = _moves_of_columns(system, matrix, zeros)
+    effects_move = crossed.others and _is_moved(_moves_of_effects(system, zeros, 1)).any()
+    if effects_move:
+        for pair in itertools.combinations(range(len(crossed.sizes)), 2):
+            separated |= _separated_by_pair(crossed, pair, is_positive)
+        if not moves.size and len(crossed.sizes) == 2:
+            return Separation(separated)
+        zeros, moves = zeros[~separated[zeros]], moves[~separated[zeros]]
+    try:
+        if effects_move:
+            moves = np.hstack([moves, _all_moves_of_effects(system, zeros)])
+        if (is_moved := _is_moved(moves)).any():
+            separated[zeros[is_moved]] = _can_fall(moves[is_moved])
+    except TooLoose:
+        return Separation(separated, is_complete=False)
+    return Separation(separated)
+
+
+def _is_moved(moves: Array) -> Array:
+    return np.asarray(np.abs(moves).max(axis=1, initial=0) > 1e-6)
+
+
+def _separated_by_pair(crossed: Crossed, pair: tuple[int, int], is_positive: Array) -> Array:
+    """A positive count ties two levels together, and a zero only orders them. So a zero can fall
+    unless it lies on a cycle."""
+    one, other = (crossed.positions[:, j] for j in pair)
+    ends = np.append(one, other[is_positive]), np.append(other, one[is_positive])
+    links = sparse.coo_array((np.ones(ends[0].size, dtype=bool), ends), (crossed.size,) * 2)
+    labels = connected_components(links, connection="strong")[1]
+    return labels[one] != labels[other]
+
+
+def _moves_of_columns(system: NormalEquations, matrix: Array, zeros: Array) -> Array:
+    """What columns and effects together can add to the zeros, without moving a positive count."""
+    within = Within(system, matrix, list(range(matrix.shape[1])))
+    if not within.aliasing.dropped:
+        return np.zeros((zeros.size, 0))
+    moves = within.residuals(zeros) @ within.aliasing.relations
+    sizes = np.abs(np.asarray(matrix[zeros])) @ np.abs(within.aliasing.relations)
+    return moves / np.maximum(np.maximum(sizes, np.abs(moves)).max(axis=0), 1e-300)
+
+
+def _moves_of_effects(system: NormalEquations, zeros: Array, count: int) -> Array:
+    """The same for the effects alone, in some random directions."""
+    effects = np.random.default_rng(0).normal(size=(system.crossed.size, count))
+    return system.crossed.dummies[zeros] @ system.unseen_part(effects)
+
+
+def _all_moves_of_effects(system: NormalEquations, zeros: Array) -> Array:
+    """Ever more directions, until some of them add nothing."""
+    count = 4
+    while count <= MOST_DIRECTIONS and count * len(system.weights) <= MOST_CELLS:
+        moves = _moves_of_effects(system, zeros, count)
+        moved = moves[_is_moved(moves)]
+        if not moved.size or np.linalg.matrix_rank(moved, 1e-5) < count:
+            return moves
+        count *= 4
+    raise TooLoose
 
 
 def _can_fall(moves: Array) -> Array:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from . import datasets, distributions, families, special
+from ._base.partitioned.results import PartitionedResults
 from ._base.results.results import CMPResults, CMPResultsWrapper
 from ._deferred import defer as _defer
 from ._exceptions import BoundaryWarning, SmallSampleWarning
@@ -101,6 +102,7 @@ __all__ = [
     "NegativeBinomialRegression",
     "NonparametricMixture",
     "NonparametricResults",
+    "PartitionedResults",
     "QuasiCMP",
     "SmallSampleWarning",
     "TruncatedCMP",

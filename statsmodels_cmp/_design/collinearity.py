@@ -60,6 +60,18 @@ def _qr_triangle(matrix: Array) -> Array:
     return qr_triangle((matrix[rows] for rows in row_blocks(len(matrix), 2**16)), matrix.shape[1])
 
 
+def root_of(matrix: Array) -> Array:
+    """A square matrix with the same X'X, and with the same columns collinear."""
+    if not isinstance(matrix, SparseMatrix):
+        return _qr_triangle(matrix)
+    squares = gram(matrix)
+    sizes = np.sqrt(np.where(np.diag(squares) > 0, np.diag(squares), 1))
+    triangle, pivots, rank, _ = lapack.dpstrf(squares / np.outer(sizes, sizes), tol=1e-13)
+    triangle = np.triu(triangle)
+    triangle[rank:] = 0.0
+    return triangle[:, np.argsort(pivots)] * sizes
+
+
 def find_aliasing(matrix: Array, names: list[Any], dependent: float = DEPENDENT) -> Aliasing:
     """Gram-Schmidt in the order of the columns, so that the later of two is the one to go."""
     triangle, width = _qr_triangle(matrix), len(names)

@@ -60,7 +60,16 @@ def to_pandas(data: Any) -> Any:
     return data
 
 
+def is_dask(data: Any) -> bool:
+    return type(data).__module__.startswith("dask")
+
+
 def to_frame(data: Any) -> pd.DataFrame:
+    if is_dask(data):
+        raise ValueError(
+            "this needs all the rows in memory, so call .compute() on the Dask DataFrame; only the "
+            "plain regressions fit over its partitions"
+        )
     data = to_pandas(data)
     if isinstance(data, pd.DataFrame):
         return data
@@ -185,6 +194,10 @@ def check_width(width: int, label: str) -> None:
         )
 
 
+class RowError(ValueError):
+    """One row is at fault, whatever the others hold."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Rule:
     """What the values of a column must be. Missing values are another matter."""
@@ -197,7 +210,7 @@ class Rule:
         broken = self.broken(values)
         if broken.any():
             row = int(np.argmax(broken))
-            raise ValueError(
+            raise RowError(
                 f"{label} must be {self.requirement}, "
                 f"but {row_label(index, row)} holds {values[row]:.16g}{self.remedy}"
             )

@@ -91,6 +91,7 @@ class Design:
     lacking: dict[Any, int] = dataclasses.field(default_factory=dict)
     aliasing: dict[str, Aliasing] = dataclasses.field(default_factory=dict)
     absorbed: Absorbed | None = None
+    is_partitioned: bool = False  # then it has no rows of its own
 
     def __post_init__(self) -> None:
         self._triangles: dict[str, Array] = {}

@@ -58,10 +58,15 @@ class Formula:
 
     @classmethod
     def learn(
-        cls, text: str, parsed: patsy.ModelDesc, columns: Columns, scope: patsy.EvalEnvironment
+        cls,
+        text: str,
+        parsed: patsy.ModelDesc,
+        columns: Columns,
+        scope: patsy.EvalEnvironment,
+        factor: Callable[..., Factor] = Factor,
     ) -> Formula:
         terms = [
-            patsy.Term(Factor(f.code, f.origin) for f in t.factors) for t in parsed.rhs_termlist
+            patsy.Term(factor(f.code, f.origin) for f in t.factors) for t in parsed.rhs_termlist
         ]
         columns.seeks_levels = True
         try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,9 @@ from .._util import suggestion, warn
 from . import columns, syntax
 from .arrays import read_block, read_vectors
 from .design import Block, Design, make_block, offset_keyword
-from .factors import Columns
+from .factors import Columns, Factor
 from .formula import Formula, evaluate
-from .validation import Absence, absences, checked, missing_value_error, no_rows_error
+from .validation import Absence, NoRowsError, absences, checked, missing_value_error, no_rows_error
 
 GROUPS_SERIES = "groups_series"  # among a design's sources: the name of a Series of groups
 
@@ -68,12 +68,17 @@ def trim(values: Any, positions: Array, n_rows: int) -> Any:
 
 @dataclasses.dataclass
 class FormulaReader:
-    """`formulas` has a text for "main" and for other blocks. `names` are the frame's columns."""
+    """`formulas` has a text for "main" and for other blocks. `names` are the frame's columns.
+
+    Formulas that are already `learnt` are only applied. Others make their terms with `factor`.
+    """
 
     formulas: Mapping[str, str]
     scope: patsy.EvalEnvironment
     drop_cols: Sequence[str]
     names: Sequence[Any] = ()
+    learnt: Mapping[str, Formula] = dataclasses.field(default_factory=dict)
+    factor: Callable[..., Factor] = Factor
 
     def __post_init__(self) -> None:
         self.parsed = {
@@ -95,17 +100,40 @@ class FormulaReader:
         values, response = evaluate(self.response_name, data, self.scope)
         counts = columns.to_vector("the response", values, design.n_rows, None)
         design.vectors = {"endog": counts} | design.vectors
-        for key, text in self.formulas.items():
-            formula = Formula.learn(text, self.parsed[key], data, self.scope)
+        for key in self.formulas:
+            formula = self.learnt.get(key) or self._learnt_from(data, key)
             if key == "main":
-                dropped = tuple(self.drop_cols)
-                formula = dataclasses.replace(formula, dropped=dropped, response=response)
+                formula = dataclasses.replace(formula, response=response)
             if key in self.offsets:
                 formula = self._add_offset(key, formula, data, design)
-            matrix = formula.apply(data)
+            # A level that was not learnt occurs only in rows that are dropped.
+            matrix = formula.apply(data, unseen="nan" if self.learnt else "raise")
             if key in design.blocks:
                 design.blocks[key] = make_block(matrix, formula.columns, formula)
         return design
+
+    def _learnt_from(self, data: Columns, key: str) -> Formula:
+        formula = Formula.learn(self.formulas[key], self.parsed[key], data, self.scope, self.factor)
+        return dataclasses.replace(formula, dropped=tuple(self.drop_cols) if key == "main" else ())
+
+    def learn(self, frame: pd.DataFrame) -> tuple[dict[str, Formula], list[str]]:
+        """The formulas, from every row that they can bear; and what to tell the user of them."""
+        data = Columns(frame)
+        try:
+            formulas = {key: self._learnt_from(data, key) for key in self.formulas}
+        except ValueError:
+            data = Columns(frame, kept=frame.notna().all(axis=1).to_numpy())
+            formulas = {key: self._learnt_from(data, key) for key in self.formulas}
+        return formulas, self._doubts(data, formulas["main"])
+
+    def _doubts(self, data: Columns, main: Formula) -> list[str]:
+        names = main.info.column_names
+        unknown = [
+            f"drop_cols names {name!r}, but the design has no such column{suggestion(name, names)}"
+            for name in self.drop_cols
+            if name not in names
+        ]
+        return list(filter(None, [*data.doubts.values(), *unknown]))
 
     def _add_offset(self, key: str, formula: Formula, data: Columns, design: Design) -> Formula:
         keyword, code = offset_keyword(key), self.offsets[key]
@@ -126,8 +154,9 @@ class FormulaReader:
         kept, lacking = None, {}  # type: ignore[var-annotated]
         # With a dummy for each row, nothing is left from which to estimate a dispersion.
         may_saturate = "nu" not in given.blocks or "freq_weights" in given.vectors
+        levels = {name: own for f in self.learnt.values() for name, own in f.levels.items()}
         while True:
-            data = Columns(frame, kept=kept, may_saturate=may_saturate)
+            data = Columns(frame, levels if self.learnt else None, kept, may_saturate)
             design, found = self._attempt(data, given)
             if design is not None and not found:
                 break
@@ -141,13 +170,7 @@ class FormulaReader:
         if kept is not None:
             design.mark_dropped(kept, lacking)
         checked(design)
-        names = design.blocks["main"].formula.info.column_names  # type: ignore[union-attr]
-        unknown = [
-            f"drop_cols names {name!r}, but the design has no such column{suggestion(name, names)}"
-            for name in self.drop_cols
-            if name not in names
-        ]
-        for doubt in filter(None, [*data.doubts.values(), *unknown]):
+        for doubt in self._doubts(data, design.blocks["main"].formula):  # type: ignore[arg-type]
             warn(doubt, ValueWarning)
         return design
 
@@ -209,7 +232,7 @@ def from_frame(
                 arguments[key] = trim(values, positions, len(frame))
         frame = frame.iloc[positions]
     if not len(frame):
-        raise ValueError("no rows are left to fit: the data are empty")
+        raise NoRowsError("the data are empty")
     given = Design(len(frame), {}, {}, frame.index, response=response, has_labels=has_labels)
     for key in matrices:
         absent = arguments[key] is None

@@ -52,6 +52,10 @@ def new_rows(
     given = {keyword: values for keyword, values in keywords.items() if values is not None}
     exog, frame = columns.to_pandas(exog), None
     if exog is None:
+        if fitted.is_partitioned:
+            raise ValueError(
+                "this needs rows in memory, but the fit is over a Dask DataFrame; pass some as exog"
+            )
         if not fitted.n_rows:
             raise ValueError("the data were removed from this fit; pass new rows as exog")
         if not given:

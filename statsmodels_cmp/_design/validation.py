@@ -21,6 +21,17 @@ class MissingValueError(MissingDataError, ValueError):
     """What statsmodels raises for a missing value, and a ValueError like all bad input."""
 
 
+class NoRowsError(ValueError):
+    """`lacking` counts the rows in which each column lacked a value."""
+
+    def __init__(self, cause: str, lacking: dict[Any, int] | None = None) -> None:
+        super().__init__(cause, lacking)
+        self.lacking = lacking or {}
+
+    def __str__(self) -> str:
+        return f"no rows are left to fit: {self.args[0]}"
+
+
 class Absence(NamedTuple):
     """The rows in which a column lacks a value. Messages call the column by its `label`."""
 
@@ -88,13 +99,9 @@ def missing_value_error(
 
 def no_rows_error(lacking: dict[Any, int], n_rows: int) -> ValueError:
     if empty := [name for name, count in lacking.items() if count == n_rows]:
-        return ValueError(
-            f"no rows are left to fit: {empty[0]!r} is missing (NaN) in every row; leave it out"
-        )
-    return ValueError(
-        f"no rows are left to fit: each row lacks a value, of {_counted(lacking)}; leave out the "
-        "emptiest of these"
-    )
+        return NoRowsError(f"{empty[0]!r} is missing (NaN) in every row; leave it out", lacking)
+    cause = f"each row lacks a value, of {_counted(lacking)}; leave out the emptiest of these"
+    return NoRowsError(cause, lacking)
 
 
 def _counted(lacking: dict[Any, int]) -> str:
@@ -129,10 +136,10 @@ def complete_rows(design: Design, missing: str) -> Design:
 
 def checked(design: Design) -> Design:
     if not design.n_rows:
-        raise ValueError("no rows are left to fit: the data are empty")
+        raise NoRowsError("the data are empty")
     check_values(design)
     if design.weights is not None and not design.weights.any():
-        raise ValueError("no rows are left to fit: all freq_weights or var_weights are zero")
+        raise NoRowsError("all freq_weights or var_weights are zero")
     return design
 
 

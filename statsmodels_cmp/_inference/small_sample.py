@@ -23,6 +23,7 @@ FALSE_UNDERDISPERSION = 0.25  # that test's size grows with p^2 / n, so it warns
 FEWEST_LARGE_COUNTS = 15
 LOW_SHARE = 0.3  # of such counts; a Poisson with mean 1 has 0.26
 SMALL_ERROR = 0.3  # of log nu
+SPARSE_LEVELS = 15  # rows times total count, for each effect: below it reml errs by 10% or more
 
 
 def size_of_term_test(n: float, p: float, df: int = 1) -> float:
@@ -53,6 +54,8 @@ def advice(
         frequencies = frequencies * (spec.design.weights > 0)
     if trusts_variance and estimate.converged and not criterion.reml:
         _add_bias(found, spec, estimate, float(frequencies.sum()))
+    if spec.design.absorbed is not None:
+        _add_many_effects(found, spec, estimate, criterion, frequencies)
     weights = spec.design.vectors.get("var_weights")
     if trusts_variance and weights is not None and not 0.5 < (mean := weights.mean()) < 2:
         found.notes.append(
@@ -88,6 +91,26 @@ def _add_bias(found: Advice, spec: Specification, estimate: Estimate, n: float) 
         (found.warnings if is_grave else found.notes).append(
             f"with {cause}, maximum likelihood understates the spread of the counts, so a 5% test "
             f"of {subject} can reject {size:.0%} of true hypotheses; fit(reml=True) corrects that."
+        )
+
+
+def _add_many_effects(
+    found: Advice, spec: Specification, estimate: Estimate, criterion: Criterion, frequencies: Array
+) -> None:
+    """This bias does not shrink as levels are added. `benchmarks/absorbed_bias.py` measures it."""
+    rank, variances = spec.design.n_absorbed, np.diag(estimate.covariance)
+    rows, total = frequencies.sum() / rank, frequencies @ spec.design.endog / rank
+    if criterion.reml and rows * total < SPARSE_LEVELS:
+        found.warnings.append(
+            f"each absorbed effect rests on {rows:.1f} rows with a total count of {total:.1f}, so "
+            "even the restricted estimate of the dispersion is biased; for the coefficients, use "
+            "nu=1 with cov_type='cluster'."
+        )
+    is_beyond_error = rows**-2 > variances[dispersion_parameters(spec)].min()
+    if is_beyond_error and not (criterion.reml or found.warnings or found.notes):
+        found.notes.append(
+            f"with {rows:.1f} rows for each absorbed effect, the dispersion's bias is larger than "
+            "its standard error; fit(reml=True) corrects that."
         )
 
 

@@ -68,7 +68,7 @@ def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Esti
     objective, point = coordinates.objective, outcome.point
     forward, back = coordinates.to_params, coordinates.from_params
     covariance, flat = curvature_at(objective, point, objective.likelihood.n_rows)
-    total = objective.likelihood.row_weights.sum()
+    total = objective.likelihood.total_weight
     estimate = Estimate(
         params=coordinates.params(point.x),
         llf=point.value,

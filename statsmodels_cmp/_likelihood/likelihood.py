@@ -80,6 +80,10 @@ class Likelihood:
         return np.ones(self.n_rows) if self.weights is None else self.weights
 
     @property
+    def total_weight(self) -> float:
+        return self.n_rows if self.weights is None else float(self.weights.sum())
+
+    @property
     def unit(self) -> float:
         """1, unless the weights are so small or so large that tolerances must follow them."""
         return 1.0 if self.weights is None else unit_for(float(self.weights.mean()))

@@ -77,7 +77,7 @@ class MultiStart:
             return []
         small = objective.on(sample)
         ends = leaders(small, self._from_pilot(small) or self._points(small), margin=3)
-        points = [end.point.x for end in ends if not self.pilot_needs_peak or _is_peak(end)]
+        points = [end.point.x for end in ends if not self.pilot_needs_peak or is_peak(end)]
         return [highest(objective, points)] if points else []
 
 
@@ -96,6 +96,6 @@ def _alike(objective: Objective, simpler: Likelihood) -> Objective:
     )
 
 
-def _is_peak(end: Outcome) -> bool:
+def is_peak(end: Outcome) -> bool:
     """A sample that misses a rare level, or sends it to a boundary, says nothing about it."""
     return end.converged and bool(np.all(np.linalg.eigvalsh(-end.point.hessian) > 0.5 * end.unit))

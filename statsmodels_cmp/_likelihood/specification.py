@@ -47,6 +47,11 @@ class Specification:
         return values
 
     def require_data(self) -> None:
+        if self.design.is_partitioned:
+            raise ValueError(
+                "this needs all the rows in memory, but the fit is over a Dask DataFrame; fit "
+                "data.compute(), or a sample of it"
+            )
         if not self.design.n_rows:
             raise ValueError("this needs the data, which remove_data() dropped from the fit")
 

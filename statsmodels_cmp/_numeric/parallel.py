@@ -40,12 +40,8 @@ def run_all(
     progress: bool | None = False,
     label: str = "",
 ) -> list[T]:
-    """`function` of each item, in order.
-
-    With `progress=None` a bar appears in a terminal or a notebook once the work proves long.
-    """
+    """`function` of each item, in order."""
     import joblib  # slow to import, and most fits never come here
-    from tqdm import tqdm
 
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a non-zero whole number or None, not {n_jobs!r}")
@@ -57,12 +53,20 @@ def run_all(
     finished: Iterable[list[T]] = parallel(
         joblib.delayed(_run_batch)(function, batch, shares_cores) for batch in batches
     )
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if progress is None else progress):
-        return [result for batch in finished for result in batch]
     results: list[T] = []
-    with tqdm(total=len(items), desc=label, delay=0 if progress else 2, leave=False) as bar:
+    with progress_bar(len(items), label, progress) as bar:
         for batch in finished:
             results += batch
             bar.update(len(batch))
     return results
+
+
+def progress_bar(total: int, label: str, progress: bool | None) -> Any:
+    """With `progress=None` it appears in a terminal or a notebook once the work proves long."""
+    from tqdm import tqdm
+
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    is_shown = watched if progress is None else progress
+    return tqdm(
+        total=total, desc=label, delay=0 if progress else 2, leave=False, disable=not is_shown
+    )

@@ -15,7 +15,7 @@ from .._base.models.docs import documented
 from .._base.models.formulas import FormulaInput, caller_scope, named_columns
 from .._base.models.inputs import Inputs
 from .._base.results.results import CMPResults
-from .._design.columns import to_frame, to_pandas, to_table, total_of
+from .._design.columns import is_dask, to_frame, to_pandas, to_table, total_of
 from .._design.factors import Columns
 from .._design.formula import evaluate
 from .._design.syntax import responses_of, with_dot_expanded
@@ -187,6 +187,8 @@ class BinomialRegression(CountModel[CMPResults]):
     _estimator = MaximumLikelihood(MultiStart(binomial_starts), Adjustment)
     _default_priors = DefaultPriors({"rho": stats.uniform()})
 
+    _sums_over_partitions = True
+
     def __init__(
         self,
         endog: Any,
@@ -230,6 +232,8 @@ class BinomialRegression(CountModel[CMPResults]):
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
         """As `MCMP1Regression.from_formula`. The response may be ``successes + failures``."""
         kwargs["eval_env"] = scope = caller_scope(kwargs.get("eval_env"))
+        if is_dask(data):
+            return super().from_formula(formula, data, *args, **kwargs)
         frame = Columns(to_frame(data))
         if len(codes := responses_of(formula, frame)) != 2 or kwargs.get("trials") is not None:
             return super().from_formula(formula, frame.frame, *args, **kwargs)

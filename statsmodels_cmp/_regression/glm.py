@@ -109,6 +109,11 @@ class CMPGLM(ZeroPartModel[GLMResults], AbsorbingModel[GLMResults]):
     def _make_family(self) -> Family:
         return self._as_designed(self._given_family())
 
+    @property
+    def _prefers_expected_information(self) -> bool:
+        """As GLM does. For this family it differs from the observed information."""
+        return isinstance(self._family, NegativeBinomial) and bool(self._family.alpha)
+
     def _results(
         self,
         estimate: Estimate,
@@ -116,8 +121,7 @@ class CMPGLM(ZeroPartModel[GLMResults], AbsorbingModel[GLMResults]):
         covariance: CovarianceOptions,
         **attributes: Any,
     ) -> GLMResults:
-        family = self._family
-        if isinstance(family, NegativeBinomial) and family.alpha and covariance.kind == "nonrobust":
+        if self._prefers_expected_information and covariance.kind == "nonrobust":
             covariance = copy.copy(covariance)
-            covariance.kind = "eim"  # GLM's, which here differs from the observed information
+            covariance.kind = "eim"
         return super()._results(estimate, settings, covariance, **attributes)

@@ -57,6 +57,8 @@ class TruncatedCMP(CountModel[CMPResults]):
     {'Intercept': 0.44, 'lnalpha_Intercept': -0.26}
     """
 
+    _sums_over_partitions = True
+
     def __init__(
         self,
         endog: Any,
@@ -150,6 +152,8 @@ class CensoredCMP(CountModel[CMPResults]):
     >>> res.params.round(2).to_dict()
     {'Intercept': 0.24, 'ment': 0.03, 'lognu_Intercept': -1.02}
     """
+
+    _sums_over_partitions = True
 
     def __init__(
         self,

@@ -76,6 +76,8 @@ class ZICMP(ZeroPartModel[CMPResults]):
     {'Intercept': 0.48, 'ment': 0.02, 'inflate_Intercept': -1.6}
     """
 
+    _sums_over_partitions = True
+
     def __init__(
         self,
         endog: Any,
@@ -152,6 +154,8 @@ class HurdleCMP(ZeroPartModel[CMPResults]):
     >>> res.params.round(2).to_dict()
     {'Intercept': 0.44, 'inflate_Intercept': -0.84, 'lnalpha_Intercept': -0.26}
     """
+
+    _sums_over_partitions = True
 
     def __init__(
         self,
@@ -231,6 +235,8 @@ class ZISCMP(ZeroPartModel[CMPResults]):
     >>> res.params.round(2).to_dict()
     {'Intercept': 0.06, 'inflate_Intercept': -1.35}
     """
+
+    _sums_over_partitions = True
 
     def __init__(
         self,

@@ -23,7 +23,8 @@ formula : str
     come from a trusted source.
 data : DataFrame or dict
     A pandas or polars frame, or a dict of columns. It is never changed. Every argument with a
-    value for each row may name one of its columns.
+    value for each row may name one of its columns. The plain regressions also take a Dask
+    DataFrame, and are then fitted over its partitions.
 subset : array_like, optional
     The rows to use, as for ``data.loc``.
 drop_cols : list of str, optional

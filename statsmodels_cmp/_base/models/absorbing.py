@@ -30,6 +30,8 @@ from .likelihood import Results
 class AbsorbingModel(CountModel[Results]):
     """Without absorbed factors in its design, it is a plain `CountModel`."""
 
+    _sums_over_partitions = True
+
     def _adopt(
         self, design: Design, options: dict[str, Any], k_constant: int, frame: pd.DataFrame | None
     ) -> None:

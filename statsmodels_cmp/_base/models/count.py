@@ -24,9 +24,12 @@ from ..._typing import Array
 from ..._util import real_array, warn
 from ...distributions import cmp, mcmp1
 from ...distributions._scipy import row_distribution
+from ..partitioned.model import PartitionedModel
+from ..partitioned.reading import read
 from ..results.protocols import Regression
 from ..results.results import CMPResults, CMPResultsWrapper
 from . import constrained, quantities
+from .formulas import FormulaInput
 from .likelihood import LikelihoodModel, Results
 from .marginaleffects import CallableInfo, WholeRows, require_columns_of_a_frame
 
@@ -40,6 +43,16 @@ class CountModel(LikelihoodModel[Results]):
     @property
     def _estimator(self) -> Estimator:
         return MaximumLikelihood(adjustment=Adjustment)
+
+    @property
+    def _prefers_expected_information(self) -> bool:
+        return False
+
+    @classmethod
+    def _over_partitions(
+        cls, given: FormulaInput, data: Any, args: Any, keywords: dict[str, Any]
+    ) -> Any:
+        return PartitionedModel(read(cls, given, data, args, keywords))
 
     @property
     def _smooths(self) -> Sequence[Basis]:

@@ -58,6 +58,7 @@ class DataModel(GenericLikelihoodModel):
     _subset: tuple[Array, int] | None  # the rows that `subset` chose, and out of how many
 
     _penalty_needs_no_rank = False  # whether `fit_regularized` can start without full rank
+    _sums_over_partitions = False  # whether it can be fitted over a Dask DataFrame
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -337,7 +338,8 @@ class DataModel(GenericLikelihoodModel):
             The response and the main predictor, such as ``"y ~ x + C(g)"``. As in R, it may
             have terms ``offset(...)``, and a dot for all the other columns.
         data : DataFrame or dict
-            A pandas or polars frame, or a dict of columns. It is never changed.
+            A pandas or polars frame, or a dict of columns. It is never changed. The plain
+            regressions also take a Dask DataFrame.
         subset : array_like, optional
             The rows to use, as for ``data.loc``. Offsets and weights are trimmed to match.
         drop_cols : list of str, optional
@@ -352,8 +354,17 @@ class DataModel(GenericLikelihoodModel):
         Formulas are evaluated as Python code, so they must come from a trusted source.
         """
         scope = caller_scope(kwargs.pop("eval_env", None))
+        if cls._sums_over_partitions and columns.is_dask(data):
+            given = formula_input(formula, data._meta, subset, drop_cols, scope, kwargs)
+            return cls._over_partitions(given, data, args, kwargs)
         endog = formula_input(formula, data, subset, drop_cols, scope, kwargs)
         return cls(endog, None, *args, **({"missing": "drop"} | kwargs))
+
+    @classmethod
+    def _over_partitions(
+        cls, given: FormulaInput, data: Any, args: Any, keywords: dict[str, Any]
+    ) -> Any:
+        raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(

@@ -416,11 +416,25 @@ class LikelihoodModel(DataModel, Generic[Results]):
         attributes = self._reviewed(estimate, attributes)
         # A regularised fit names its own method, and claims no level for its tests.
         advice = Advice([], []) if "method" in attributes else self._advice(estimate, covariance)
-        cautions = advice.warnings
         if notes := advice.summary_lines():
             attributes["notes"] = attributes.get("notes", []) + notes
         results = self._results(estimate, settings, covariance, **attributes)
-        iterations = estimate.details["iterations"]
+        self._warn_of(estimate, settings, advice, disp, warn_convergence)
+        if any(core.is_custom for core in self._family.cores):
+            eta = self._layout.predictors(self._design, estimate.params)
+            if fault := self._family.fault_at(eta):
+                raise ValueError(f"the fit ended where its family is no distribution: {fault}")
+        return self._wrapper_class(results)
+
+    def _warn_of(
+        self,
+        estimate: Estimate,
+        settings: Settings,
+        advice: Advice,
+        disp: bool,
+        warn_convergence: bool,
+    ) -> None:
+        iterations, cautions = estimate.details["iterations"], advice.warnings
         if disp:
             ending = "converged" if estimate.converged else "did not converge"
             print(f"The fit {ending} in {iterations} iterations; log-likelihood {estimate.llf:.6f}")
@@ -436,11 +450,6 @@ class LikelihoodModel(DataModel, Generic[Results]):
             warn(" Also, ".join([message, *cautions]), BoundaryWarning)
         elif cautions and (warn_convergence or advice.category is not ConvergenceWarning):
             warn(" Also, ".join(cautions), advice.category)
-        if any(core.is_custom for core in self._family.cores):
-            eta = self._layout.predictors(self._design, estimate.params)
-            if fault := self._family.fault_at(eta):
-                raise ValueError(f"the fit ended where its family is no distribution: {fault}")
-        return self._wrapper_class(results)
 
     def _advice(self, estimate: Estimate, covariance: CovarianceOptions) -> Advice:
         if "solutions" in estimate.details:

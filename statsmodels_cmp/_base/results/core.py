@@ -40,6 +40,8 @@ def per_row(function: Callable[[Any], Any]) -> Any:
 
     @functools.wraps(function)
     def read(self: FitResults) -> Any:
+        if self.model._spec.design.is_partitioned:
+            self.model._spec.require_data()
         if not self.model._spec.design.n_rows:
             return None
         if function.__name__ not in self._row_values:

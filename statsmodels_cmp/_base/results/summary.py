@@ -74,7 +74,8 @@ def fit_notes(results: FitResults) -> list[str]:
     notes, layout = [], results.model._spec.layout
     for predictor, (low, middle, high) in results._dispersion_ranges.items():
         label = layout.slots[predictor].predictor.label
-        notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}, with median {middle:.4g}.")
+        median = "" if np.isnan(middle) else f", with median {middle:.4g}"
+        notes.append(f"Fitted {label} runs from {low:.4g} to {high:.4g}{median}.")
     if results.wnobs != results.nobs:
         notes.append(f"The {results.nobs} rows stand for {results.wnobs:g} observations.")
     design = results.model._spec.design

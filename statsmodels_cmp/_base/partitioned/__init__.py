@@ -1,0 +1,1 @@
+"""One regression over the partitions of a Dask DataFrame."""

@@ -36,11 +36,10 @@ def write_partition(number: int, folder: str) -> None:
 
 
 def usage(dask_worker: Worker) -> tuple[int, int]:
-    """The peak bytes of the process, and those that it received from other workers."""
+    """The peak bytes of the process, and those that it sent to other workers or the client."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (
-        1 if sys.platform == "darwin" else 1024
-    ), dask_worker.transfer_incoming_bytes_total
+    unit = 1 if sys.platform == "darwin" else 1024
+    return peak * unit, dask_worker.transfer_outgoing_bytes_total
 
 
 def main(n_rows: int = 10**8) -> None:
@@ -60,7 +59,7 @@ def main(n_rows: int = 10**8) -> None:
     passes, received = (results.mle_retvals[key] for key in ("passes", "bytes_received"))
     print(f"{results.nobs:,} rows: {built - start:.0f} s to build, {fitted - built:.0f} s to fit")
     print(f"{passes} passes, with {results.mle_retvals['iterations']} Newton iterations")
-    print(f"{received / 1e6:.2f} MB to the client, {sum(moved) / 1e6:.0f} MB between the workers")
+    print(f"{received / 1e6:.2f} MB to the client, {sum(moved) / 1e6:.0f} MB sent in all")
     print(f"{max(peaks) / 1e9:.2f} GB at the peak of the fuller worker")
     errors = (results.params - pd.Series(TRUTH)) / results.bse
     print(f"the estimates are within {errors.abs().max():.1f} standard errors of the truth")

@@ -6,6 +6,7 @@ The files stand for what users have saved, so they are never rewritten.
 import json
 from pathlib import Path
 
+import dask.dataframe as dd
 import numpy as np
 from catalogue import CASES, make_frame
 
@@ -27,6 +28,8 @@ FITS = {
     "mixed-restricted": lambda: smc.mixed("clustered ~ x", FRAME, groups="clinic").fit(
         reml=True, nu_prior_sd=1
     ),
+    "absorbed": lambda: smc.mcmp1("positive ~ x", FRAME, absorb=["clinic", "g"]).fit(reml=True),
+    "partitioned": lambda: smc.mcmp1("y ~ center(x) + g", dd.from_pandas(FRAME, 2)).fit(),
     "point-mass": lambda: smc.mixture("zeros ~ x", FRAME, family=["zero", "poisson"]).fit(),
     "binomial": lambda: smc.binomial("y + capped ~ x", FRAME).fit(),
     "copula": lambda: CopulaCMP.from_formula("y + clustered ~ x", FRAME).fit(),

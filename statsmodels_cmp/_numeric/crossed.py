@@ -130,6 +130,8 @@ class Crossed:
         alone = np.zeros(len(self.codes), dtype=bool)
         while True:
             is_single = self.sums(frequencies * ~alone) == 1
+            if not is_single.any():
+                return alone
             found = is_single[self.positions].any(axis=1) & (frequencies == 1) & ~alone
             if not found.any():
                 return alone

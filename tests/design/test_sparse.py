@@ -172,7 +172,7 @@ def test_too_many_coefficients_are_refused_at_once(terms):
     number = np.arange(60_000) // 2
     data = pd.DataFrame({"y": number % 5, "number": number, "rest": number % 200})
     data = data.assign(text=[f"firm {j}" for j in number], category=pd.Categorical(number))
-    with pytest.raises(ValueError, match=r"about 30,000 coefficients.*7 GB.*smc.mixed"):
+    with pytest.raises(ValueError, match=r"about 30,000 coefficients.*7 GB.*absorb="):
         smc.mcmp1(f"y ~ 0 + {terms}", data)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
+from ..._design.absorb.factors import SINGLETONS
 from ..._design.design import Design
 from ..._inference.advice import Advice
 from ..._likelihood.absorbed import AbsorbedLikelihood, absorbed_starts, some_levels
@@ -111,5 +112,6 @@ class AbsorbingModel(CountModel[Results]):
     def _get_init_kwds(self) -> dict[str, Any]:
         keywords, absorbed = super()._get_init_kwds(), self._design.absorbed
         if absorbed is not None:
+            keywords.pop(SINGLETONS, None)
             keywords["absorb"] = {own.name: keywords.pop(own.key) for own in absorbed.factors}
         return keywords

@@ -14,6 +14,7 @@ from ..._design.columns import is_dask
 from ..._design.new_rows import row_keywords
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.optimizers import Settings
+from ..._typing import Array
 from ..._util import public, warn
 from ..results.core import remembered
 from ..results.covariance import CovarianceOptions

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..._design.absorb.factors import SINGLETONS
 from ..._design.design import Design
 from ..._likelihood.specification import Specification
 from ..._typing import Array
@@ -46,11 +47,11 @@ def absorbed_notes(spec: Specification, params: Array) -> list[str]:
 def cluster_correction(design: Design, clusters: Array, n_params: int) -> tuple[float, int]:
     """fixest's factor on a cluster covariance, and its number of clusters.
 
-    A factor that is nested in the clusters costs no degrees of freedom, and a row that its own
-    effect fits exactly is no observation (Correia 2015). `clusters` are of the active rows.
+    A factor that is nested in the clusters costs no degrees of freedom, and a row that was alone
+    in a level, before any separated rows went, is no observation. `clusters` are of the active rows.
     """
     frequencies = design.frequencies[design.active]
-    rows = ~design.crossed.singletons(frequencies)
+    rows = design.vectors.get(SINGLETONS, np.zeros(design.n_rows))[design.active] == 0
     ways, size = clusters.reshape(len(clusters), -1)[rows].T, n_params + 1
     for codes in design.crossed.codes[rows].T:
         _, first, place = np.unique(codes, return_index=True, return_inverse=True)

@@ -16,6 +16,8 @@ from ..._util import suggestion
 from .. import columns
 from ..levels import warn_of_stray_spaces
 
+SINGLETONS = "singletons"  # the design's vector that marks them, if there are any
+
 
 class Factor(NamedTuple):
     """`columns` are those of the frame whose combinations are its `levels`, if it was named."""

@@ -15,7 +15,7 @@ from ..collinearity import CollinearityError
 from ..columns import WHOLE, row_label
 from ..design import Block, Design
 from ..redundancy import require_full_rank
-from .factors import Absorbed, Factor
+from .factors import SINGLETONS, Absorbed, Factor
 from .separation import separated_rows
 
 
@@ -28,6 +28,9 @@ def with_absorbed(design: Design, factors: list[Factor], drops_any: bool) -> Des
     design.blocks["main"] = _without(given, [given.constant_name()], design.n_rows)
     design.absorbed = Absorbed([_of_present_levels(factor, design) for factor in factors])
     spanned = _spanned_columns(design, drops_any)
+    if (is_alone := design.crossed.singletons(design.frequencies[design.active])).any():
+        design.vectors[SINGLETONS] = np.zeros(design.n_rows)
+        design.vectors[SINGLETONS][design.active] = is_alone
     design, separations = _without_separated_rows(design)
     if design.blocks.keys() != {"main"} and design.total_frequency <= design.crossed.rank:
         raise ValueError(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from .._numeric.sparse import from_scipy
+from .._numeric.sparse import SparseMatrix, from_scipy
 from .._typing import Array
 from .levels import warn_of_stray_spaces
 
@@ -159,7 +159,9 @@ def constant_column(matrix: Array) -> int | None:
     if len(matrix):
         top = np.asarray(matrix[:16])
         for j in np.flatnonzero(np.all(top == top[0], axis=0) & (top[0] != 0)):
-            if np.all(matrix[:, j] == top[0, j]):
+            is_sparse = isinstance(matrix, SparseMatrix)  # whose product is quicker than its column
+            column = matrix @ np.eye(1, top.shape[1], int(j))[0] if is_sparse else matrix[:, j]
+            if np.all(column == top[0, j]):
                 return int(j)
     return None
 

@@ -23,6 +23,7 @@ FALSE_UNDERDISPERSION = 0.25  # that test's size grows with p^2 / n, so it warns
 FEWEST_LARGE_COUNTS = 15
 LOW_SHARE = 0.3  # of such counts; a Poisson with mean 1 has 0.26
 SMALL_ERROR = 0.3  # of log nu
+FEW_ROWS = 10  # for each absorbed effect: below it maximum likelihood errs by 10% or more
 SPARSE_LEVELS = 15  # rows times total count, for each effect: below it reml errs by 10% or more
 
 
@@ -107,8 +108,8 @@ def _add_many_effects(
             "nu=1 with cov_type='cluster'."
         )
     is_beyond_error = rows**-2 > variances[dispersion_parameters(spec)].min()
-    if is_beyond_error and not (criterion.reml or found.warnings or found.notes):
-        found.notes.append(
+    if is_beyond_error and not (criterion.reml or found.warnings):
+        (found.warnings if rows < FEW_ROWS else found.notes).append(
             f"with {rows:.1f} rows for each absorbed effect, the dispersion's bias is larger than "
             "its standard error; fit(reml=True) corrects that."
         )

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._numeric.linalg import exceeds
 from .._numeric.multistart import best_of, highest, leaders
 from .._numeric.newton import Outcome, maximize
 from .._typing import Array
@@ -98,4 +99,4 @@ def _alike(objective: Objective, simpler: Likelihood) -> Objective:
 
 def is_peak(end: Outcome) -> bool:
     """A sample that misses a rare level, or sends it to a boundary, says nothing about it."""
-    return end.converged and bool(np.all(np.linalg.eigvalsh(-end.point.hessian) > 0.5 * end.unit))
+    return end.converged and exceeds(-end.point.hessian, 0.5 * end.unit)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .linalg import exceeds
 from .problem import InUnits, Point, Problem
 
 
@@ -33,6 +34,8 @@ def curvature_at(problem: Problem, point: Point, n_rows: int) -> Curvature:
     ridge = 0.01 * threshold
     with np.errstate(all="ignore"):
         try:
+            if _is_clear_peak(information, threshold):
+                return Curvature(_symmetric(_inverse(information)), np.empty((size, 0)))
             # The inverse resolves small curvatures, which rounding hides beside large ones.
             variances, vectors = np.linalg.eigh(_inverse(information + ridge * np.eye(size)))
             slight = np.flatnonzero(np.abs(variances) * threshold > 1)
@@ -51,7 +54,16 @@ def curvature_at(problem: Problem, point: Point, n_rows: int) -> Curvature:
         except np.linalg.LinAlgError:
             return failed
         covariance = _inverse(propped) - (flat / (stiffness + curvatures[is_flat])) @ flat.T
-    return Curvature((covariance + covariance.T) / 2, flat)
+    return Curvature(_symmetric(covariance), flat)
+
+
+def _is_clear_peak(information: Array, threshold: float) -> bool:
+    """The usual case, which needs no eigenvectors."""
+    return exceeds(information, threshold + 1e-12 * np.abs(np.diag(information)).max())
+
+
+def _symmetric(matrix: Array) -> Array:
+    return (matrix + matrix.T) / 2
 
 
 def _has_peak(problem: Problem, point: Point, direction: Array, curvature: float) -> bool:

@@ -67,6 +67,14 @@ def solve_definite(matrix: Array, vector: Array) -> tuple[Array, bool]:
     return blas.dtrsv(triangle.T, blas.dtrsv(triangle.T, vector, trans=1)), False
 
 
+def exceeds(matrix: Array, least: float) -> bool:
+    """Whether every eigenvalue of a symmetric matrix does."""
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrix - least * np.eye(len(matrix)))).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
 def log_determinant(matrix: Array) -> tuple[float, Array]:
     """With R such that R R' is the inverse. Both are NaN unless the matrix is positive definite."""
     if not matrix.size:

@@ -17,6 +17,7 @@ from .problem import InUnits, Point, Problem
 # distance where the supremum is approached exponentially.
 TOLERANCE = 1e-9
 ROUGH_TOLERANCE = 1e-6  # where rounding hides any further gain from a line search
+NEGLIGIBLE_STEP = 1e-8  # so short that the quadratic which is already known serves at its end
 MAX_ITERATIONS = 200
 MOST_CRAWLS = 5  # successive tiny steps, as at a corner where no decrement falls
 FIRST_RADIUS = 3.0  # a step of this size in a predictor does not leap onto a plateau
@@ -94,6 +95,12 @@ def maximize(
 
 def _polish(problem: Problem, point: Point, step: Array) -> Point | None:
     """One more step, which squares the error of the estimate."""
+    if np.abs(step).max() < NEGLIGIBLE_STEP:
+        value, gradient = (
+            point.value + point.gradient @ step / 2,
+            point.gradient + point.hessian @ step,
+        )
+        return Point(point.x + step, value, gradient, point.hessian)
     better = problem.point(point.x + step)
     return better if better.is_finite and better.value >= point.value - point.noise else None
 

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
+from .._base.models.absorbing import AbsorbingModel
 from .._base.models.count import CountModel
 from .._base.models.formulas import named_columns
 from .._base.results.results import CMPResults
@@ -19,12 +21,16 @@ from .._design.frames import look_up
 from .._design.labels import fitted_rows
 from .._design.syntax import parse, with_dot_expanded
 from .._design.validation import complete_rows
-from .._likelihood.criterion import Criterion
+from .._inference import small_sample
+from .._likelihood.batched import estimates_of, suits_batches
+from .._likelihood.criterion import LIKELIHOOD, Criterion
+from .._likelihood.specification import Specification
 from .._numeric.parallel import run_all
-from .._util import check_alpha
+from .._util import check_alpha, row_blocks
 from .plain import MCMP1Regression
 
 NUMBERS = ["coef", "se", "statistic", "pvalue", "ci_lower", "ci_upper"]
+BATCH_CELLS = 2**15
 
 
 def _fit_one(
@@ -55,6 +61,48 @@ def _fit_one(
     }
 
 
+def _fit_batch(
+    template: CountModel[CMPResults], options: dict[str, Any], alpha: float, batch: pd.DataFrame
+) -> list[dict[str, Any]]:
+    """Columns of plain counts go through Newton's steps together. Any others, and any for which
+    those fail, are fitted alone."""
+    counts = np.full(batch.shape[::-1], np.nan)
+    is_numeric = np.array([dtype.kind in "iuf" for dtype in batch.dtypes])
+    counts[is_numeric] = batch.loc[:, is_numeric].to_numpy(dtype=float, na_value=np.nan).T
+    counts[np.any([rule.broken(counts).any(axis=1) for rule in columns.COUNTS], axis=0)] = np.nan
+    fits, critical = [], ndtri(1 - alpha / 2)
+    for j, estimate in enumerate(estimates_of(template._coordinates(), counts)):
+        if estimate is None:
+            fits.append(_fit_one(template, options, alpha, batch.iloc[:, j]))
+            continue
+        design = template._design.with_vectors(endog=counts[j])
+        spec = Specification(design, template._family, template._layout)
+        advice = small_sample.advice(spec, estimate, LIKELIHOOD, counts[j], trusts_variance=True)
+        params, errors = estimate.params, np.sqrt(estimate.covariance.diagonal())
+        tests = params / errors, 2 * ndtr(-np.abs(params / errors))
+        ends = params - critical * errors, params + critical * errors
+        fits.append(
+            {
+                "numbers": np.array([params, errors, *tests, *ends]).T,
+                "llf": estimate.llf,
+                "nobs": design.total_frequency,
+                "converged": True,
+                "note": " ".join(advice.warnings),
+            }
+        )
+    return fits
+
+
+def _can_share_steps(template: CountModel[CMPResults]) -> bool:
+    """For a plain regression by maximum likelihood."""
+    return (
+        isinstance(template, AbsorbingModel)
+        and template._criterion == LIKELIHOOD
+        and not template._prefers_expected_information
+        and suits_batches(template._coordinates(), template._design.n_rows)
+    )
+
+
 def _fit_all(
     template: CountModel[CMPResults],
     responses: pd.DataFrame,
@@ -65,16 +113,31 @@ def _fit_all(
 ) -> pd.DataFrame:
     if not responses.shape[1]:
         raise ValueError("there are no response columns")
+    if template._design.absorbed is not None:
+        raise ValueError(
+            "fit_many takes no absorb, since each response would drop rows of its own; write the "
+            "factors in the formula, or fit each response alone"
+        )
     options = dict(fit_kwargs or {})
     template = template._fitted_by(Criterion.taken_from(options))
     # Mistakes in the options are raised here, once, and labels are matched to the fitted rows.
     covariance = template._fit_options(
         "newton", None, None, {k: v for k, v in options.items() if k != "maxiter"}
     )[1]
-    options["cov_kwds"] = covariance.row_keywords
+    is_default, options["cov_kwds"] = not options, covariance.row_keywords
     template = template._sibling(dataclasses.replace(template._design, kept=None))
-    task = functools.partial(_fit_one, template, options, alpha)
-    fits = run_all(task, [column for _, column in responses.items()], n_jobs, progress, "responses")
+    if is_default and _can_share_steps(template):
+        slices = row_blocks(responses.shape[1], BATCH_CELLS // len(responses))
+        task = functools.partial(_fit_batch, template, options, alpha)
+        batches = run_all(
+            task, [responses.iloc[:, own] for own in slices], n_jobs, progress, "responses"
+        )
+        fits = [fit for batch in batches for fit in batch]
+    else:
+        alone = functools.partial(_fit_one, template, options, alpha)
+        fits = run_all(
+            alone, [column for _, column in responses.items()], n_jobs, progress, "responses"
+        )
     table = pd.DataFrame(np.concatenate([fit["numbers"] for fit in fits]), columns=NUMBERS)
     table.insert(0, "response", np.repeat(responses.columns.to_flat_index(), template.nparams))
     table.insert(1, "term", template._spec.layout.names * len(fits))

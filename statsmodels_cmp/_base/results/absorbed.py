@@ -48,7 +48,8 @@ def cluster_correction(design: Design, clusters: Array, n_params: int) -> tuple[
     """fixest's factor on a cluster covariance, and its number of clusters.
 
     A factor that is nested in the clusters costs no degrees of freedom, and a row that was alone
-    in a level, before any separated rows went, is no observation. `clusters` are of the active rows.
+    in a level, before any separated rows went, is no observation. `clusters` are of the
+    active rows.
     """
     frequencies = design.frequencies[design.active]
     rows = design.vectors.get(SINGLETONS, np.zeros(design.n_rows))[design.active] == 0

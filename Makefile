@@ -48,6 +48,7 @@ bench: .venv/installed .venv/bench-tools
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/large.py
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/partitions.py
 
 clean:
 	rm -rf .venv build *.egg-info statsmodels_cmp/*.so

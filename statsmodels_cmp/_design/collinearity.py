@@ -9,13 +9,14 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from .._numeric.linalg import gram, times
-from .._numeric.sparse import SparseMatrix
+from .._numeric.sparse import SparseMatrix, is_mostly_zeros
 from .._typing import Array
 from .._util import row_blocks
 from .columns import check_width, constant_column
 
 DEPENDENT = 1e-11  # what is left of a column, as a share of its size
 DISTINCT = 1e-2  # the same, above which a product of the matrix with itself loses few digits
+WIDE = 100  # columns, from which products of square matrices begin to cost
 
 
 class CollinearityError(ValueError):
@@ -117,18 +118,44 @@ def triangle_of(matrix: Array, names: list[Any], keyword: str) -> Array:
     return triangle / np.sqrt(len(matrix))
 
 
-def orthonormal(matrix: Array, triangle: Array) -> Array:
+class Root(NamedTuple):
+    """A square matrix R with X'X / n = R'R, and its inverse."""
+
+    matrix: Array
+    inverse: Array
+
+
+def _is_distinct(triangle: Array, columns: Array, least: float = DISTINCT) -> bool:
+    return bool(np.all(np.diag(triangle) > least * np.linalg.norm(columns, axis=0)))
+
+
+def sparsest_root(triangle: Array) -> Root:
+    """The triangle itself, unless another order of the columns leaves it mostly zeros.
+
+    The dummies of one factor share no row, so that is so when they come first.
+    """
+    if len(triangle) > WIDE and _is_distinct(triangle, triangle, 1e-5):
+        squares = triangle.T @ triangle
+        sizes = np.sqrt(np.diag(squares))
+        squares[np.abs(squares) < 1e-13 * np.outer(sizes, sizes)] = 0.0
+        order = np.argsort(np.count_nonzero(squares, axis=0), kind="stable")
+        own, failed = lapack.dpotrf(squares[np.ix_(order, order)])
+        if not failed and is_mostly_zeros(own):
+            back = np.ix_(*[np.argsort(order)] * 2)
+            return Root(own[back], lapack.dtrtri(own)[0][back])
+    return Root(triangle, lapack.dtrtri(triangle)[0] if triangle.size else triangle)
+
+
+def orthonormal(matrix: Array, triangle: Array, inverse: Array) -> Array:
     """X R^-1. A sparse matrix stays so, unless its columns are nearly collinear when centred."""
-
-    def is_distinct(columns: Array) -> bool:
-        return bool(np.all(np.diag(triangle) > DISTINCT * np.linalg.norm(columns, axis=0)))
-
     if not isinstance(matrix, SparseMatrix):
-        return times(matrix, lapack.dtrtri(triangle)[0])
-    if is_distinct(triangle):
-        return matrix.turned(lapack.dtrtri(triangle)[0])
+        return times(matrix, inverse)
+    if _is_distinct(triangle, triangle):
+        return matrix.turned(inverse)
     if (constant := constant_column(matrix)) is not None:
         centred, shift = matrix.centred(constant)
-        if is_distinct(own := triangle + np.outer(triangle[:, constant], shift)):
-            return centred.turned(np.linalg.inv(own))
-    return times(matrix, lapack.dtrtri(triangle)[0])
+        if _is_distinct(triangle, triangle + np.outer(triangle[:, constant], shift)):
+            inverse = inverse.copy()
+            inverse[constant] -= shift @ inverse
+            return centred.turned(inverse)
+    return times(matrix, inverse)

@@ -159,9 +159,10 @@ def constant_column(matrix: Array) -> int | None:
     if len(matrix):
         top = np.asarray(matrix[:16])
         for j in np.flatnonzero(np.all(top == top[0], axis=0) & (top[0] != 0)):
-            is_sparse = isinstance(matrix, SparseMatrix)  # whose product is quicker than its column
-            column = matrix @ np.eye(1, top.shape[1], int(j))[0] if is_sparse else matrix[:, j]
-            if np.all(column == top[0, j]):
+            rows = matrix
+            if isinstance(matrix, SparseMatrix):  # its product is quicker, but a NaN spoils a row
+                rows = matrix[matrix @ np.eye(1, top.shape[1], int(j))[0] != top[0, j]]
+            if np.all(rows[:, j] == top[0, j]):
                 return int(j)
     return None
 

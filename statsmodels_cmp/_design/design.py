@@ -18,7 +18,7 @@ from .._typing import Array, Rows
 from . import columns
 from .absorb.factors import Absorbed
 from .absorb.within import Within
-from .collinearity import Aliasing, orthonormal, triangle_of
+from .collinearity import Aliasing, Root, orthonormal, sparsest_root, triangle_of
 from .factors import Columns
 from .formula import Formula
 from .groups import Groups
@@ -95,6 +95,7 @@ class Design:
 
     def __post_init__(self) -> None:
         self._triangles: dict[str, Array] = {}
+        self._roots: dict[str, Root] = {}
         self._orthonormal: Any = weakref.WeakValueDictionary()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -199,7 +200,8 @@ class Design:
     def with_vectors(self, **vectors: Array) -> Design:
         design = dataclasses.replace(self, vectors=self.vectors | vectors)
         if vectors.keys() == {"endog"}:
-            design._triangles, design._orthonormal = self._triangles, self._orthonormal
+            design._triangles, design._roots = self._triangles, self._roots
+            design._orthonormal = self._orthonormal
         return design
 
     def triangle(self, key: str) -> Array:
@@ -215,13 +217,19 @@ class Design:
             )
         return self._triangles[key]
 
+    def root(self, key: str) -> Root:
+        """The R of the solver's coordinates."""
+        if key not in self._roots:
+            self._roots[key] = sparsest_root(self.triangle(key))
+        return self._roots[key]
+
     def orthonormal(self, key: str) -> Array | None:
         """X R^-1 on the active rows. Fits that run at the same time share one copy."""
         if key == "main" and self.absorbed is not None:
-            return self.within.orthonormal()
+            return self.within.orthonormal(self.root(key).inverse)
         matrix, scaled = self.blocks[key].matrix, self._orthonormal.get(key)
         if matrix is not None and scaled is None:
-            scaled = orthonormal(matrix[self.active], self.triangle(key))
+            scaled = orthonormal(matrix[self.active], self.triangle(key), self.root(key).inverse)
             self._orthonormal[key] = scaled
         return scaled
 

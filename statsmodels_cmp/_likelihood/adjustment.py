@@ -18,7 +18,7 @@ import numpy as np
 
 from .._numeric.crossed import NormalEquations
 from .._numeric.jet import Jet
-from .._numeric.linalg import cross, log_determinant, times
+from .._numeric.linalg import cross, log_determinant, squared_lengths
 from .._probability import CMP, Truncated
 from .._probability.base import ONE, Moments
 from .._products import Sums
@@ -149,8 +149,7 @@ class Adjustment:
             (0.5, scale, self._free_columns, scale_root),
         ):
             if inverse is not None:
-                whitened = times(columns, inverse)
-                leverage = np.einsum("ij,ij->i", whitened, whitened)
+                leverage = squared_lengths(columns, inverse)
                 rows.accumulate(factors, sign * rows.row_weights * leverage, sums)
         return (unit - volume) / 2, sums.gradient @ directions
 

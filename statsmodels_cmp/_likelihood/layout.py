@@ -7,9 +7,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._design.design import Design
 from .._numeric.linalg import times
+from .._numeric.sparse import SparseMatrix
 from .._typing import Array
 from ..families._predictors import Predictor
 
@@ -104,6 +106,22 @@ class Layout:
                 self.effects(params), design.vectors
             )
         return values
+
+    def is_sparse(self, design: Design) -> bool:
+        return any(isinstance(block.matrix, SparseMatrix) for block in design.blocks.values())
+
+    def sparse_by_parameter(self, design: Design, slopes: dict[str, Array]) -> sparse.csr_array:
+        """`by_parameter` for one slope in each row, with the design's zeros left out."""
+        parts = []
+        for predictor, slot in self.slots.items():
+            matrix = slot.stored(design)
+            rows = (
+                matrix.compressed()
+                if isinstance(matrix, SparseMatrix)
+                else sparse.csr_array(matrix)
+            )
+            parts.append(rows.multiply(slopes[predictor][:, None]))
+        return sparse.hstack(parts, "csr") @ sparse.csr_array(self.gather)
 
     def by_parameter(self, design: Design, slopes: dict[str, Any]) -> Array:
         """Row-wise derivatives in the predictors as derivatives in the parameters.

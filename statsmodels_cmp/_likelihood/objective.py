@@ -150,18 +150,19 @@ def orthonormalize(likelihood: Likelihood, design: Design, layout: Layout) -> Co
     """Solver coordinates for a likelihood whose terms are the design's own blocks."""
     terms, whole = {}, {}  # type: ignore[var-annotated]
     lift = np.zeros((likelihood.size, layout.size))
+    inverse, is_square = lift.T.copy(), np.array_equal(layout.expansion, np.arange(layout.size))
     for name, slot in layout.slots.items():
-        triangle, offset = design.triangle(slot.block), likelihood.terms[name].offset
+        (root, undone), offset = design.root(slot.block), likelihood.terms[name].offset
         terms[name] = whole.setdefault(slot.block, Term(design.orthonormal(slot.block), offset))
-        if slot.positions.size < len(triangle):
-            turn, triangle = np.linalg.qr(triangle[:, -slot.positions.size :])
-            terms[name] = Term(terms[name].matrix @ turn, offset)
-        lift[likelihood.slices[name], slot.positions] = triangle
-    likelihood = likelihood.replace(terms=terms).tabulated()
-    basis = None
-    if likelihood.size > layout.size or np.any(np.tril(lift, -1)):
+        if slot.positions.size < len(root):
+            turn, root = np.linalg.qr(root[:, -slot.positions.size :])
+            terms[name], undone = Term(terms[name].matrix @ turn, offset), lapack.dtrtri(root)[0]
+        lift[likelihood.slices[name], slot.positions] = root
+        inverse[slot.positions, likelihood.slices[name]] = undone
+    likelihood, basis = likelihood.replace(terms=terms).tabulated(), None
+    if not is_square:
         basis, lift = np.linalg.qr(lift)
-    inverse = lapack.dtrtri(lift)[0] if lift.size else lift
+        inverse = lapack.dtrtri(lift)[0]
     return Coordinates(Objective(likelihood, basis), np.zeros(layout.size), inverse, lift)
 
 

@@ -9,6 +9,7 @@ from scipy.linalg import blas, lapack
 
 from .. import _products
 from .._typing import Array
+from .._util import row_blocks
 from .sparse import SparseMatrix
 
 FEW_CELLS = 2000  # BLAS uses one thread, and is quicker to call
@@ -51,6 +52,17 @@ def times(matrix: Array, factor: Array) -> Array:
     if factor.ndim == 1:
         return _products.times(matrix, factor[:, None])[0]
     return _products.times(matrix, factor).T
+
+
+def squared_lengths(matrix: Array, factor: Array) -> Array:
+    """Of the rows of matrix @ factor, which for a sparse matrix is never made whole."""
+    if not isinstance(matrix, SparseMatrix):
+        product = times(matrix, factor)
+        return np.einsum("ij,ij->i", product, product)
+    factor = factor if matrix.turn is None else matrix.turn @ factor
+    rows = matrix.compressed()
+    parts = (rows[own] @ factor for own in row_blocks(len(matrix), 2**18 // factor.shape[1]))
+    return np.concatenate([np.einsum("ij,ij->i", part, part) for part in parts])
 
 
 def solve_definite(matrix: Array, vector: Array) -> tuple[Array, bool]:

@@ -100,7 +100,7 @@ def _polish(problem: Problem, point: Point, step: Array) -> Point | None:
             point.value + point.gradient @ step / 2,
             point.gradient + point.hessian @ step,
         )
-        return Point(point.x + step, value, gradient, point.hessian)
+        return Point(point.x + step, float(value), gradient, point.hessian)
     better = problem.point(point.x + step)
     return better if better.is_finite and better.value >= point.value - point.noise else None
 

@@ -21,6 +21,11 @@ def is_worth_keeping_sparse(n_rows: int, width: int, entries_in_a_row: int) -> b
     return is_large and 3 * entries_in_a_row <= width
 
 
+def is_mostly_zeros(matrix: Array) -> bool:
+    """So that scipy's sparse products are quicker than BLAS's."""
+    return bool(12 * np.count_nonzero(matrix) < matrix.size)
+
+
 class SparseMatrix(NDArrayOperatorsMixin):
     """Row i has values[i, k] in column positions[i, k]. The whole is then multiplied by `turn`.
 
@@ -47,10 +52,16 @@ class SparseMatrix(NDArrayOperatorsMixin):
     @cached_property
     def dense(self) -> Array:
         if self.turn is not None:
-            return np.asfortranarray(self._compressed() @ self.turn)
-        return self._compressed().toarray(order="F")
+            product = self.compressed() @ self.turn
+            return (
+                product.toarray(order="F")
+                if sparse.issparse(product)
+                else np.asfortranarray(product)
+            )
+        return self.compressed().toarray(order="F")
 
-    def _compressed(self) -> sparse.csr_array:
+    def compressed(self) -> sparse.csr_array:
+        """The entries, before any turn."""
         starts = np.arange(len(self) + 1) * self.values.shape[1]
         parts = self.values.ravel(), self.positions.ravel(), starts
         return sparse.csr_array(parts, shape=(len(self), self.width))
@@ -61,7 +72,7 @@ class SparseMatrix(NDArrayOperatorsMixin):
         factor = np.ascontiguousarray(factor if self.turn is None else self.turn @ factor, float)
         if factor.ndim == 1:
             return _products.sparse_times(self.positions, self.values, factor)
-        return self._compressed() @ factor
+        return self.compressed() @ factor
 
     def cross(self, weights: Array, other: Array | SparseMatrix | None) -> Array:
         """self' diag(weights) other, where None is a column of ones."""
@@ -70,7 +81,7 @@ class SparseMatrix(NDArrayOperatorsMixin):
             product: Array = np.zeros(self.width)
             _products.add_sparse_sums(self.positions, self.values, weights, product)
         elif not isinstance(other, SparseMatrix):
-            product = self._compressed().T @ (other * weights[:, None])
+            product = self.compressed().T @ (other * weights[:, None])
         elif len(other) != len(self):
             raise ValueError(f"{len(other)} rows do not suit {len(self)}")
         else:
@@ -86,6 +97,7 @@ class SparseMatrix(NDArrayOperatorsMixin):
     def turned(self, turn: Array) -> Array:
         """self @ turn, with the product put off."""
         turn = turn if self.turn is None else self.turn @ turn
+        turn = sparse.csr_array(turn) if is_mostly_zeros(turn) else turn
         return cast(Array, SparseMatrix(self.positions, self.values, self.width, turn))
 
     def centred(self, constant: int) -> tuple[SparseMatrix, Array]:

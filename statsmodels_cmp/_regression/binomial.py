@@ -187,7 +187,7 @@ class BinomialRegression(CountModel[CMPResults]):
     _estimator = MaximumLikelihood(MultiStart(binomial_starts), Adjustment)
     _default_priors = DefaultPriors({"rho": stats.uniform()})
 
-    _sums_over_partitions = True
+    _is_plain_regression = True
 
     def __init__(
         self,

@@ -57,7 +57,7 @@ class TruncatedCMP(CountModel[CMPResults]):
     {'Intercept': 0.44, 'lnalpha_Intercept': -0.26}
     """
 
-    _sums_over_partitions = True
+    _is_plain_regression = True
 
     def __init__(
         self,
@@ -153,7 +153,7 @@ class CensoredCMP(CountModel[CMPResults]):
     {'Intercept': 0.24, 'ment': 0.03, 'lognu_Intercept': -1.02}
     """
 
-    _sums_over_partitions = True
+    _is_plain_regression = True
 
     def __init__(
         self,

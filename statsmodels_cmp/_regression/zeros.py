@@ -76,7 +76,7 @@ class ZICMP(ZeroPartModel[CMPResults]):
     {'Intercept': 0.48, 'ment': 0.02, 'inflate_Intercept': -1.6}
     """
 
-    _sums_over_partitions = True
+    _is_plain_regression = True
 
     def __init__(
         self,
@@ -155,7 +155,7 @@ class HurdleCMP(ZeroPartModel[CMPResults]):
     {'Intercept': 0.44, 'inflate_Intercept': -0.84, 'lnalpha_Intercept': -0.26}
     """
 
-    _sums_over_partitions = True
+    _is_plain_regression = True
 
     def __init__(
         self,
@@ -236,7 +236,7 @@ class ZISCMP(ZeroPartModel[CMPResults]):
     {'Intercept': 0.06, 'inflate_Intercept': -1.35}
     """
 
-    _sums_over_partitions = True
+    _is_plain_regression = True
 
     def __init__(
         self,

@@ -180,6 +180,7 @@ def cmp(
     var_weights: Any = None,
     hasconst: bool | None = None,
     eval_env: Any = None,
+    absorb: Any = None,
 ) -> CMPRegression:
     """CMP regression for the rate lambda.
 
@@ -220,6 +221,7 @@ def cmp(
         var_weights=var_weights,
         hasconst=hasconst,
         eval_env=eval_env,
+        absorb=absorb,
     )
 
 
@@ -242,6 +244,7 @@ def acmp(
     var_weights: Any = None,
     hasconst: bool | None = None,
     eval_env: Any = None,
+    absorb: Any = None,
 ) -> ACMPRegression:
     """CMP regression for a centre near the mode.
 
@@ -282,6 +285,7 @@ def acmp(
         var_weights=var_weights,
         hasconst=hasconst,
         eval_env=eval_env,
+        absorb=absorb,
     )
 
 
@@ -304,6 +308,7 @@ def mcmp2(
     var_weights: Any = None,
     hasconst: bool | None = None,
     eval_env: Any = None,
+    absorb: Any = None,
 ) -> MCMP2Regression:
     """CMP regression for an approximate mean.
 
@@ -344,6 +349,7 @@ def mcmp2(
         var_weights=var_weights,
         hasconst=hasconst,
         eval_env=eval_env,
+        absorb=absorb,
     )
 
 

@@ -25,7 +25,10 @@ def test_a_plot_draws_or_says_which_results_it_needs(name):
         try:
             assert isinstance(getattr(graphics, f"plot_{plot}")(fit(name)), Figure)
         except (TypeError, ValueError) as error:
-            assert any(words in str(error) for words in ("needs the results", "influence", "exog"))
+            reasons = ["needs the results", "influence", "exog"] + ["Dask"] * (
+                name == "partitioned"
+            )
+            assert any(words in str(error) for words in reasons)
 
 
 @pytest.mark.parametrize("name", [name for name in FITS if name != "nonparametric"])
@@ -38,7 +41,10 @@ def test_every_parameter_is_in_one_wald_test(name):
     if not name.startswith(("mixed", "gam")):  # variances and smooths have tests of their own
         assert table.df_constraint.sum() == len(tvalues)
     if isinstance(results, CMPResultsWrapper):
-        assert_allclose(results.predict_prob([0])[:, 0], results.predict(which="prob-zero"))
+        rows = FRAME if name == "partitioned" else None  # whose own rows are not in memory
+        assert_allclose(
+            results.predict_prob([0], rows)[:, 0], results.predict(rows, which="prob-zero")
+        )
 
 
 def test_a_term_of_a_part_without_a_constant():

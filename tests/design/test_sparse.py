@@ -14,7 +14,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import MCMP1Regression
-from statsmodels_cmp._design import expansion
+from statsmodels_cmp._design import collinearity, expansion
 from statsmodels_cmp._numeric.sparse import SparseMatrix, from_scipy
 
 
@@ -219,3 +219,31 @@ def test_it_stands_in_for_an_array(use, is_turned):
         matrix, dense = matrix.turned(turn), dense @ turn
     assert np.shape(use(matrix)) == np.shape(use(dense))
     assert_allclose(np.asarray(use(matrix)), use(dense), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"reml": True},
+        {"cov_type": "HC0"},
+        {"cov_type": "cluster", "cov_kwds": {"groups": "year"}},
+        {"cov_type": "cluster", "cov_kwds": {"groups": ["year", "day"]}},
+    ],
+)
+def test_robust_and_restricted_fits_of_many_levels_make_no_dummies(
+    shops, options, monkeypatch, request
+):
+    shops = shops.assign(branch=np.arange(len(shops)) % 200, copies=np.arange(len(shops)) % 3)
+
+    def fit():
+        return smc.mcmp1("y ~ C(branch) + x + year", shops, freq_weights="copies").fit(**options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(expansion, "is_worth_keeping_sparse", lambda *_: False)
+        patch.setattr(collinearity, "WIDE", 1000)
+        dense = fit()
+    request.getfixturevalue("never_dense")
+    ours = fit()
+    assert scipy_sparse.issparse(ours.model._design.orthonormal("main").turn)
+    assert_allclose(ours.params, dense.params, 1e-7, 1e-8)
+    assert_allclose(ours.cov_params(), dense.cov_params(), 1e-5, 1e-9)

@@ -2,6 +2,7 @@
 
 import _thread
 import functools
+import itertools
 import multiprocessing
 import signal
 import sys
@@ -22,6 +23,7 @@ import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import ZICMP, FiniteMixture, MCMP1Regression, _zfun, fit_many
 from statsmodels_cmp._numeric import linalg
 from statsmodels_cmp._numeric.parallel import run_all
+from statsmodels_cmp._regression import many
 from statsmodels_cmp.distributions import mcmp1
 
 
@@ -189,3 +191,27 @@ def test_a_dask_cluster_gives_the_serial_numbers(genes):
     assert any(ran.values())
     for got, expected in zip(spread, serial, strict=True):
         pd.testing.assert_frame_equal(got, expected, check_exact=True)
+
+
+@pytest.mark.parametrize("model", [smc.mcmp1, smc.negbin, smc.glm])
+@pytest.mark.parametrize(
+    "options", [{}, {"nu_formula": "~ z", "exposure": "years", "freq_weights": "copies"}]
+)
+def test_responses_that_share_their_steps_get_their_own_fits(model, options, frame, monkeypatch):
+    rng, frame = np.random.default_rng(0), frame.assign(copies=1 + frame.index % 3)
+    shapes = {f"y{j}": pair for j, pair in enumerate(itertools.product([0.2, 3, 900], [0.1, 1, 5]))}
+    counts = pd.DataFrame(
+        {
+            n: mcmp1.rvs(mean * np.exp(0.3 * frame.x), nu, random_state=rng)
+            for n, (mean, nu) in shapes.items()
+        }
+    )
+    counts = counts.assign(none=0, half=counts.y4 / 2, gaps=counts.y4.mask(frame.x > 1), text="a")
+    alone, fit_one = [], many._fit_one
+    monkeypatch.setattr(
+        many, "_fit_one", lambda *args: alone.append(args[-1].name) or fit_one(*args)
+    )
+    table = smc.fit_many("~ x + g", frame, counts, model, **options)
+    assert {"none", "half", "gaps", "text"} <= set(alone) and "y6" not in alone
+    expected = smc.fit_many("~ x + g", frame, counts, model, fit_kwargs={"maxiter": 200}, **options)
+    pd.testing.assert_frame_equal(table, expected, rtol=1e-6, atol=1e-8)

@@ -269,3 +269,11 @@ def test_a_stored_fit_keeps_its_effects_without_its_rows():
 def test_bad_requests_name_their_remedy(function, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         function("positive ~ 1", make_frame(300), **options)
+
+
+def test_a_restricted_fit_is_set_against_a_restricted_null_model():
+    data = panel(900, 300, level=2)
+    res, null = (
+        quietly(smc.mcmp1, f"y ~ {terms}", data, absorb="firm").fit(reml=True) for terms in "z1"
+    )
+    assert res.llnull == pytest.approx(null.llf) and abs(res.prsquared) < 0.005

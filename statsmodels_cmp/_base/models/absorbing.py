@@ -31,7 +31,7 @@ from .likelihood import Results
 class AbsorbingModel(CountModel[Results]):
     """Without absorbed factors in its design, it is a plain `CountModel`."""
 
-    _sums_over_partitions = True
+    _is_plain_regression = True
 
     def _adopt(
         self, design: Design, options: dict[str, Any], k_constant: int, frame: pd.DataFrame | None

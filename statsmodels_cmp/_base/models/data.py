@@ -58,7 +58,7 @@ class DataModel(GenericLikelihoodModel):
     _subset: tuple[Array, int] | None  # the rows that `subset` chose, and out of how many
 
     _penalty_needs_no_rank = False  # whether `fit_regularized` can start without full rank
-    _sums_over_partitions = False  # whether it can be fitted over a Dask DataFrame
+    _is_plain_regression = False  # by maximum likelihood over independent rows, so also Dask's
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -354,7 +354,7 @@ class DataModel(GenericLikelihoodModel):
         Formulas are evaluated as Python code, so they must come from a trusted source.
         """
         scope = caller_scope(kwargs.pop("eval_env", None))
-        if cls._sums_over_partitions and columns.is_dask(data):
+        if cls._is_plain_regression and columns.is_dask(data):
             given = formula_input(formula, data._meta, subset, drop_cols, scope, kwargs)
             return cls._over_partitions(given, data, args, kwargs)
         endog = formula_input(formula, data, subset, drop_cols, scope, kwargs)

@@ -50,7 +50,8 @@ absorb : list of str, or array_like, optional
     Factors that get an effect on the log mean for each level, without a parameter for it. With a
     formula these are names of columns, or interactions such as ``"exporter:year"``; otherwise,
     a column of labels for each. The effects take the constant's place, and are read from the
-    results' ``absorbed_effects``. With ``nu=1`` the response may then be fractional.""",
+    results' ``absorbed_effects``. The main predictor must be the log of the exact mean. With
+    ``nu=1`` the response may be fractional.""",
     "family": """\
 family : family or {"mcmp1", "cmp", "acmp", "mcmp2", "poisson", "negbin", "comtnb"}
     One of `statsmodels_cmp.families`, or its short name. It fixes the meaning of the main

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar, cast, final
 
 import numpy as np
+from scipy import sparse
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._design.columns import constant_column
@@ -170,6 +171,15 @@ class LikelihoodModel(DataModel, Generic[Results]):
         """The weighted score of each row or, where groups are the units, of each group."""
         reject_unknown(kwargs, ["scale"], "score_obs")  # GLM's; the score here has none
         return self._parametrisation.scores(self._free_scores, self._spec.checked(params))
+
+    def _stored_scores(self, params: Array) -> Array | sparse.csr_array:
+        """`score_obs`, but sparse for a plain regression with a sparse design."""
+        design = self._design
+        if not (self._is_plain_regression and self._layout.is_sparse(design)) or design.absorbed:
+            return self.score_obs(params)
+        slopes = self._rows(params, True).grad
+        weighted = {name: self._weighted(slopes.get(name, 0.0)) for name in self._layout.slots}
+        return self._layout.sparse_by_parameter(design, weighted)
 
     def _free_scores(self, free: Array) -> Array:
         params = self._parametrisation.natural(free)

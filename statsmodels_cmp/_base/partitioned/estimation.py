@@ -17,7 +17,6 @@ from ..._likelihood.likelihood import Likelihood, unit_for
 from ..._likelihood.objective import Constraints, Coordinates, Objective
 from ..._likelihood.optimizers import Optimizer, Settings
 from ..._likelihood.search import MultiStart, is_peak
-from ..._numeric.multistart import best_of
 from ..._numeric.newton import Outcome, maximize
 from ..._typing import Array
 from .rows import PartitionedRows, Recipe
@@ -93,24 +92,26 @@ class Estimation:
         size = PILOT_ROWS + 50 * objective.likelihood.size + min(n_rows // 50, MOST_PILOT_ROWS)
         examples = None if size >= n_rows else rows.examples
         sample = functools.partial(_sample, size / n_rows)
-        starts = rows.partitions.reduce(sample, functools.partial(_starts, rows.recipe, examples))
-        return best_of([optimizer(objective, x) for x in starts])
+        start = rows.partitions.reduce(sample, functools.partial(_start, rows.recipe, examples))
+        return optimizer(objective, start)
 
 
 def _sample(share: float, rows: pd.DataFrame, number: int) -> pd.DataFrame:
     return rows[np.random.default_rng(number).random(len(rows)) < share]
 
 
-def _starts(
-    recipe: Recipe, examples: pd.DataFrame | None, samples: list[pd.DataFrame]
-) -> list[Array]:
+def _start(recipe: Recipe, examples: pd.DataFrame | None, samples: list[pd.DataFrame]) -> Array:
     """Without `examples` the samples are all the rows. Otherwise a boundary that they reach may be
-    theirs alone, and a fit might not find its way back from it."""
+    theirs alone, so a weak penalty keeps the start inside."""
     rows = joined(samples if examples is None else [*samples, examples]).reset_index(drop=True)
     model = recipe.model_of(recipe.reader.design(rows))
     objective, estimator = model._coordinates().objective, model._estimator
     assert isinstance(estimator, MaximumLikelihood) and isinstance(estimator.search, MultiStart)
     end = estimator.search(objective, maximize)
     if examples is None or is_peak(end):
-        return [end.point.x]
-    return [end.point.x, *map(objective.nearest, estimator.search.starts(objective.likelihood))]
+        return end.point.x
+    centre = objective.nearest(estimator.search.starts(objective.likelihood)[0])
+    pull = 0.1 * np.sqrt(objective.unit) * np.eye(centre.size)
+    return maximize(
+        dataclasses.replace(objective, penalty=(pull, pull @ centre)), end.point.x
+    ).point.x

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from statsmodels.base.covtype import get_robustcov_results, normalize_cov_type
 
 from ..._design.labels import row_codes
@@ -17,6 +18,7 @@ from ..._inference.jackknife import jackknife
 from ..._inference.protocols import Differentiable, Refittable
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.fixed_effects import dispersion_parameters
+from ..._typing import Array
 from ..._util import reject_unknown
 from .absorbed import cluster_correction
 
@@ -105,6 +107,21 @@ def jackknife_attributes(
     }
 
 
+def _condensed(
+    scores: sparse.csr_array, frequencies: Array, groups: Array | None, kind: str, root: Array
+) -> tuple[Array, Array, Array | None]:
+    """As few dense rows as give the same covariance, with their frequencies and groups."""
+    if groups is not None:
+        groups, cells = np.unique(groups, return_inverse=True, axis=0)
+        sums = sparse.csr_array((np.ones(cells.size), (cells.ravel(), np.arange(cells.size))))
+        return sums @ scores @ root, np.ones(len(groups)), groups
+    if not kind.startswith("hc"):
+        return scores @ root, frequencies, None
+    products = root.T @ (scores.T @ scores.multiply(1 / frequencies[:, None]) @ root)
+    sizes, axes = np.linalg.eigh(products)
+    return (axes * np.sqrt(np.maximum(sizes, 0))).T, np.ones(sizes.size), None
+
+
 def sandwich(
     model: Differentiable, estimate: Estimate, options: CovarianceOptions
 ) -> dict[str, Any]:
@@ -113,14 +130,17 @@ def sandwich(
     Returns the attributes to put on the results, the covariance among them.
     """
     root = estimate.root()
-    scores, frequencies = model.score_obs(estimate.params) @ root, model._unit_frequencies()
+    scores, frequencies = model._stored_scores(estimate.params), model._unit_frequencies()
     keywords, rank = dict(options.keywords), root.shape[1]
     design = model._spec.design
     present, counted = frequencies > 0, {}
     scores, frequencies = scores[present], frequencies[present]
-    factor = 1.0
-    if options.kind == "cluster":
-        groups = keywords["groups"][present]
+    factor, groups = 1.0, keywords["groups"][present] if options.kind == "cluster" else None
+    if sparse.issparse(scores):
+        scores, frequencies, groups = _condensed(scores, frequencies, groups, options.kind, root)
+    else:
+        scores = scores @ root
+    if groups is not None:
         keywords["groups"] = np.apply_along_axis(lambda g: pd.factorize(g)[0], 0, groups)
         if keywords.get("use_correction", True) and design.absorbed is not None:
             factor, count = cluster_correction(

@@ -37,7 +37,9 @@ class RegressionResults(FitResults, CountResults):
         constant = all(block.matrix is None for block in self.model._spec.design.blocks.values())
         if constant and self._is_maximum_likelihood and self.df_model == 0 and self.converged:
             return self.llf
-        estimate = self.model._null_model()._under(LIKELIHOOD)._estimate()
+        null = self.model._null_model()
+        # With absorbed effects the two criteria are far apart in the null model too.
+        estimate = (null if null._spec.design.absorbed else null._under(LIKELIHOOD))._estimate()
         if not estimate.converged:
             warn("the null model did not converge, so llnull is a lower bound", ConvergenceWarning)
         return estimate.llf

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..._numeric.crossed import NormalEquations
 from ..._numeric.linalg import times
@@ -59,11 +58,10 @@ class Within:
             raise CollinearityError(f"exog has collinear columns: {self.cause(0)}. Leave it out")
         return self._triangle / np.sqrt(len(self.matrix))
 
-    def orthonormal(self) -> Array:
+    def orthonormal(self, inverse: Array) -> Array:
         """The residuals times R^-1. A sparse matrix keeps its zeros, and so its means."""
         if not self.matrix.size:
             return self.matrix
-        inverse = solve_triangular(self.triangle(), np.eye(self.matrix.shape[1]))
         if isinstance(self.matrix, SparseMatrix):
             return self.matrix.turned(inverse)
         return times(self.residuals(slice(None)), inverse)

@@ -13,7 +13,7 @@ import patsy
 
 from .._numeric.sparse import SparseMatrix, entries_of, is_worth_keeping_sparse
 from .._typing import Array
-from .._util import listed
+from .._util import listed, row_blocks
 from .factors import Columns
 
 MISSING = -1  # the code of a row without a level
@@ -104,7 +104,20 @@ def expand_sparsely(
         return None
     positions = np.empty((n_rows, n_entries), dtype=np.intc)
     products = np.empty((n_rows, n_entries))
-    targets, start = iter(range(n_entries)), 0
+    for rows in row_blocks(n_rows, 2**13):  # which stay in the cache while their entries are filled
+        part = {factor: own[rows] for factor, own in values.items()}
+        _fill(positions[rows], products[rows], subterms, codings, part)
+    return SparseMatrix.of(positions, products, width)
+
+
+def _fill(
+    positions: Array,
+    products: Array,
+    subterms: list[patsy.SubtermInfo],
+    codings: list[dict[patsy.EvalFactor, _Coding]],
+    values: Mapping[patsy.EvalFactor, Array],
+) -> None:
+    targets, start = itertools.count(), 0
     for subterm, own in zip(subterms, codings, strict=True):
         for choice in itertools.product(*(range(len(c.positions)) for c in own.values())):
             position, product, stride = start, 1.0, 1
@@ -115,7 +128,6 @@ def expand_sparsely(
             target = next(targets)
             positions[:, target], products[:, target] = position, product
         start += subterm.num_columns
-    return SparseMatrix.of(positions, products, width)
 
 
 class _Coding(NamedTuple):

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.jet import Jet
-from .._numeric.newton import NEGLIGIBLE_STEP
 from .._typing import Array
 from ..families._choice import count_family
 from .estimate import Estimate
@@ -21,7 +20,7 @@ from .likelihood import Likelihood
 from .objective import Coordinates
 
 MOST_STEPS = 12
-LONGEST_STEP = 1.5
+LONGEST_STEP, LAST_STEP = 1.5, 1e-8
 MOST_PRODUCTS = 10**6  # of two columns, over all the rows
 LEAST_CURVATURE = 0.5  # as for a pilot's peak
 
@@ -53,7 +52,7 @@ def estimates_of(coordinates: Coordinates, counts: Array) -> Iterator[Estimate |
     """For each row of `counts`; None where the steps failed."""
     likelihood, forward = coordinates.objective.likelihood, coordinates.to_params
     with np.errstate(all="ignore"):
-        ends = _maxima(likelihood, counts, _starts(likelihood, counts), 10 * NEGLIGIBLE_STEP)
+        ends = _maxima(likelihood, counts, _starts(likelihood, counts), LAST_STEP)
     for x, value, hessian in zip(*ends, strict=True):
         if np.isnan(value):
             yield None

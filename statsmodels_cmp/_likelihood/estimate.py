@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._numeric.curvature import curvature_at
+from .._numeric.linalg import congruent
 from .._numeric.newton import Outcome
 from .._typing import Array
 from .layout import Layout
@@ -73,7 +74,7 @@ def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Esti
         params=coordinates.params(point.x),
         llf=point.value,
         converged=bool(outcome.converged and np.isfinite(covariance).all()),
-        covariance=forward @ covariance @ forward.T,
+        covariance=congruent(forward, covariance),
         flat=forward @ flat,
         n_free=point.x.size,
     )
@@ -83,7 +84,7 @@ def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Esti
             "decrement": outcome.decrement,
             "fopt": -point.value / total,
             "score": -(point.gradient @ back) / total,
-            "Hessian": -(back.T @ point.hessian @ back) / total,
+            "Hessian": -congruent(back.T, point.hessian) / total,
             "allvecs": [coordinates.params(x) for x, _ in outcome.history],
             "llf_history": [value for _, value in outcome.history],
         }

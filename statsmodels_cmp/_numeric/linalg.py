@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from .. import _products
 from .._typing import Array
 from .._util import row_blocks
-from .sparse import SparseMatrix
+from .sparse import SparseMatrix, is_mostly_zeros
 
 FEW_CELLS = 2000  # BLAS uses one thread, and is quicker to call
 
@@ -52,6 +53,13 @@ def times(matrix: Array, factor: Array) -> Array:
     if factor.ndim == 1:
         return _products.times(matrix, factor[:, None])[0]
     return _products.times(matrix, factor).T
+
+
+def congruent(factor: Array, matrix: Array) -> Array:
+    """factor @ matrix @ factor'."""
+    if len(factor) > _products.NARROW and is_mostly_zeros(factor):
+        factor = sparse.csr_array(factor)
+    return factor @ matrix @ factor.T
 
 
 def squared_lengths(matrix: Array, factor: Array) -> Array:

@@ -17,7 +17,9 @@ from .problem import InUnits, Point, Problem
 # distance where the supremum is approached exponentially.
 TOLERANCE = 1e-9
 ROUGH_TOLERANCE = 1e-6  # where rounding hides any further gain from a line search
-NEGLIGIBLE_STEP = 1e-8  # so short that the quadratic which is already known serves at its end
+# At the end of so short a last step the known quadratic serves, and the Hessian errs by as little.
+# The second is for a curvature of MANY_ROWS, where another evaluation is slow.
+NEGLIGIBLE_STEP, SHORT_STEP, MANY_ROWS = 1e-10, 1e-7, 1e5
 MAX_ITERATIONS = 200
 MOST_CRAWLS = 5  # successive tiny steps, as at a corner where no decrement falls
 FIRST_RADIUS = 3.0  # a step of this size in a predictor does not leap onto a plateau
@@ -95,7 +97,8 @@ def maximize(
 
 def _polish(problem: Problem, point: Point, step: Array) -> Point | None:
     """One more step, which squares the error of the estimate."""
-    if np.abs(step).max() < NEGLIGIBLE_STEP:
+    is_large = -point.hessian.diagonal().mean() > MANY_ROWS
+    if np.abs(step).max() < (SHORT_STEP if is_large else NEGLIGIBLE_STEP):
         value, gradient = (
             point.value + point.gradient @ step / 2,
             point.gradient + point.hessian @ step,

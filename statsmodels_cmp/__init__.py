@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from . import datasets, distributions, families, special
-from ._base.partitioned.results import PartitionedResults
 from ._base.results.results import CMPResults, CMPResultsWrapper
 from ._deferred import defer as _defer
 from ._exceptions import BoundaryWarning, SmallSampleWarning
@@ -28,6 +27,7 @@ from ._util import _instance_of as _instance_of
 
 if TYPE_CHECKING:
     from . import control, duration, graphics, multivariate, stats, tsa
+    from ._base.partitioned.results import PartitionedResults
     from ._mixed.model import CMPMixedModel
     from ._mixed.results import MixedResults, MixedResultsWrapper
     from ._mixture.link.model import MixtureLink
@@ -48,6 +48,7 @@ _defer(
         "multivariate": "multivariate:",
         "stats": "stats:",
         "tsa": "tsa:",
+        "PartitionedResults": "_base.partitioned.results:PartitionedResults",
         "CMPGAM": "_regression.gam.model:CMPGAM",
         "GAMResults": "_regression.gam.results:GAMResults",
         "GAMResultsWrapper": "_regression.gam.results:GAMResultsWrapper",

@@ -62,7 +62,7 @@ def test_the_regressions_do_not_wait_for_the_rest_of_the_package():
 import sys
 import statsmodels_cmp as package, statsmodels_cmp.formula.api as smc
 rest = "tsa control multivariate duration graphics _mixed _regression.gam _regression.gee".split()
-rest += ["_mixture.link", "_mixture.nonparametric"]
+rest += ["_mixture.link", "_mixture.nonparametric", "_base.partitioned"]
 assert not [name for name in rest if f"statsmodels_cmp.{name}" in sys.modules]
 for module in (package, smc):
     assert set(module.__all__) <= set(dir(module)) and not hasattr(module, "poisson")

@@ -277,3 +277,37 @@ def test_a_restricted_fit_is_set_against_a_restricted_null_model():
         quietly(smc.mcmp1, f"y ~ {terms}", data, absorb="firm").fit(reml=True) for terms in "z1"
     )
     assert res.llnull == pytest.approx(null.llf) and abs(res.prsquared) < 0.005
+
+
+def test_untidy_frames_and_redundant_cells():
+    data = panel().assign(a=lambda d: d.z > 0, b=lambda d: np.digitize(d.x, [-1, 1]))
+    data = data.query("not (a and b == 2)").assign(
+        firm=lambda d: pd.Categorical(d.firm.map("f{}".format), [f"f{j}" for j in range(50)]),
+        year=lambda d: pd.to_datetime((2000 + d.year).astype(str)),
+    )
+    options = {"subset": data.firm != "f3", "freq_weights": np.arange(len(data)) % 3}
+    res = quietly(smc.mcmp1, "y ~ a * C(b)", data, absorb=["firm", "year"], **options).fit()
+    dummies = quietly(smc.mcmp1, "y ~ a * C(b) + firm + C(year)", data, **options).fit()
+    assert_like(res, dummies)
+    assert len(res.absorbed_effects["firm"]) == 39
+    for test in "wald", "lr":
+        table = res.anova(test=test)
+        assert_allclose(table, dummies.anova(test=test).loc[table.index], 1e-5)
+    new = data[options["subset"]].assign(a=True)
+    assert_allclose(res.predict(new), dummies.predict(new), 1e-6)
+
+
+def test_resamples_may_lose_a_level_or_its_counts():
+    data = panel(150, 30, level=-0.3, nu=1)
+    res = quietly(smc.mcmp1, "y ~ x", data, absorb="firm", nu=1).fit()
+    rows = data.loc[res.fittedvalues.index]
+    dummies = smc.mcmp1("y ~ x + C(firm)", rows, nu=1).fit()
+    ours, theirs = (quietly(fit.bootstrap, 8, "parametric", rng=0) for fit in (res, dummies))
+    assert_allclose(ours.samples["x"], theirs.samples["x"], 1e-6)
+    jackknife = res.model.fit(cov_type="cluster-crv3", cov_kwds={"groups": "firm"})
+    slopes = [
+        smc.mcmp1("y ~ x + C(firm)", rows[rows.firm != firm], nu=1).fit().params["x"]
+        for firm in rows.firm.unique()
+    ]
+    squares = np.sum((np.array(slopes) - res.params["x"]) ** 2) * (1 - 1 / len(slopes))
+    assert_allclose(jackknife.bse["x"], np.sqrt(squares), 1e-6)

@@ -24,8 +24,6 @@ from ..._typing import Array
 from ..._util import real_array, warn
 from ...distributions import cmp, mcmp1
 from ...distributions._scipy import row_distribution
-from ..partitioned.model import PartitionedModel
-from ..partitioned.reading import read
 from ..results.protocols import Regression
 from ..results.results import CMPResults, CMPResultsWrapper
 from . import constrained, quantities
@@ -52,6 +50,9 @@ class CountModel(LikelihoodModel[Results]):
     def _over_partitions(
         cls, given: FormulaInput, data: Any, args: Any, keywords: dict[str, Any]
     ) -> Any:
+        from ..partitioned.model import PartitionedModel  # most programs never come here
+        from ..partitioned.reading import read
+
         return PartitionedModel(read(cls, given, data, args, keywords))
 
     @property
@@ -160,6 +161,7 @@ class CountModel(LikelihoodModel[Results]):
         return new_rows(self._design, exog, transform, rows)
 
     def _rows_of_frame(self, frame: Any) -> Design:
+        self._spec.require_no_absorbed("the marginaleffects package")
         require_columns_of_a_frame(self._design)
         return self._new_rows(frame, True, {})
 

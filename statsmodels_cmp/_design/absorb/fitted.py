@@ -12,7 +12,7 @@ from ..._exceptions import BoundaryWarning
 from ..._typing import Array
 from ..._util import listed, warn
 from ..collinearity import CollinearityError
-from ..columns import WHOLE, row_label
+from ..columns import COUNTS, row_label
 from ..design import Block, Design
 from ..redundancy import require_full_rank
 from .factors import SINGLETONS, Absorbed, Factor
@@ -22,7 +22,7 @@ from .separation import separated_rows
 def with_absorbed(design: Design, factors: list[Factor], drops_any: bool) -> Design:
     """`design` has a vector for each factor. With `drops_any`, no collinear column is refused."""
     design = dataclasses.replace(design, vectors={**design.vectors}, blocks={**design.blocks})
-    if design.response == "amounts" and not WHOLE.broken(design.endog).any():
+    if design.response == "amounts" and not any(rule.broken(design.endog).any() for rule in COUNTS):
         design.response = "counts"
     given = design.blocks["main"]
     design.blocks["main"] = _without(given, [given.constant_name()], design.n_rows)
@@ -41,12 +41,12 @@ def with_absorbed(design: Design, factors: list[Factor], drops_any: bool) -> Des
     lost = [name for name in within.aliasing.dropped if name not in spanned]
     if lost and separations:
         separations.append(f"The other rows do not determine {listed(lost)}, dropped with them.")
-    notes = [f"Columns that the absorbed effects span were dropped: {listed(spanned)}."] * bool(
-        spanned
-    )
-    for texts, category in ((notes, SpecificationWarning), (separations, BoundaryWarning)):
-        if texts:
-            warn(" ".join(texts), category)
+    notes = []
+    if spanned:
+        notes.append(f"Columns that the absorbed effects span were dropped: {listed(spanned)}.")
+        warn(notes[0], SpecificationWarning)
+    if separations:
+        warn(" ".join(separations), BoundaryWarning)
     return _completed(design, given.columns, notes + separations)
 
 
@@ -137,12 +137,11 @@ def _completed(design: Design, given: list[Any], notes: list[str]) -> Design:
     within, crossed, rng = design.within, design.crossed, np.random.default_rng(0)
     names, dropped, relations = within.aliasing
     sizes = np.abs(within.effects @ relations).max(axis=0, initial=0)
-    mixture, coefficients = (
-        relations @ (rng.uniform(1, 2, len(dropped)) / (sizes + 1)),
-        np.zeros(len(given)),
-    )
+    mixture = relations @ (rng.uniform(1, 2, len(dropped)) / (sizes + 1))
+    coefficients = np.zeros(len(given))
     coefficients[[given.index(name) for name in names]] = mixture
     effects = -within.effects @ mixture
+    # Two connected factors leave free only a constant, which moves no row at all.
     if crossed.rank < crossed.is_present.sum() - len(crossed.others) or len(crossed.others) > 1:
         effects += within.system.unseen_part(rng.normal(size=(crossed.size, 1)))[:, 0]
     design.absorbed = dataclasses.replace(

@@ -21,7 +21,6 @@ from .partitions import Partitions, Place, joined
 from .reading import PartitionReader
 
 Learnt = dict[tuple[str, str], dict[str, Any]]  # by factor and transform: its attributes
-Call = tuple[tuple[Any, ...], dict[str, Any]]
 ORDINARY_ROWS = 20
 
 
@@ -74,10 +73,8 @@ class _Survey:
         for factor, state in self.factors(data.frame.columns):
             if which_pass < len(state["pass_bins"]):
                 for name in state["pass_bins"][which_pass]:
-                    transform, calls = (
-                        state["transforms"][name],
-                        found.setdefault((factor.code, name), []),
-                    )
+                    transform, calls = state["transforms"][name], []  # type: ignore[var-annotated]
+                    found[factor.code, name] = calls
                     transform.memorize_chunk = functools.partial(_record, type(transform), calls)
                 factor.memorize_chunk(state, which_pass, data)
         return found
@@ -98,10 +95,8 @@ class _Survey:
         return found.set_axis(pd.Index([Place(label, number) for label in found.index], object))
 
     def merged(self, examples: list[pd.DataFrame]) -> pd.DataFrame:
-        rows = joined(examples)
-        found = dataclasses.replace(self, reader=dataclasses.replace(self.reader, formulas={})).on(
-            self._examples, rows, 0
-        )
+        rows, of_all = joined(examples), dataclasses.replace(self.reader, formulas={})
+        found = _Survey(of_all, self.learnt).on(self._examples, rows, 0)
         return rows if found is None else found
 
     def _examples(self, data: Columns) -> pd.DataFrame:
@@ -109,11 +104,7 @@ class _Survey:
         levels, numbers = {}, [column for _, column in rows.select_dtypes("number").items()]
         for factor, state in self.factors(rows.columns):
             values = factor.values(state, data)
-            if (
-                hasattr(values, "contrast")
-                or np.asarray(values[:1]).dtype.kind not in "iuf"
-                or (isinstance(getattr(values, "dtype", None), pd.CategoricalDtype))
-            ):
+            if _is_categorical(values):
                 values = values.data if hasattr(values, "contrast") else values
                 levels[factor.code] = pd.factorize(pd.Series(values))[0]
             elif factor.code not in rows.columns:
@@ -128,6 +119,14 @@ class _Survey:
                 if cells := {f.code: levels[f.code] for f in term.factors if f.code in levels}:
                     chosen.append(np.flatnonzero(~pd.DataFrame(cells).duplicated()))
         return rows.iloc[np.unique(np.concatenate(chosen))]
+
+
+def _is_categorical(values: Any) -> bool:
+    if hasattr(values, "contrast") or isinstance(
+        getattr(values, "dtype", None), pd.CategoricalDtype
+    ):
+        return True
+    return np.asarray(values[:1]).dtype.kind not in "iuf"
 
 
 def _record(kind: type, calls: list[Any], *args: Any, **kwargs: Any) -> None:

@@ -128,6 +128,7 @@ def cross_validate(
         raise TypeError("cross_validate needs the results of one or more regressions or mixtures")
     for fit in named.values():
         fit.model._spec.require_no_absorbed("cross_validate")
+        fit.model._spec.require_counts("cross_validate")
     first, *others = designs = [fit.model._spec.design for fit in named.values()]
     for other in others:
         if not all(

@@ -156,6 +156,7 @@ class Prediction(ShownAsFrame):
         """
         if self._which != "mean" or self._averaged:
             raise ValueError("an interval for the count needs which='mean' and average=False")
+        self._results.model._spec.require_counts("an interval for the response")
         self._results.model._spec.require_blocks(self._design, "an interval for the count")
         bounds = np.empty((self._design.n_rows, 2))
         for rows in row_blocks(len(bounds), 2**16):

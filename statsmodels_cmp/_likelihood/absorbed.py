@@ -19,7 +19,7 @@ from .._numeric.newton import FIRST_RADIUS, maximize
 from .._products import Sums
 from .._typing import Array, Rows
 from ..families._choice import count_family
-from .likelihood import Likelihood, Term, unit_for
+from .likelihood import Likelihood, Term
 from .objective import Objective
 from .search import PILOT_ROWS
 from .starts import dispersion_start
@@ -62,14 +62,6 @@ class AbsorbedLikelihood(Likelihood):
     def _solutions(self) -> list[Solution]:
         """The last one, from which the next starts."""
         return []
-
-    @cached_property
-    def unit(self) -> float:  # type: ignore[override]
-        """Poisson's likelihood scales with its response, which need not be a count."""
-        if not self.family.core.is_poisson:
-            return super().unit
-        is_positive = self.lower > 0
-        return unit_for(float((self.row_weights * self.lower)[is_positive].mean()))
 
     def replace(self, **changes: Any) -> AbsorbedLikelihood:
         is_same = all(value is getattr(self, name) for name, value in changes.items())

@@ -86,6 +86,8 @@ class Likelihood:
     @property
     def unit(self) -> float:
         """1, unless the weights are so small or so large that tolerances must follow them."""
+        if self.family.scales_with_response and self.lower.any():
+            return unit_for(float((self.row_weights * self.lower)[self.lower > 0].mean()))
         return 1.0 if self.weights is None else unit_for(float(self.weights.mean()))
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any, ClassVar
 
 from .._base.models.absorbing import AbsorbingModel
@@ -49,6 +50,7 @@ class Regression(AbsorbingModel[CMPResults]):
             hasconst=hasconst,
             check_rank=check_rank,
             absorb=absorb,
+            takes_amounts=isinstance(nu, numbers.Real) and nu == 1,
         )
         self._read(inputs)
 

@@ -31,6 +31,8 @@ class SpecialCase(NamedTuple):
 class Family(ABC):
     """The map from a row's linear predictors to its distribution."""
 
+    scales_with_response: ClassVar[bool] = False  # its likelihood, as if by weights
+
     @property
     @abstractmethod
     def predictors(self) -> tuple[str, ...]:

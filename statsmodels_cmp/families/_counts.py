@@ -247,6 +247,8 @@ class Poisson(CountFamily):
 class PseudoPoisson(Poisson):
     """For a fractional response, of which only the mean is modelled."""
 
+    scales_with_response = True
+
     def distribution(self, eta: Predictors) -> Distribution:
         main = eta["main"]
         return cmp.PseudoPoisson(main, np.exp(main.value), Jet.constant(0.0), ONE)

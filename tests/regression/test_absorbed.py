@@ -212,18 +212,21 @@ def test_arrays_take_labels():
 
 
 @pytest.mark.parametrize("unit", [1e-9, 0.37, 1e11 + 0.5])
-def test_a_fractional_response_needs_nu_1_and_robust_errors(unit):
+@pytest.mark.parametrize(("terms", "absorb"), [("x", "firm"), ("x + C(firm)", None)])
+def test_a_fractional_response_needs_nu_1_and_robust_errors(unit, terms, absorb):
     data = panel()
     counts = smc.mcmp1("y ~ x + C(firm)", data, nu=1).fit(cov_type="HC0")
-    model = smc.mcmp1("y ~ x", data.assign(y=data.y * unit), absorb="firm", nu=1)
+    model = smc.mcmp1(f"y ~ {terms}", data.assign(y=data.y * unit), absorb=absorb, nu=1)
     res, y = model.fit(cov_type="HC0"), data.y * unit
     assert_allclose([res.params["x"], res.bse["x"]], [counts.params["x"], counts.bse["x"]], 1e-6)
     assert_allclose(res.llf, np.sum(y * np.log(res.mu) - res.mu - special.gammaln(y + 1)), 1e-9)
     assert "pseudo-maximum" in str(res.summary())
     with pytest.warns(SpecificationWarning, match="depend on its unit"):
         model.fit()
-    for call in res.resid_quantile, res.check_residuals, lambda: stats.scoring_rules(res):
-        with pytest.raises(ValueError, match="needs counts"):
+    calls = [res.resid_quantile, res.check_residuals, res.simulate, res.get_distribution]
+    calls.append(lambda: stats.cross_validate(res))
+    for call in *calls, res.predict_prob, lambda: stats.scoring_rules(res):
+        with pytest.raises(ValueError, match=r"needs counts|not offered with absorb"):
             call()
     with pytest.raises(ValueError, match="fractional"):
         smc.mcmp1("y ~ x", data.assign(y=y), absorb="firm")
@@ -311,3 +314,11 @@ def test_resamples_may_lose_a_level_or_its_counts():
     ]
     squares = np.sum((np.array(slopes) - res.params["x"]) ** 2) * (1 - 1 / len(slopes))
     assert_allclose(jackknife.bse["x"], np.sqrt(squares), 1e-6)
+
+
+@pytest.mark.parametrize("nu", [None, 1])
+@pytest.mark.parametrize("level", [12, 28])
+def test_very_large_counts(level, nu):
+    data = panel(level=level)
+    res = smc.mcmp1("y ~ x", data, absorb=["firm", "year"], nu=nu).fit()
+    assert_like(res, smc.mcmp1("y ~ x + C(firm) + C(year)", data, nu=nu).fit(), 1e-5)

@@ -21,6 +21,7 @@ from ..._likelihood.layout import Layout
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.search import MultiStart
 from ..._numeric.jet import Jet
+from ..._probability import Distribution
 from ..._typing import Array
 from ...families._counts import PseudoPoisson
 from ..results.covariance import CovarianceOptions
@@ -29,7 +30,7 @@ from .likelihood import Results
 
 
 class AbsorbingModel(CountModel[Results]):
-    """Without absorbed factors in its design, it is a plain `CountModel`."""
+    """With neither absorbed factors nor a fractional response, it is a plain `CountModel`."""
 
     _is_plain_regression = True
 
@@ -95,6 +96,19 @@ class AbsorbingModel(CountModel[Results]):
         if design.absorbed is not None and not self._design.n_rows:  # the effects need the counts
             return self._sibling(design)._simulated(design, params, rng)
         return super()._simulated(design, params, rng)
+
+    def _counts(self, design: Design, which: str, y_values: Any) -> Array | None:
+        if which in ("prob", "prob-zero", "mean-nonzero"):
+            self._spec.require_counts(f"which={which!r}")
+        return super()._counts(design, which, y_values)
+
+    def _draw(self, distribution: Distribution, design: Design, rng: np.random.Generator) -> Array:
+        self._spec.require_counts("simulation")
+        return super()._draw(distribution, design, rng)
+
+    def _distribution(self, design: Design, params: Array, component: int | None = None) -> Any:
+        self._spec.require_counts("a distribution")
+        return super()._distribution(design, params, component)
 
     def _advice(self, estimate: Estimate, covariance: CovarianceOptions) -> Advice:
         if (

@@ -109,7 +109,7 @@ class DataModel(GenericLikelihoodModel):
             self._check_offset_terms(reader, vectors)
         matrices = {key: matrices.get(key) for key in self._block_keys()}
         factors: list[Factor] = []
-        response = self._response
+        response = "amounts" if inputs.takes_amounts else self._response
         if inputs.absorb is not None:
             factors, levels = read_factors(inputs.absorb, endog.frame if reader else None)
             vectors |= levels
@@ -121,6 +121,8 @@ class DataModel(GenericLikelihoodModel):
             )
         else:
             design = from_arrays(endog, matrices, vectors, missing, response)
+        if response == "amounts" and not any(r.broken(design.endog).any() for r in columns.COUNTS):
+            design.response = "counts"
         if check_rank:
             require_full_rank(design, check_rank == "drop", self._remedy_for_rank(design))
         if factors:

@@ -23,3 +23,4 @@ class Inputs:
     hasconst: bool | None = None
     check_rank: bool | str = True
     absorb: Any = None
+    takes_amounts: bool = False  # a fractional response, for Poisson's pseudo-likelihood

@@ -12,7 +12,7 @@ from ..._exceptions import BoundaryWarning
 from ..._typing import Array
 from ..._util import listed, warn
 from ..collinearity import CollinearityError
-from ..columns import COUNTS, row_label
+from ..columns import row_label
 from ..design import Block, Design
 from ..redundancy import require_full_rank
 from .factors import SINGLETONS, Absorbed, Factor
@@ -22,8 +22,6 @@ from .separation import separated_rows
 def with_absorbed(design: Design, factors: list[Factor], drops_any: bool) -> Design:
     """`design` has a vector for each factor. With `drops_any`, no collinear column is refused."""
     design = dataclasses.replace(design, vectors={**design.vectors}, blocks={**design.blocks})
-    if design.response == "amounts" and not any(rule.broken(design.endog).any() for rule in COUNTS):
-        design.response = "counts"
     given = design.blocks["main"]
     design.blocks["main"] = _without(given, [given.constant_name()], design.n_rows)
     design.absorbed = Absorbed([_of_present_levels(factor, design) for factor in factors])

@@ -139,6 +139,7 @@ def sample(
     settings = check_integer("draws", draws, 8), check_integer("tune", tune, 20), target_accept
     seeds, observations = spawn(rng, check_integer("chains", chains)), None
     model._spec.require_data()
+    model._spec.require_counts("a posterior")
     if pointwise:
         if model._spec.design.total_frequency * draws * chains > MAX_POINTWISE_CELLS:
             raise ValueError(

@@ -69,7 +69,7 @@ def test_the_columns_are_patsys(shops, terms):
 def test_a_fit_is_statsmodels_and_makes_no_dummies(shops, never_dense, terms):
     shops.loc[shops.index[:5], "x"], shops.loc[shops.index[9], "shop"] = np.nan, None
     ours = smc.mcmp1(f"y ~ {terms}", shops, nu=1).fit()
-    theirs = smf.poisson(f"y ~ {terms}", shops).fit(disp=False, tol=1e-12)
+    theirs = smf.poisson(f"y ~ {terms}", shops).fit(disp=False, tol=1e-9)
     assert_allclose(ours.params, theirs.params, atol=1e-7)
     assert_allclose(ours.bse, theirs.bse, rtol=1e-7)
     assert_allclose(ours.predict(), theirs.predict(), rtol=1e-7)

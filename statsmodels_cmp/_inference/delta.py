@@ -15,6 +15,7 @@ import numpy as np
 from .._design.design import Design
 from .._likelihood.layout import Layout
 from .._numeric.jet import Jet
+from .._numeric.sparse import SparseMatrix
 from .._typing import Array
 from ..families._base import Family
 
@@ -111,7 +112,9 @@ def summed_by_parameter(
     total = np.zeros((*shape, layout.size))
     for name, values in by_predictor.items():
         slot = layout.slots[name]
-        total[..., slot.positions] += (values.T * weights) @ slot.matrix(design)
+        matrix = slot.stored(design)
+        rows = matrix.compressed() if isinstance(matrix, SparseMatrix) else matrix
+        total[..., slot.positions] += (values.T * weights) @ rows
     return total
 
 

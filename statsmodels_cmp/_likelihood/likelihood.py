@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numeric.jet import Jet
 from .._numeric.linalg import cross, times
-from .._numeric.sparse import SparseMatrix
+from .._numeric.sparse import SparseMatrix, sort_keys
 from .._products import Columns, Sums
 from .._typing import Array, Rows
 from .._util import row_blocks
@@ -134,7 +134,9 @@ class Likelihood:
         parts = {
             id(part): part for term in self.terms.values() for part in term if part is not None
         }
-        table = np.column_stack([self.lower, self.upper, *parts.values(), *self.known.values()])
+        table = np.column_stack(
+            [self.lower, self.upper, *map(sort_keys, parts.values()), *self.known.values()]
+        )
         _, rows, place = np.unique(table, True, True, axis=0)
         weights = np.bincount(place.ravel(), self.weights).astype(float)
         return self.take(rows).replace(weights=weights)

@@ -18,6 +18,7 @@ from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.search import MultiStart
 from .._likelihood.special_cases import with_constants
 from .._numeric.newton import Outcome, maximize
+from .._numeric.sparse import sort_keys
 from .._regression.binomial import binomial_starts
 from .._typing import Array
 from . import components, starts
@@ -132,7 +133,7 @@ def _condensed(likelihood: MixtureLikelihood, raw: Likelihood) -> MixtureLikelih
     parts = {id(part): part for term in raw.terms.values() for part in term if part is not None}
     if not parts and likelihood.groups is None:  # a frequency table already
         return likelihood
-    keys = np.column_stack([raw.lower, *raw.known.values(), *parts.values()])
+    keys = np.column_stack([raw.lower, *raw.known.values(), *map(sort_keys, parts.values())])
     order = np.lexsort([raw.row_weights, *keys.T])
     is_new = np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)
     weights = np.add.reduceat(likelihood.row_weights[order], np.flatnonzero(is_new))

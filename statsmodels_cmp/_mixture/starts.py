@@ -117,7 +117,10 @@ class Starter:
         """The units in each of some groups that the covariates' first few-valued columns mark."""
         matrix = self._main.matrix
         found: list[Array] = []
-        for column in () if matrix is None else matrix[self.likelihood.first_rows].T[:MOST_LEVELS]:
+        if matrix is None:
+            return found
+        first = times(matrix, np.eye(matrix.shape[1])[:, :MOST_LEVELS])
+        for column in first[self.likelihood.first_rows].T:
             values, codes = np.unique(column.round(8), return_inverse=True)
             if 1 < values.size <= MOST_LEVELS:
                 found = [codes == code for code in range(values.size)]

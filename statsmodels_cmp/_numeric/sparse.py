@@ -165,6 +165,16 @@ class SparseMatrix(NDArrayOperatorsMixin):
         return SparseMatrix, (self.positions, self.values, self.width, self.turn)
 
 
+def sort_keys(matrix: Array) -> Array:
+    """Columns that tell the same rows apart, and that `np.lexsort` puts in the same order."""
+    if not isinstance(matrix, SparseMatrix):
+        return matrix
+    places = np.where(matrix.values == 0, 0, matrix.positions + 1)
+    order = np.argsort(places, axis=1, kind="stable")
+    places, values = (np.take_along_axis(own, order, 1) for own in (places, matrix.values))
+    return np.stack([values, places * np.sign(values)], axis=2).reshape(len(matrix), -1)
+
+
 def entries_of(matrix: Any) -> tuple[Array, Array]:
     """The positions and values of each row's entries, padded with zeros to the longest row."""
     rows = sparse.csr_array(matrix, dtype=float)

@@ -9,13 +9,14 @@ import patsy
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import quietly
 from scipy import sparse as scipy_sparse
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import MCMP1Regression
 from statsmodels_cmp._design import collinearity, expansion
-from statsmodels_cmp._numeric.sparse import SparseMatrix, from_scipy
+from statsmodels_cmp._numeric.sparse import SparseMatrix, entries_of, from_scipy, sort_keys
 
 
 @pytest.fixture
@@ -247,3 +248,26 @@ def test_robust_and_restricted_fits_of_many_levels_make_no_dummies(
     assert scipy_sparse.issparse(ours.model._design.orthonormal("main").turn)
     assert_allclose(ours.params, dense.params, 1e-7, 1e-8)
     assert_allclose(ours.cov_params(), dense.cov_params(), 1e-5, 1e-9)
+
+
+def test_rows_sort_by_their_entries_as_dense_ones_do():
+    rng = np.random.default_rng(0)
+    dense = rng.choice([-2.0, -1, 0, 1, 2], (3000, 6), p=[0.05, 0.1, 0.7, 0.1, 0.05])
+    positions, values = entries_of(dense)
+    keys = sort_keys(SparseMatrix.of(positions[:, ::-1], values[:, ::-1], 6))
+    assert_array_equal(np.lexsort(keys.T), np.lexsort(dense.T))
+
+
+def test_a_mixture_makes_no_dummies(shops, monkeypatch, request):
+    shops["y"] *= 1 + 3 * (np.random.default_rng(1).random(len(shops)) > 0.5)
+
+    def fit():
+        return smc.mixture("y ~ shop + x", shops, family="poisson").fit(n_starts=4)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(expansion, "is_worth_keeping_sparse", lambda *_: False)
+        dense = quietly(fit)
+    request.getfixturevalue("never_dense")
+    ours = quietly(fit)
+    assert_allclose(ours.llf, dense.llf, 1e-10)
+    assert "c2_shop" in str(ours.summary())

@@ -63,6 +63,7 @@ def test_the_effects_and_predictions_are_those_of_dummies(function):
     ("absorb", "terms"),
     [
         ("firm + year", "C(firm) + C(year)"),
+        (pd.Index(["firm", "year"]), "C(firm) + C(year)"),
         (["firm", "sector:year"], "C(firm) + C(sector):C(year)"),
         ([("sector", "year"), "sector^half", "firm"], "C(firm) + C(sector):(C(year) + half)"),
         (["sector", "firm"], "C(firm)"),

@@ -78,6 +78,8 @@ class Absorbed:
 def named_terms(absorb: Any, names: Collection[Any]) -> list[tuple[Any, ...]] | None:
     """The columns of each factor; None if `absorb` holds labels, and not names."""
     entries = [absorb] if isinstance(absorb, str) else absorb
+    if isinstance(entries, pd.Index) and entries.isin(names).all() and entries.is_unique:
+        entries = entries.tolist()  # some of the frame's columns
     if not isinstance(entries, list | tuple) or not all(
         isinstance(entry, str | tuple) for entry in entries
     ):

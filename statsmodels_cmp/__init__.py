@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from . import control, duration, graphics, multivariate, stats, tsa
     from ._base.partitioned.results import PartitionedResults
     from ._mixed.model import CMPMixedModel
+    from ._mixed.multilevel.model import CMPMultilevelModel
+    from ._mixed.multilevel.results import MultilevelResults, MultilevelResultsWrapper
     from ._mixed.results import MixedResults, MixedResultsWrapper
     from ._mixture.link.model import MixtureLink
     from ._mixture.link.results import MixtureLinkResults, MixtureLinkResultsWrapper
@@ -61,6 +63,9 @@ _defer(
         "CMPMixedModel": "_mixed.model:CMPMixedModel",
         "MixedResults": "_mixed.results:MixedResults",
         "MixedResultsWrapper": "_mixed.results:MixedResultsWrapper",
+        "CMPMultilevelModel": "_mixed.multilevel.model:CMPMultilevelModel",
+        "MultilevelResults": "_mixed.multilevel.results:MultilevelResults",
+        "MultilevelResultsWrapper": "_mixed.multilevel.results:MultilevelResultsWrapper",
         "NonparametricMixture": "_mixture.nonparametric.model:NonparametricMixture",
         "NonparametricResults": "_mixture.nonparametric.results:NonparametricResults",
     },
@@ -78,6 +83,7 @@ __all__ = [
     "BinomialRegression",
     "BoundaryWarning",
     "CMPMixedModel",
+    "CMPMultilevelModel",
     "CMPRegression",
     "CMPResults",
     "CMPResultsWrapper",
@@ -100,6 +106,8 @@ __all__ = [
     "MixtureLinkResultsWrapper",
     "MixtureResults",
     "MixtureResultsWrapper",
+    "MultilevelResults",
+    "MultilevelResultsWrapper",
     "NegativeBinomialRegression",
     "NonparametricMixture",
     "NonparametricResults",

@@ -182,5 +182,6 @@ def times(const double[:, :] tall, const double[:, :] small):
 
 include "_kernel/derivatives.pxi"
 include "_kernel/sparse.pxi"
+include "_kernel/elimination.pxi"
 
 watch_for_fork()

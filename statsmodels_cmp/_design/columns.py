@@ -193,7 +193,7 @@ def check_width(width: int, label: str) -> None:
             f"{label} needs about {width:,} coefficients, whose covariance alone would take "
             f"{8e-9 * width**2:,.0f} GB; the limit is {MOST_COLUMNS:,}. Move a factor with so many "
             "levels from the formula to smc.mcmp1(..., absorb=[...]), or give it random effects "
-            "with smc.mixed(..., groups=...)"
+            "with (1 | factor) in smc.mixed"
         )
 
 

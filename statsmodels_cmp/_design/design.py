@@ -22,6 +22,7 @@ from .collinearity import Aliasing, Root, orthonormal, sparsest_root, triangle_o
 from .factors import Columns
 from .formula import Formula
 from .groups import Groups
+from .random.terms import RandomTerm
 
 CONSTANT = "constant"  # the block of the predictors that take no covariates
 
@@ -92,6 +93,7 @@ class Design:
     aliasing: dict[str, Aliasing] = dataclasses.field(default_factory=dict)
     absorbed: Absorbed | None = None
     is_partitioned: bool = False  # then it has no rows of its own
+    random: tuple[RandomTerm, ...] = ()
 
     def __post_init__(self) -> None:
         self._triangles: dict[str, Array] = {}
@@ -147,6 +149,16 @@ class Design:
     def groups(self) -> Groups | None:
         keys = self.vectors.get("groups")
         return None if keys is None else Groups(keys)
+
+    @property
+    def random_terms(self) -> list[RandomTerm]:
+        """Without those that a null model left out, by dropping their block or their part."""
+        return [t for t in self.random if t.block in self.blocks and t.predictor in self.blocks]
+
+    @property
+    def has_linked_rows(self) -> bool:
+        """Whether rows share a group or a random effect, so that they are not independent."""
+        return "groups" in self.vectors or bool(self.random)
 
     @cached_property
     def crossed(self) -> Crossed:
@@ -260,6 +272,7 @@ class Design:
         }
         state["aliasing"] = {key: tuple(aliasing) for key, aliasing in self.aliasing.items()}
         state["absorbed"] = self.absorbed and self.absorbed.to_state()
+        state["random"] = [term.to_state() for term in self.random]
         return state
 
     @classmethod
@@ -272,6 +285,7 @@ class Design:
         design = dataclasses.replace(cls(**state), blocks=blocks, aliasing=aliasing)
         if state.get("absorbed"):
             design.absorbed = Absorbed.from_state(state["absorbed"])
+        design.random = tuple(map(RandomTerm.from_state, state.get("random", ())))
         if "n_dropped" not in state and design.kept is not None:  # format 1
             design.mark_dropped(design.kept, {})
         return design

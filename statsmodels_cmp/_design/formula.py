@@ -78,7 +78,7 @@ class Formula:
         for factor_info in info.factor_infos.values():
             # A caller's variable must not stand in for a column that new data lack.
             names = _outside_names(factor_info.state, columns.frame.columns)
-            factor_info.state["eval_env"] = _scope_of(names)
+            factor_info.state["eval_env"] = scope_of(names)
         levels = {
             name: (column.cat.categories.tolist(), bool(column.cat.ordered))
             for name, column in columns.used.items()
@@ -140,11 +140,11 @@ class Formula:
 
     def response_for(self, frame: pd.DataFrame) -> Any:
         assert self.response is not None
-        return evaluate(self.response[0], Columns(frame), _scope_of(self.response[1]))[0]
+        return evaluate(self.response[0], Columns(frame), scope_of(self.response[1]))[0]
 
     def offset_for(self, columns: Columns) -> Any:
         assert self.offset is not None
-        return evaluate(self.offset[0], columns, _scope_of(self.offset[1]))[0]
+        return evaluate(self.offset[0], columns, scope_of(self.offset[1]))[0]
 
     def terms(self) -> dict[str, list[int]]:
         """The positions of each term's columns."""
@@ -234,7 +234,7 @@ def _outside_names(state: dict[str, Any], shadowed: Collection[str]) -> dict[str
     }
 
 
-def _scope_of(names: dict[str, Any]) -> patsy.EvalEnvironment:
+def scope_of(names: dict[str, Any]) -> patsy.EvalEnvironment:
     return patsy.EvalEnvironment([names, _BUILTINS])
 
 
@@ -243,7 +243,7 @@ def _factor_state(kept: dict[str, Any]) -> dict[str, Any]:
     for name, (pickled_class, attributes) in kept["transforms"].items():
         transforms[name] = object.__new__(cloudpickle.loads(pickled_class))
         vars(transforms[name]).update(attributes)
-    scope = _scope_of(cloudpickle.loads(kept["names"]))
+    scope = scope_of(cloudpickle.loads(kept["names"]))
     return {"eval_code": kept["eval_code"], "transforms": transforms, "eval_env": scope}
 
 

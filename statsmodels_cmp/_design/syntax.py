@@ -73,7 +73,7 @@ def parse(text: str, keyword: str, columns: Iterable[Any] = ()) -> patsy.ModelDe
         if isinstance(top, ast.BinOp) and isinstance(top.op, ast.BitOr):
             raise ValueError(
                 f"'|' in {text!r} does not separate formulas: use nu_formula or infl_formula "
-                "for the other parts, absorb= for fixed effects, smc.mixed with groups= for "
+                "for the other parts, absorb= for fixed effects, smc.mixed with (1 | g) for "
                 "random effects, or write I(a | b) for a logical or"
             )
     return parsed

@@ -109,7 +109,8 @@ def test_zero_inflation(
     if not isinstance(family, InflatedFamily) or family.hurdle:
         raise ValueError("test_zero_inflation needs a zero-inflated fit, such as smc.zicmp's")
     blocks = results.model._spec.design.blocks
-    if n_boot is None and (blocks["infl"].matrix is not None or "re_infl" in blocks):
+    has_effects = any(key.startswith("re_infl") for key in blocks)
+    if n_boot is None and (blocks["infl"].matrix is not None or has_effects):
         raise ValueError(
             "with covariates in the zero part the null distribution is not known; pass n_boot"
         )

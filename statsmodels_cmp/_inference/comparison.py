@@ -214,10 +214,8 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
     ):
         raise ValueError("Vuong's test needs the same rows in the same order")
     for fit in (first, second):
-        if hasattr(fit.model, "_design") and fit.model._spec.design.vectors.keys() & {
-            "groups",
-            "var_weights",
-        }:
+        design = getattr(fit.model, "_design", None)
+        if design is not None and (design.has_linked_rows or "var_weights" in design.vectors):
             raise ValueError("Vuong's test needs independent rows without var_weights")
     with np.errstate(all="ignore"):
         gaps = np.subtract(

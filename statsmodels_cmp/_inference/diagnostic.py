@@ -27,7 +27,7 @@ class Diagnostic(CountDiagnostic):
         """The model with one row for each observation."""
         fitted_distributions(self.results).require_exact_counts("this diagnostic")
         model = self.results.model
-        if model._spec.design.vectors.keys() & {"groups", "var_weights"}:
+        if model._spec.design.has_linked_rows or "var_weights" in model._spec.design.vectors:
             raise ValueError("this diagnostic needs independent rows without var_weights")
         return model._sibling(one_row_each(model._spec.design, "this diagnostic"))
 

@@ -79,7 +79,7 @@ class Influence(MLEInfluence):
     """
 
     def __init__(self, results: RegressionResults) -> None:
-        if "groups" in results.model._spec.design.vectors:
+        if results.model._spec.design.has_linked_rows:
             raise ValueError("the influence of a row is not defined in a model with groups")
         if not results.model._estimator.maximizes_likelihood:
             raise ValueError("influence measures need a likelihood model")

@@ -19,7 +19,7 @@ from .specification import Specification
 def expected_information(spec: Specification, likelihood: Likelihood, params: Array) -> Array:
     """Minus the expected Hessian, in the model's parameters."""
     expansion = spec.layout.expansion
-    if likelihood.upper is not likelihood.lower or "groups" in spec.design.vectors:
+    if likelihood.upper is not likelihood.lower or spec.design.has_linked_rows:
         raise ValueError("the expected information needs exact counts in independent rows")
     gather = spec.layout.gather
     return -gather.T @ expected_hessian(likelihood, params[expansion]) @ gather

@@ -60,7 +60,7 @@ class MultiStart:
         likelihood, exact, near = objective.likelihood, [], []
         for case in likelihood.family.core.special_cases:
             simpler = special_cases.restricted_to(likelihood, case)
-            parts = simpler.split(self(_alike(objective, simpler), maximize).point.x)
+            parts = simpler.split(self(alike(objective, simpler), maximize).point.x)
             exact.append(special_cases.with_constants(likelihood, parts, case.held))
             near += special_cases.beside(likelihood, parts, case)
         exact, near = ([objective.nearest(start) for start in own] for own in (exact, near))
@@ -87,7 +87,7 @@ def _has_special_cases(likelihood: Likelihood) -> bool:
     return len(cores) == 1 and "main" in likelihood.terms and bool(cores[0].special_cases)
 
 
-def _alike(objective: Objective, simpler: Likelihood) -> Objective:
+def alike(objective: Objective, simpler: Likelihood) -> Objective:
     """A likelihood with fewer terms, under the part of the penalty that concerns those."""
     if objective.penalty is None:
         return Objective(simpler)

@@ -45,7 +45,7 @@ class MixedAdjustment(Adjustment):
         own = np.eye(integral.size) + rows.units.sum(weighted * loadings[:, None])
         shared = rows.units.sum(weighted * self.columns[:, None])
         spent = np.tensordot(shared, np.linalg.solve(own, shared), axes=([0, 1], [0, 1]))
-        return self._gram(self.columns, weights.value) - spent, scale, modes
+        return self._gram(self.columns, weights.value) + self.precision - spent, scale, modes
 
     def information(self, coefficients: Array) -> Array:
         return self._information(coefficients, None)[0]

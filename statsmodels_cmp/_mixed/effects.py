@@ -8,12 +8,15 @@ one column of L. A variance of zero is then an ordinary point, about which the l
 from __future__ import annotations
 
 import dataclasses
+import itertools
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._design.design import Design
+from .._design.random.terms import PREFIXES
 from .._likelihood.estimate import Estimate
 from .._likelihood.layout import Layout
 from .._typing import Array
@@ -24,6 +27,11 @@ BLOCK_OF = {"main": "re", "infl": "re_infl"}
 
 def loading(predictor: str, k: int) -> str:
     return f"{predictor}_z{k}"
+
+
+def lag(row: int, column: int) -> str:
+    """The key of the parameter by which one coordinate of z follows another in time."""
+    return f"lag{row}.{column}"
 
 
 def loadings_in(names: Iterable[str]) -> dict[str, tuple[str, int]]:
@@ -42,47 +50,81 @@ def loading_matrices(eta: Mapping[str, Array], n_rows: int) -> dict[str, Array]:
     return matrices
 
 
-def effect_columns(design: Design) -> dict[str, tuple[str, int]]:
-    """Each effect's predictor and column. As in MixedLM, the intercept is named for the groups."""
+class Effect(NamedTuple):
+    """A `column` of a `block`. Effects with one `owner` correlate."""
+
+    predictor: str
+    block: str
+    column: int
+    owner: str
+
+
+def effect_columns(design: Design) -> dict[str, Effect]:
+    """By name. As in MixedLM, an intercept is named for its groups."""
+    label = design.sources.get("groups", "Group")
+    parts = [(p, key, "re", label) for p, key in BLOCK_OF.items() if key in design.blocks]
+    parts += [(t.predictor, t.block, t.block, t.label) for t in design.random_terms]
     effects = {}
-    for predictor, key in BLOCK_OF.items():
-        for j, column in enumerate(design.blocks[key].columns if key in design.blocks else ()):
+    for predictor, key, owner, label in parts:
+        for j, column in enumerate(design.blocks[key].columns):
             if column in ("Intercept", "const") or design.blocks[key].matrix is None:
-                column = design.sources.get("groups", "Group")
-            effects[f"inflate_{column}" if predictor == "infl" else str(column)] = predictor, j
+                column = label
+            elif "groups" not in design.vectors:
+                column = f"{column}|{label}"
+            if (name := f"{PREFIXES[predictor]}{column}") in effects:
+                raise ValueError(
+                    f"two random terms give the effect {name!r}; leave one out, or write a slope "
+                    "without its intercept as (0 + x | group)"
+                )
+            effects[name] = Effect(predictor, key, j, owner)
     return effects
 
 
 def loading_slots(design: Design) -> list[tuple[str, Predictor, list[Any]]]:
     """The columns of L, as `Layout.build` takes them."""
     effects, slots = effect_columns(design), []
-    names, stem = list(effects), "sd" if len(effects) == 1 else "chol"
+    names, sizes = list(effects), Counter(effect.owner for effect in effects.values())
     for k, column in enumerate(names):
-        for predictor, key in BLOCK_OF.items():
-            rows = [row for row in names[k:] if effects[row][0] == predictor]
-            entries = [
-                f"{stem}_{row}" if row == column else f"{stem}_{row}_{column}" for row in rows
-            ]
-            if entries:
-                slots.append((loading(predictor, k), Predictor(key, role="loading"), entries))
+        stem, entries = "sd" if sizes[effects[column].owner] == 1 else "chol", {}  # type: ignore[var-annotated]
+        for row in (row for row in names[k:] if effects[row].owner == effects[column].owner):
+            name = f"{stem}_{row}" if row == column else f"{stem}_{row}_{column}"
+            entries.setdefault(effects[row][:2], []).append(name)
+        slots += [
+            (loading(predictor, k), Predictor(key, role="loading"), own)
+            for (predictor, key), own in entries.items()
+        ]
     return slots
 
 
 @dataclasses.dataclass(frozen=True)
 class Factor:
-    """For each column of L, the positions of its entries among the parameters."""
+    """For each column of L, the positions of its entries from the diagonal down. Those below them
+    are zero. `lags` has the position of each `lag`, by its two coordinates."""
 
     columns: list[Array]
+    lags: dict[tuple[int, int], int]
 
     @classmethod
     def of(cls, layout: Layout) -> Factor:
         columns: dict[int, list[int]] = {}
         for name, (_, k) in loadings_in(layout.slots).items():
             columns.setdefault(k, []).extend(layout.slots[name].positions)
-        return cls([np.array(positions) for positions in columns.values()])
+        pairs = (own for own in itertools.product(columns, repeat=2) if lag(*own) in layout.slots)
+        lags = {pair: int(layout.slots[lag(*pair)].positions[0]) for pair in pairs}
+        return cls([np.array(positions) for positions in columns.values()], lags)
 
     def __len__(self) -> int:
         return len(self.columns)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether all the effects correlate."""
+        return self.columns[0].size == len(self)
+
+    def is_correlated(self, k: int) -> bool:
+        """Whether an effect correlates with another."""
+        reaches = (j + own.size > k for j, own in enumerate(self.columns[:k]))
+        return self.columns[k].size > 1 or any(reaches)
 
     @property
     def positions(self) -> Array:
@@ -91,7 +133,7 @@ class Factor:
     def matrix(self, params: Array) -> Array:
         factor = np.zeros((len(self), len(self)))
         for k, positions in enumerate(self.columns):
-            factor[k:, k] = params[positions]
+            factor[k : k + positions.size, k] = params[positions]
         return factor
 
     def signs(self, params: Array) -> Array:
@@ -99,6 +141,8 @@ class Factor:
         signs = np.ones(params.size)
         for positions in self.columns:
             signs[positions] = -1.0 if params[positions[0]] < 0 else 1.0
+        for (row, column), position in self.lags.items():
+            signs[position] = signs[self.columns[row][0]] * signs[self.columns[column][0]]
         return signs
 
     def settled(self, estimate: Estimate, signs: Array) -> Estimate:

@@ -52,11 +52,12 @@ class MarginalLikelihood(MaximumLikelihood):
 def _watching(model: Estimable, settings: Settings) -> Settings:
     """Stop where a group's integrand loses its peak: Laplace's approximation soars there."""
     likelihood = model._likelihood()
-    assert isinstance(likelihood, MixedLikelihood)
-    if likelihood.n_quad > 1 or "infl" not in likelihood.terms:
+    is_by_group = isinstance(likelihood, MixedLikelihood) and likelihood.n_quad == 1
+    if not (is_by_group and "infl" in likelihood.terms):
         return settings
 
     def watch(params: Array) -> None:
+        assert isinstance(likelihood, MixedLikelihood)
         if settings.callback is not None:
             settings.callback(params)
         if likelihood.least_curvature(params) < FLATTEST_PEAK:

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from .._design.groups import Groups
-from .._likelihood.likelihood import Likelihood
 from .._products import Sums
 from .._typing import Array, Rows
 from .effects import loadings_in
+from .integrated import IntegratedLikelihood
 from .quadrature import Integral
 
 BLOCK_CELLS = 2**16
@@ -30,9 +30,7 @@ class Modes(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class MixedLikelihood(Likelihood):
-    """`family` is that of a row given its effects. The terms include the loadings."""
-
+class MixedLikelihood(IntegratedLikelihood):
     groups: Array
     n_quad: int
     hessian_tolerance: float = 3e-3
@@ -44,12 +42,8 @@ class MixedLikelihood(Likelihood):
     def take(self, rows: Rows) -> MixedLikelihood:
         return super().take(rows).replace(groups=self.groups[rows])
 
-    def tabulated(self) -> MixedLikelihood:
-        return self
-
-    def without_effects(self) -> Likelihood:
-        terms = {name: self.terms[name] for name in self.family.predictors}
-        return self.extended(Likelihood).replace(terms=terms)
+    def rough(self) -> MixedLikelihood:
+        return self.replace(hessian_tolerance=np.inf)
 
     @property
     def n_nodes(self) -> int:
@@ -141,19 +135,6 @@ class MixedLikelihood(Likelihood):
         scores -= (scores * integral.posterior).sum(axis=2, keepdims=True)
         scores = (scores * np.sqrt(integral.posterior)).reshape(self.size, -1)
         hessian += scores @ scores.T
-
-    def differenced_hessian(self, coefficients: Array) -> Array:
-        columns = (
-            np.ones(1) if term.matrix is None else np.sqrt((term.matrix**2).mean(axis=0))
-            for term in self.terms.values()
-        )
-        steps = 1e-4 / np.concatenate(list(columns))
-        ahead, behind = (
-            np.array([self.gradient(coefficients + sign * step)[1] for step in np.diag(steps)])
-            for sign in (1, -1)
-        )
-        hessian = (ahead - behind) / (2 * steps[:, None])
-        return (hessian + hessian.T) / 2
 
     def least_curvature(self, coefficients: Array) -> float:
         """Over the groups, at their modes. It is at least 1 where a likelihood is log-concave."""

@@ -11,9 +11,10 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.special import roots_hermitenorm
 
 from .._numeric.jet import Jet, normalised, take_rows
-from .._probability import CMP, COMtNB, Distribution, Moments, ZeroInflated
+from .._probability import CMP, COMtNB, Distribution, Mixture, Moments, ZeroInflated
 from .._probability.base import INFINITY, ZERO, log_between
 from .._typing import Array
 from .._util import row_blocks
@@ -25,6 +26,7 @@ from .effects import loading, loading_matrices, loadings_in
 REACH = 8.5  # standard deviations, past which the normal density is below rounding
 STEP = 0.6  # in standard deviations, and in a predictor whose link is smooth
 BLOCK_ROWS = 512
+NODES_OF_NU = 11
 
 
 def _log_normal(z: Array) -> Array:
@@ -210,21 +212,57 @@ class Marginal(Distribution):
     def draw_in_groups(self, codes: Array, rng: np.random.Generator) -> Array:
         """Rows with one code share their effects."""
         size = next(iter(self._loadings.values())).shape[1]
-        eta = given_effects(self.eta, rng.standard_normal((codes.max() + 1, size))[codes])
-        return self.family.distribution({name: Jet(eta[name]) for name in eta}).draw(
-            codes.size, rng
-        )
+        return self.draw_given(rng.standard_normal((codes.max() + 1, size))[codes], rng)
+
+    def draw_given(self, z: Array, rng: np.random.Generator) -> Array:
+        eta = given_effects(self.eta, z)
+        return self.family.distribution({name: Jet(eta[name]) for name in eta}).draw(len(z), rng)
 
 
-def given_effects(eta: Mapping[str, Array], z: Array | None) -> dict[str, Array]:
-    """The predictors with each row's z filled in. A row where z is NaN keeps its loadings."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class MarginalOverNu(Marginal):
+    """With effects on log nu as well, which are independent of the others."""
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        if not self.family.core.models_mean:
+            raise ValueError(
+                f"in family {self.family.core.name!r} an unknown effect on nu gives the counts no "
+                "finite mean; predict at fitted levels or with effects='zero', or fit 'mcmp1'"
+            )
+        spread = np.linalg.norm(self._loadings["nu"], axis=1)
+        nodes, weights = roots_hermitenorm(NODES_OF_NU)
+        tables = (self.eta | {"nu": self.eta["nu"] + z * spread} for z in nodes)
+        parts = (Marginal(self.family, self.names, tuple(eta.values())) for eta in tables)
+        return Mixture(tuple(parts), tuple(map(Jet.constant, np.log(weights / weights.sum()))))
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        return self._mixture.log_prob(lower, upper)
+
+    def mean(self) -> Array:
+        return self._mixture.mean()
+
+    def moments(self) -> Moments:
+        return self._mixture.moments()
+
+
+def given_effects(
+    eta: Mapping[str, Array], z: Array | None, spreads: Array | None = None
+) -> dict[str, Array]:
+    """The predictors with each row's z filled in. A row where z is NaN keeps its loadings.
+
+    `spreads` are the standard deviations that z has instead, about those values or about zero.
+    """
     eta = dict(eta)
-    if z is not None:
-        for name, (predictor, k) in loadings_in(eta).items():
+    for name, (predictor, k) in loadings_in(eta).items():
+        if z is not None:
             known = ~np.isnan(z[:, k])
             eta[predictor] = eta[predictor] + np.where(
                 known & (z[:, k] != 0), eta[name] * z[:, k], 0
             )
+        if spreads is not None:
+            eta[name] = np.where(spreads[:, k] > 0, eta[name] * spreads[:, k], 0.0)
+        elif z is not None:
             eta[name] = np.where(known, 0.0, eta[name])
     return eta
 
@@ -240,6 +278,8 @@ class MarginalFamily(WrappingFamily):
     """`count`, averaged over whatever loadings stand among the predictors."""
 
     def distribution(self, eta: Predictors) -> Distribution:
-        if not any(eta[name].value.any() for name in loadings_in(eta)):
+        moved = {p for name, (p, _) in loadings_in(eta).items() if eta[name].value.any()}
+        if not moved:
             return self.count.distribution(eta)
-        return Marginal(self.count, tuple(eta), tuple(jet.value for jet in eta.values()))
+        kind = MarginalOverNu if "nu" in moved else Marginal
+        return kind(self.count, tuple(eta), tuple(jet.value for jet in eta.values()))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWar
 
 from .._base.models import quantities
 from .._base.models.docs import documented
+from .._base.models.formulas import caller_scope
 from .._base.models.inputs import Inputs
 from .._design.design import Design
 from .._likelihood.criterion import Criterion
@@ -26,11 +27,14 @@ from .._typing import Array
 from .._util import check_integer, public, warn
 from ..families._base import Family
 from ..families._choice import FamilyLike
+from ..families._predictors import Predictor
 from . import starts
 from .adjustment import MixedAdjustment
-from .components import spreads
+from .components import derived
 from .effects import BLOCK_OF, Factor, effect_columns, loading_slots, loadings_in
 from .estimator import MarginalLikelihood
+from .formulas import InputWithTerms, read_formulas, require_terms_alone
+from .integrated import IntegratedLikelihood
 from .likelihood import MixedLikelihood
 from .marginal import Marginal, MarginalFamily, given_effects
 from .results import MixedResults, MixedResultsWrapper
@@ -56,6 +60,10 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
     The arguments begin as those of statsmodels' ``MixedLM``. The last parameters describe the
     effects: ``sd_<groups>`` for a single one, and otherwise the ``chol_`` entries of the lower
     triangle L whose product L L' is their covariance.
+
+    In `from_formula`, terms such as ``(1 + x | group)`` may take the place of `groups` and
+    `exog_re`. With several factors, or with serial or spatial terms, it gives a
+    `CMPMultilevelModel`.
 
     Parameters
     ----------
@@ -101,8 +109,6 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
     _results_class = MixedResults
     _wrapper_class = MixedResultsWrapper
 
-    exog_re = property(lambda self: self._matrix("re"), doc="The random effects' covariates.")
-
     def __init__(
         self,
         endog: Any,
@@ -127,6 +133,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         hasconst: bool | None = None,
         check_rank: bool = True,
     ) -> None:
+        terms = endog.terms if isinstance(endog, InputWithTerms) else None
+        if terms is not None:
+            require_terms_alone(endog, groups=groups, exog_re=exog_re, exog_re_infl=exog_re_infl)
         inputs = Inputs(
             endog,
             matrices={
@@ -135,6 +144,7 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
                 "nu": exog_nu,
                 "re": exog_re,
                 "re_infl": exog_re_infl,
+                **dict.fromkeys(terms.formulas if terms else ()),
             },
             vectors={
                 "offset": offset,
@@ -143,6 +153,7 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
                 "offset_infl": offset_infl,
                 "freq_weights": freq_weights,
                 "groups": groups,
+                **(terms.vectors if terms else {}),
             },
             options={
                 "family": family,
@@ -154,8 +165,44 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
             missing=missing,
             hasconst=hasconst,
             check_rank=check_rank,
+            completion=terms.with_terms if terms else None,
         )
         self._read(inputs)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Sequence[str] | None = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> CMPMixedModel:
+        """Create a model from formulas, which may have random terms, and a frame.
+
+        The arguments are those of `statsmodels_cmp.formula.api.mixed`.
+        """
+        from .multilevel.model import CMPMultilevelModel  # a subclass
+
+        scope = caller_scope(kwargs.pop("eval_env", None))
+        given = read_formulas(formula, data, subset, drop_cols, scope, kwargs)
+        is_multilevel = isinstance(given, InputWithTerms) and not given.has_one_factor
+        kind = CMPMultilevelModel if is_multilevel and cls is CMPMixedModel else cls
+        return kind(given, None, *args, **({"missing": "drop"} | kwargs))
+
+    @property
+    def exog_re(self) -> Array | None:
+        """The covariates of the main predictor's random effects."""
+        effects = effect_columns(self._design).values()
+        blocks = dict.fromkeys(effect.block for effect in effects if effect.predictor == "main")
+        matrices = [matrix for key in blocks if (matrix := self._matrix(key)) is not None]
+        return np.hstack(matrices) if matrices else None
+
+    def _get_init_kwds(self) -> dict[str, Any]:
+        if self._design.random:
+            raise NotImplementedError("random terms need a formula, so arrays cannot build them")
+        return super()._get_init_kwds()
 
     def _make_family(self) -> Family:
         family = super()._make_family()
@@ -169,15 +216,31 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         return family
 
     def _block_keys(self) -> tuple[str, ...]:
-        return (*self._family.predictors, "re", *({"re_infl"} & self._given))
+        of_terms = sorted(key for key in self._given if key[:2] == "re" and key[-1].isdigit())
+        return (*self._family.predictors, *(of_terms or ["re", *({"re_infl"} & self._given)]))
 
     def _make_layout(self) -> Layout:
         declared = {key: self._family.declare(key) for key in self._family.predictors}
         blocks = self._design.blocks
         fixed = [(key, p, p.names(blocks[p.block].columns)) for key, p in declared.items()]
-        return Layout.build(fixed + loading_slots(self._design))
+        return Layout.build(fixed + self._effect_slots())
+
+    def _effect_slots(self) -> list[tuple[str, Predictor, list[Any]]]:
+        return loading_slots(self._design)
+
+    def _null_model(self) -> CMPMixedModel:
+        """Random terms stay as they are."""
+        design, kept = self._design, {term.block for term in self._design.random_terms}
+        blocks = {
+            key: block if key in kept else design.constant_block(key)
+            for key, block in design.blocks.items()
+        }
+        return self._sibling(dataclasses.replace(design, blocks=blocks))
 
     def _null_size(self) -> int:
+        if self._design.random:
+            slots = self._layout.slots.values()
+            return sum(s.positions.size if s.predictor.role == "loading" else 1 for s in slots)
         size = sum(key in self._design.blocks for key in BLOCK_OF.values())
         return len(self._family.predictors) + size * (size + 1) // 2
 
@@ -191,6 +254,10 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         return RULES.get(len(self._factor), MANY_EFFECTS) if given is None else (given,)
 
     def _check_design(self) -> None:
+        if self._design.groups is None:
+            raise ValueError(
+                "a mixed model needs groups: a label for each row, or a term such as (1 | site)"
+            )
         super()._check_design()
         if len(self._factor) > MAX_EFFECTS:
             raise ValueError(
@@ -213,8 +280,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
 
     def _likelihood_of(self, design: Design) -> Likelihood:
         plain = super()._likelihood_of(design)
-        if not self._factor:
-            return plain
+        return self._integrated(plain, design) if self._factor else plain
+
+    def _integrated(self, plain: Likelihood, design: Design) -> Likelihood:
         groups = design.vectors["groups"]
         return plain.extended(MixedLikelihood, groups=groups, n_quad=self._rules[0])
 
@@ -235,29 +303,30 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         return self._by_group(MixedLikelihood.unit_scores, free)
 
     def hessian(self, params: Any) -> Array:
-        """The central difference of the exact gradient of the quadrature."""
+        """The central difference of the exact gradient."""
         likelihood = self._likelihood()
-        assert isinstance(likelihood, MixedLikelihood)
+        assert isinstance(likelihood, IntegratedLikelihood)
         with np.errstate(all="ignore"):
             return likelihood.differenced_hessian(self._spec.checked(params))
 
     def score(self, params: Any) -> Array:
-        """The gradient of the quadrature, in which the nodes move with the parameters."""
+        """The gradient of the approximation, whose nodes or modes move with the parameters."""
         with np.errstate(all="ignore"):
             return self._likelihood().gradient(self._spec.checked(params))[1]
 
     @property
     def _estimator(self) -> Estimator:
-        if not self._factor:
-            return super()._estimator
+        return self._marginal_estimator if self._factor else super()._estimator
+
+    @property
+    def _marginal_estimator(self) -> Estimator:
         return MarginalLikelihood(starts.search, MixedAdjustment)
 
     def _signs(self, params: Array) -> Array:
         return self._factor.signs(params)
 
     def _derived_draws(self, draws: Array) -> dict[str, Array]:
-        roots = np.array([self._factor.matrix(params) for params in draws])
-        return spreads(list(effect_columns(self._design)), roots @ roots.swapaxes(1, 2))
+        return derived(effect_columns(self._design), self._factor, draws)
 
     def fit(  # type: ignore[override]
         self,
@@ -344,22 +413,33 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
 
     def _boundary_causes(self, estimate: Estimate) -> list[str]:
         clauses = super()._boundary_causes(estimate)
-        if any(side == 0 for _, side in estimate.boundaries):
+        effects, slots = effect_columns(self._design), loadings_in(self._layout.slots)
+        vanished = [slots[key][1] for key, side in estimate.boundaries if side == 0]
+        if vanished and len(effects) == 1:
             clauses.append(
                 "the variance is 0, so the groups differ no more than by chance; a plain "
                 "regression fits as well"
-                if len(self._factor) == 1
-                else "the effects' covariance is singular (a variance of 0, or a perfect "
-                "correlation); drop a random effect"
             )
+        elif any(self._factor.is_correlated(k) for k in vanished):
+            clauses.append(
+                "the effects' covariance is singular (a variance of 0, or a perfect correlation); "
+                "drop a random effect"
+            )
+        elif vanished:
+            names = " and ".join(list(effects)[k] for k in vanished)
+            clauses.append(f"the variance is 0, so the model fits as well without {names}")
         return clauses
 
     @property
     def _mean_predictors(self) -> tuple[str, ...]:
         return (*self._family.mean_predictors, *loadings_in(self._layout.slots))
 
+    def _given_effects(self, design: Design, eta: Mapping[str, Array]) -> dict[str, Array]:
+        """The predictors, with what the rows know of their effects filled in."""
+        return given_effects(eta, design.vectors.get("modes"))
+
     def _row_distribution(self, design: Design, params: Array) -> Distribution:
-        eta = given_effects(self._layout.predictors(design, params), design.vectors.get("modes"))
+        eta = self._given_effects(design, self._layout.predictors(design, params))
         with np.errstate(all="ignore"):
             return MarginalFamily(self._family).distribution({name: Jet(eta[name]) for name in eta})
 
@@ -368,7 +448,7 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         family = self._family if of_the_centre else MarginalFamily(self._family)
         counts = self._counts(design, which, y_values)
         function = quantities.quantity(family, which, design.n_rows, counts)
-        return lambda eta: function(given_effects(eta, design.vectors.get("modes")))
+        return lambda eta: function(self._given_effects(design, eta))
 
     def _draw(self, distribution: Distribution, design: Design, rng: np.random.Generator) -> Array:
         if design.groups is None or not isinstance(distribution, Marginal):

@@ -12,13 +12,34 @@ from .._numeric.jet import Jet
 from .._probability import Distribution
 from .._typing import Array
 from .effects import loading_matrices, loadings_in
-from .marginal import MarginalFamily, given_effects, widened
+from .marginal import MarginalFamily, widened
 
 if TYPE_CHECKING:
+    from .common import RandomEffectsResults
     from .results import MixedResults
 
 
-class MixedPrediction(Prediction):
+class EffectsPrediction(Prediction):
+    _results: RandomEffectsResults
+
+    def _main_error(self, design: Design) -> Array:
+        z, slots = design.vectors.get("modes"), self._results.model._layout.slots
+        slopes = {"main": np.ones(design.n_rows)} | {
+            name: np.nan_to_num(z[:, k])
+            for name, (predictor, k) in loadings_in(slots).items()
+            if z is not None and predictor == "main"
+        }
+        return np.sqrt(np.nan_to_num(self._row_variances(design, slopes)))
+
+    def _predictive(self, design: Design) -> Distribution:
+        """The error of the main predictor acts as one more random effect."""
+        model = self._results.model
+        eta = model._given_effects(design, model._layout.predictors(design, self._results.params))
+        eta = widened(eta, self._main_error(design))
+        return MarginalFamily(model._family).distribution({name: Jet(eta[name]) for name in eta})
+
+
+class MixedPrediction(EffectsPrediction):
     """A group's mode moves with the parameters, and its true effects scatter about the mode."""
 
     _results: MixedResults
@@ -56,16 +77,3 @@ class MixedPrediction(Prediction):
         latent = gradient[:, size:].reshape(-1, *modes.z.shape)
         moved = gradient[:, :size] + np.einsum("cgk,gkp->cp", latent, modes.jacobian)
         return self._variance(moved) + np.einsum("cgj,gjk,cgk->c", latent, modes.covariance, latent)
-
-    def _predictive(self, design: Design) -> Distribution:
-        """The error of the main predictor acts as one more random effect."""
-        model, ones = self._results.model, np.ones(design.n_rows)
-        eta, z = model._layout.predictors(design, self._results.params), design.vectors.get("modes")
-        slopes = {"main": ones} | {
-            name: np.nan_to_num(z[:, k])
-            for name, (predictor, k) in loadings_in(eta).items()
-            if z is not None and predictor == "main"
-        }
-        error = np.sqrt(np.nan_to_num(self._row_variances(design, slopes)))
-        eta = widened(given_effects(eta, z), error)
-        return MarginalFamily(model._family).distribution({name: Jet(eta[name]) for name in eta})

@@ -8,11 +8,11 @@ from .._likelihood import special_cases, starts
 from .._likelihood.likelihood import Term
 from .._likelihood.objective import Objective
 from .._likelihood.optimizers import Optimizer
-from .._likelihood.search import MultiStart
+from .._likelihood.search import MultiStart, Search, alike
 from .._numeric.multistart import best_of
 from .._numeric.newton import Outcome, maximize
 from .._typing import Array
-from .effects import loadings_in
+from .integrated import IntegratedLikelihood
 from .likelihood import MixedLikelihood
 
 
@@ -28,17 +28,6 @@ def _level_of_the_others(likelihood: MixedLikelihood) -> Array:
     return (level - level.mean()) / (level.std() + 1e-3)
 
 
-def _with_loadings(likelihood: MixedLikelihood, parts: starts.Parts, spread: float) -> Array:
-    """Uncorrelated effects: the first of this size, and the others smaller."""
-    first = {
-        k: (name, moved) for name, (moved, k) in reversed(loadings_in(likelihood.terms).items())
-    }
-    parts = {name: np.zeros(term.width) for name, term in likelihood.terms.items()} | parts
-    for k, (name, moved) in first.items():
-        parts[name][0] = spread if k == 0 else 0.5 if moved == "infl" else spread / 2
-    return likelihood.join(parts)
-
-
 def starting_points(likelihood: MixedLikelihood) -> list[Array]:
     """A plain regression with the groups' levels as a covariate: its coefficient is a start for
     the standard deviation, and nu is not misled by the spread between the groups."""
@@ -51,9 +40,7 @@ def starting_points(likelihood: MixedLikelihood) -> list[Array]:
     plain = plain.replace(terms=plain.terms | {"main": Term(np.column_stack(columns), offset)})
     found = [plain.split(start) for start in starts.starting_points(plain)]
     return [
-        _with_loadings(
-            likelihood, parts | {"main": parts["main"][:-1]}, max(parts["main"][-1], 0.1)
-        )
+        likelihood.with_effects(parts | {"main": parts["main"][:-1]}, max(parts["main"][-1], 0.1))
         for parts in found
     ]
 
@@ -67,26 +54,35 @@ def approach(objective: Objective, x: Array) -> Array:
     assert isinstance(likelihood, MixedLikelihood)
     if likelihood.n_quad < 3 or likelihood.n_nodes == likelihood.n_quad:
         return x
-    return maximize(objective.on(likelihood.replace(hessian_tolerance=np.inf)), x, 15).point.x
+    return maximize(objective.on(likelihood.rough()), x, 15).point.x
 
 
 def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     """Get near with a small rule, finish with the model's own, and compare with no effects."""
     likelihood = objective.likelihood
     assert isinstance(likelihood, MixedLikelihood)
-    small = likelihood.replace(n_quad=5, hessian_tolerance=np.inf)
+    small = likelihood.rough().replace(n_quad=5)
     pilot = objective.on(small) if small.n_nodes <= max(likelihood.n_nodes, 25) else objective
     rough = [maximize(pilot, pilot.nearest(x), 40, 1e-3) for x in starting_points(likelihood)]
-    outcomes = [optimizer(objective, approach(objective, best_of(rough).point.x))]
+    first = optimizer(objective, approach(objective, best_of(rough).point.x))
+    return not_below_simpler(first, objective, optimizer, search)
+
+
+def not_below_simpler(
+    first: Outcome, objective: Objective, optimizer: Optimizer, search: Search
+) -> Outcome:
+    """The `first` outcome, unless a start at a special case or without effects does better."""
+    likelihood, outcomes = objective.likelihood, [first]
+    assert isinstance(likelihood, IntegratedLikelihood)
     for case in likelihood.family.core.special_cases:
         simpler = special_cases.restricted_to(likelihood, case)
-        parts = simpler.split(search(Objective(simpler), maximize).point.x)
+        parts = simpler.split(search(alike(objective, simpler), maximize).point.x)
         x = objective.nearest(special_cases.with_constants(likelihood, parts, case.held))
-        if not (outcomes[0].converged and outcomes[0].point.value > objective.value(x)):
+        if not (first.converged and first.point.value > objective.value(x)):
             outcomes.append(optimizer(objective, x))
     plain = likelihood.without_effects()
-    flat = MultiStart()(Objective(plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
-    if not (outcomes[0].converged and outcomes[0].point.value > flat.value):
-        start = _with_loadings(likelihood, plain.split(flat.x), 0.05)
+    flat = MultiStart()(alike(objective, plain), lambda o, x: maximize(o, x, 30, 1e-2)).point
+    if not (first.converged and first.point.value > flat.value):
+        start = likelihood.with_effects(plain.split(flat.x), 0.05)
         outcomes.append(optimizer(objective, objective.nearest(start)))
     return best_of(outcomes)

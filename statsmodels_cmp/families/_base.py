@@ -56,7 +56,7 @@ class Family(ABC):
         """Whether a predictor is the log of a rate, of odds, or of another quantity."""
         if predictor.role == "main":
             return self.main_link != "identity"
-        return predictor.role == "weight" or predictor.link != "identity"
+        return predictor.role == "weight" or predictor.link in ("log", "logit")
 
     @property
     def nu_predictor(self) -> Predictor:

@@ -13,6 +13,13 @@ from .._design.design import CONSTANT
 from .._numeric.jet import Jet, log_sigmoid
 from .._typing import Array
 
+LINK_PAIRS: dict[str, tuple[np.ufunc, np.ufunc]] = {
+    "log": (np.log, np.exp),
+    "logit": (logit, expit),
+    "atanh": (np.arctanh, np.tanh),
+    "identity": (np.positive, np.positive),
+}
+
 
 @dataclasses.dataclass(frozen=True)
 class Predictor:
@@ -22,8 +29,8 @@ class Predictor:
     An `owner`, such as a mixture's component, stands before each name. Without `has_intercept`
     it leaves out the block's constant, for which another parameter stands. Its `role` is "main"
     where it sets the level of the counts, "zeros" for a zero part, "weight" for a component's
-    odds, and "loading" where it multiplies a random effect. It takes its block's offset, unless it
-    names an `offset_block`.
+    odds, and "loading" where it multiplies random effects or sets their correlation. It takes its
+    block's offset, unless it names an `offset_block`.
     """
 
     block: str
@@ -65,10 +72,10 @@ class Predictor:
         return [f"{stem}{column}" for column in columns] if stem else list(columns)
 
     def apply_link(self, quantity: Array) -> Array:
-        return {"log": np.log, "logit": logit, "identity": np.positive}[self.link](quantity)
+        return LINK_PAIRS[self.link][0](quantity)
 
     def inverse(self, eta: Array | float) -> Array:
-        return {"log": np.exp, "logit": expit, "identity": np.positive}[self.link](eta)
+        return LINK_PAIRS[self.link][1](eta)
 
     def inverse_jet(self, eta: Jet) -> Jet:
         if self.link == "identity":
@@ -76,7 +83,9 @@ class Predictor:
         return (eta if self.link == "log" else log_sigmoid(eta)).exp()
 
     def log_slope(self, eta: Array) -> Array:
-        """Of a log's or a logit's quantity in the predictor."""
+        """Of the quantity in the predictor, where the link is not the identity."""
+        if self.link == "atanh":
+            return np.log(4) + log_expit(2 * eta) + log_expit(-2 * eta)
         return log_expit(eta) + log_expit(-eta) if self.link == "logit" else eta
 
 

@@ -39,6 +39,9 @@ mix_formula : str, optional
     The covariates of the components' weights, in place of `exog_mix`.
 re_formula, re_infl_formula : str, optional
     The covariates whose coefficients vary by group, in place of `exog_re` and `exog_re_infl`.
+adjacency : dict, matrix, DataFrame, or libpysal's W or Graph, optional
+    The neighbours of each region, for ``car`` and ``icar``. A dict has a list for each region. A
+    square matrix, which may be sparse, has a row for each category or each sorted region.
 eval_env : int or dict, optional
     Where formulas look for names that are not columns; by default in the caller's variables.
 """

@@ -125,7 +125,9 @@ def fit_regularized(
     is_regression = model._spec.family.form and "main" in layout.slots
     if start_params is not None:
         start = model._start(start_params)
-    elif is_regression and model._spec.design.groups is None and model._spec.family.core.nu != 0:
+    elif (
+        is_regression and not model._spec.design.has_linked_rows and model._spec.family.core.nu != 0
+    ):
         start = regularized.flat_start(likelihood, layout)
     else:
         start = model._estimate().params

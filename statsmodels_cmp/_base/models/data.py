@@ -127,6 +127,8 @@ class DataModel(GenericLikelihoodModel):
             require_full_rank(design, check_rank == "drop", self._remedy_for_rank(design))
         if factors:
             design, hasconst = with_absorbed(design, factors, check_rank == "drop"), True
+        if inputs.completion is not None:
+            design = inputs.completion(design)
         if hasconst is None:
             hasconst = (
                 design.spans_constant("main")

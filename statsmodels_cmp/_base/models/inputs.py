@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
+
+from ..._design.design import Design
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,3 +26,4 @@ class Inputs:
     check_rank: bool | str = True
     absorb: Any = None
     takes_amounts: bool = False  # a fractional response, for Poisson's pseudo-likelihood
+    completion: Callable[[Design], Design] | None = None  # adds what follows from the rows kept

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from statsmodels.base import wrapper
 from statsmodels.discrete.discrete_model import CountResultsWrapper
 
+from ..._design.design import Design
 from ..._inference import diagnostic, influence, margins, prediction, profile, score
 from ..._inference.bootstrap import bootstrap
 from ..._inference.dispersion import test_equidispersion
 from ..._inference.effects.by_variable import marginal_effects
 from ..._inference.effects.means import marginal_means
 from ..._inference.residual_checks import check_residuals
+from ..._probability import Distribution
 from ..._typing import Array, Seed
 from ..._util import check_integer, generator, public
 from . import plots
@@ -140,10 +144,12 @@ class CMPResults(ResidualResults):
         distribution = self.model._row_distribution(design, self.params)
         count = 1 if repetitions is None else check_integer("repetitions", repetitions)
         with np.errstate(all="ignore"):
-            draws = np.column_stack(
-                [self.model._draw(distribution, design, source) for _ in range(count)]
-            )
+            draw = self._drawing(design)
+            draws = np.column_stack([draw(distribution, design, source) for _ in range(count)])
         return labelled(draws[:, 0] if repetitions is None else draws, design.index)
+
+    def _drawing(self, design: Design) -> Callable[[Distribution, Design, Generator], Array]:
+        return self.model._draw
 
     def predict_prob(
         self,

@@ -19,7 +19,7 @@ from ..protocols import Samplable
 # By block: the deviation of the predictor at the average covariates, and of the change that one
 # standard deviation of a covariate makes in it.
 SCALES = {"main": (5.0, 2.5), "nu": (1.5, 1.0), "r": (2.0, 1.0)}
-SCALES |= {"re": (2.0, 2.0), "re_infl": (2.0, 2.0)}
+LOADING_SCALES = (2.0, 2.0)
 OTHER_SCALES = (2.5, 2.5)
 RATE_FACTOR = 10.0  # coefficients of the log rate are about nu times those of the log mean
 STEP = 1e-6
@@ -87,11 +87,12 @@ def default_prior(model: Samplable) -> Prior:
     centres = model._default_priors.centres
     for name, slot in layout.slots.items():
         matrix, (level, change) = slot.matrix(design), SCALES.get(slot.block, OTHER_SCALES)
+        level, change = LOADING_SCALES if slot.predictor.role == "loading" else (level, change)
         centre, unit = (
             _typical(model._spec, name) if centres is None else (centres.get(name, 0.0), 1.0)
         )
         level, change = unit * level, unit * change
-        if in_rate_form and slot.block in ("main", "re"):
+        if in_rate_form and (slot.block == "main" or name.startswith("main_z")):
             level, change = RATE_FACTOR * level, RATE_FACTOR * change
         constant = None if slot.predictor.role == "loading" else constant_column(matrix)
         means = np.average(matrix, axis=0, weights=weights) * (constant is not None)

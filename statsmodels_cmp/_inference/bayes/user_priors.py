@@ -157,7 +157,7 @@ def read_priors(model: Samplable, priors: Any, estimate: Estimate) -> Prior:
         prior.widen_to(estimate)
     if priors is not None and not isinstance(priors, Mapping):
         known["all"], priors = np.arange(model.nparams), {"all": priors}
-    if factor := getattr(model, "_factor", None):
+    if (factor := getattr(model, "_factor", None)) and factor.is_full:
         known["cov_re"] = factor.positions
     for key, distribution in (priors or {}).items():
         if key not in known:

@@ -1,0 +1,1 @@
+"""The random terms of a formula, and the levels that the data give them."""

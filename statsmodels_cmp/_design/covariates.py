@@ -24,15 +24,15 @@ Values = Mapping[Any, Any]  # for some variables: one value, or an array with on
 
 
 class Basis(Protocol):
-    """Columns of a `block` that are a function of a `column` of the block "smooth"."""
+    """Columns of a `block` that are a function of some `columns` of the block "smooth"."""
 
     @property
     def block(self) -> str: ...
     @property
-    def column(self) -> int: ...
+    def columns(self) -> list[int]: ...
     @property
     def names(self) -> list[str]: ...
-    def basis(self, x: Array) -> Array: ...
+    def in_rows(self, table: Array) -> Array: ...
 
 
 def basis_columns(bases: Sequence[Basis]) -> set[tuple[str, str]]:
@@ -126,8 +126,9 @@ class Covariates:
 
     def _feeds(self, variable: Variable, basis: Basis) -> bool:
         if (formula := self._formulas.get("smooth")) is None:
-            return variable.columns.get("smooth") == basis.column
-        return variable.name in formula.reads(formula.info.terms[basis.column].factors[0])
+            return variable.columns.get("smooth") in basis.columns
+        factors = (formula.info.terms[column].factors[0] for column in basis.columns)
+        return any(variable.name in formula.reads(factor) for factor in factors)
 
     def _sources(self, key: str) -> dict[str, Any]:
         """The columns from which a block's offset, or its exposure, was taken by name."""
@@ -234,17 +235,25 @@ class Covariates:
         for name, given in values.items():
             for key, j in (variables or self.variables)[name].columns.items():
                 pieces[key].append(Part(np.array([j]), np.reshape(given, (-1, 1)).astype(float)))
-        for positions, matrix in pieces.pop("smooth", []):
-            for basis in (basis for basis in self.bases if basis.column in positions):
-                columns = self.design.blocks[basis.block].columns
-                x = matrix[:, positions.tolist().index(basis.column)]
-                places = np.array([columns.index(name) for name in basis.names])
-                pieces[basis.block].append(Part(places, basis.basis(x)))
+        if moved := pieces.pop("smooth", []):
+            for block, part in self._bases_at(_joined(moved)):
+                pieces[block].append(part)
         offsets = {key: self._offset_change(key, values) for key in self.design.blocks}
         return Change(
             {key: _joined(parts) for key, parts in pieces.items() if parts},
             {key: offset for key, offset in offsets.items() if offset is not None},
         )
+
+    def _bases_at(self, moved: Part) -> Iterator[tuple[str, Part]]:
+        """Those that read these columns of the block "smooth"."""
+        fitted = self.design.blocks["smooth"].dense(self.design.n_rows)
+        for basis in self.bases:
+            if (is_moved := np.isin(basis.columns, moved.positions)).any():
+                table = fitted[: len(moved.matrix) if is_moved.all() else None].copy()
+                table[:, moved.positions] = moved.matrix
+                columns = self.design.blocks[basis.block].columns
+                places = np.array([columns.index(name) for name in basis.names])
+                yield basis.block, Part(places, basis.in_rows(table))
 
     def require_row_by_row(self, names: Collection[Any]) -> None:
         """Refuse a term in these variables that would not follow them, such as x - x.mean()."""

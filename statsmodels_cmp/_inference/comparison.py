@@ -34,6 +34,13 @@ def _by_likelihood(fit: Any) -> Any:
     return fit._by_maximum_likelihood() if hasattr(fit, "_by_maximum_likelihood") else fit
 
 
+def _by_one_approximation(fits: dict[Any, Any]) -> dict[Any, Any]:
+    """Where one mixed model has only Laplace's approximation, its error must cancel in the rest."""
+    if not any(getattr(fit, "_has_only_laplace", False) for fit in fits.values()):
+        return fits
+    return {n: fit._by_laplace() if hasattr(fit, "_by_laplace") else fit for n, fit in fits.items()}
+
+
 def _same_counts(fits: Mapping[Any, Any]) -> list[Fitted]:
     distributions, tables = [fitted_distributions(fit) for fit in fits.values()], []
     if not distributions:
@@ -64,9 +71,11 @@ def compare(*fits: Any) -> pd.DataFrame:
         ``llf``, ``n_params``, ``aic``, ``bic``, ``delta_aic``, ``dispersion`` (Pearson's
         chi-square over its degrees of freedom; near 1 if the variance is right) and
         ``converged``. The criteria count every estimated parameter. A fit with ``reml=True`` is
-        made again by maximum likelihood.
+        made again by maximum likelihood. Beside a fit with several random terms, one by
+        quadrature is made again by Laplace's approximation.
     """
     named, rows = {name: _by_likelihood(fit) for name, fit in named_fits(fits).items()}, []
+    named = _by_one_approximation(named)
     for fit, distribution in zip(named.values(), _same_counts(named), strict=True):
         total, gaps = (
             distribution.frequencies.sum(),
@@ -124,7 +133,7 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
     holds where the smaller model is inside the larger one's parameter space, as nu = 1 is. On its
     boundary the p-value is too large, and a warning says so. Fits with ``reml=True`` are compared
     by their restricted likelihoods, and must then differ in nothing but their dispersion and random
-    effects.
+    effects. Beside a fit with several random terms, all are by Laplace's approximation.
 
     Parameters
     ----------
@@ -152,6 +161,7 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
                 f"{name!r} has a robust or rescaled covariance, which a likelihood ratio would "
                 "ignore; use the larger fit's anova or wald_test"
             )
+    named = _by_one_approximation(named)
     sizes = [distribution.n_params for distribution in _same_counts(named)]
     table = pd.DataFrame({"n_params": sizes, "llf": _maxima(named).values()}, list(named))
     table = table.sort_values("n_params", kind="stable")

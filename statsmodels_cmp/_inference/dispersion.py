@@ -26,6 +26,11 @@ def dispersion_positions(spec: Specification) -> Array:
     slots = [slot for slot in spec.layout.slots.values() if slot.block == "nu"]
     if not slots or any(slot.predictor.quantity != "nu" for slot in slots):
         raise ValueError("this test needs a CMP model in which nu is estimated, not fixed")
+    if any(term.predictor == "nu" for term in spec.design.random_terms):
+        raise ValueError(
+            "nu has random effects here, so no one value of it can be tested; test those with "
+            "test_random_effects, or fit without them"
+        )
     return np.unique(np.concatenate([slot.positions for slot in slots]))
 
 

@@ -25,6 +25,7 @@ from ..families._comtnb import COMtNB
 from ..families._counts import NegativeBinomial
 from ..families._links import LINKS
 from ..families._wrappers import InflatedFamily, Truncated, ZeroInflated
+from .nested_terms import term_not_held
 from .protocols import Results
 
 # The options that leave the model as it is, or whose differences show in the predictors.
@@ -306,8 +307,11 @@ def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
     Raises NotNested if it does neither.
     """
     small, large = _describe(smaller), _describe(larger)
+    rows = _in_order_of(small, large)
+    if small.is_ours and large.is_ours and rows is not None:
+        _set_random_terms_aside(small, large, rows)
     eta = small.values()
-    if (rows := _in_order_of(small, large)) is not None:
+    if rows is not None:
         eta = {name: values[rows] for name, values in eta.items()}
         _require_same_units(small, large, rows)
     elif all(np.ptp(values) == 0 for values in eta.values()):
@@ -324,6 +328,21 @@ def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
     if large.is_ours and _n_effects(large) > _n_effects(small):
         return "a variance of 0; see test_random_effects"
     return boundary
+
+
+def _set_random_terms_aside(small: Description, large: Description, rows: Array | slice) -> None:
+    """They are matched by their levels, since their predictors are numbered as they were written."""
+    specs = [own.results.model._spec for own in (small, large)]
+    if not any(spec.design.random for spec in specs):
+        return
+    one, other = (spec.design.take(spec.design.active) for spec in specs)
+    if name := term_not_held(one.take(rows), other):
+        raise NotNested(f"the larger model has no random term that holds that of {name}")
+    for own, spec in zip((small, large), specs, strict=True):
+        own.known.pop("groups", None)
+        for key, slot in spec.layout.slots.items():
+            if slot.predictor.role == "loading":
+                del own.predictors[key]
 
 
 def _n_effects(description: Description) -> int:

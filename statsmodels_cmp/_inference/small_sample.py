@@ -6,9 +6,12 @@ too small by the factor (n - p) / n. `benchmarks/levels.py` sets them beside sim
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri, fdtrc, lambertw
 
+from .._design.groups import Groups
 from .._likelihood.criterion import Criterion, nu_slots
 from .._likelihood.estimate import Estimate
 from .._likelihood.fixed_effects import counted_rows, dispersion_parameters
@@ -78,9 +81,10 @@ def _add_bias(found: Advice, spec: Specification, estimate: Estimate, n: float) 
     if is_biased:
         term, df = _widest_term(spec)
         sizes.append((size_of_term_test(n, p, min(df, round(p))), term, crowding))
-    if (between := _between_groups(spec)) and between[1] > 1:
-        cause = f"{between[1]} coefficients that only the {between[0]} groups inform"
-        sizes.append((size_of_term_test(*between), "one of them", cause))
+    for n_groups, n_between in _between_groups(spec):
+        if n_between > 1:
+            cause = f"{n_between} coefficients that only the {n_groups} groups inform"
+            sizes.append((size_of_term_test(n_groups, n_between), "one of them", cause))
     size, subject, cause = max(sizes)
     is_grave = size >= DOUBLED
     if not is_grave and is_biased and _may_be_poisson(spec, estimate, n, p):
@@ -135,13 +139,18 @@ def _spread_is_estimated(spec: Specification, estimate: Estimate) -> bool:
     return None in roles and not is_widest
 
 
-def _between_groups(spec: Specification) -> tuple[int, int] | None:
-    """In a mixed model: the groups, and the main columns that are constant within them."""
-    groups = spec.design.groups
-    if groups is None:
-        return None
-    varies = groups.varies(spec.layout.slots["main"].matrix(spec.design)).any(axis=0)
-    return int((np.bincount(groups.codes, spec.design.frequencies) > 0).sum()), int((~varies).sum())
+def _between_groups(spec: Specification) -> Iterator[tuple[int, int]]:
+    """For each factor of a mixed model: its groups, and the main columns constant within them."""
+    design = spec.design
+    keys = [
+        t.factor.key
+        for t in design.random_terms
+        if t.factor and not t.places and t.predictor == "main"
+    ]
+    for key in ["groups"] if design.groups is not None else dict.fromkeys(keys):
+        groups = Groups(design.vectors[key])
+        varies = groups.varies(spec.layout.slots["main"].matrix(design)).any(axis=0)
+        yield int((np.bincount(groups.codes, design.frequencies) > 0).sum()), int((~varies).sum())
 
 
 def _may_be_poisson(spec: Specification, estimate: Estimate, n: float, p: float) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -71,6 +71,8 @@ class Likelihood:
     weights: Array | None
     known: dict[str, Array] = dataclasses.field(default_factory=dict, kw_only=True)
 
+    is_sum_over_rows: ClassVar[bool] = True
+
     @property
     def n_rows(self) -> int:
         return self.lower.size
@@ -117,6 +119,10 @@ class Likelihood:
             weights=None if self.weights is None else self.weights[rows],
             known={name: values[rows] for name, values in self.known.items()},
         )
+
+    def rough(self: Self) -> Self:
+        """The same, perhaps with a Hessian that is cheaper and only guides a search."""
+        return self
 
     def tabulated(self: Self) -> Self:
         """The frequency table, where rows differ in nothing but their counts."""

@@ -49,7 +49,7 @@ class Objective:
 
     def gradient(self, x: Array) -> tuple[float, Array]:
         coefficients = self.coefficients(x)
-        return self._in_x(coefficients, *self.likelihood.gradient(coefficients))
+        return self.in_x(coefficients, *self.likelihood.gradient(coefficients))
 
     def point(self, x: Array) -> Point:
         coefficients = self.coefficients(x)
@@ -58,9 +58,10 @@ class Objective:
             hessian = hessian - self.penalty[0].T @ self.penalty[0]
         if self.basis is not None:
             hessian = self.basis.T @ hessian @ self.basis
-        return Point(x, *self._in_x(coefficients, value, gradient), hessian)
+        return Point(x, *self.in_x(coefficients, value, gradient), hessian)
 
-    def _in_x(self, coefficients: Array, value: float, gradient: Array) -> tuple[float, Array]:
+    def in_x(self, coefficients: Array, value: float, gradient: Array) -> tuple[float, Array]:
+        """A likelihood's value and gradient, with the penalty and in the solver's coordinates."""
         cost, slope = self._penalty_at(coefficients)
         gradient = gradient - slope
         return value - cost, gradient if self.basis is None else gradient @ self.basis

@@ -20,6 +20,7 @@ from .._inference.checks import model_based_fit
 from .._inference.delta import Quantity
 from .._inference.outcome import HypothesisTest
 from .._inference.protocols import Refittable
+from .._regression.gam.smoothed_results import SmoothedResults
 from .._typing import Array, Seed
 from .._util import check_choice
 from .components import COLUMNS, variance_components
@@ -41,7 +42,7 @@ def _without_effects(names: Collection[str], model: Refittable, design: Design) 
     return model._sibling(dataclasses.replace(design, blocks=blocks))
 
 
-class RandomEffectsResults(SatterthwaiteResults):
+class RandomEffectsResults(SatterthwaiteResults, SmoothedResults):
     model: CMPMixedModel
 
     _options_of_means = MappingProxyType({"effects": "zero"})
@@ -66,6 +67,9 @@ class RandomEffectsResults(SatterthwaiteResults):
     def cov_re(self) -> pd.DataFrame:
         factor = self.model._factor.matrix(self.params)
         return pd.DataFrame(factor @ factor.T, self._effects, self._effects)
+
+    def random_effects_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        raise NotImplementedError
 
     def _effects_table(
         self, values: Array, covariances: Array, index: pd.Index, alpha: float
@@ -199,14 +203,18 @@ class RandomEffectsResults(SatterthwaiteResults):
         raise AttributeError("a mixed model has no null deviance; compare llf with llnull")
 
     def _sections(self) -> summary.Sections:
-        return {None: range(self.model._factor.positions.min())}
+        first = self.model._factor.positions.min()
+        return {None: [j for j in super()._sections()[None] if j < first]}
 
     def _derived_tables(self, alpha: float) -> list[pd.DataFrame]:
-        (dispersions,), components = super()._derived_tables(alpha), self.variance_components(alpha)
+        (*smooths, dispersions), components = (
+            super()._derived_tables(alpha),
+            self.variance_components(alpha),
+        )
         components = components[~components.index.str.startswith("var_")]
         components.columns = dispersions.columns
         dispersions = dispersions[~dispersions.index.isin(components.index)]
-        return [pd.concat([components, dispersions]) if len(dispersions) else components]
+        return [*smooths, pd.concat([components, dispersions]) if len(dispersions) else components]
 
     def _notes_on_effects(self) -> list[str]:
         raise NotImplementedError

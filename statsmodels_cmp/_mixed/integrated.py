@@ -22,12 +22,10 @@ Self = TypeVar("Self", bound="IntegratedLikelihood")
 class IntegratedLikelihood(Likelihood):
     """`family` is that of a row given its effects. The terms include the loadings."""
 
+    is_sum_over_rows = False
+
     def tabulated(self: Self) -> Self:
         return self
-
-    def rough(self: Self) -> Self:
-        """The same, with a Hessian that is cheaper and only guides a search."""
-        raise NotImplementedError
 
     def without_effects(self) -> Likelihood:
         terms = {name: self.terms[name] for name in self.family.predictors}

@@ -99,6 +99,8 @@ class MixedLikelihood(IntegratedLikelihood):
     def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
         """The Hessian is Louis's where the rule resolves it, and else the gradient's
         central difference."""
+        if self.n_quad < 3 and self.hessian_tolerance == np.inf and self.guide:
+            return *self.gradient(coefficients), self.guide.derivatives(coefficients)[2]
         value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
         flaws = np.zeros(2)
         for block, integral in self._integrals(coefficients, True):
@@ -109,6 +111,12 @@ class MixedLikelihood(IntegratedLikelihood):
         if self.n_quad < 3 or flaws[0] > self.hessian_tolerance * flaws[1] + 1e-9:
             hessian = self.differenced_hessian(coefficients)
         return value, gradient, hessian
+
+    @cached_property
+    def guide(self) -> MixedLikelihood | None:
+        """The least rule that gives a Hessian without differences, if that is cheaper."""
+        least = self.replace(n_quad=3, hessian_tolerance=np.inf)
+        return least if least.n_nodes < 100 else None
 
     def _totals(self, integral: Integral) -> tuple[float, Array]:
         gradient = self._unit_gradients(integral.slopes()).sum(axis=0)

@@ -11,18 +11,20 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWar
 
 from .._base.models import quantities
 from .._base.models.docs import documented
-from .._base.models.formulas import caller_scope
+from .._base.models.formulas import FormulaInput, caller_scope
 from .._base.models.inputs import Inputs
 from .._design.design import Design
 from .._likelihood.criterion import Criterion
 from .._likelihood.estimate import Estimate
-from .._likelihood.estimators import Estimator
+from .._likelihood.estimators import MaximumLikelihood
 from .._likelihood.layout import Layout
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.optimizers import Settings
 from .._numeric.jet import Jet
 from .._probability import Distribution
 from .._regression.clustered import ClusteredModel
+from .._regression.gam.smoothed import SmoothedModel
+from .._regression.gam.terms import take_from_formulas
 from .._typing import Array
 from .._util import check_integer, public, warn
 from ..families._base import Family
@@ -54,7 +56,7 @@ MAX_EFFECTS = 12
 
 @public()
 @documented
-class CMPMixedModel(ClusteredModel[MixedResults]):
+class CMPMixedModel(ClusteredModel[MixedResults], SmoothedModel[MixedResults]):
     """A CMP regression with normal random effects for one grouping factor.
 
     The arguments begin as those of statsmodels' ``MixedLM``. The last parameters describe the
@@ -136,6 +138,9 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
         terms = endog.terms if isinstance(endog, InputWithTerms) else None
         if terms is not None:
             require_terms_alone(endog, groups=groups, exog_re=exog_re, exog_re_infl=exog_re_infl)
+        smooths = []
+        if isinstance(endog, FormulaInput) and not callable(endog.reader.scope.namespace.get("s")):
+            smooths = take_from_formulas(endog.reader, endog.frame)
         inputs = Inputs(
             endog,
             matrices={
@@ -145,6 +150,7 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
                 "re": exog_re,
                 "re_infl": exog_re_infl,
                 **dict.fromkeys(terms.formulas if terms else ()),
+                **dict.fromkeys(["smooth"] if smooths else ()),
             },
             vectors={
                 "offset": offset,
@@ -168,6 +174,8 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
             completion=terms.with_terms if terms else None,
         )
         self._read(inputs)
+        if smooths:
+            self._add_smooths(smooths, {})
 
     @classmethod
     def from_formula(
@@ -217,7 +225,8 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
 
     def _block_keys(self) -> tuple[str, ...]:
         of_terms = sorted(key for key in self._given if key[:2] == "re" and key[-1].isdigit())
-        return (*self._family.predictors, *(of_terms or ["re", *({"re_infl"} & self._given)]))
+        of_effects = of_terms or ["re", *({"re_infl"} & self._given)]
+        return (*self._family.predictors, *of_effects, *({"smooth"} & self._given))
 
     def _make_layout(self) -> Layout:
         declared = {key: self._family.declare(key) for key in self._family.predictors}
@@ -315,11 +324,11 @@ class CMPMixedModel(ClusteredModel[MixedResults]):
             return self._likelihood().gradient(self._spec.checked(params))[1]
 
     @property
-    def _estimator(self) -> Estimator:
-        return self._marginal_estimator if self._factor else super()._estimator
+    def _maximum_likelihood(self) -> MaximumLikelihood:
+        return self._marginal_estimator if self._factor else super()._maximum_likelihood
 
     @property
-    def _marginal_estimator(self) -> Estimator:
+    def _marginal_estimator(self) -> MaximumLikelihood:
         return MarginalLikelihood(starts.search, MixedAdjustment)
 
     def _signs(self, params: Array) -> Array:

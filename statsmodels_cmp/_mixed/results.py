@@ -102,6 +102,16 @@ class MixedResults(RandomEffectsResults):
         )
         return self._effects_table(*self._predicted_effects(), index, alpha)
 
+    def _by_laplace(self) -> MixedResults:
+        if self.n_quad == 1:
+            return self
+        if not (fit := self._again_as(self.model._with_rule(1))).converged:
+            raise ValueError(
+                "a fit with several random terms can be compared only with others by Laplace's "
+                "approximation, which has no maximum in one of them; use stats.cross_validate"
+            )
+        return fit
+
     def _with_what_is_known(self, design: Design) -> Design:
         """Each row with its group's place among the fitted ones, and that group's mode."""
         if design.group_labels is None or "groups" not in design.vectors:

@@ -52,7 +52,11 @@ def approach(objective: Objective, x: Array) -> Array:
     """
     likelihood = objective.likelihood
     assert isinstance(likelihood, MixedLikelihood)
-    if likelihood.n_quad < 3 or likelihood.n_nodes == likelihood.n_quad:
+    if likelihood.n_quad < 3:
+        # With a zero part Laplace's approximation can soar, which only the last run watches for.
+        if likelihood.guide is None or "infl" in likelihood.terms:
+            return x
+    elif likelihood.n_nodes == likelihood.n_quad:
         return x
     return maximize(objective.on(likelihood.rough()), x, 15).point.x
 
@@ -63,6 +67,8 @@ def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     assert isinstance(likelihood, MixedLikelihood)
     small = likelihood.rough().replace(n_quad=5)
     pilot = objective.on(small) if small.n_nodes <= max(likelihood.n_nodes, 25) else objective
+    if pilot is objective and likelihood.n_quad < 3 and likelihood.guide:
+        pilot = objective.on(likelihood.guide)
     rough = [maximize(pilot, pilot.nearest(x), 40, 1e-3) for x in starting_points(likelihood)]
     first = optimizer(objective, approach(objective, best_of(rough).point.x))
     return not_below_simpler(first, objective, optimizer, search)

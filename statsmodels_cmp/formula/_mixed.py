@@ -54,6 +54,7 @@ def mixed(
     - ``car(region)`` and ``icar(region)``, on the graph in `adjacency`.
 
     A serial or spatial term with ``| g``, as in ``ar1(time | g)``, is separate for each group.
+    Smooths are written ``s(x)``, as in `gam`.
 
     Parameters
     ----------
@@ -62,7 +63,7 @@ def mixed(
     Returns
     -------
     CMPMixedModel
-        The model, which is a `CMPMultilevelModel` unless it has one grouping factor alone. Call its ``fit``.
+        A `CMPMultilevelModel`, unless it has one grouping factor alone. Call its ``fit``.
 
     Examples
     --------

@@ -13,6 +13,7 @@ from ._effects import plot_coefficients, plot_effects
 from ._joint import plot_cells
 from ._mixtures import plot_classes, plot_components, plot_criteria, plot_posteriors
 from ._nonparametric import plot_cross_validation, plot_gradient, plot_mixing
+from ._random_effects import plot_random_effects, plot_spatial_effect
 from ._residuals import plot_qq, plot_residuals
 from ._sample import plot_com_poissonness
 from ._scoring import plot_calibration, plot_lift
@@ -41,9 +42,11 @@ __all__ = [
     "plot_pit",
     "plot_posteriors",
     "plot_qq",
+    "plot_random_effects",
     "plot_residual_acf",
     "plot_residuals",
     "plot_rootogram",
+    "plot_spatial_effect",
     "plot_survival",
     "plot_variance",
 ]

@@ -18,6 +18,7 @@ from ..._inference import search_report, small_sample
 from ..._inference.advice import Advice
 from ..._inference.bayes import sampling
 from ..._inference.bayes.defaults import DefaultPriors
+from ..._inference.bayes.effects import SampledEffects
 from ..._likelihood.criterion import Criterion, nu_prior, nu_slots
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.estimators import Estimator, MaximumLikelihood
@@ -65,6 +66,10 @@ class LikelihoodModel(DataModel, Generic[Results]):
     @property
     def _default_priors(self) -> DefaultPriors:
         return DefaultPriors()
+
+    @property
+    def _sampled_effects(self) -> SampledEffects | None:
+        return None
 
     def _bounds(self, design: Design) -> tuple[Array, Array]:
         """The range of counts that each row stands for."""

@@ -211,7 +211,10 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         criterion = self.model._criterion
         if not criterion.reml:
             return self
-        model = self.model._under(dataclasses.replace(criterion, reml=False))
+        return self._again_as(self.model._under(dataclasses.replace(criterion, reml=False)))
+
+    def _again_as(self, model: Reporting) -> Any:
+        """The fit of a twin of the model, from this estimate and under its constraints."""
         estimate = model._estimate(self.params, Settings(), self._attributes.get("_constraints"))
         return model._results(estimate, Settings(), CovarianceOptions(model))
 

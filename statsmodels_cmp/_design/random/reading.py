@@ -91,7 +91,8 @@ class TermReader:
         for key in self.vectors:
             design.sources.pop(key, None)
         if has_one_factor([(term.predictor, request) for term, request in self.drafts]):
-            assert (factor := terms[0].factor) is not None
+            factor = terms[0].factor
+            assert factor is not None
             design.vectors["groups"], design.group_labels = (
                 design.vectors[factor.key],
                 factor.labels,
@@ -169,7 +170,7 @@ def _steps(keys: Array) -> dict[str, Any]:
 
 
 def _whole_grid(term: RandomTerm, keys: Array, settings: dict[str, Any]) -> Array:
-    """Every step from the first time to the last, for each group. Observed times keep their value."""
+    """For each group, every step from the first time to the last. Seen times keep their values."""
     times, groups = np.unique(keys[:, 1]), np.unique(keys[:, 0])
     steps = (times - times[0]) / settings["step"]
     if not (settings["is_regular"] and np.allclose(steps, np.round(steps), 0, 1e-6)):

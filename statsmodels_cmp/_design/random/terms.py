@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from .variables import Variable
+from .variables import Variable, label_text
 
 PREFIXES = {"main": "", "infl": "inflate_", "nu": "lognu_"}  # the parts that take random terms
 
@@ -61,6 +61,12 @@ class RandomTerm:
         pairs = zip(self.variables, keys.T[self.factor is None :], strict=True)
         parts = [variable.shown(numbers) for variable, numbers in pairs]
         return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
+
+    @property
+    def level_labels(self) -> list[Any]:
+        """One value for each level. Several variables are joined into a text."""
+        levels = self.shown(self.keys).tolist()
+        return [label_text(level) if isinstance(level, tuple) else level for level in levels]
 
     def to_state(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

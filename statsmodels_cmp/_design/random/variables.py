@@ -40,7 +40,7 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 
 
 def label_text(label: Any) -> str:
-    return ":".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    return ":".join(map(label_text, label)) if isinstance(label, tuple) else str(label)
 
 
 def _scale_of_time(code: str, times: pd.Series) -> Scale:

@@ -20,7 +20,10 @@ from .user_priors import read_priors
 
 @dataclasses.dataclass(frozen=True)
 class Posterior:
-    """The solver's coordinates are mode + root @ y, and then bent to follow a curved ridge."""
+    """The solver's coordinates are mode + root @ y, and then bent to follow a curved ridge.
+
+    Any further entries of y are for the model's random effects.
+    """
 
     model: Samplable
     coordinates: Coordinates
@@ -29,14 +32,25 @@ class Posterior:
     root: Array
     bend: tuple[Array, Array]
 
+    @property
+    def size(self) -> int:
+        return self.mode.size
+
     def _x(self, y: Array) -> tuple[Array, float]:
         """The point, and the rate of the bend. The map has a constant Jacobian."""
-        step, (of_log_nu, ridge) = self.root @ y, self.bend
+        step, (of_log_nu, ridge) = self.root @ y[: self.mode.size], self.bend
         t = float(of_log_nu @ step)
         return self.mode + step + ridge * (np.expm1(t) - t), float(np.expm1(t))
 
     def params(self, y: Array) -> Array:
         return self.coordinates.params(self._x(y)[0])
+
+    def effects(self, y: Array) -> Array:
+        return np.zeros(0)
+
+    def _log_likelihood(self, x: Array, noise: Array) -> tuple[float, Array, Array]:
+        """With its slopes in x, and in the further entries of y."""
+        return *self.coordinates.objective.gradient(x), noise
 
     def log_density(self, y: Array) -> tuple[float, Array]:
         with np.errstate(all="ignore"):
@@ -45,11 +59,11 @@ class Posterior:
             signs = self.model._signs(params)
             height, slope = self.prior.log_density(signs * params)
             if np.isfinite(height):
-                value, gradient = self.coordinates.objective.gradient(x)
+                value, gradient, of_noise = self._log_likelihood(x, y[x.size :])
                 gradient = gradient + (signs * slope) @ self.coordinates.to_params
                 gradient += self.bend[0] * (rate * gradient @ self.bend[1])
                 if np.isfinite(value + gradient.sum()):
-                    return value + height, gradient @ self.root
+                    return value + height, np.append(gradient @ self.root, of_noise)
         return -np.inf, np.zeros(y.size)
 
     def log_height(self, y: Array) -> float:
@@ -64,7 +78,7 @@ class Posterior:
     def scattered(self, rng: np.random.Generator) -> Array:
         """A start that is dispersed about the mode, and has some density."""
         for scale in np.repeat([1.0, 0.3, 0.03], 10):
-            y = scale * rng.standard_normal(self.mode.size)
+            y = scale * rng.standard_normal(self.size)
             if np.isfinite(self.log_height(y)):
                 return y
         raise ValueError("the priors give no density to the parameters that fit the data")
@@ -105,4 +119,8 @@ def build_posterior(model: Samplable, priors: Any) -> Posterior:
                 params[positions] = prior.targets[positions] / np.diag(prior.rows)[positions]
                 mode = coordinates.x(params)
     bend = _bend(model._spec, coordinates, root @ root.T)
-    return Posterior(model, coordinates, prior, mode, root, bend)
+    posterior, effects = (
+        Posterior(model, coordinates, prior, mode, root, bend),
+        model._sampled_effects,
+    )
+    return posterior if effects is None else effects.joined_to(posterior)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._design.new_rows import new_rows
+from ..._design.design import Design
 from ..._likelihood.specification import Specification
 from ..._probability.base import check_table_size
 from ..._typing import Array, Seed
@@ -20,14 +21,25 @@ def variable_names(spec: Specification) -> list[str]:
     return [f"{name}_" if name in ("chain", "draw") else str(name) for name in spec.layout.names]
 
 
-def _parameters(model: Predicting, idata: Any, most: int | None) -> Array:
-    """Rows of parameters, spread evenly over the chains."""
+def _posterior_rows(
+    model: Predicting, design: Design, idata: Any, most: int | None, rng: np.random.Generator
+) -> tuple[int, Iterator[tuple[Design, Array]]]:
+    """The number of draws, spread evenly over the chains; and for each, the rows with any effects
+    that were drawn, and the parameters."""
     posterior, names = getattr(idata, "posterior", {}), variable_names(model._spec)
-    if any(name not in posterior for name in names):
+    sampled = model._sampled_effects
+    if any(name not in posterior for name in [*names, *(sampled.variables if sampled else ())]):
         raise ValueError("idata must be what this model's sample() returned")
     draws = np.column_stack([posterior[name].to_numpy().ravel() for name in names])
     count = len(draws) if most is None else min(check_integer("draws", most), len(draws))
-    return draws[np.linspace(0, len(draws) - 1, count).astype(int)]
+    chosen = np.linspace(0, len(draws) - 1, count).astype(int)
+    if sampled is None:
+        return count, ((design, params) for params in draws[chosen])
+    effects = np.empty((count, sum(places.size for places, _ in sampled.variables.values())))
+    for name, (places, _) in sampled.variables.items():
+        effects[:, places] = posterior[name].to_numpy().reshape(len(draws), -1)[chosen]
+    placed, pairs = sampled.placing(design), zip(draws[chosen], effects, strict=True)
+    return count, ((placed(params, own, rng), params) for params, own in pairs)
 
 
 def posterior_predict(
@@ -62,17 +74,15 @@ def posterior_predict(
         and ``obs_ci_upper`` for the response.
     """
     levels, source = [check_alpha(alpha) / 2, 1 - alpha / 2], generator(rng)
-    design, parameters = (
-        new_rows(model._spec.design, exog, True, rows),
-        _parameters(model, idata, draws),
-    )
+    design = model._new_rows(exog, True, rows)
+    count, drawn = _posterior_rows(model, design, idata, draws, source)
     model._spec.require_blocks(design, "posterior_predict")
-    check_table_size(design.n_rows, len(parameters))
-    means, responses = np.empty((2, len(parameters), design.n_rows))
+    check_table_size(design.n_rows, count)
+    means, responses = np.empty((2, count, design.n_rows))
     with np.errstate(all="ignore"):
-        for i, params in enumerate(parameters):
-            distribution = model._row_distribution(design, params)
-            means[i], responses[i] = distribution.mean(), model._draw(distribution, design, source)
+        for i, (own, params) in enumerate(drawn):
+            distribution = model._row_distribution(own, params)
+            means[i], responses[i] = distribution.mean(), model._draw(distribution, own, source)
     ends = *np.quantile(means, levels, 0), *np.quantile(responses, levels, 0, method="inverted_cdf")
     names = ["predicted", "se", "ci_lower", "ci_upper", "obs_ci_lower", "obs_ci_upper"]
     return pd.DataFrame(np.transpose([means.mean(0), means.std(0), *ends]), design.index, names)
@@ -99,16 +109,10 @@ def posterior_resid_quantile(
     Series or ndarray
     """
     model._spec.require_data()
-    design, source, parameters = (
-        model._spec.design,
-        generator(rng),
-        _parameters(model, idata, draws),
-    )
+    design, source = model._spec.design, generator(rng)
+    count, drawn = _posterior_rows(model, design, idata, draws, source)
     total, (lower, upper) = np.zeros(design.n_rows), model._bounds(design)
-    for params in parameters:
-        distribution, uniforms = (
-            model._row_distribution(design, params),
-            source.random(design.n_rows),
-        )
-        total += quantile_residuals(distribution, lower, upper, uniforms) / len(parameters)
+    for own, params in drawn:
+        distribution, uniforms = model._row_distribution(own, params), source.random(design.n_rows)
+        total += quantile_residuals(distribution, lower, upper, uniforms) / count
     return total if design.index is None else pd.Series(total, design.index)

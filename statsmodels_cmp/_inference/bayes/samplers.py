@@ -24,7 +24,7 @@ def nuts(
     posterior: Posterior, draws: int, tune: int, target_accept: float, rng: np.random.Generator
 ) -> tuple[Array, dict[str, Array]]:
     """The draws of nutpie's No-U-Turn sampler, and its statistics under ArviZ's names."""
-    nutpie, size = optional("nutpie", "bayes", PURPOSE), posterior.mode.size
+    nutpie, size = optional("nutpie", "bayes", PURPOSE), posterior.size
     start = posterior.scattered(rng)
     compiled = optional("nutpie.compiled_pyfunc", "bayes", PURPOSE).from_pyfunc(
         size,
@@ -58,7 +58,7 @@ def ensemble(
     posterior: Posterior, draws: int, tune: int, _: float, rng: np.random.Generator
 ) -> tuple[Array, dict[str, Array]]:
     """Thinned draws of emcee's walkers, one walker after another. It needs no gradient."""
-    emcee, size = optional("emcee", "bayes", PURPOSE), posterior.mode.size
+    emcee, size = optional("emcee", "bayes", PURPOSE), posterior.size
     walkers = 2 * size + 4
     moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]
     sampler = emcee.EnsembleSampler(walkers, size, posterior.log_height, moves=moves)

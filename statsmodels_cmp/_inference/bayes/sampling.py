@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._likelihood.criterion import LIKELIHOOD
 from ..._numeric.parallel import run_all, spawn
+from ..._probability import Distribution
 from ..._typing import Array, Seed
 from ..._util import check_integer, optional, warn
-from ..protocols import Samplable
+from ..protocols import Predicting, Samplable
 from ..resampling import one_row_each
 from . import predictive, samplers
 from .posterior import Posterior, build_posterior
@@ -21,6 +23,7 @@ from .posterior import Posterior, build_posterior
 LARGEST_RHAT = 1.01  # as ArviZ advises
 MAX_POINTWISE_CELLS = 2 * 10**8
 FREE = "free"  # the draws on the solver's scale, where any mean is within the parameters' range
+EFFECTS = "effects"
 
 
 def _chain(
@@ -36,6 +39,9 @@ def _chain(
     free = model._relabelled(np.array([posterior.params(y) for y in points]))
     draws = np.array([model._parametrisation.natural(params) for params in free])
     groups = {"posterior": _variables(model, draws), "sample_stats": statistics, FREE: {FREE: free}}
+    if model._sampled_effects is not None:
+        effects = np.array([posterior.effects(y) for y in points])
+        return _with_effects(groups, model, observations, draws, effects, rng)
     if observations is None:
         likelihood, expansion = model._likelihood().tabulated(), model._spec.layout.expansion
         statistics["deviance"] = -2 * np.array([likelihood.value(p[expansion]) for p in free])
@@ -47,6 +53,49 @@ def _chain(
         drawn = [observations._replicate(params, rng) for params in draws]
         groups["posterior_predictive"] = {name: _as_responses(model, drawn)}
     return groups
+
+
+def _given_effects(
+    model: Samplable, draws: Array, effects: Array, rng: np.random.Generator
+) -> Iterator[tuple[Distribution, Array]]:
+    """For each draw, the distributions of the rows with some weight, and their log-likelihoods."""
+    assert model._sampled_effects is not None
+    design = model._spec.design.take(model._spec.design.active)
+    placed = model._sampled_effects.placing(design)
+    for params, own in zip(draws, effects, strict=True):
+        distribution = cast(Predicting, model)._row_distribution(placed(params, own, rng), params)
+        yield distribution, design.frequencies * distribution.log_pmf(design.endog)
+
+
+def _with_effects(
+    groups: dict[str, dict[str, Array]],
+    model: Samplable,
+    observations: Samplable | None,
+    draws: Array,
+    effects: Array,
+    rng: np.random.Generator,
+) -> dict[str, dict[str, Array]]:
+    """The log-likelihoods and the predictive draws are then given the effects."""
+    deviances, pointwise, drawn = [], [], []
+    for distribution, logs in _given_effects(observations or model, draws, effects, rng):
+        deviances.append(-2 * logs.sum())
+        if observations is not None:
+            pointwise.append(logs)
+            drawn.append(distribution.draw(logs.size, rng))
+    groups["sample_stats"]["deviance"], groups[FREE][EFFECTS] = np.array(deviances), effects
+    if observations is not None:
+        groups["log_likelihood"] = {str(model.endog_names): np.array(pointwise)}
+        groups["posterior_predictive"] = {str(model.endog_names): _as_responses(model, drawn)}
+    return groups
+
+
+def _log_likelihood_at_mean(model: Samplable, free: dict[str, Array]) -> float:
+    mean = model._parametrisation.natural(model._posterior_mean(np.concatenate(free[FREE])))
+    if EFFECTS not in free:
+        return model.loglike(mean)
+    effects = free[EFFECTS].mean(axis=(0, 1))
+    ((_, logs),) = _given_effects(model, mean[None], effects[None], np.random.default_rng(0))
+    return float(logs.sum())
 
 
 def _as_responses(model: Samplable, values: Any) -> Array:
@@ -72,7 +121,8 @@ def _warn_of_trouble(arviz: Any, data: Any) -> None:
         )
     rhats = {}
     for name, variable in data.posterior.data_vars.items():
-        draws = variable.to_numpy()
+        if (draws := variable.to_numpy()).ndim > 2:  # among so many effects, some exceed by chance
+            continue
         halves = draws[0, : draws.size // 2 * 2].reshape(2, -1)
         with np.errstate(all="ignore"):
             rhats[name] = float(arviz.rhat(draws if len(draws) > 1 else halves))
@@ -115,7 +165,7 @@ def sample(
     pointwise : bool
         Keep the log-likelihood and a predictive draw of every observation at every draw. In a
         model with groups the log-likelihood is by group, and the draws have new groups. In a
-        series both are given the counts before.
+        series both are given the counts before, and with several random terms given the effects.
     rng, n_jobs, progress : optional
         A seed, joblib's workers for the chains, and whether to show a progress bar. The numbers
         do not depend on `n_jobs`.
@@ -123,7 +173,8 @@ def sample(
     Returns
     -------
     arviz.InferenceData or, from ArviZ 1.0 on, xarray.DataTree
-        With a variable for each parameter. See also `statsmodels_cmp.stats.dic`.
+        With a variable for each parameter and, with several random terms, ``b_<effect>`` for the
+        effects at all their levels. See also `statsmodels_cmp.stats.dic`.
 
     Warns
     -----
@@ -155,17 +206,19 @@ def sample(
         group: {name: np.stack([chain[group][name] for chain in found]) for name in variables}
         for group, variables in found[0].items()
     }
-    mean = model._parametrisation.natural(
-        model._posterior_mean(np.concatenate(groups.pop(FREE)[FREE]))
-    )
-    data = _inference_data(arviz, model, observations, groups)
-    data.sample_stats.attrs["deviance_at_mean"] = -2 * model.loglike(mean)
+    free = groups.pop(FREE)
+    data = _inference_data(arviz, model, observations, groups, free.get(EFFECTS))
+    data.sample_stats.attrs["deviance_at_mean"] = -2 * _log_likelihood_at_mean(model, free)
     _warn_of_trouble(arviz, data)
     return data
 
 
 def _inference_data(
-    arviz: Any, model: Samplable, observations: Samplable | None, groups: dict[str, Any]
+    arviz: Any,
+    model: Samplable,
+    observations: Samplable | None,
+    groups: dict[str, Any],
+    effects: Array | None,
 ) -> Any:
     name, xarray = str(model.endog_names), optional("xarray", "bayes", samplers.PURPOSE)
     chains, draws = groups["sample_stats"]["deviance"].shape
@@ -174,6 +227,10 @@ def _inference_data(
         unit = "group" if group == "log_likelihood" and model._unit_groups else "observation"
         arrays = {key: ((*coords, unit, "response")[: v.ndim], v) for key, v in variables.items()}
         sets[group] = xarray.Dataset(arrays, coords)
+    if model._sampled_effects is not None and effects is not None:
+        for key, (places, labels) in model._sampled_effects.variables.items():
+            sets["posterior"].coords[labels.name] = labels.to_numpy()
+            sets["posterior"][key] = (*coords, labels.name), effects[..., places]
     if observations is not None:
         counts = _as_responses(model, observations.endog[observations._scored_rows()])
         dimensions = ("observation", "response")[: counts.ndim]

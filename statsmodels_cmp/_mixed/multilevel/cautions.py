@@ -39,8 +39,9 @@ def of_laplace(layout: Layout, estimate: Estimate) -> tuple[list[str], list[str]
     text = (
         f"Laplace's approximation is {'poor' if sizes[j] >= GRAVE_SHIFT else 'rough'} here, as it "
         "is where effects rest on few and small counts: the exact likelihood would "
-        f"{'raise' if shift[j] > 0 else 'lower'} {layout.names[j]} by about {sizes[j]:.1f} standard "
-        "errors. model.sample() needs no approximation, and one factor alone is fitted by quadrature."
+        f"{'raise' if shift[j] > 0 else 'lower'} {layout.names[j]} by about {sizes[j]:.1f} "
+        "standard errors. model.sample() needs no approximation, and one factor alone is fitted by "
+        "quadrature."
     )
     return ([text], []) if sizes[j] >= GRAVE_SHIFT else ([], [text])
 

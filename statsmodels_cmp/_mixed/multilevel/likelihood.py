@@ -22,7 +22,7 @@ EXACT_REACH, ROUGH_REACH = (1e-8, 1e-4), (6.0, 0.4)
 
 @dataclasses.dataclass
 class Memory:
-    """The last integral with its coefficients and any gradient; and the last Hessian with its own."""
+    """The last integral, with its coefficients and any gradient; and the last Hessian's."""
 
     coefficients: Array | None = None
     integral: Integral | None = None
@@ -110,7 +110,7 @@ class LaplaceLikelihood(IntegratedLikelihood):
         return np.nan if integral is None else integral.log_likelihood
 
     def summed(self, slopes: dict[str, Array], of_shapes: Array) -> Array:
-        """The gradient, from the rows' unweighted slopes and those in the structures' parameters."""
+        """The gradient, from the rows' unweighted slopes and those in the structures' shapes."""
         sums = Sums(self.size)
         sums.add(self.columns, slopes, {}, self.weights, self.n_rows)
         sums.gradient[[self.slices[key].start for key in self.linkage.latent.shape_keys]] = (

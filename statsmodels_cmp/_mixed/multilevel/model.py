@@ -19,13 +19,14 @@ from ..._design.random.reading import with_variables
 from ..._inference.advice import Advice
 from ..._inference.bayes.defaults import DefaultPriors
 from ..._likelihood.estimate import Estimate
-from ..._likelihood.estimators import Estimator
+from ..._likelihood.estimators import MaximumLikelihood
 from ..._likelihood.likelihood import Likelihood
 from ..._likelihood.optimizers import Settings
 from ..._probability import Distribution
 from ..._typing import Array
 from ..._util import public
 from ...families._predictors import Predictor
+from ..effects import effect_columns
 from ..marginal import Marginal, given_effects
 from ..model import CMPMixedModel
 from . import cautions
@@ -33,6 +34,7 @@ from .adjustment import LaplaceAdjustment
 from .latent import Latent, Linkage
 from .likelihood import LaplaceLikelihood
 from .placement import over_spreads, placements, prior_spreads
+from .posterior import JointEffects
 from .results import MultilevelResults, MultilevelResultsWrapper
 from .search import LaplaceEstimator, search
 from .transitions import transitions
@@ -104,14 +106,14 @@ check_rank
         if isinstance(n_quad := self._options["n_quad"], bool) or n_quad not in (None, 1):
             raise ValueError(
                 "quadrature needs a single grouping factor, so these terms are fitted by Laplace's "
-                f"approximation; leave out n_quad={n_quad!r}, or use sample() for an exact posterior"
+                f"approximation; leave out n_quad={n_quad!r}"
             )
 
     def _integrated(self, plain: Likelihood, design: Design) -> Likelihood:
         return plain.extended(LaplaceLikelihood, linkage=self._linkage)
 
     @property
-    def _marginal_estimator(self) -> Estimator:
+    def _marginal_estimator(self) -> MaximumLikelihood:
         return LaplaceEstimator(search, LaplaceAdjustment)
 
     def _refuse_rows(self, *_: Any) -> NoReturn:
@@ -180,11 +182,12 @@ check_rank
         return given_effects(eta, modes, spreads)
 
     def _draw(self, distribution: Distribution, design: Design, rng: np.random.Generator) -> Array:
-        """With new effects."""
+        """With new effects, wherever the rows do not know theirs."""
         if not isinstance(distribution, Marginal):
             return distribution.draw(design.n_rows, rng)
         eta, parts = distribution.eta, []
-        spreads = prior_spreads(self._latent, design, eta)
+        if (spreads := design.vectors.get("spreads")) is None:
+            spreads = prior_spreads(self._latent, design, eta)
         for own in placements(self._latent, design):
             at_keys = own.draw(own.structure.shape_in(eta), rng)
             parts.append(own.drawn_rows(at_keys, spreads[:, own.structure.coordinates], rng))
@@ -198,6 +201,10 @@ check_rank
             for predictor in own.parameters.values()
         }
         return DefaultPriors(usual)
+
+    @cached_property
+    def _sampled_effects(self) -> JointEffects:
+        return JointEffects(self._latent, self._layout, list(effect_columns(self._design)))
 
     def _derived_draws(self, draws: Array) -> dict[str, Array]:
         found = transitions(self._spec, self._latent, draws)

@@ -74,11 +74,15 @@ class Placement:
         return self.structure.draw(shape, self.keys, rng)
 
     def draw_given(
-        self, shape: Array, weights: sparse.csr_array, effects: Array, rng: np.random.Generator
+        self,
+        shape: Array,
+        weights: sparse.csr_array | None,
+        effects: Array,
+        rng: np.random.Generator,
     ) -> Array:
         """For each key, given the `effects` at the levels: a free draw, corrected by kriging."""
         own = self.structure
-        if not self.has_new_keys:
+        if weights is None or not self.has_new_keys:
             return effects.reshape(-1, own.width)[self.levels]
         keys, places = self._with_levels
         at_levels, at_keys = np.split(own.draw(shape, keys, rng)[places], [len(own.term.keys)])

@@ -15,7 +15,6 @@ from ..._base.results import summary
 from ..._base.results.core import remembered
 from ..._base.results.results import CMPResultsWrapper
 from ..._design.design import Design
-from ..._design.random.variables import label_text
 from ..._inference.bootstrap import BootstrapResults, bootstrap
 from ..._probability import Distribution
 from ..._typing import Array, Seed
@@ -56,6 +55,7 @@ class MultilevelResults(RandomEffectsResults):
     model: CMPMultilevelModel
 
     _prediction_class = MultilevelPrediction
+    _has_only_laplace = True
 
     @remembered
     def _modes(self) -> tuple[Array, ...]:
@@ -98,8 +98,7 @@ class MultilevelResults(RandomEffectsResults):
         """
         tables = []
         for own, where in self.model._latent:
-            root, levels = self._root(own), own.term.shown(own.term.keys).tolist()
-            labels = [label_text(level) if isinstance(level, tuple) else level for level in levels]
+            root, labels = self._root(own), own.term.level_labels
             index = pd.MultiIndex.from_product(
                 [[own.term.name], pd.Index(labels, object), self._effects[own.coordinates]],
                 names=["term", "level", "effect"],

@@ -133,7 +133,7 @@ def _explored(objective: Objective) -> Outcome:
 
 
 def _from_poisson(objective: Objective) -> list[Array]:
-    """The Poisson fit, where a term could take the dispersion's place. No fit then ends below it."""
+    """The Poisson fit, where a term could take the dispersion's place, so none ends below it."""
     likelihood = _laplace(objective)
     poisson, held = _poisson(likelihood)
     if not (held and confounded(likelihood.linkage.latent, likelihood.total_weight)):

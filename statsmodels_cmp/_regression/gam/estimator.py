@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._likelihood.adjustment import Adjustment
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.estimators import Estimable, Estimator, MaximumLikelihood
 from ..._likelihood.objective import Constraints, Objective
@@ -24,6 +23,7 @@ class PenalisedLikelihood(Estimator):
 
     smoothing: Callable[[], Smoothing]
     weights: Callable[[], tuple[Array, bool]]
+    inner: MaximumLikelihood
 
     name = "PMLE"
 
@@ -35,7 +35,7 @@ class PenalisedLikelihood(Estimator):
         return "the smoothing may not have settled; give alpha, or use fewer or smaller smooths"
 
     def restarts(self, objective: Objective) -> list[Outcome]:
-        return MaximumLikelihood().restarts(objective)
+        return self.inner.restarts(objective)
 
     def estimate(
         self,
@@ -44,9 +44,7 @@ class PenalisedLikelihood(Estimator):
         settings: Settings,
         constraints: Constraints | None,
     ) -> Estimate:
-        estimate = MaximumLikelihood(adjustment=Adjustment).estimate(
-            model, start, settings, constraints
-        )
+        estimate = self.inner.estimate(model, start, settings, constraints)
         alpha, settled = self.weights()
         smoothing = self.smoothing()
         free = smoothing.unpenalised

@@ -9,13 +9,12 @@ import numpy as np
 from scipy import linalg
 
 from ..._design.design import Block, Design
-from ..._likelihood.adjustment import Adjustment
+from ..._likelihood.estimators import MaximumLikelihood
 from ..._likelihood.information import expected_hessian
 from ..._likelihood.layout import Layout
 from ..._likelihood.likelihood import Likelihood, Term
 from ..._likelihood.objective import Coordinates, Objective
 from ..._likelihood.restricted import restricted
-from ..._likelihood.search import MultiStart
 from ..._numeric.newton import Outcome, maximize
 from ..._numeric.problem import Function
 from ..._typing import Array
@@ -62,6 +61,14 @@ def _diagonalised(design: Design, key: str, smooths: Sequence[Smooth]) -> tuple[
     return np.hstack(bases), np.hstack(diagonals)
 
 
+def _orthonormal(matrix: Array, n_smooths: int) -> tuple[Array, Array]:
+    """The same, for the parameters of random effects, which have no penalty."""
+    triangle = np.linalg.qr(matrix / np.sqrt(len(matrix)), mode="r")
+    return np.linalg.inv(triangle) * np.sign(triangle.diagonal()), np.zeros(
+        (n_smooths, len(triangle))
+    )
+
+
 @dataclasses.dataclass(frozen=True)
 class Smoothing:
     """Smooth j takes alpha[j] * diagonals[j] @ x^2 from the log-likelihood."""
@@ -73,7 +80,12 @@ class Smoothing:
     def build(
         cls, likelihood: Likelihood, design: Design, layout: Layout, smooths: Sequence[Smooth]
     ) -> Smoothing:
-        parts = {name: _diagonalised(design, name, smooths) for name in layout.slots}
+        parts = {
+            name: _orthonormal(slot.matrix(design), len(smooths))
+            if slot.predictor.role == "loading"
+            else _diagonalised(design, name, smooths)
+            for name, slot in layout.slots.items()
+        }
         terms = {
             name: term if term.matrix is None else Term(term.matrix @ parts[name][0], term.offset)
             for name, term in likelihood.terms.items()
@@ -93,7 +105,11 @@ class Smoothing:
         return dataclasses.replace(self.unpenalised, objective=objective)
 
     def choose(
-        self, given: Array, with_prior: Callable[[Coordinates], Coordinates], reml: bool
+        self,
+        given: Array,
+        with_prior: Callable[[Coordinates], Coordinates],
+        reml: bool,
+        estimator: MaximumLikelihood,
     ) -> tuple[Array, bool]:
         """Fill in the weights that are NaN; and whether they settled.
 
@@ -108,13 +124,21 @@ class Smoothing:
         logs = np.log(np.where(self.diagonals > 0, self.diagonals, np.nan))[open_]
         middle = np.log(size) - np.nanmedian(logs, axis=1)
         alpha[open_] = np.exp(middle)
-        outcome = MultiStart()(with_prior(self.coordinates(alpha)).objective, maximize)
+        outcome = estimator.search(with_prior(self.coordinates(alpha)).objective, maximize)
+
+        rough, core = objective.likelihood.rough(), objective.likelihood.family.core
 
         def refitted(x: Array) -> Outcome:
             coordinates = with_prior(self.coordinates(alpha))
-            if reml:
+            coordinates = dataclasses.replace(
+                coordinates, objective=coordinates.objective.on(rough)
+            )
+            if reml and estimator.adjustment:
                 coordinates = restricted(
-                    coordinates, Adjustment, coordinates.objective.point(x), at_boundary=True
+                    coordinates,
+                    estimator.adjustment,
+                    coordinates.objective.point(x),
+                    at_boundary=True,
                 )
             return maximize(coordinates.objective, x)
 
@@ -126,7 +150,7 @@ class Smoothing:
             # The slope of all that was maximised, but for the smooths' penalty.
             gradient = outcome.point.gradient + 2 * np.minimum(alpha @ self.diagonals, 1e30) * x
             # The observed information of log nu is often indefinite, and then misleads.
-            if (core := objective.likelihood.family.core).is_cmp or core.has_two_shapes:
+            if (core.is_cmp or core.has_two_shapes) and rough.is_sum_over_rows:
                 hessian = expected_hessian(objective.likelihood, x)
             values, vectors = np.linalg.eigh(-hessian)
             information = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T

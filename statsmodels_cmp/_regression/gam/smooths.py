@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,37 +12,68 @@ from scipy.interpolate import BSpline
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..._design.design import Block, Design
+from ..._design.random.terms import PREFIXES
 from ..._typing import Array
 from ..._util import check_choice, check_integer, warn
 
 
 @dataclasses.dataclass(frozen=True)
-class Smooth:
+class Smooth(ABC):
     """A function of `column` of the block "smooth", added to the predictor of `block`.
 
-    Its basis is the B-splines on `knots`, times `coefficients`. Past the `ends` it goes on as a
-    straight line, or starts again if it is periodic.
+    It may be multiplied `by` another column there.
     """
 
     variable: str
     block: str
     column: int
+    coefficients: Array  # on functions of the subclass's own kind
+    penalty: Array
+    means: Array  # of the basis over the fitted rows
+    alpha: float | None
+    by: int | None = dataclasses.field(default=None, kw_only=True)
+    by_label: str = dataclasses.field(default="", kw_only=True)
+
+    @property
+    def label(self) -> str:
+        return f"{PREFIXES[self.block]}s({self.variable}){self.by_label}"
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.variable}{self.by_label}_s{j}" for j in range(len(self.penalty))]
+
+    @property
+    def arguments(self) -> int | list[int]:
+        """The column or the columns that `basis` takes."""
+        return self.column
+
+    @property
+    def columns(self) -> list[int]:
+        """All that it reads."""
+        return np.ravel(self.arguments).tolist() + ([] if self.by is None else [self.by])
+
+    @abstractmethod
+    def basis(self, x: Array) -> Array: ...
+
+    def multipliers(self, table: Array) -> Array:
+        """For rows of the block "smooth"."""
+        return np.ones(len(table)) if self.by is None else table[:, self.by]
+
+    def in_rows(self, table: Array) -> Array:
+        """Its columns of the design."""
+        return self.basis(table[:, self.arguments]) * self.multipliers(table)[:, None]
+
+
+@dataclasses.dataclass(frozen=True)
+class Curve(Smooth):
+    """Its basis is the B-splines on `knots`, times `coefficients`. Past the `ends` it goes on as a
+    straight line, or starts again if it is periodic.
+    """
+
     knots: Array
     degree: int
     periodic: bool
     ends: tuple[float, float]
-    coefficients: Array
-    penalty: Array
-    means: Array  # of the basis over the fitted rows
-    alpha: float | None
-
-    @property
-    def label(self) -> str:
-        return f"{'lognu_' if self.block == 'nu' else ''}s({self.variable})"
-
-    @property
-    def names(self) -> list[str]:
-        return [f"{self.variable}_s{j}" for j in range(len(self.penalty))]
 
     def basis(self, x: Array) -> Array:
         (first, last), spline = self.ends, BSpline(self.knots, self.coefficients, self.degree)
@@ -106,7 +138,7 @@ def statsmodels_smoother(
 
 def read_smoother(
     smoother: Any, x: Array, weights: Array, block: str, column: int, alpha: float | None
-) -> Smooth:
+) -> Curve:
     """A basis that spans the constant loses that dimension, and then sums to zero over `x`."""
     kind = type(smoother).__name__
     periodic, degree = kind == "UnivariateCubicCyclicSplines", int(getattr(smoother, "degree", 0))
@@ -126,18 +158,18 @@ def read_smoother(
     coefficients = np.linalg.lstsq(pieces, values, rcond=None)[0]
     penalty, ends = np.asarray(smoother.cov_der2), (float(breaks[0]), float(breaks[-1]))
     name = str(smoother.variable_name)
-    smooth = Smooth(
+    smooth = Curve(
         name,
         block,
         column,
-        knots,
-        degree,
-        periodic,
-        ends,
         coefficients,
         penalty,
         np.empty(0),
         alpha,
+        knots,
+        degree,
+        periodic,
+        ends,
     )
     means = np.average(smooth.basis(x), axis=0, weights=weights)
     if np.abs(values @ np.linalg.lstsq(values, np.ones(grid.size), rcond=None)[0] - 1).max() > 1e-8:
@@ -156,7 +188,7 @@ def with_bases(design: Design, smooths: list[Smooth]) -> Design:
     blocks = dict(design.blocks)
     for smooth in smooths:
         if (block := blocks.get(smooth.block)) is not None:
-            x = design.blocks["smooth"].dense(design.n_rows)[:, smooth.column]
-            matrix = np.column_stack([block.dense(design.n_rows), smooth.basis(x)])
+            table = design.blocks["smooth"].dense(design.n_rows)
+            matrix = np.column_stack([block.dense(design.n_rows), smooth.in_rows(table)])
             blocks[smooth.block] = Block(matrix, block.columns + smooth.names, block.formula)
     return dataclasses.replace(design, blocks=blocks)

@@ -39,7 +39,7 @@ def make_frame(n=300, seed=0):
     frame["clinic"] = frame.site // 2
     level, slope = rng.normal(0, 0.3, (n, 2))[frame.clinic].T
     clustered = rng.negative_binomial(20, 20 / (20 + mean * np.exp(level)))
-    return frame.assign(
+    frame = frame.assign(
         clustered=clustered,
         mixed_zeros=frame.mixed * (upper | (frame.zeros > 0)),
         clustered_zeros=clustered * (frame.zeros > 0),
@@ -50,6 +50,9 @@ def make_frame(n=300, seed=0):
         spread=rng.poisson(mean * rng.beta(3, 3, n) / np.where(rng.random(n) < 0.25, 0.25, 0.75)),
         two_shapes=rng.binomial(y, np.where(rng.random(n) < 0.2, 0.1, 1)),
     )
+    week, drift = np.arange(n) % 20, np.convolve(rng.normal(0, 0.2, 22), np.ones(3), "valid")
+    crossed = rng.negative_binomial(20, 20 / (20 + mean * np.exp(level + drift[week])))
+    return frame.assign(week=week, crossed=crossed, crossed_zeros=crossed * (frame.zeros > 0))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +77,8 @@ class Case:
     def covariances(self):
         """The robust covariances that the model offers."""
         clustered = {"cov_type": "cluster", "cov_kwds": {"groups": "clinic"}}
+        if self.kind == "multilevel":
+            return []
         own = {"gee": [{"cov_type": "bias_reduced"}], "quasi": [{"cov_type": "HC0"}]}
         return own.get(self.kind, [{"cov_type": "HC0"}, clustered])
 
@@ -91,6 +96,8 @@ class Case:
         quick = {"n_starts": 2} if self.name.startswith(("mixture", "link")) else {}
         return model.fit(**quick, **options)
 
+
+CHAIN = {week: [other for other in (week - 1, week + 1) if 0 <= other < 20] for week in range(20)}
 
 CASES = [
     Case("mcmp1", smc.mcmp1),
@@ -161,6 +168,14 @@ CASES = [
         "zeros",
         {"family": ZeroInflated("poisson"), "alpha": 0.1},
         " + s(wave, df=5)",
+    ),
+    Case("multilevel", smc.mixed, "crossed", {}, " + (1 | clinic) + ar1(week)"),
+    Case(
+        "multilevel-graph",
+        smc.mixed,
+        "crossed_zeros",
+        {"adjacency": CHAIN, "family": "poisson", "infl_formula": "~ z"},
+        " + (1 | clinic) + icar(week)",
     ),
     Case("quasi", smc.quasi, options={"moments": "exact"}),
 ]

@@ -331,7 +331,7 @@ def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
 
 
 def _set_random_terms_aside(small: Description, large: Description, rows: Array | slice) -> None:
-    """They are matched by their levels, since their predictors are numbered as they were written."""
+    """They are matched by their levels, since their predictors are numbered as written."""
     specs = [own.results.model._spec for own in (small, large)]
     if not any(spec.design.random for spec in specs):
         return

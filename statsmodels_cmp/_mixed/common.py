@@ -120,7 +120,7 @@ class RandomEffectsResults(SatterthwaiteResults, SmoothedResults):
         """
         model_based_fit(self, "test_random_effects")
         names = self._effects if effect is None else [effect] if isinstance(effect, str) else effect
-        for name in names or [names]:
+        for name in names or ["an empty list"]:
             check_choice("effect", name, self._effects)
         subject = "random effects" if effect is None else f"random effect for {' or '.join(names)}"
         null_of = functools.partial(_without_effects, list(names))

@@ -8,7 +8,6 @@ one column of L. A variance of zero is then an ordinary point, about which the l
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -109,7 +108,7 @@ class Factor:
         columns: dict[int, list[int]] = {}
         for name, (_, k) in loadings_in(layout.slots).items():
             columns.setdefault(k, []).extend(layout.slots[name].positions)
-        pairs = (own for own in itertools.product(columns, repeat=2) if lag(*own) in layout.slots)
+        pairs = ((i, j) for i in columns for j in columns if lag(i, j) in layout.slots)
         lags = {pair: int(layout.slots[lag(*pair)].positions[0]) for pair in pairs}
         return cls([np.array(positions) for positions in columns.values()], lags)
 

@@ -3,23 +3,41 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
+from collections.abc import Callable
 
 import numpy as np
 
 from .._likelihood.estimate import Estimate
 from .._likelihood.estimators import Estimable, MaximumLikelihood
+from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Constraints
 from .._likelihood.optimizers import Settings
 from .._typing import Array
 from .effects import Factor
-from .likelihood import MixedLikelihood
+from .integrated import IntegratedLikelihood
 
 MAX_ITERATIONS = 40  # smooth cases need under 20; at a huge nu the rule has corners
-FLATTEST_PEAK = 0.2  # a group's curvature, as a share of what the normal density alone gives
 
 
-class _FlatPeak(Exception):
-    """Ends an optimiser's run, with its last parameters."""
+class Breakdown(Exception):
+    """Ends an optimiser's run, with its last parameters and the number of its steps."""
+
+
+def watching(
+    likelihood: Likelihood, callback: Callable[[Array], object] | None = None
+) -> Callable[[Array], None]:
+    """A callback that also stops a run where the approximation breaks down."""
+    assert isinstance(likelihood, IntegratedLikelihood)
+    steps = itertools.count(1)
+
+    def watch(coefficients: Array) -> None:
+        if callback is not None:
+            callback(coefficients)
+        if likelihood.breaks_down(coefficients, n_steps := next(steps)):
+            raise Breakdown(coefficients, n_steps)
+
+    return watch
 
 
 class MarginalLikelihood(MaximumLikelihood):
@@ -34,11 +52,13 @@ class MarginalLikelihood(MaximumLikelihood):
     ) -> Estimate:
         if settings.maxiter is None:
             settings = dataclasses.replace(settings, maxiter=MAX_ITERATIONS)
+        callback = watching(model._likelihood(), settings.callback)
         try:
-            estimate = super().estimate(model, start, _watching(model, settings), constraints)
-        except _FlatPeak as stop:
+            watched = dataclasses.replace(settings, callback=callback)
+            estimate = super().estimate(model, start, watched, constraints)
+        except Breakdown as stop:
             estimate = super().estimate(model, stop.args[0], Settings(maxiter=0), constraints)
-            estimate.details["laplace_fails"] = True
+            estimate.details |= {"laplace_fails": True, "iterations": stop.args[1]}
             return dataclasses.replace(estimate, converged=False)
         factor = Factor.of(model._spec.layout)
         signs = factor.signs(estimate.params)
@@ -47,20 +67,3 @@ class MarginalLikelihood(MaximumLikelihood):
             if not np.allclose(matrix @ (signs * estimate.params), values):
                 signs = np.abs(signs)
         return factor.settled(estimate, signs) if estimate.converged else estimate
-
-
-def _watching(model: Estimable, settings: Settings) -> Settings:
-    """Stop where a group's integrand loses its peak: Laplace's approximation soars there."""
-    likelihood = model._likelihood()
-    is_by_group = isinstance(likelihood, MixedLikelihood) and likelihood.n_quad == 1
-    if not (is_by_group and "infl" in likelihood.terms):
-        return settings
-
-    def watch(params: Array) -> None:
-        assert isinstance(likelihood, MixedLikelihood)
-        if settings.callback is not None:
-            settings.callback(params)
-        if likelihood.least_curvature(params) < FLATTEST_PEAK:
-            raise _FlatPeak(params)
-
-    return dataclasses.replace(settings, callback=watch)

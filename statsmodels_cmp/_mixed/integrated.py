@@ -14,6 +14,7 @@ from .._typing import Array
 from .effects import loadings_in
 
 STEP = 1e-4  # in a predictor, for differences of the gradient
+FLATTEST_PEAK = 0.2  # an effect's curvature, as a share of what the normal density alone gives
 
 Self = TypeVar("Self", bound="IntegratedLikelihood")
 
@@ -26,6 +27,10 @@ class IntegratedLikelihood(Likelihood):
 
     def tabulated(self: Self) -> Self:
         return self
+
+    def breaks_down(self, coefficients: Array, n_steps: int) -> bool:
+        """Whether a search, after so many steps, has come to where the approximation soars."""
+        return False
 
     def without_effects(self) -> Likelihood:
         terms = {name: self.terms[name] for name in self.family.predictors}

@@ -15,7 +15,7 @@ from .._design.groups import Groups
 from .._products import Sums
 from .._typing import Array, Rows
 from .effects import loadings_in
-from .integrated import IntegratedLikelihood
+from .integrated import FLATTEST_PEAK, IntegratedLikelihood
 from .quadrature import Integral
 
 BLOCK_CELLS = 2**16
@@ -144,9 +144,12 @@ class MixedLikelihood(IntegratedLikelihood):
         scores = (scores * np.sqrt(integral.posterior)).reshape(self.size, -1)
         hessian += scores @ scores.T
 
-    def least_curvature(self, coefficients: Array) -> float:
-        """Over the groups, at their modes. It is at least 1 where a likelihood is log-concave."""
-        return min(i.peak.curvatures.min() for _, i in self._integrals(coefficients, False))
+    def breaks_down(self, coefficients: Array, n_steps: int) -> bool:
+        """With a zero part, a group's integrand can lose its peak."""
+        if self.n_quad > 1 or "infl" not in self.terms:
+            return False
+        peaks = (integral.peak for _, integral in self._integrals(coefficients, False))
+        return any(peak.curvatures.min() < FLATTEST_PEAK for peak in peaks)
 
     def modes(self, coefficients: Array) -> Modes:
         parts = []

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 from .._base.models import quantities
 from .._base.models.docs import documented
@@ -26,11 +25,11 @@ from .._regression.clustered import ClusteredModel
 from .._regression.gam.smoothed import SmoothedModel
 from .._regression.gam.terms import take_from_formulas
 from .._typing import Array
-from .._util import check_integer, public, warn
+from .._util import public
 from ..families._base import Family
 from ..families._choice import FamilyLike
 from ..families._predictors import Predictor
-from . import starts
+from . import rules, starts
 from .adjustment import MixedAdjustment
 from .components import derived
 from .effects import BLOCK_OF, Factor, effect_columns, loading_slots, loadings_in
@@ -41,16 +40,6 @@ from .likelihood import MixedLikelihood
 from .marginal import Marginal, MarginalFamily, given_effects
 from .results import MixedResults, MixedResultsWrapper
 
-# By the number of effects: the default nodes in each dimension, then those that refine it.
-RULES = {
-    1: (11, 17, 27, 45, 75, 125),
-    2: (7, 11, 17, 27, 45),
-    3: (5, 7, 11, 15),
-    4: (5, 7),
-    5: (3, 5),
-}
-MANY_EFFECTS = (1, 2)
-MAX_NODES = 20_000
 MAX_EFFECTS = 12
 
 
@@ -197,7 +186,8 @@ class CMPMixedModel(ClusteredModel[MixedResults], SmoothedModel[MixedResults]):
         given = read_formulas(formula, data, subset, drop_cols, scope, kwargs)
         is_multilevel = isinstance(given, InputWithTerms) and not given.has_one_factor
         kind = CMPMultilevelModel if is_multilevel and cls is CMPMixedModel else cls
-        return kind(given, None, *args, **({"missing": "drop"} | kwargs))
+        kwargs.setdefault("missing", "drop")
+        return kind(given, None, *args, **kwargs)
 
     @property
     def exog_re(self) -> Array | None:
@@ -259,8 +249,7 @@ class CMPMixedModel(ClusteredModel[MixedResults], SmoothedModel[MixedResults]):
 
     @property
     def _rules(self) -> tuple[int, ...]:
-        given = self._options["n_quad"]
-        return RULES.get(len(self._factor), MANY_EFFECTS) if given is None else (given,)
+        return rules.rules_for(len(self._factor), self._options["n_quad"])
 
     def _check_design(self) -> None:
         if self._design.groups is None:
@@ -275,12 +264,7 @@ class CMPMixedModel(ClusteredModel[MixedResults], SmoothedModel[MixedResults]):
         self._check_rule()
 
     def _check_rule(self) -> None:
-        n_quad, size = check_integer("n_quad", self._rules[0]), len(self._factor)
-        if n_quad > 200 or n_quad**size > MAX_NODES:
-            raise ValueError(
-                f"n_quad={n_quad} with {size} random effects is past the limits of 200 nodes in a "
-                f"dimension and {MAX_NODES:,} in all"
-            )
+        rules.check_rule(len(self._factor), self._rules[0])
 
     def _with_rule(self, n_quad: int) -> CMPMixedModel:
         model = self._on_same_rows(self._design, n_quad=n_quad)
@@ -378,47 +362,11 @@ class CMPMixedModel(ClusteredModel[MixedResults], SmoothedModel[MixedResults]):
         model = model if n_quad is None else model._with_rule(n_quad)
         settings, covariance, warns = model._fit_options(method, maxiter, callback, kwargs)
         model, estimate = model._refined(start_params, settings)
-        if estimate.details.get("laplace_fails") and model._rules[0] > 1:
-            warn(
-                "Laplace's approximation has no maximum here: with a zero part, a group's "
-                "integrand can lose its peak. The fit is by adaptive quadrature instead, with "
-                f"n_quad={model._rules[0]}",
-                SpecificationWarning,
-            )
-        if (gap := estimate.details.get("quadrature_gap")) and warns and estimate.converged:
-            warn(
-                f"the last rise in n_quad, to {model._rules[0]}, still moved the log-likelihood by "
-                f"{gap:.2g}; pass a larger n_quad, or use fewer random effects",
-                ConvergenceWarning,
-            )
+        rules.warn_of_rule(model._rules[0], estimate, warns)
         return model._report(estimate, settings, covariance, disp, warns)
 
     def _refined(self, start_params: Any, settings: Settings) -> tuple[Any, Estimate]:
-        model, estimate, gap = self, self._estimate(start_params, settings), 0.0
-        if estimate.details.get("laplace_fails") and len(self._factor) in RULES:
-            model, estimate = self._on_same_rows(self._design, n_quad=None)._refined(None, settings)
-            estimate.details["laplace_fails"] = True
-            return model, estimate
-        tolerance = 10.0 ** (min(len(self._factor), 3) - 5) * max(1, self._group_sizes()[0] / 100)
-        for rule in self._rules[1:]:
-            finer = self._with_rule(rule)
-            gap = abs(finer.loglike(estimate.params) - estimate.llf)
-            if not gap > tolerance:
-                break
-            coarse, model, estimate = estimate, finer, finer._continued(estimate, settings)
-            if not (coarse.converged or estimate.converged):
-                break
-        if gap > 10 * tolerance:
-            estimate.details["quadrature_gap"] = gap
-        return model, estimate
-
-    def _continued(self, coarse: Estimate, settings: Settings) -> Estimate:
-        """The estimate under this model's rule, from that under a coarser one."""
-        start = coarse.params
-        if coarse.converged:
-            coordinates = self._coordinates()
-            start = coordinates.params(starts.approach(coordinates.objective, coordinates.x(start)))
-        return self._estimate(start, dataclasses.replace(settings, trusts_start=coarse.converged))
+        return rules.refined(self, start_params, settings)
 
     def _boundary_causes(self, estimate: Estimate) -> list[str]:
         clauses = super()._boundary_causes(estimate)

@@ -455,10 +455,13 @@ class LikelihoodModel(DataModel, Generic[Results]):
             print(f"The fit {ending} in {iterations} iterations; log-likelihood {estimate.llf:.6f}")
         if not estimate.converged:
             if warn_convergence:
+                remedy = self._convergence_advice(estimate, settings).rstrip(".") + "." * bool(
+                    cautions
+                )
                 warn(
                     f"the fit did not converge after {iterations} iterations (Newton decrement "
                     f"{estimate.details['decrement']:.2g}), so the estimates are not a maximum; "
-                    + ". Also, ".join([self._convergence_advice(estimate, settings), *cautions]),
+                    + " Also, ".join([remedy, *cautions]),
                     ConvergenceWarning,
                 )
         elif message := self._boundary_message(estimate):

@@ -77,7 +77,7 @@ class RandomTerm:
     def from_state(cls, state: dict[str, Any]) -> RandomTerm:
         factor = state["factor"] and Variable.from_state(state["factor"])
         places = tuple(map(Variable.from_state, state["places"]))
-        return cls(**state | {"factor": factor, "places": places})
+        return dataclasses.replace(cls(**state), factor=factor, places=places)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RandomTerm.from_state, (self.to_state(),)

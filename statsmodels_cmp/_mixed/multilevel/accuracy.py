@@ -8,6 +8,7 @@ small where effects trade off strongly against one another.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import roots_hermitenorm
@@ -15,13 +16,16 @@ from scipy.special import roots_hermitenorm
 from ..._numeric.jet import Jet, normalised
 from ..._typing import Array
 from ..._util import row_blocks
-from ..integrated import STEP
+from ..integrated import FLATTEST_PEAK, STEP
 from .integral import Integral
-from .likelihood import LaplaceLikelihood
+
+if TYPE_CHECKING:
+    from .likelihood import LaplaceLikelihood
 
 N_NODES = 8
 NEGLIGIBLE = 0.1  # an error that moves no estimate by a quarter of its standard error
 MOST_CELLS = 2**18
+GROSS_ERROR = 0.5  # of the log of one effect's integral
 MOVE = 1e-2  # of a predictor, for the slope of the error
 
 
@@ -48,6 +52,27 @@ def _corrections(integral: Integral, k: int) -> Array:
         rest = cells.reshape(moves.shape) - state.rows.value - state.rows.grad[moved] * moves
         heights[block] += [np.bincount(levels, weights * row) for row in rest]
     return normalised(np.where(np.isnan(heights), -np.inf, heights))[0]
+
+
+def has_flat_peak(integral: Integral) -> bool:
+    """Whether the counts widen an effect's distribution, as only a likelihood that is not
+    log-concave can."""
+    integrand = integral.integrand
+    variances = integral.factor.selected_inverse[integrand.linkage.diagonal]
+    return any(
+        np.any(
+            FLATTEST_PEAK * variances[where].reshape(-1, own.width).max(axis=1)
+            > own.variances(integrand.shapes, own.term.keys)
+        )
+        for own, where in integrand.latent
+    )
+
+
+def is_grossly_high(integral: Integral) -> bool:
+    """As at a huge nu, where a count's probability is a box and its curvature says little."""
+    moved = enumerate(integral.integrand.latent.moved)
+    present = (k for k, predictor in moved if predictor in integral.state.eta)
+    return any(_corrections(integral, k).min() < -GROSS_ERROR for k in present)
 
 
 def laplace_error(

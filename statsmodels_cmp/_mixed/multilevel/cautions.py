@@ -15,6 +15,11 @@ from .search import confounded
 NOTICEABLE_SHIFT, GRAVE_SHIFT = 0.3, 0.75  # in standard errors
 TRADE_OFF = 0.7  # a correlation of two estimates, at which half the variance of one is the other's
 VAGUE = 0.3  # the standard error of the log dispersion
+BREAKDOWN = (
+    "Laplace's approximation has no maximum here: it rises where the counts' likelihood is far "
+    "from normal in the effects, so llf is too high. Leave out the random terms of the zero part "
+    "or of nu, hold nu with nu=, or use model.sample()."
+)
 
 
 def with_laplace_check(likelihood: LaplaceLikelihood, layout: Layout, estimate: Estimate) -> None:
@@ -30,6 +35,8 @@ def with_laplace_check(likelihood: LaplaceLikelihood, layout: Layout, estimate: 
 
 def of_laplace(layout: Layout, estimate: Estimate) -> tuple[list[str], list[str]]:
     """Warnings, and notes."""
+    if estimate.details.get("laplace_fails"):
+        return [], [BREAKDOWN]
     shift = estimate.details.get("laplace_shift", np.zeros(layout.size))
     with np.errstate(all="ignore"):
         sizes = np.abs(shift) / np.sqrt(np.diag(estimate.covariance))

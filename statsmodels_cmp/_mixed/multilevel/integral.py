@@ -7,7 +7,6 @@ log-likelihood is h + (log det Q - log det H) / 2.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -51,7 +50,8 @@ class Integrand:
         self.family, self.counts, self.weights = rows.family, rows.lower, rows.row_weights
         self.linkage, self.latent = linkage, linkage.latent
         self.eta = {name: eta[name] for name in self.family.predictors}
-        self.precision = self.latent.precision(eta)
+        self.shapes = {key: eta[key] for key in self.latent.shape_keys}
+        self.precision = self.latent.precision(self.shapes)
         self.coordinates = {p: own for p, own in linkage.coordinates.items() if p in self.eta}
         self.loadings = np.zeros(linkage.positions.shape)
         for k, predictor in enumerate(self.latent.moved):
@@ -90,8 +90,7 @@ class Integrand:
         return Cholesky(linkage.pattern, entries)
 
     def observed(self, state: State) -> dict[tuple[str, str], Array]:
-        pairs = itertools.product(self.matrices, repeat=2)
-        return {pair: -state.rows.second(*pair) for pair in pairs}
+        return {(p, r): -state.rows.second(p, r) for p in self.matrices for r in self.matrices}
 
     def information(self, state: State) -> sparse.csr_array:
         """H, as a scipy matrix."""

@@ -12,9 +12,11 @@ from ..._numeric.linalg import cross
 from ..._products import Sums
 from ..._typing import Array, Rows
 from ..integrated import STEP, IntegratedLikelihood
+from .accuracy import has_flat_peak, is_grossly_high
 from .integral import EXACT_GAIN, Integral, Integrand
 from .latent import Linkage
 
+STEPS_BETWEEN_CHECKS = 12  # most searches end sooner, and never pay for one
 NEAR_GAIN = 1e-10  # enough for a gradient, which corrects for the rest
 # A Hessian serves within so many squared standard errors, and so far in a predictor.
 EXACT_REACH, ROUGH_REACH = (1e-8, 1e-4), (6.0, 0.4)
@@ -89,6 +91,12 @@ class LaplaceLikelihood(IntegratedLikelihood):
         return self._integral_from(
             coefficients + step, self.integral(coefficients), True, NEAR_GAIN
         )
+
+    def breaks_down(self, coefficients: Array, n_steps: int) -> bool:
+        if (integral := self.integral(coefficients)) is None:
+            return False
+        is_due = n_steps % STEPS_BETWEEN_CHECKS == 0
+        return has_flat_peak(integral) or (is_due and is_grossly_high(integral))
 
     def mode_jacobian(self, coefficients: Array) -> Array:
         """The derivatives of the effects' mode, from those of the integrand's gradient there."""

@@ -122,7 +122,7 @@ check_rank
             "there are no terms or scores of its parts; see loglike and score"
         )
 
-    _rows = _by_group = _refuse_rows
+    _rows = _by_group = _refuse_rows  # type: ignore[assignment]
 
     def _fit_options(
         self, method: str, maxiter: int | None, callback: Any, options: dict[str, Any]
@@ -152,6 +152,11 @@ check_rank
         warnings += cautions.of_identification(self._laplace(), self._layout, estimate)
         category = SpecificationWarning if warnings else found.category
         return Advice(warnings + found.warnings, notes + found.notes, category)
+
+    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
+        if estimate.details.get("laplace_fails"):
+            return cautions.BREAKDOWN
+        return super()._convergence_advice(estimate, settings)
 
     def _boundary_causes(self, estimate: Estimate) -> list[str]:
         owners = {key: own for own in self._latent.structures for key in own.parameters}

@@ -190,7 +190,7 @@ class JointEffects:
         return found
 
     def placing(self, design: Design) -> Placing:
-        """A new level, time or place gets a draw of its own. A row that lacks one stays marginal."""
+        """A new level, time or place gets a draw of its own. A row without one is marginal."""
         found, slots = list(placements(self.latent, design)), self.layout.slots
         lacking = 1.0 * np.column_stack(
             [p.codes < 0 for p in found for _ in range(p.structure.width)]

@@ -45,7 +45,8 @@ class MultilevelPrediction(EffectsPrediction):
     def _influences(self, design: Design) -> dict[str, Influence]:
         if "spreads" not in design.vectors:
             return {}
-        results, found = self._results, {}
+        results = self._results
+        found: dict[str, Influence] = {}
         readings = self._readings(design, results.params)
         for j, reading in enumerate(readings):
             is_own = (reading.is_fitted | reading.is_borrowed)[:, None]

@@ -18,7 +18,7 @@ from ..._typing import Array
 from ...families._base import SpecialCase
 from ...families._choice import count_family
 from ..effects import loading, loadings_in
-from ..estimator import MarginalLikelihood
+from ..estimator import Breakdown, MarginalLikelihood, watching
 from ..starts import not_below_simpler
 from .latent import Latent
 from .likelihood import LaplaceLikelihood
@@ -124,8 +124,18 @@ def _starting_points(objective: Objective) -> list[Array]:
     return [objective.nearest(likelihood.join(parts)) for parts in points]
 
 
-def _roughly(objective: Objective, x: Array) -> Outcome:
-    return maximize(objective.on(_laplace(objective).rough()), x, ROUGH_STEPS, ROUGH_TOLERANCE)
+def _rough_run(objective: Objective, x: Array, tolerance: float) -> Outcome:
+    rough = objective.on(_laplace(objective).rough())
+    watch = watching(rough.likelihood)
+    return maximize(rough, x, ROUGH_STEPS, tolerance, lambda x: watch(rough.coefficients(x)))
+
+
+def _roughly(objective: Objective, x: Array, tolerance: float = ROUGH_TOLERANCE) -> Outcome:
+    """A run that leads to a breakdown counts for no more than its start."""
+    try:
+        return _rough_run(objective, x, tolerance)
+    except Breakdown:
+        return maximize(objective.on(_laplace(objective).rough()), x, 0)
 
 
 def _explored(objective: Objective) -> Outcome:
@@ -139,7 +149,7 @@ def _from_poisson(objective: Objective) -> list[Array]:
     if not (held and confounded(likelihood.linkage.latent, likelihood.total_weight)):
         return []
     simpler = alike(objective, poisson.rough())
-    parts = poisson.split(maximize(simpler, _explored(simpler).point.x, ROUGH_STEPS, 1e-6).point.x)
+    parts = poisson.split(_roughly(simpler, _explored(simpler).point.x, 1e-6).point.x)
     for name, (moved, _) in loadings_in(parts).items():
         if moved == "nu":  # near enough to zero, where no slope would lead away
             parts[name] = 0.1 * parts[name]
@@ -150,17 +160,16 @@ def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     """Get near from several starts, finish the best, and compare with the simpler models."""
     ends = [_explored(objective), *(_roughly(objective, x) for x in _from_poisson(objective))]
     # A rough end may lie a little below its maximum, so all that are close are finished roughly.
-    top, rough = best_of(ends).point.value, objective.on(_laplace(objective).rough())
+    top = best_of(ends).point.value
     close = [end.point.x for end in ends if end.point.value > top - 0.05 * objective.unit]
     if len(close) > 1:
-        close = [best_of([maximize(rough, x, ROUGH_STEPS, 1e-6) for x in close]).point.x]
+        close = [best_of([_roughly(objective, x, 1e-6) for x in close]).point.x]
     first = optimizer(objective, close[0] if close else ends[0].point.x)
     return not_below_simpler(first, objective, optimizer, search)
 
 
 def _after_rough_steps(optimizer: Optimizer, objective: Objective, x: Array) -> Outcome:
-    rough = objective.on(_laplace(objective).rough())
-    return optimizer(objective, maximize(rough, x, ROUGH_STEPS, TOLERANCE / 10).point.x)
+    return optimizer(objective, _rough_run(objective, x, TOLERANCE / 10).point.x)
 
 
 class LaplaceEstimator(MarginalLikelihood):

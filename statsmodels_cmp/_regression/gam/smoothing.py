@@ -63,10 +63,9 @@ def _diagonalised(design: Design, key: str, smooths: Sequence[Smooth]) -> tuple[
 
 def _orthonormal(matrix: Array, n_smooths: int) -> tuple[Array, Array]:
     """The same, for the parameters of random effects, which have no penalty."""
-    triangle = np.linalg.qr(matrix / np.sqrt(len(matrix)), mode="r")
-    return np.linalg.inv(triangle) * np.sign(triangle.diagonal()), np.zeros(
-        (n_smooths, len(triangle))
-    )
+    triangle = np.asarray(np.linalg.qr(matrix / np.sqrt(len(matrix)), mode="r"))
+    penalties = np.zeros((n_smooths, len(triangle)))
+    return np.linalg.inv(triangle) * np.sign(triangle.diagonal()), penalties
 
 
 @dataclasses.dataclass(frozen=True)

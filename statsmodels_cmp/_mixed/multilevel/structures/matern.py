@@ -43,7 +43,9 @@ class Matern(Structure):
         """Of the typical distance to a nearest neighbour, and of the longest distance."""
         fields = [own for own in self._distances if len(own) > 1]
         nearest = np.concatenate([np.partition(own, 1, axis=1)[:, 1] for own in fields])
-        return np.log([np.median(nearest), max(own.max() for own in fields)])
+        longest = max(own.max() for own in fields)
+        # Places that rounding alone has parted say nothing of the range.
+        return np.log([max(np.median(nearest), 1e-4 * longest), longest])
 
     @property
     def starts(self) -> list[Array]:

@@ -69,17 +69,20 @@ class Case:
         return self.name.partition("-")[0]
 
     @property
+    def has_effects(self):
+        return self.kind in ("mixed", "multilevel")
+
+    @property
     def maximises(self):
         """Whether the estimate is a plain maximum of the likelihood."""
         return self.kind not in ("gee", "quasi", "gam")
 
     @property
     def covariances(self):
-        """The robust covariances that the model offers."""
+        """The robust covariances that the model offers, or else its only one."""
         clustered = {"cov_type": "cluster", "cov_kwds": {"groups": "clinic"}}
-        if self.kind == "multilevel":
-            return []
         own = {"gee": [{"cov_type": "bias_reduced"}], "quasi": [{"cov_type": "HC0"}]}
+        own["multilevel"] = [{}]
         return own.get(self.kind, [{"cov_type": "HC0"}, clustered])
 
     def __str__(self):

@@ -27,15 +27,29 @@ def _frame(n):
     region = rng.choice(np.delete(np.arange(11), 4), n)
     x, (east, north) = rng.normal(size=n), rng.uniform(0, 5, (25, 2))[place].T
     level = 0.35 * (np.linspace(-1.4, 1.4, 8)[a] + np.cos(2 * b) + x * np.sin(2 * a))
-    level += 0.4 * np.sin(t / 2) + 0.2 * rng.normal(size=18)[t] + 0.3 * x * np.cos(t / 3)
+    level += 0.4 * np.sin(t / 2) + 0.2 * rng.normal(size=18)[t]
     level += 0.7 * np.sin(0.8 * east + 0.5 * north) + 0.05 * rng.normal(size=25)[place]
     level += 0.4 * np.cos(region * np.pi / 4) + 0.15 * rng.normal(size=11)[region]
     y = mcmp1.rvs(np.exp(1.3 + 0.3 * x + level), 1.0, random_state=rng)
     zeros = mcmp1.rvs(np.exp(1.5 + 0.3 * x + 0.1 * a), np.exp(0.4 * (b - 2.5)), random_state=rng)
     zeros = zeros * (rng.random(n) > special.expit(-1.5 + 1.2 * np.linspace(-1.5, 1.5, 6)[b]))
+    day, line = np.arange(n) // 5, np.zeros((n // 5, 2))
+    for j in range(1, len(line)):
+        line[j] = [[0.5, 0.2], [-0.2, 0.3]] @ line[j - 1] + 0.35 * rng.normal(size=2)
+    moving = rng.poisson(np.exp(1.5 + line[day, 0] + x * line[day, 1]) * rng.gamma(8, 1 / 8, n))
     columns = {"y": y, "zeros": zeros, "x": x, "a": a, "b": b, "t": t, "region": region}
     clock = t + 0.4 * np.sin(np.arange(18) * 5.0)[t]
-    return pd.DataFrame(columns | {"half": a % 2, "clock": clock, "east": east, "north": north})
+    return pd.DataFrame(
+        columns
+        | {
+            "day": day,
+            "moving": moving,
+            "half": a % 2,
+            "clock": clock,
+            "east": east,
+            "north": north,
+        }
+    )
 
 
 def frame(n=300):
@@ -67,7 +81,7 @@ def car(data, rho):
 
 def vector_autoregression(data, stationary, transition):
     """Of an intercept and a slope in x."""
-    rows, times = np.column_stack([np.ones(len(data)), data.x]), data.t.to_numpy()
+    rows, times = np.column_stack([np.ones(len(data)), data.x]), data.day.to_numpy()
     powers = [np.linalg.matrix_power(transition, k) @ stationary for k in range(np.ptp(times) + 1)]
     later = np.einsum("ia,ijab,jb->ij", rows, np.array(powers)[lags(times)], rows)
     return np.where(times[:, None] >= times, later, later.T)

@@ -269,7 +269,8 @@ def fit_many_by_formula(
         columns.check_length(len(responses), len(frame), "responses")
     taken = [*responses.columns, *named_columns(options)]
     formula = with_dot_expanded(formula, frame.columns, taken)
-    parse(formula, "the formula of fit_many", frame.columns)
+    if "|" not in formula:  # random terms are for the model to read
+        parse(formula, "the formula of fit_many", frame.columns)
     options.setdefault("eval_env", 1)
     template = getattr(model, "from_formula", model)(
         f"_response ~ {formula.strip().lstrip('~')}",

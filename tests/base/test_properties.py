@@ -18,11 +18,13 @@ def test_derivatives_match_differences(case, frame):
     assert isinstance(model, GenericLikelihoodModel)
     results = case.fitted(model)
     params = results.params.to_numpy() + 0.02 * np.cos(np.arange(model.nparams))
-    assert_allclose(model.loglikeobs(params).sum(), model.loglike(params))
-    assert_allclose(
-        model.score_obs(params), reference.jacobian(model.loglikeobs, params), 1e-6, 1e-6
-    )
-    assert_allclose(model.score(params), model.score_obs(params).sum(axis=0), atol=1e-8)
+    if case.kind == "multilevel":  # its likelihood is no sum
+        assert_allclose(model.score(params), reference.jacobian(model.loglike, params), 1e-6, 1e-6)
+    else:
+        assert_allclose(model.loglikeobs(params).sum(), model.loglike(params))
+        slopes = reference.jacobian(model.loglikeobs, params)
+        assert_allclose(model.score_obs(params), slopes, 1e-6, 1e-6)
+        assert_allclose(model.score(params), model.score_obs(params).sum(axis=0), atol=1e-8)
     assert_allclose(model.hessian(params), reference.jacobian(model.score, params), 1e-6, 1e-5)
     with pytest.raises(TypeError, match="complex"):
         model.loglike(params + 1e-20j)
@@ -113,7 +115,7 @@ def test_summaries_name_every_parameter(case, frame):
         assert all(name in text for name in results.params.index)
     # Spline coefficients and Cholesky entries give way to the tables derived from them.
     shown = [name for name in results.params.index if "chol_" not in name and "wave_s" not in name]
-    assert all(name in str(results.summary()) for name in shown)
+    assert all(name.removeprefix("atanh") in str(results.summary()) for name in shown)
     assert "Coefficients are on the scale" in str(results.summary())
 
 
@@ -139,7 +141,8 @@ def test_saved_results_predict_as_before(case, frame, tmp_path):
             assert loaded.summary().tables[1].as_text() == text
             assert (loaded.fittedvalues is None) == remove_data
             assert "AIC" in str(loaded.summary2())
-    assert (tmp_path / "fit.pickle").stat().st_size < 20_000
+    of_effects = 12_000 * (case.kind == "multilevel")  # their modes and their information
+    assert (tmp_path / "fit.pickle").stat().st_size < 20_000 + of_effects
     with pytest.raises(ValueError, match="removed"):
         results.predict()
 
@@ -161,8 +164,8 @@ def test_statsmodels_tools_can_rebuild_the_model(case, frame):
     model = case.model(frame, exposure="years", freq_weights="count")
     if model._options.get("shared"):
         model = case.model(frame, exposure="years", shared="nu")
-    if case.kind == "gam":
-        with pytest.raises(NotImplementedError, match="spline bases"):
+    if case.kind in ("gam", "multilevel"):
+        with pytest.raises(NotImplementedError, match=r"spline bases|need a formula"):
             model._get_init_kwds()
         return
     rebuilt = type(model)(model.endog, model.exog, **model._get_init_kwds())

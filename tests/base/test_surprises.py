@@ -149,7 +149,7 @@ def test_a_true_boundary_beside_a_penalty_is_still_reported(frame):
 
 @pytest.mark.parametrize("size", [1e-9, 1e9])
 def test_the_size_of_the_weights_changes_only_the_errors(case, frame, size):
-    if case.kind in ("mixed", "gam"):  # there the weights say how much to shrink
+    if case.has_effects or case.kind == "gam":  # there the weights say how much to shrink
         return
     keyword = {"gee": "weights", "mixture": "freq_weights", "quasi": "freq_weights"}
     keyword = keyword.get(case.kind, "var_weights")

@@ -81,7 +81,7 @@ def test_the_samplers_gradient(case, frame):
         return
     priors = {model.exog_names[1]: stats.cauchy()}
     posterior = build_posterior(model, priors)
-    at = 0.3 * np.cos(np.arange(model.nparams))
+    at = 0.3 * np.cos(np.arange(posterior.size))
     slope = reference.jacobian(lambda y: posterior.log_density(y)[0], at, 1e-3)
     assert_allclose(posterior.log_density(at)[1], slope, atol=1e-6)
 

@@ -30,13 +30,17 @@ def delta_errors(results, function):
 def test_errors_of_predictions_and_margins(case, frame):
     results = case.fit(frame, "x + z", exposure="years")
     frame = frame.drop(columns="clinic")  # so that a mixed model's predictions are marginal
-    new = frame[:4]
+    new, over_all = frame[:4], {"effects": "marginal"} if case.kind == "multilevel" else {}
     for options in ({}, {"which": "var"}, {"which": "prob", "y_values": [1, 6]}):
+        options |= over_all
         errors = delta_errors(results, lambda p, o=options: predict_at(results, p, new, **o))
         assert_allclose(results.get_prediction(new, **options).se, errors, rtol=1e-6)
 
     def effect_of_z(params):
-        up, down = (predict_at(results, params, frame.assign(z=frame.z + h)) for h in (1e-4, -1e-4))
+        up, down = (
+            predict_at(results, params, frame.assign(z=frame.z + h), **over_all)
+            for h in (1e-4, -1e-4)
+        )
         return np.mean(up - down) / 2e-4
 
     effects = results.get_margeff()
@@ -61,7 +65,7 @@ def test_constrained_fits_and_profiles_agree(ml_case, frame):
 
 def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
     results = case.fit(frame)
-    if case.maximises and case.kind != "mixed":
+    if case.maximises and not case.has_effects:
         influence = results.get_influence()
         row = int(np.argsort(influence.cooks_distance[0])[-20])
         change = results.params - case.model(frame.drop(index=row)).fit(results.params).params
@@ -70,7 +74,7 @@ def test_the_whole_surface_runs_and_agrees_with_refits(case, frame):
         with pytest.raises(ValueError, match="influence"):
             results.get_influence()
     assert results.wald_test_terms().table.df_constraint.sum() == sum(
-        not any(word in name for word in ("sd_", "chol_", "wave_s"))
+        not any(word in name for word in ("sd_", "chol_", "atanhrho", "wave_s"))
         for name in results.params.index
     )
     factor = next(name for name in results.wald_test_terms().table.index if name.endswith("g"))
@@ -121,11 +125,13 @@ def test_deviance_is_the_gap_to_each_rows_own_best_fit(case, frame):
         assert not hasattr(results, "deviance")
         return
     model, fitted = results.model, results.params
-    if case.kind == "mixed":  # it is that of a regression with the effects as an offset
+    if case.has_effects:  # it is that of a regression with the effects as an offset
         offset = results.predict(which="linear") - results.predict(which="linear", effects="zero")
         options = {"nu_formula": case.options.get("nu_formula"), "offset": offset}
         family = families.Hurdle() if "zero_part" in case.options else case.options.get("family")
-        model = smc.glm(model.formula, frame, family=family, **options)
+        if "infl_formula" in case.options:
+            family, options["infl_formula"] = families.ZeroInflated(family), "~ z"
+        model = smc.glm(f"{case.response} ~ x + g", frame, family=family, **options)
         fitted = fitted[model.exog_names]
     params = fitted.copy()
     params[[name for name in params.index if name == "inflate_Intercept"]] = -40
@@ -137,7 +143,7 @@ def test_deviance_is_the_gap_to_each_rows_own_best_fit(case, frame):
         gap = -best.fun - model.loglikeobs(fitted)[row]
         assert_allclose(results.resid_deviance[row] ** 2, 2 * gap, atol=1e-7)
     assert_allclose(results.deviance, (results.resid_deviance**2).sum())
-    assert case.kind == "mixed" or results.null_deviance > results.deviance
+    assert case.has_effects or results.null_deviance > results.deviance
 
 
 def test_expected_information_is_the_variance_of_the_score(frame):

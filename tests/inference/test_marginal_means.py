@@ -131,7 +131,7 @@ def test_glmmtmb():
 
 def test_every_model_averages_its_own_predictions(case, frame):
     res = quietly(case.fit, frame, exposure="years")
-    marginal = {"effects": "marginal"} if case.kind == "mixed" else {}
+    marginal = {"effects": "marginal"} if case.has_effects else {}
     grid = pd.DataFrame(itertools.product("abc", [-1.0, 0.5]), columns=["g", "x"])
     grid = grid.assign(z=frame.z.mean(), wave=frame.wave.mean(), years=1.0)
     table = res.marginal_means(

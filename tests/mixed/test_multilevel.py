@@ -71,7 +71,7 @@ def slopes(v, d):
 
 
 def moving_line(v, d):
-    sd = np.array([v["sd_var1(t)"], v["sd_x|var1(t)"]])
+    sd = np.array([v["sd_var1(day)"], v["sd_x|var1(day)"]])
     correlation = v.filter(like="corr_").item()
     stationary = np.outer(sd, sd) * [[1, correlation], [correlation, 1]]
     return dense.vector_autoregression(
@@ -97,7 +97,7 @@ COVARIANCES = {
         one(v, "sd") ** 2
         * one(v, "rho") ** (dense.lags(d.clock) / np.median(np.diff(np.unique(DATA.clock))))
     ),
-    "var1(t, x)": moving_line,
+    "var1(day, x)": moving_line,
     "exponential(east, north)": lambda v, d: (
         one(v, "sd") ** 2 * dense.matern(d, one(v, "range"), 0.5)
     ),
@@ -115,14 +115,17 @@ COVARIANCES = {
 @functools.cache
 def fitted(terms, family="negbin"):
     graph = {"adjacency": dense.NEIGHBOURS} if "car(" in terms else {}
-    return smc.mixed(f"y ~ x + {terms}", DATA, family=family, **graph).fit()
+    response = "moving" if "var1" in terms else "y"
+    return reference.quietly(
+        smc.mixed(f"{response} ~ x + {terms}", DATA, family=family, **graph).fit
+    )
 
 
 def by_dense_algebra(results, terms, rows):
     """Rows past the fitted ones have no counts."""
     linear = results.params.Intercept + results.params.x * rows.x.to_numpy()
     size, is_fitted = np.exp(-results.params.iloc[2]), np.arange(len(rows)) < len(DATA)
-    counts = np.resize(DATA.y, len(rows))
+    counts = np.resize(results.model.endog, len(rows))
 
     def log_probabilities(main):
         return is_fitted * stats.nbinom.logpmf(counts, size, size / (size + np.exp(linear + main)))
@@ -135,6 +138,8 @@ def by_dense_algebra(results, terms, rows):
 def test_each_structure_has_the_covariance_that_it_reports(terms):
     results = fitted(terms)
     assert isinstance(results.model, CMPMultilevelModel)
+    assert results.converged
+    assert np.isfinite(results.bse).all()
     linear, expected = by_dense_algebra(results, terms, DATA)
     assert_allclose(results.llf, expected.llf, rtol=0, atol=1e-4)
     assert_allclose(results.fittedvalues, np.exp(linear + expected.modes["main"]), rtol=1e-4)
@@ -143,7 +148,7 @@ def test_each_structure_has_the_covariance_that_it_reports(terms):
 @pytest.mark.parametrize("terms", COVARIANCES)
 def test_the_gradient_is_that_of_the_approximation(terms):
     model = fitted(terms, "mcmp1").model
-    params = fitted(terms, "mcmp1").params.to_numpy() + 0.1 * np.cos(np.arange(model.nparams))
+    params = fitted(terms).params.to_numpy() + 0.1 * np.cos(np.arange(model.nparams))
     assert_allclose(model.score(params), reference.jacobian(model.loglike, params), 1e-6, 1e-5)
 
 
@@ -153,6 +158,7 @@ NEW = pd.DataFrame(
         "a": [0, 1, 20, 21, 2],
         "b": [0, 30, 1, 31, 2],
         "half": [0, 1, 0, 7, 1],
+        "day": [3, 60, 62, 90, -2],
         "t": [3, 5, 18, 25, -2],
         "clock": [DATA.clock[0], 5.5, 18.2, 25, -2],
         "east": [DATA.east[0], 1, 2.5, 9, 4],
@@ -167,7 +173,7 @@ def test_new_times_and_places_are_kriged(terms):
     """A level with counts is taken at its mode. Any other is averaged over."""
     results, rows = fitted(terms), pd.concat([DATA, NEW])
     linear, expected = by_dense_algebra(results, terms, rows)
-    keys = [name for name in ("half", "clock", "east", "region") if name in terms]
+    keys = [name for name in ("half", "day", "clock", "east", "region") if name in terms]
     keys += ["t"] * ("(t" in terms)
     is_seen = (
         rows.duplicated(keys)
@@ -200,7 +206,7 @@ def test_errors_of_fitted_rows_add_those_of_effects_and_parameters(terms):
 @pytest.mark.parametrize("terms", COVARIANCES)
 def test_simulated_effects_have_that_covariance(terms):
     """With a huge exposure, the log of a Poisson count is its predictor."""
-    results = reference.quietly(fitted.__wrapped__, terms, "poisson")
+    results = fitted(terms, "poisson")
     rows = pd.concat([DATA[:5], NEW], ignore_index=True)
     counts = results.simulate(
         rows, exposure=np.full(10, 1e7), effects="marginal", repetitions=1500, rng=0
@@ -312,6 +318,16 @@ def test_a_variance_of_zero_is_the_fit_without_its_term():
     assert_allclose(results.params[:-1], expected.params, rtol=1e-5)
     assert_allclose(results.bse[:-1], expected.bse, rtol=1e-3)
     assert results.test_random_effects("copy").pvalue >= 0.5
+
+
+def test_an_autoregression_without_noise_says_so():
+    times, x = np.repeat(np.arange(20), 2), np.tile([-1, 1], 20)
+    counts = np.round(np.exp(4 + 0.5 * (np.cos(times) + x * np.sin(times))))
+    model = smc.mixed("y ~ var1(t, x)", {"y": counts, "t": times, "x": x}, family="poisson")
+    with pytest.warns((BoundaryWarning, ConvergenceWarning), match="without any noise"):
+        table = model.fit().variance_components()
+    turn = [np.cos(1), -np.sin(1), np.sin(1), np.cos(1)]
+    assert_allclose(table.estimate.filter(like="lag_"), turn, atol=0.02)
 
 
 def test_the_test_of_a_variance_allows_for_the_boundary():

@@ -106,7 +106,7 @@ def test_beyond_the_data_a_smooth_is_straight_or_repeats(curves):
     ("terms", "options", "message"),
     [
         ("x", {}, "needs a term such as"),
-        ("s(x):g", {}, "no interactions"),
+        ("s(x):g", {}, r"write s\(x, by=factor\)"),
         ("x + s(x)", {}, "collinear"),
         ("s(I(x > 0))", {}, "distinct values"),
         ("s(g)", {}, r"s\(g\)"),

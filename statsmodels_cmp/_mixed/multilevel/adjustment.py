@@ -26,15 +26,16 @@ class LaplaceAdjustment(MixedAdjustment):
         rows, size = self.likelihood, self.columns.shape[1]
         if (integral := rows.integral(coefficients)) is None:  # which remembers its last mode
             return np.full((size, size), np.nan), Jet(np.full(1, np.nan)), coefficients
-        integrand, effects = integral.integrand, integral.state.effects
-        weights, scale = row_information(rows.family, integral.state.eta, False)
+        # One more Newton step removes what the search left, which differences would magnify.
+        integrand, state = integral.integrand, integral.state
+        effects = state.effects + integral.factor.solve(state.gradient)
+        weights, scale = row_information(rows.family, integrand.moved_by(effects), False)
         information = self._gram(self.columns, weights.value) + self.precision
         if (loadings := integrand.matrices.get("main")) is not None:
             shared = loadings.cross(rows.row_weights * weights.value, self.columns)
             try:
-                information -= shared.T @ integrand.factor({("main", "main"): weights.value}).solve(
-                    shared
-                )
+                factor = integrand.factor({("main", "main"): weights.value})
+                information -= shared.T @ factor.solve(shared)
             except np.linalg.LinAlgError:
                 information[:] = np.nan
         return information, scale, effects

@@ -73,8 +73,11 @@ class Integrand:
         pulls = (a.cross(self.weights * slopes[p], None) for p, a in self.matrices.items())
         return sum(pulls, np.zeros(self.latent.size))
 
+    def moved_by(self, effects: Array) -> dict[str, Array]:
+        return self.eta | {p: self.eta[p] + a.times(effects) for p, a in self.matrices.items()}
+
     def at(self, effects: Array) -> State:
-        eta = self.eta | {p: self.eta[p] + a.times(effects) for p, a in self.matrices.items()}
+        eta = self.moved_by(effects)
         rows, held = self.log_probabilities(eta), self.latent.times(self.precision, effects)
         height = float(self.weights @ rows.value - effects @ held / 2)
         return State(effects, eta, rows, height, self.pull(rows.grad) - held)

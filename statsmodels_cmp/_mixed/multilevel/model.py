@@ -52,7 +52,7 @@ class CMPMultilevelModel(CMPMixedModel):
     ----------
     endog, exog, groups, exog_re, offset, exposure, missing, family, zero_part, exog_infl, \
 offset_infl, inflation, exog_re_infl, exog_nu, offset_nu, nu, freq_weights, n_quad, hasconst, \
-check_rank
+check_rank : object
         As in `CMPMixedModel`. Only ``from_formula`` can give the terms.
 
     Notes
@@ -156,6 +156,10 @@ check_rank
     def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
         if estimate.details.get("laplace_fails"):
             return cautions.BREAKDOWN
+        eta = self._layout.predictors(self._design, estimate.params)
+        for own in self._latent.structures:
+            if own.is_near_limit(own.shape_in(eta)):
+                return own.boundary_cause(1)
         return super()._convergence_advice(estimate, settings)
 
     def _boundary_causes(self, estimate: Estimate) -> list[str]:

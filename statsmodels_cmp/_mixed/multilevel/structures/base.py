@@ -93,6 +93,10 @@ class Structure(ABC):
         """For the summary."""
         return []
 
+    def is_near_limit(self, shape: Array) -> bool:
+        """Of a kind at which a search may fail to tell that it has arrived."""
+        return False
+
     def boundary_cause(self, side: int) -> str:
         """What it means that a parameter runs to minus or to plus infinity."""
         return f"the correlation in {self.term.name} is at its limit; use a simpler term"

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.special import expit, logit
 
 from ...._numeric.cholesky import Cholesky
 from ...._numeric.pattern import Pattern
@@ -20,27 +21,33 @@ from .base import NEARLY_ONE, Conditional, Precision, Structure, no_slopes, runs
 class ConditionalAutoregression(Structure):
     """The precision is D - rho W, where W has the graph's weights and D their sums by region.
 
-    An island has 1 in D, so its effect is independent. Each group has a field of its own.
+    rho is positive. An island has 1 in D, so its effect is independent. Each group has a field of its own.
     """
 
     has_unit_variance = False
 
     @cached_property
     def parameters(self) -> dict[str, Predictor]:
-        return self._one_parameter("rho", "atanh")
+        return self._one_parameter("rho", "logit")
 
     @property
     def starts(self) -> list[Array]:
-        return [np.arctanh([rho]) for rho in (0.9, 0.3)]
+        return [logit([rho]) for rho in (0.9, 0.3)]
 
     @property
     def prior(self) -> tuple[float, float]:
         """Neighbours correlate visibly only where rho is near 1."""
-        return 1.0, 1.2
+        return 1.5, 2.0
+
+    def is_near_limit(self, shape: Array) -> bool:
+        return bool(shape.size and self._rho(shape) > 0.9999)
 
     def boundary_cause(self, side: int) -> str:
         if side > 0:
-            return f"rho is 1 in {self.term.name}; use icar()"
+            return (
+                f"rho is 1 in {self.term.name}; use icar(), with a factor for any separate pieces "
+                "of the graph"
+            )
         return f"neighbours are not alike in {self.term.name}; use independent effects instead"
 
     @cached_property
@@ -95,7 +102,7 @@ class ConditionalAutoregression(Structure):
         return pattern, pattern.places(graph.row, graph.col)
 
     def _rho(self, shape: Array) -> float:
-        return NEARLY_ONE * np.tanh(shape[0])
+        return NEARLY_ONE * expit(shape[0])
 
     @cached_property
     def _recent(self) -> dict[float, tuple[Array, Cholesky]]:
@@ -117,7 +124,7 @@ class ConditionalAutoregression(Structure):
 
         def slopes(moments: Array) -> Array:
             gaps = moments.reshape(n_fields, -1) - factor.selected_inverse[self._pattern[1]]
-            return NEARLY_ONE * (gaps @ self._graph.data).sum() / (2 * np.cosh(shape) ** 2)
+            return self._rho(shape) * expit(-shape) * (gaps @ self._graph.data).sum() / 2
 
         volume = n_fields * factor.log_determinant
         return Precision(np.tile(values, n_fields), volume, slopes if shape.size else no_slopes)

@@ -14,8 +14,6 @@ from ....families._predictors import Predictor
 from ...effects import lag
 from .base import NEARLY_ONE, Conditional, Precision, Structure
 
-COMPLEX_STEP = 1e-20
-
 
 class Serial(Structure):
     def _steps(self, gaps: Array, must_be_whole: bool) -> Array:
@@ -129,20 +127,32 @@ class Autoregression(Serial):
         return linalg.solve_banded((1, 0), [np.ones(len(keys)), np.append(-r, 0)], noise)[:, None]
 
 
-def _lower_root(matrix: Array) -> Array:
-    """Cholesky's factor without conjugates, so that it carries a complex step."""
-    root = np.zeros_like(matrix)
-    for j in range(len(matrix)):
-        column = matrix[j:, j] - root[j:, :j] @ root[j, :j]
-        root[j:, j] = column / np.sqrt(column[0])
-    return root
+class Squashed:
+    """A square matrix with the tanh of its singular values, which is a block of the tanh of a
+    symmetric matrix of twice the size."""
+
+    def __init__(self, free: Array) -> None:
+        self._size, zeros = len(free), np.zeros(free.shape)
+        self._values, self._axes = np.linalg.eigh(np.block([[zeros, free], [free.T, zeros]]))
+        self.matrix = self._corner(np.diag(np.tanh(self._values)))
+
+    def _corner(self, inner: Array) -> Array:
+        return NEARLY_ONE * self._axes[: self._size] @ inner @ self._axes[self._size :].T
+
+    def pulled_back(self, gradient: Array) -> Array:
+        """From a gradient in the `matrix` to that in the free one, by divided differences."""
+        values = np.clip(self._values, -150, 150)
+        gaps = np.maximum(np.abs(values[:, None] - values), 1e-20)
+        rates = np.sinh(gaps) / gaps / np.outer(np.cosh(values), np.cosh(values))
+        inner = self._axes[: self._size].T @ gradient @ self._axes[self._size :]
+        return self._corner(rates * (inner + inner.T))
 
 
 class VectorAutoregression(Serial):
     """The effects at one time are G times those before, plus noise that keeps their variance I.
 
-    G is C^-1 A, where C C' = I + A A'. Any square A so gives a stationary process, and A holds the
-    parameters. The levels are a whole grid of times.
+    G is the `Squashed` matrix of the parameters, so any give a stationary process, and one alone is
+    atanh(rho). The levels are a whole grid of times.
     """
 
     @cached_property
@@ -158,17 +168,17 @@ class VectorAutoregression(Serial):
     def starts(self) -> list[Array]:
         return [0.6 * np.eye(self.width).ravel()]
 
-    @property
-    def prior(self) -> tuple[float, float]:
-        return 0.0, 1.5
+    def boundary_cause(self, side: int) -> str:
+        return (
+            f"some combination of the effects of {self.term.name} follows from the last without "
+            "any noise; give the term fewer covariates"
+        )
 
-    def _parts(self, shape: Array) -> tuple[Array, Array]:
-        free = shape.reshape(self.width, self.width)
-        return free, _lower_root(np.eye(self.width) + free @ free.T)
+    def is_near_limit(self, shape: Array) -> bool:
+        return bool(np.linalg.norm(self.transition(shape), 2) > 0.9999)
 
     def transition(self, shape: Array) -> Array:
-        free, root = self._parts(shape)
-        return np.linalg.solve(root, free)
+        return Squashed(shape.reshape(self.width, self.width)).matrix
 
     @cached_property
     def cells(self) -> tuple[Array, Array]:
@@ -180,30 +190,25 @@ class VectorAutoregression(Serial):
         )
         return rows, columns
 
-    def _blocks(self, shape: Array) -> tuple[Array, Array]:
-        """What each step adds to the earlier level, the later and their pair; and its log det."""
-        free, root = self._parts(shape)
-        blocks = np.array([free.T @ free, root.T @ root - np.eye(self.width), -root.T @ free])
-        return blocks, 2 * np.log(root.diagonal()).sum()
-
     def precision(self, shape: Array) -> Precision:
-        (earlier, later, pair), volume = self._blocks(shape)
-        own, n_levels = self._followed, len(self.term.keys)
-        diagonal = np.tile(np.eye(self.width), (n_levels, 1, 1))
-        diagonal[own] += earlier
-        diagonal[own + 1] += later
-        pairs = np.repeat([pair, pair.T], own.size, axis=0)
+        squashed, identity = Squashed(shape.reshape(self.width, self.width)), np.eye(self.width)
+        g, own, n_levels = squashed.matrix, self._followed, len(self.term.keys)
+        of_noise = np.linalg.inv(identity - g @ g.T)
+        diagonal = np.tile(identity, (n_levels, 1, 1))
+        diagonal[own] += g.T @ of_noise @ g
+        diagonal[own + 1] += of_noise - identity
+        pairs = np.repeat([-of_noise @ g, -g.T @ of_noise], own.size, axis=0)
 
         def slopes(moments: Array) -> Array:
             cells = moments.reshape(-1, self.width, self.width)
-            totals = np.sum([cells[own], cells[own + 1], 2 * cells[n_levels:][: own.size]], axis=1)
-            moved = map(self._blocks, shape + 1j * COMPLEX_STEP * np.eye(shape.size))
-            values = [own.size * volume - (blocks * totals).sum() for blocks, volume in moved]
-            return np.imag(values) / (2 * COMPLEX_STEP)
+            earlier, later = cells[own].sum(axis=0), cells[own + 1].sum(axis=0)
+            across = cells[n_levels:][: own.size].sum(axis=0)
+            squares = later - across @ g.T - g @ across.T + g @ earlier @ g.T
+            in_g = of_noise @ (own.size * g + across - g @ earlier - squares @ of_noise @ g)
+            return squashed.pulled_back(in_g).ravel()
 
-        return Precision(
-            np.concatenate([diagonal, pairs]).ravel(), float(own.size * volume), slopes
-        )
+        volume = own.size * np.linalg.slogdet(of_noise)[1]
+        return Precision(np.concatenate([diagonal, pairs]).ravel(), float(volume), slopes)
 
     def conditional(self, shape: Array, keys: Array) -> Conditional:
         (last, is_after, ahead), (first, is_before, behind) = self._neighbours(keys)

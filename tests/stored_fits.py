@@ -19,7 +19,7 @@ from statsmodels_cmp.multivariate import CopulaCMP
 FOLDER = Path(__file__).with_name("stored")
 FRAME = make_frame(120).eval("time = years * exp(x) + 9 * (z > 0.5)").eval("died = z < 0.5")
 KINDS = ["mcmp1-nu-formula", "zicmp", "hurdle", "mixture", "link", "mixed", "gee", "gam", "quasi"]
-KINDS += ["comtnb"]
+KINDS += ["comtnb", "multilevel", "multilevel-graph"]
 HURDLE = families.Hurdle(families.Truncated(families.NegativeBinomial(0.1), upper=40))
 FITS = {
     **{case.name: lambda case=case: case.fit(FRAME) for case in CASES if case.name in KINDS},
@@ -28,6 +28,7 @@ FITS = {
     "mixed-restricted": lambda: smc.mixed("clustered ~ x", FRAME, groups="clinic").fit(
         reml=True, nu_prior_sd=1
     ),
+    "mixed-smooths": lambda: smc.mixed("crossed ~ s(x, z, df=8) + (1 | clinic)", FRAME).fit(),
     "absorbed": lambda: smc.mcmp1("positive ~ x", FRAME, absorb=["clinic", "g"]).fit(reml=True),
     "partitioned": lambda: smc.mcmp1("y ~ center(x) + g", dd.from_pandas(FRAME, 2)).fit(),
     "point-mass": lambda: smc.mixture("zeros ~ x", FRAME, family=["zero", "poisson"]).fit(),

@@ -20,6 +20,7 @@ from .._typing import Array
 from .collinearity import Aliasing
 from .design import Block
 from .formula import Formula
+from .random.syntax import with_single_bars
 from .syntax import description_of
 
 Factors = frozenset[str]
@@ -96,7 +97,7 @@ def _categorical(info: patsy.DesignInfo) -> set[str]:
 def _in_order(formula: Formula) -> dict[str, Factors]:
     """As in R: by degree, and then as written. patsy's columns put factors before covariates."""
     factors = {t.name(): frozenset(f.code for f in t.factors) for t in formula.info.terms}
-    parsed = description_of(formula.text, formula.variables)
+    parsed = description_of(with_single_bars(formula.text), formula.variables)
     written = [frozenset(f.code for f in term.factors) for term in parsed.rhs_termlist]
 
     def rank(name: str) -> tuple[int, int]:

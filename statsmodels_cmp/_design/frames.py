@@ -50,7 +50,7 @@ def subset_positions(frame: pd.DataFrame, subset: Any) -> Array:
     """The rows that ``frame.loc[subset]`` selects."""
     subset = subset(frame) if callable(subset) else columns.to_pandas(subset)
     if isinstance(subset, pd.Series) and any(columns.labels_of(v) is None for v in (subset, frame)):
-        subset = subset.array
+        subset = subset.to_numpy() if isinstance(subset.dtype, np.dtype) else subset.array
     try:
         return np.atleast_1d(pd.Series(np.arange(len(frame)), index=frame.index).loc[subset])
     except (KeyError, IndexError, pd.errors.IndexingError) as error:

@@ -59,11 +59,11 @@ def require_full_rank(
     """Drop the columns that a formula's coding makes redundant, or any; refuse the others."""
     known = aliasing_notes(design)
     for key in list(design.blocks) if keys is None else keys:
+        if key == "smooth":  # these are variables, not columns with coefficients
+            continue
         try:
             design.triangle(key)
         except CollinearityError:
-            if key == "smooth":  # these are variables, not columns with coefficients
-                raise
             _drop(design, key, drops_any, remedy)
             try:
                 design.triangle(key)

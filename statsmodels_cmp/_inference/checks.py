@@ -51,7 +51,10 @@ def plain_fit(results: Fitted, purpose: str) -> Fitted:
 def maximum_likelihood_fit(results: Fitted, purpose: str) -> Fitted:
     results = plain_fit(results, purpose)
     if not results._is_maximum_likelihood:
-        raise ValueError(f"{purpose} needs a plain maximum-likelihood fit, from fit()")
+        raise ValueError(
+            f"{purpose} needs a plain maximum-likelihood fit, from fit() of a model without "
+            "smooths or estimating equations"
+        )
     return results
 
 

@@ -47,6 +47,7 @@ def test_the_kernel_with_bounds_checks_and_without_openmp(checkout):
     tests = [
         ROOT / "tests/kernel/test_kernel.py",
         ROOT / "tests/kernel/test_comtnb.py",
+        ROOT / "tests/numeric/test_cholesky.py",
         f"{ROOT}/tests/base/test_hard_cases.py::test_a_sweep_of_rates",
     ]
     run(sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *tests, cwd=checkout)

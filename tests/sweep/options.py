@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import patsy
 import polars as pl
-from catalogue import make_frame
+from catalogue import CHAIN, make_frame
 from own_family import GeneralizedPoisson
 from statsmodels.genmod import cov_struct
 
@@ -52,6 +52,15 @@ COMPONENTS = {
     "own nu": {"nu": (None, 0.8)},
     "binomial": {"family": "cmb", "trials": 200},
     "own formula": {},
+}
+
+RANDOM_TERMS = {
+    "crossed": "(1 | clinic) + (1 | week)",
+    "slope": "(x || clinic) + (1 | week)",
+    "serial": "(1 | clinic) + ar1(week)",
+    "places": "matern(week, district)",
+    "graph": "car(week)",
+    "smooth": "s(wave, df=5) + (1 | clinic) + (1 | week)",
 }
 
 # For each model: its class, its response, and the values of its options.
@@ -138,6 +147,15 @@ MODELS = {
         | ZERO_PART
         | {"family": ["mcmp1", "cmp", "poisson", "negbin"], "groups": ["clinic"], "n_quad": [1, 5]}
         | {"effects": ["intercept", "slope", "zero part"]},
+    ),
+    "multilevel": (
+        cmp.CMPMultilevelModel,
+        "crossed_zeros",
+        REGRESSION
+        | FREQUENCIES
+        | ZERO_PART
+        | {"container": ["frame", "polars"], "covariance": ["nonrobust"]}
+        | {"family": ["mcmp1", "cmp", "poisson", "negbin"], "random": list(RANDOM_TERMS)},
     ),
     "gee": (
         cmp.CMPGEE,
@@ -254,6 +272,11 @@ def is_slow(options):
     cell = Cell(options)
     if (cell.model, cell.family, cell.n_components) == ("link", "mcmp1", 2):
         return cell.dispersion != 0.8  # in a resample nu runs off, and the quadrature crawls
+    if cell.model == "multilevel":
+        has_zeros = cell.zero_part or cell.infl_formula
+        return bool(
+            has_zeros and cell.criterion == "reml" and cell.dispersion in ("formula", "offset")
+        )
     if cell.terms != "x + g":
         return False
     if cell.model == "mixed":
@@ -272,7 +295,7 @@ def frame_of(cell):
 def _keywords(cell, frame):
     """The arguments of `from_formula`, in which a string may name a column."""
     special = {*ROWS, "model", "offsets", "dispersion", "weighting", "covariance", "gaps"}
-    special |= {"effects", "structure", "part", "criterion", "components", "size"}
+    special |= {"effects", "structure", "part", "criterion", "components", "size", "random"}
     keywords = {
         key: value for key, value in cell.items() if key not in special and value is not None
     }
@@ -285,6 +308,7 @@ def _keywords(cell, frame):
             "weights": {"weights": "weight"},
         },
         "components": COMPONENTS,
+        "random": {"graph": {"adjacency": CHAIN}},
         "size": {"formula": {"r_formula": "~ z"}, 0.5: {"r": 0.5}},
         "effects": {"slope": {"re_formula": "~ x"}, "zero part": {"re_infl_formula": "~ 1"}},
     }
@@ -322,6 +346,7 @@ def build(cell, frame):
     chosen, terms = frame[frame.chosen] if cell.subset else frame, cell.terms or "1"
     if cell.container != "arrays":
         terms += " + s(wave, df=5)" * (cell.model == "gam")
+        terms += f" + {RANDOM_TERMS[cell.random]}" if cell.random else ""
         terms += " + offset(np.log(years))" * (cell.offsets == "term")
         convert = pl.from_pandas if cell.container == "polars" else lambda rows: rows
         keywords = _keywords(cell, frame) | ({"subset": frame.chosen} if cell.subset else {})

@@ -116,6 +116,7 @@ JOINT = ("copula", "trivariate", "compound", "sarmanov", "multinomial")
 PAIRS = ("binar", "binma")
 SERIES = ("ingarch", "garma", "inar", "inma", "scmpar", "scmpma", "hidden", "chain", "process")
 MIXTURES = ("mixture", "kinds", "link")
+MIXED = ("mixed", "multilevel")
 NOT_ML = ("quasi", "gee", "gam")
 
 OF_ONE_COUNT = "compare, scoring_rules, test_chisquare, plot_components, plot_diagnostics, "
@@ -137,6 +138,14 @@ def model(*names):
 
 def all_but(*names):
     return lambda c: c.model not in names
+
+
+def is_not_ml(c):
+    return c.model in NOT_ML or c.random == "smooth"
+
+
+def has_no_smooth(c):
+    return c.model != "gam" and c.random != "smooth"
 
 
 def always(c):
@@ -164,7 +173,7 @@ def has_inflation(c):
 
 
 def has_groups(c):
-    return bool(c.groups) and is_regression(c)
+    return bool(c.groups or c.random) and is_regression(c)
 
 
 def has_several_nus(c):
@@ -187,6 +196,9 @@ OF_RESULTS = [
         "plot_components",
         lambda c: c.model not in (*MIXTURES, "hidden") and c.family != "clumped",
     ),
+    Refusal("of a mixed model", "plot_random_effects", all_but(*MIXED)),
+    Refusal("a spatial term", "plot_spatial_effect", lambda c: c.random not in ("places", "graph")),
+    Refusal("needs where=", "plot_spatial_effect", lambda c: c.random == "graph"),
     Refusal("in statsmodels_cmp.multivariate", "plot_cells", all_but(*JOINT)),
     Refusal("model of one series", "plot_forecast, plot_residual_acf", all_but(*SERIES, *PAIRS)),
     Refusal("model of one series", "plot_forecast, plot_residual_acf", model(*PAIRS)),
@@ -201,10 +213,15 @@ OF_RESULTS = [
     Refusal("no dependence to test", "test_independence", model("multinomial")),
     Refusal("no dependence to test", "test_independence", lambda c: c.arrivals == "independent"),
     # What an estimator does not offer.
-    Refusal("needs a plain maximum-likelihood fit", OF_A_MAXIMUM, model(*NOT_ML)),
-    Refusal("needs a maximum-likelihood fit", "score_test", model(*NOT_ML)),
+    Refusal(
+        "needs a plain maximum-likelihood fit", f"{OF_A_MAXIMUM}, test_random_effects", is_not_ml
+    ),
+    Refusal("needs a maximum-likelihood fit", "score_test", is_not_ml),
     Refusal("without reml or nu_prior_sd", "score_test", lambda c: c.criterion),
-    Refusal("use test='wald'", "ratios by term", model(*NOT_ML, *JOINT, *PAIRS, *SERIES)),
+    Refusal("use test='wald'", "ratios by term", model(*JOINT, *PAIRS, *SERIES)),
+    Refusal("use test='wald'", "ratios by term", is_not_ml),
+    Refusal("has no smooth", "partial_values, plot_partial, test_significance", has_no_smooth),
+    Refusal("is not a sum over rows", "im_ratio, info_criteria", model("multilevel")),
     # What a covariance does not allow.
     Refusal(
         "assumes that the likelihood is right",
@@ -226,7 +243,7 @@ OF_RESULTS = [
     Refusal(
         "has no robust variance", OF_NU, lambda c: is_robust(c) and c.nu_at_boundary, depends=True
     ),
-    Refusal("a likelihood model", f"fit_regularized, {INFLUENCE}", model(*NOT_ML)),
+    Refusal("a likelihood model", f"fit_regularized, {INFLUENCE}", is_not_ml),
     Refusal("no constraints", "fit_constrained", model("quasi", "gee")),
     Refusal("does not say how to simulate", "parametric bootstrap, check_residuals", model("gee")),
     # What a distribution does not have.
@@ -253,7 +270,7 @@ OF_RESULTS = [
     Refusal(
         "needs a single CMP", "which=nu", lambda c: c.model == "binomial" and c.family != "cmb"
     ),
-    Refusal("has no null deviance", "null, null_deviance", model("mixed")),
+    Refusal("has no null deviance", "null, null_deviance", model(*MIXED)),
     Refusal(
         "has no saturated fit",
         "deviance, bic_deviance, null, null_deviance, resid_deviance",
@@ -293,9 +310,7 @@ OF_RESULTS = [
         "test_boundary",
         lambda c: bool({c.model, c.family} & {"acmp", "mcmp2"}),
     ),
-    Refusal(
-        "out of its domain", "test_boundary", lambda c: (c.model, c.family) == ("mixed", "cmp")
-    ),
+    Refusal("out of its domain", "test_boundary", lambda c: c.model in MIXED and c.family == "cmp"),
     Refusal("needs one regression", "score test of nu", model("mixture", "kinds")),
     Refusal(
         "pass n_boot",
@@ -332,9 +347,13 @@ OF_RESULTS = [
         "t_test_pairwise",
         lambda c: c.terms != "x + g" or c.container == "arrays",
     ),
-    Refusal("needs a covariate", OF_ONE_COVARIATE, lambda c: c.terms == "1" and c.model != "gam"),
+    Refusal("needs a covariate", OF_ONE_COVARIATE, lambda c: c.terms == "1" and has_no_smooth(c)),
     Refusal("needs a numeric covariate", "plot_classes", lambda c: c.terms == "1", depends=True),
-    Refusal("is not a variable", "plot_effects", lambda c: c.terms == "1" and c.effects != "slope"),
+    Refusal(
+        "is not a variable",
+        "plot_effects",
+        lambda c: c.terms == "1" and "slope" not in (c.effects, c.random),
+    ),
     Refusal("depends on no covariate", MARGINS, lambda c: c.terms == "1", depends=True),
     Refusal("depends on no covariate", "effects on zeros", has_constant_hurdle),
     # What the data made of the fit.
@@ -350,7 +369,7 @@ OF_RESULTS = [
     Refusal(
         "needs both fits to converge",
         "test_boundary, test_zero_inflation",
-        model("zicmp", "truncated", "mixed", "cure", "chain", "glm"),
+        model("zicmp", "truncated", *MIXED, "cure", "chain", "glm"),
         depends=True,
     ),
     Refusal("no bootstrap sample could be fitted", "bootstrap", model("sarmanov"), depends=True),

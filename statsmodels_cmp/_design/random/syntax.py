@@ -62,6 +62,11 @@ def name_of(codes: tuple[str, ...]) -> str:
     return ":".join(name[1:-1] if QUOTED.fullmatch(name) else name for name in names)
 
 
+def with_single_bars(text: str) -> str:
+    """So that patsy can parse it, taking each random term for an expression."""
+    return re.sub(rf"({QUOTED.pattern})|\|\|", lambda found: found[1] or "|", text)
+
+
 def _outline(text: str) -> str:
     """The text with all that stands within quotes or brackets blanked."""
     text, depth, kept = QUOTED.sub(lambda found: "_" * len(found[0]), text), 0, []

@@ -70,9 +70,9 @@ def of_identification(
         is_lost = estimate.unbounded[[at, positions[0]]].any()
         if is_lost or variances[at] > VAGUE**2 or correlations[positions].max() > TRADE_OFF:
             return [
-                f"{own.term.name} has about as many effects as there are counts, so it and the "
-                "dispersion explain the same spread, and are only weakly identified; compare the "
-                "fit with family='poisson', and take intervals from profile_conf_int() or "
-                "model.sample()."
+                f"the term {own.term.name} has about as many effects as there are counts, so it "
+                "and the dispersion explain the same spread, and are only weakly identified; "
+                "compare the fit with family='poisson', and take intervals from "
+                "profile_conf_int() or model.sample()."
             ]
     return []

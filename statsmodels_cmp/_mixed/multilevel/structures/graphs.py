@@ -21,7 +21,8 @@ from .base import NEARLY_ONE, Conditional, Precision, Structure, no_slopes, runs
 class ConditionalAutoregression(Structure):
     """The precision is D - rho W, where W has the graph's weights and D their sums by region.
 
-    rho is positive. An island has 1 in D, so its effect is independent. Each group has a field of its own.
+    rho is positive. An island has 1 in D, so its effect is independent. Each group has a field of
+    its own.
     """
 
     has_unit_variance = False

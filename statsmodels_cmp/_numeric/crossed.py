@@ -1,7 +1,8 @@
 """Weighted least squares on the dummies of factors with very many levels.
 
 The levels of one factor share no row, so its block of D'WD is diagonal. The largest factor is
-eliminated in that way. What remains for the others is solved by conjugate gradients.
+eliminated in that way. What remains for the others is solved by conjugate gradients. Where levels
+are so thinly linked that those crawl, a sparse factor has little fill, and takes over.
 """
 
 from __future__ import annotations
@@ -16,11 +17,15 @@ from scipy.sparse.csgraph import connected_components
 
 from .. import _products
 from .._typing import Array, Rows
+from .cholesky import Cholesky
 from .linalg import cross
+from .pattern import MOST_ENTRIES, Pattern, TooMuchFill
 from .sparse import SparseMatrix
 
 RIDGE = 1e-11  # holds still the sums of effects that move no row, such as a constant passed on
 RESIDUAL = 1e-7  # where conjugate gradients stop; a quadratic form errs by its square
+PATIENCE = 150  # steps of conjugate gradients, before the factor is tried
+MOST_FILL = 20  # entries of that factor, for each of the matrix
 MOST_FOR_EXACT_RANK = 4000  # levels outside the largest factor
 
 
@@ -80,6 +85,16 @@ class Crossed:
             _Cells(((first, own) for own in rest), (n_first, n_rest)),
             _Cells(itertools.permutations(rest, 2), (n_rest, n_rest)),
         )
+
+    @cached_property
+    def pattern(self) -> tuple[Pattern, Array] | None:
+        """Of D'WD, with the places of its cells; None if its factor would be large."""
+        links = NormalEquations(self, np.ones(len(self.codes))).whole()
+        try:
+            pattern = Pattern(links, most=min(MOST_FILL * links.nnz, MOST_ENTRIES))
+        except TooMuchFill:
+            return None
+        return pattern, pattern.places(links.row, links.col)
 
     @cached_property
     def is_present(self) -> Array:
@@ -157,6 +172,17 @@ class NormalEquations:
         first, rest = np.split(np.where(self.totals > 0, self.totals, 1.0), [self.n_first])
         self.inverse, self.diagonal = 1 / first[:, None], rest * (1 + RIDGE)
         self.between, self.among = (cells.matrix(weights) for cells in crossed.cells)
+        self._factor: Cholesky | None = None
+
+    def whole(self) -> sparse.coo_array:
+        """Its cells are the same for any weights."""
+        between, among, shift = self.between.tocoo(), self.among.tocoo(), self.n_first
+        levels = np.arange(self.crossed.size)
+        rows = levels, between.row, between.col + shift, among.row + shift
+        columns = levels, between.col + shift, between.row, among.col + shift
+        values = 1 / self.inverse[:, 0], self.diagonal, between.data, between.data, among.data
+        cells = np.concatenate(rows), np.concatenate(columns)
+        return sparse.coo_array((np.concatenate(values), cells), (levels.size,) * 2)
 
     def reduced(self) -> Array:
         """The equations of the other factors, once the largest is eliminated."""
@@ -181,9 +207,16 @@ class NormalEquations:
         solution, direction = np.zeros_like(rest), rest / self.diagonal
         size = rest @ direction
         enough = residual**2 * (size + solved)
-        for _ in range(10 * rest.size + 200):
+        for step in range(10 * rest.size + 200):
             if size <= enough:
                 return solution
+            if step == PATIENCE and self.crossed.pattern is not None:
+                pattern, places = self.crossed.pattern
+                self._factor = Cholesky(pattern, pattern.entries(places, self.whole().data))
+            if self._factor is not None:
+                return (
+                    solution + self._factor.solve(np.pad(rest, (self.n_first, 0)))[self.n_first :]
+                )
             image = self.diagonal * direction + self.among @ direction
             _products.add_sandwich_times(
                 cells.starts, cells.columns, between.data, weights, direction, image

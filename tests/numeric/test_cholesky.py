@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
 from statsmodels_cmp._numeric.cholesky import Cholesky
+from statsmodels_cmp._numeric.crossed import Crossed, NormalEquations
 from statsmodels_cmp._numeric.pattern import Pattern, RowProducts, TooMuchFill
 
 
@@ -88,3 +89,15 @@ def test_what_does_not_fit_the_pattern_is_refused():
         pattern.places(np.array([0]), np.array([3]))
     with pytest.raises(TooMuchFill):
         Pattern(np.ones((30, 30)), most=100)
+
+
+def test_thinly_linked_factors_are_solved_by_the_factor():
+    """A chain of workers and firms, on which conjugate gradients need a step for each link."""
+    rng, rows = np.random.default_rng(0), np.arange(2400)
+    crossed = Crossed(np.column_stack([rows // 3, (rows + 1) // 6]).astype(np.intc), [800, 401])
+    weights, values = rng.uniform(0.5, 2, 2400), rng.normal(size=(2400, 2))
+    system, dummies = NormalEquations(crossed, weights), np.asarray(crossed.dummies)
+    root = np.sqrt(weights)[:, None]
+    expected = values - dummies @ np.linalg.lstsq(root * dummies, root * values, rcond=1e-10)[0]
+    np.testing.assert_allclose(system.residuals(values), expected, atol=1e-5)
+    assert system._factor is not None

@@ -38,7 +38,8 @@ def test_every_parameter_is_in_one_wald_test(name):
     single = table.index[table.df_constraint == 1].intersection(tvalues.index)
     assert len(single)
     assert_allclose(table.statistic[single], tvalues[single] ** 2)
-    if not name.startswith(("mixed", "gam")):  # variances and smooths have tests of their own
+    # Variances and smooths have tests of their own.
+    if not name.startswith(("mixed", "multilevel", "gam")):
         assert table.df_constraint.sum() == len(tvalues)
     if isinstance(results, CMPResultsWrapper):
         rows = FRAME if name == "partitioned" else None  # whose own rows are not in memory

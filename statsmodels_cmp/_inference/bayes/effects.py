@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..._design.design import Design
+from ..._likelihood.objective import Objective
+from ..._numeric.problem import Point
 from ..._typing import Array
 
 if TYPE_CHECKING:
@@ -20,6 +22,9 @@ Placing = Callable[[Array, Array, np.random.Generator], Design]
 
 class SampledEffects(Protocol):
     """One draw of them is a vector, on the scale of the predictors."""
+
+    def steadied(self, objective: Objective, mode: Point) -> Point:
+        """A point at or near the marginal posterior's mode, about which to scale the sampler."""
 
     def joined_to(self, marginal: Posterior) -> Posterior: ...
     def placing(self, design: Design) -> Placing: ...

@@ -110,6 +110,8 @@ def build_posterior(model: Samplable, priors: Any) -> Posterior:
         point = best_of(outcomes).point
     if not point.is_finite:
         raise ValueError("the likelihood is not finite where the search for the mode ended")
+    if (effects := model._sampled_effects) is not None:
+        point = effects.steadied(objective, point)
     curvatures, axes = np.linalg.eigh(-point.hessian)
     root = axes / np.sqrt(np.maximum(np.abs(curvatures), 1e-4))
     params, mode = coordinates.params(point.x), point.x
@@ -119,8 +121,5 @@ def build_posterior(model: Samplable, priors: Any) -> Posterior:
                 params[positions] = prior.targets[positions] / np.diag(prior.rows)[positions]
                 mode = coordinates.x(params)
     bend = _bend(model._spec, coordinates, root @ root.T)
-    posterior, effects = (
-        Posterior(model, coordinates, prior, mode, root, bend),
-        model._sampled_effects,
-    )
+    posterior = Posterior(model, coordinates, prior, mode, root, bend)
     return posterior if effects is None else effects.joined_to(posterior)

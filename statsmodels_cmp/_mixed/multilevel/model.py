@@ -57,8 +57,13 @@ check_rank : object
 
     Notes
     -----
-    Given the effects, the counts are independent and follow the family. The terms are independent
-    normal vectors, and are integrated out together by Laplace's approximation.
+    ``log E[y | b] = x @ beta + sum(z[j] @ b[j])``, where the terms' effects ``b[j]`` are
+    independent normal vectors. Given them, the counts are independent and follow the family. The
+    effects are integrated out together by Laplace's approximation.
+
+    References
+    ----------
+    {cite sellers2023}
 
     Examples
     --------

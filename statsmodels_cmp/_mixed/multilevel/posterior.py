@@ -23,13 +23,18 @@ from ..._design.design import Design
 from ..._inference.bayes.effects import Placing
 from ..._inference.bayes.posterior import Posterior
 from ..._likelihood.layout import Layout
+from ..._likelihood.objective import Objective
 from ..._numeric.cholesky import Cholesky
+from ..._numeric.problem import Point
 from ..._typing import Array
-from ..effects import Factor, loading
+from ..effects import Factor, loading, loadings_in
+from .accuracy import has_flat_peak
 from .integral import Integrand
 from .latent import Latent
 from .likelihood import LaplaceLikelihood
 from .placement import placements, prior_spreads
+
+MOST_HALVINGS = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -159,6 +164,20 @@ class JointEffects:
     latent: Latent
     layout: Layout
     names: list[str]
+
+    def steadied(self, objective: Objective, mode: Point) -> Point:
+        """Laplace's approximation soars where the effects' peak is flat, and so draws the search
+        for the mode to a place that cannot guide a sampler. With smaller loadings the prior rules."""
+        likelihood, coefficients = objective.likelihood, objective.coefficients(mode.x)
+        assert isinstance(likelihood, LaplaceLikelihood)
+        with np.errstate(all="ignore"):
+            for turn in range(MOST_HALVINGS):
+                if (integral := likelihood.integral(coefficients)) and not has_flat_peak(integral):
+                    return objective.point(objective.nearest(coefficients)) if turn else mode
+                parts = likelihood.split(coefficients)
+                halved = {name: parts[name] / 2 for name in loadings_in(parts)}
+                coefficients = likelihood.join(parts | halved)
+        return mode
 
     def joined_to(self, marginal: Posterior) -> Posterior:
         return JointPosterior(**vars(marginal), sampled=self)

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from statsmodels_cmp import special
+from statsmodels_cmp import _zfun, special
 from statsmodels_cmp._numeric.jet import Jet
 from statsmodels_cmp._probability import COMtNB
 
@@ -57,6 +57,15 @@ def faults(rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]
         "a mean unlike the plain sum": summed & ~np.isclose(dist.mean, mean, 1e-9, 1e-300),
     }
     return found, np.column_stack([log_lam, nu, y])
+
+
+def faults_of_rough(rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    mean, nu = np.array(sizes(rng)), np.array(sizes(rng))
+    y = np.where(rng.random(BATCH) < 0.5, np.round(mean), np.floor(sizes(rng)))
+    exact = _zfun.log_prob(np.log(mean), mean, nu, y, y, False)[0]
+    rough = _zfun.rough_log_pmf(np.log(mean), mean, nu, y, True)[0]
+    is_off = np.isfinite(exact) & (nu < 1e6) & ~np.isclose(rough, exact, 2e-3, 2e-3)
+    return {"a rough pmf far from the exact one": is_off}, np.column_stack([mean, nu, y])
 
 
 def faults_of_comtnb(rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -107,7 +116,9 @@ def main(count: str = "1000000") -> int:
         special.log_z([], []).size == special.log_sf([], 0, 1).size == special.draw([], 1).size == 0
     )
     total = 0
-    for seed, check in itertools.product(range(int(count) // BATCH), (faults, faults_of_comtnb)):
+    for seed, check in itertools.product(
+        range(int(count) // BATCH), (faults, faults_of_rough, faults_of_comtnb)
+    ):
         faulthandler.dump_traceback_later(120, exit=True)  # a hang
         with np.errstate(all="ignore"):
             found, arguments = check(np.random.default_rng(seed))

@@ -57,6 +57,7 @@ include "_kernel/table.pxi"
 include "_kernel/rates.pxi"
 include "_kernel/draws.pxi"
 include "_kernel/jobs.pxi"
+include "_kernel/rough.pxi"
 include "_kernel/feedback.pxi"
 include "_kernel/comtnb_terms.pxi"
 include "_kernel/comtnb_sums.pxi"
@@ -166,7 +167,7 @@ cdef void tabulated_rows(void* data, Py_ssize_t start, Py_ssize_t stop) noexcept
     for k in range(count):
         i = rows[k]
         write_tabulated(
-            Output(job.out + i, job.n, job.derivatives), table, fields[k],
+            Output(job.out + i, job.n, job.derivatives), table.nu, table.by_mean, fields[k],
             at(job.centre, i), at(job.mean, i), at(job.lower, i),
         )
 
@@ -183,7 +184,7 @@ def log_prob(
     out = np.empty((6 if derivatives else 1, job.n))
     job.only_total = not derivatives
     job.derivatives, job.first, job.last = derivatives, first, last
-    if not (job.n >= 8 * ROWS_PER_PANEL and may_tabulate(&job) and first == 0 and last == INFINITY):
+    if not (first == 0 and last == INFINITY and may_tabulate(&job) and repays_table(&job)):
         run(log_prob_rows, &job, out)
         return out
     job.table = <Table*>malloc(sizeof(Table))

@@ -24,7 +24,8 @@ def gap_set_aside(estimate: Estimate) -> float:
 
 
 def is_unconfirmed(estimate: Estimate) -> bool:
-    return bool(estimate.details["n_starts"]) and _chosen(estimate)["hits"] < 2
+    is_alone = bool(estimate.details["n_starts"]) and _chosen(estimate)["hits"] < 2
+    return is_alone or estimate.details.get("is_cut_short", False)
 
 
 def advice(estimate: Estimate) -> Advice:
@@ -46,10 +47,12 @@ def advice(estimate: Estimate) -> Advice:
         )
         warnings.append(f"a maximum that is higher by {gap:.1f} was set aside {reason}.")
     if is_unconfirmed(estimate):
+        longer = max(100, 4 * estimate.details.get("n_fresh_starts", 0))
         warnings.append(
-            f"only 1 of {n_starts} starts reached this maximum, so a higher one may exist; "
-            f"search for longer, as with n_starts={max(100, 2 * n_starts)}."
+            f"only {hits} of {n_starts} starts reached this maximum"
+            f"{', and many others are nearly as high' * (hits > 1)}, so a higher one may exist; "
+            f"search for longer, as with n_starts={longer}."
         )
-    is_sure = n_starts and hits > 1
+    is_sure = n_starts and not is_unconfirmed(estimate)
     notes = [f"{hits} of {n_starts} starts reached this maximum."] if is_sure else []
     return Advice(warnings, notes, ConvergenceWarning)

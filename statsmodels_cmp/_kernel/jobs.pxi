@@ -88,6 +88,16 @@ cdef bint may_tabulate(const Job* job) noexcept:
     )
 
 
+cdef bint repays_table(const Job* job) noexcept:
+    """Neighbours with one centre share a solved distribution, so they count once."""
+    cdef Py_ssize_t i, runs = 1
+    for i in range(1, job.n):
+        runs += job.centre.data[i] != job.centre.data[i - 1]
+        if runs >= 8 * ROWS_PER_PANEL:
+            return True
+    return False
+
+
 cdef inline int panel_of_row(const Job* job, Py_ssize_t i) noexcept nogil:
     """Or -1, where the table lacks it or the count is not exact."""
     cdef int cell = cell_of(job.table, at(job.centre, i))

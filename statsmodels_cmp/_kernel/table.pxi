@@ -83,17 +83,17 @@ cdef struct Table:
     double coefficients[MOST_PANELS][PANEL_SIZE]
 
 
-cdef bint tabulate_point(const Table* table, double centre, double* fields) noexcept nogil:
+cdef bint tabulate_point(double nu, bint by_mean, double centre, double* fields) noexcept nogil:
     cdef Dist dist
     cdef Moments m
     cdef Shape shape
     cdef double turn
-    if resolve(centre, exp(centre), table.nu, table.by_mean, False, &dist, &m) != SOLVED:
+    if resolve(centre, exp(centre), nu, by_mean, False, &dist, &m) != SOLVED:
         return False
-    shape = shape_of(&dist, &m, table.by_mean)
+    shape = shape_of(&dist, &m, by_mean)
     if not 1e-20 < shape.mean < 1e20:
         return False
-    if table.nu > 30 and table.nu * table.nu * m.var_t < 1e-6:
+    if nu > 30 and nu * nu * m.var_t < 1e-6:
         return False  # near nu's limit its derivatives are smaller than the table's rounding
     fields[<int>LOG_MEAN] = log(shape.mean)
     turn = turn_to_mean(&dist, &m)
@@ -137,16 +137,17 @@ cdef bint fit_panel(Table* table, double middle, double radius) noexcept nogil:
     cdef double exact[PANEL_FIELDS]
     cdef double fit[PANEL_FIELDS]
     cdef double* powers = table.coefficients[table.n_panels]
-    cdef double end
+    cdef double centre, end
     cdef int j
     for j in range(PANEL_NODES):
-        if not tabulate_point(table, middle + radius * ACROSS.nodes[j], values[j]):
+        centre = middle + radius * ACROSS.nodes[j]
+        if not tabulate_point(table.nu, table.by_mean, centre, values[j]):
             return False
     to_powers(&ACROSS, values, N_FIELDS, powers)
     for j in range(2):
         end = 2 * j - 1
         loops.interpolate(1, <const double**>&powers, &end, fit)
-        if not tabulate_point(table, middle + radius * end, exact):
+        if not tabulate_point(table.nu, table.by_mean, middle + radius * end, exact):
             return False
         if not passes_check(table, exact, fit):
             return False
@@ -206,19 +207,19 @@ cdef void build_table(
 
 
 cdef inline void write_tabulated(
-    Output to, const Table* table, const double* fields, double centre, double mean, double x
+    Output to, double nu, bint by_mean, const double* fields, double centre, double mean, double x
 ) noexcept nogil:
     cdef double log_mean = centre, y, surprise
     cdef Shape shape
-    if not table.by_mean:
+    if not by_mean:
         log_mean = fields[<int>LOG_MEAN]
         mean = exp(log_mean)
     y = x - mean
     surprise = poisson_surprise(x, mean, log_mean) - fields[<int>SURPRISE]
-    to.out[0] = y * fields[<int>TILT] - table.nu * surprise - fields[<int>ENTROPY]
+    to.out[0] = y * fields[<int>TILT] - nu * surprise - fields[<int>ENTROPY]
     if to.derivatives:
         shape = Shape(
             mean, fields[<int>PRECISION], fields[<int>SLOPE] + log_mean, fields[<int>VAR_T],
             fields[<int>YYY], fields[<int>YYT], fields[<int>YTT],
         )
-        write_derivatives(to, &shape, table.nu, table.by_mean, y, surprise - fields[<int>SLOPE] * y)
+        write_derivatives(to, &shape, nu, by_mean, y, surprise - fields[<int>SLOPE] * y)

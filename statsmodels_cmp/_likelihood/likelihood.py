@@ -206,7 +206,7 @@ class Likelihood:
         if matrix is None:
             return np.array([weighted.sum() / weights.sum()])
         gram = cross(matrix, weights, matrix)
-        gram[np.diag_indices_from(gram)] += 1e-13 * np.trace(gram)
+        gram.flat[:: len(gram) + 1] += 1e-13 * gram.trace()
         return np.linalg.solve(gram, cross(matrix, weighted, None))
 
     def join(self, parts: Mapping[str, Array]) -> Array:

@@ -1,23 +1,17 @@
-"""A likelihood's many maxima: what a model knows of them, and which one to report."""
+"""A likelihood's many maxima: what may be amiss with each, and which one to report."""
 
 from __future__ import annotations
 
 import dataclasses
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numeric.newton import Outcome, maximize
-from .._typing import Array
-from .objective import Coordinates, Objective
+from .._numeric.newton import Outcome
+from .objective import Coordinates
 
 SAME_HEIGHT = 1e-5
 ROUGH = 2e-3  # the decrement at which a rough run ends, within about twice that of its maximum
-LEG, MOST_LEGS = 6, 7  # after each leg of so many steps, a rough run may be given up
-
-Start = Callable[[], Array]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +34,6 @@ class Solution:
     lines: dict[int, float] = dataclasses.field(default_factory=dict)
     hits: int = 1
     is_finished: bool = False
-    origin: Solution | None = None  # of the move that led here
 
     @property
     def llf(self) -> float:
@@ -49,22 +42,38 @@ class Solution:
     def reaches(self, floor: float) -> bool:
         return self.llf >= floor - 1e-6 * self.outcome.unit
 
+    def is_level_with(self, height: float) -> bool:
+        """As nearly as two rough runs to one maximum would be."""
+        return abs(self.llf - height) < 3 * ROUGH * self.outcome.unit
+
     def is_sound(self, floor: float) -> bool:
         return self.reaches(floor) and self.outcome.converged and not self.faults.spurious
 
-    def is_chance_beside(self, other: Solution) -> bool:
-        """Whether its further lines gain less over the other solution than chance could."""
-        further = sorted(self.lines.values())[len(other.lines) :]
-        return bool(further) and self.llf - other.llf < sum(further) * self.outcome.unit
+    def stays_below(self, other: Solution | None, gain: float = 0.0) -> bool:
+        """Whether, with this gain, it would still be lower, or no higher than chance allows."""
+        return other is not None and self.llf + gain < other.llf + self._chance_beside(other)
+
+    def _chance_beside(self, other: Solution) -> float:
+        """What its further lines could gain over the other solution by chance."""
+        return sum(sorted(self.lines.values())[len(other.lines) :]) * self.outcome.unit
+
+
+class Extent(NamedTuple):
+    """Of a search. `n_starts` counts the moves too, and is 0 if there was no search. `is_cut_short`
+    says that the budget ran out among many maxima, before enough expeditions agreed."""
+
+    n_starts: int = 0
+    n_fresh_starts: int = 0
+    is_cut_short: bool = False
 
 
 @dataclasses.dataclass
 class Found:
-    """`solutions` are distinct and descend in likelihood. `n_starts` is 0 without a search."""
+    """`solutions` are distinct and descend in likelihood."""
 
     solutions: list[Solution]
     chosen: Solution
-    n_starts: int = 0
+    extent: Extent = dataclasses.field(default_factory=Extent)
 
     def details(self, coordinates: Coordinates) -> dict[str, Any]:
         rows = [
@@ -79,15 +88,20 @@ class Found:
             for solution in self.solutions
         ]
         faults = dataclasses.asdict(self.chosen.faults)
-        return {"solutions": rows, "faults": faults, "n_starts": self.n_starts}
+        return {"solutions": rows, "faults": faults, **self.extent._asdict()}
 
 
 def by_chance(solutions: list[Solution], nested: list[Solution]) -> list[Solution]:
     """Those whose lines gain too little over some sound solution with fewer."""
-    sound, chance = list(nested), list[Solution]()
-    for solution in sorted(solutions, key=lambda s: len(s.lines)):
-        is_chance = solution.lines and any(map(solution.is_chance_beside, sound))
-        (chance if is_chance else sound).append(solution)
+    highest: dict[int, Solution] = {}  # of the sound ones, by their number of lines
+    chance = []
+    for solution in sorted([*nested, *solutions], key=lambda s: (len(s.lines), -s.llf)):
+        count = len(solution.lines)
+        fewer = (other for lines, other in highest.items() if lines < count)
+        if solution not in nested and any(map(solution.stays_below, fewer)):
+            chance.append(solution)
+        else:
+            highest.setdefault(count, solution)
     return chance
 
 
@@ -112,75 +126,11 @@ def choose(solutions: list[Solution], nested: list[Solution], floor: float = -np
 
 
 class Effort(NamedTuple):
-    """`n_starts` is the least number of fresh starts. Without `is_thorough` only the best few
-    get a rough run, there are no moves, and no maximum is finished."""
+    """`n_starts` is the least number of fresh starts. Without `is_thorough` there are no
+    others and no moves, and no maximum is finished."""
 
     n_starts: int | None = None
     entropy: int = 0
     n_jobs: int | None = None
     progress: bool | None = False
     is_thorough: bool = True
-
-
-@dataclasses.dataclass
-class Landscape(ABC):
-    """What a model knows of its maxima. Rough runs are on the `explored` objective, which may
-    have fewer rows or fewer corners, but has the same coordinates."""
-
-    objective: Objective
-    explored: Objective
-
-    @property
-    def is_whole(self) -> bool:
-        return self.explored is self.objective
-
-    @property
-    @abstractmethod
-    def usual_starts(self) -> int: ...
-
-    @property
-    def variants(self) -> int:
-        """How many ways each fresh start is tried."""
-        return 1
-
-    @property
-    def has_small_basins(self) -> bool:
-        """Whether a higher maximum can hide from fresh starts even where they all agree."""
-        return False
-
-    @abstractmethod
-    def start(self, number: int, rng: np.random.Generator, variant: int) -> Array: ...
-
-    def moves(self, x: Array, rng: np.random.Generator) -> list[Start]:
-        """Starts that keep a part of this maximum."""
-        return []
-
-    def prepared(self, x: Array) -> Array:
-        """A start, after any steps that are safer than Newton's."""
-        return x
-
-    @abstractmethod
-    def finished(self, x: Array) -> Solution:
-        """The maximum of the `objective` near x, in its usual order."""
-
-    def lines(self, x: Array) -> dict[int, float]:
-        """As in a `Solution`, on the `explored` rows."""
-        return {}
-
-    def rough(self, best: Solution | None, start: Start) -> Solution:
-        """Near a maximum, or wherever the run showed that it will not pass the `best`."""
-        x = start()
-        for leg in range(MOST_LEGS):
-            outcome = maximize(self.explored, x, LEG, ROUGH)
-            x, unit = outcome.point.x, outcome.unit
-            end = Solution(outcome, lines=self.lines(x) if outcome.point.is_finite else {})
-            if outcome.converged or outcome.iterations < LEG:
-                break
-            # Progress slows, so the rest of a run seldom gains a few times its last steps' gain.
-            hope = 4 * (end.llf - outcome.history[LEG // 2][1])
-            hope += unit * (outcome.decrement + 1 / (leg + 1))
-            point = outcome.point._replace(value=end.llf + hope)
-            hoped = Solution(dataclasses.replace(outcome, point=point), lines=end.lines)
-            if best and (hoped.llf < best.llf or hoped.is_chance_beside(best)):
-                break
-        return end

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
 from .._likelihood.maxima import Faults
 from .._likelihood.objective import Objective
@@ -50,32 +50,41 @@ def narrowness(likelihood: MixtureLikelihood, coefficients: Array) -> dict[int, 
     It is 0 for the widest CMP, and near 1 for a line through some points. Only a component that
     can be such a line is listed: its nu is free, and its mean moves with the rows.
     """
-    family, terms = likelihood.family, likelihood.terms
-    free = [
-        k
-        for k in range(len(family))
-        if "nu" in (own := family.own(k)) and any(part is not None for part in terms[own["main"]])
-    ]
-    if not free or len(family) == 1 or family.known:
+    if not (free := possible_lines(likelihood)):
         return {}
     surprises = np.zeros((len(free), 3))
     for block in likelihood.blocks():
         members, eta = block.membership(coefficients), block.predictors(coefficients)
-        shares = block.by_row(members.posterior) * block.row_weights
         for row, k in zip(surprises, free, strict=True):
-            mean, held = family.component(k, eta).mean(), shares[k] > 1e-9
-            widest = (block.lower + 1) * np.log1p(mean) - xlogy(block.lower, mean)
-            row += (
-                shares[k, held]
-                @ np.column_stack([-members.rows[k].value, widest, np.ones(held.size)])[held]
-            )
-    unit = min(likelihood.unit, 1.0)
+            mean = block.family.component(k, eta).mean()
+            row += summed_surprises(block, members.posterior[k], members.rows[k].value, mean)
+    degrees = (narrowness_of(likelihood, row) for row in surprises)
+    return {k: float(degree) for k, degree in zip(free, degrees, strict=True)}
+
+
+def possible_lines(likelihood: MixtureLikelihood) -> list[int]:
+    family, terms = likelihood.family, likelihood.terms
+    return [
+        k
+        for k in range(len(family) if len(family) > 1 and not family.known else 0)
+        if "nu" in (own := family.own(k)) and any(part is not None for part in terms[own["main"]])
+    ]
+
+
+def summed_surprises(
+    likelihood: MixtureLikelihood, posterior: Array, log_pmf: Array, mean: Array
+) -> Array:
+    """A component's own surprise, the geometric one, and its size. Rows are on the last axis."""
+    shares, counts = likelihood.by_row(posterior) * likelihood.row_weights, likelihood.lower
+    widest = (counts + 1) * np.log1p(mean) - counts * np.log(mean + 1e-300)
+    held = (np.where(shares > 1e-9, shares * own, 0.0) for own in (-log_pmf, widest, 1.0))
+    return np.array([own.sum(axis=-1) for own in held])
+
+
+def narrowness_of(likelihood: MixtureLikelihood, surprises: Array) -> Array:
+    (own, widest, size), unit = surprises, min(likelihood.unit, 1.0)
     # The constant keeps a component of zeros, which surprises no one, from counting as narrow.
-    return {
-        k: float((widest - own) / (widest + 2 * unit))
-        for k, (own, widest, size) in zip(free, surprises, strict=True)
-        if size > EMPTY * unit
-    }
+    return np.where(size > EMPTY * unit, (widest - own) / (widest + 2 * unit), 0.0)
 
 
 def chance_gain(likelihood: MixtureLikelihood, k: int) -> float:

@@ -11,6 +11,7 @@ from .._numeric.jet import Jet, log_softmax
 from .._probability import Distribution, Mixture
 from .._typing import Array
 from ..families._base import Boundary, CountFamily, Family, Predictors
+from ..families._counts import MCMP1, RoughMCMP1
 from ..families._predictors import LOG_ODDS, Predictor
 from ..families._predictors import owner_label as label
 
@@ -148,6 +149,16 @@ class MixtureFamily(Family):
 
     def with_core(self, core: CountFamily) -> Family:
         parts = (part.with_core(core) if part.cores else part for part in self.components)
+        return MixtureFamily(tuple(parts), self.blocks)
+
+    def rough(self) -> MixtureFamily:
+        """With each MCMP1 computed only as exactly as a search needs."""
+        parts = (
+            part.with_core(RoughMCMP1(part.core.nu))
+            if part.cores and type(part.core) is MCMP1
+            else part
+            for part in self.components
+        )
         return MixtureFamily(tuple(parts), self.blocks)
 
     def component(self, k: int, eta: Predictors) -> Distribution:

@@ -1,9 +1,8 @@
-"""Where the search for a finite mixture starts, and how each start is finished."""
+"""The search for a finite mixture: its nested fits, and the rows that it explores."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._likelihood.estimate import Estimate, conclude
 from .._likelihood.estimators import Estimable
 from .._likelihood.exploration import search
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.maxima import Found, Landscape, Solution, Start
+from .._likelihood.maxima import Found
 from .._likelihood.objective import Objective
 from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.search import MultiStart
@@ -22,6 +21,7 @@ from .._numeric.sparse import sort_keys
 from .._regression.binomial import binomial_starts
 from .._typing import Array
 from . import components, starts
+from .landscape import MixtureLandscape, finish, mixture_of
 from .likelihood import MixtureLikelihood
 from .search import Search, Searched
 
@@ -30,87 +30,7 @@ if TYPE_CHECKING:
     from .base import MixtureModel
     from .model import FiniteMixture
 
-EM_STEPS = 2
 EXPLORED_ROWS = 2000, 10_000  # rough runs use a quarter of the rows, if that is within these
-
-
-def mixture_of(objective: Objective) -> MixtureLikelihood:
-    assert isinstance(objective.likelihood, MixtureLikelihood)
-    return objective.likelihood
-
-
-def finish(
-    objective: Objective,
-    optimizer: Optimizer,
-    start: Array,
-    reorder: bool = True,
-) -> Solution:
-    outcome, likelihood = optimizer(objective, start), mixture_of(objective)
-    if not outcome.point.is_finite:
-        return Solution(outcome)
-    found = objective.coefficients(outcome.point.x)
-    ordered = components.ascending(likelihood, found) if reorder else found
-    if np.any(ordered != found):
-        outcome.point = objective.point(objective.nearest(ordered))
-    faults = components.find_faults(likelihood, ordered)
-    return Solution(outcome, faults, components.lines(likelihood, ordered))
-
-
-@dataclasses.dataclass
-class MixtureLandscape(Landscape):
-    optimizer: Optimizer
-    starter: starts.Starter
-
-    @property
-    def usual_starts(self) -> int:
-        return 6 * len(self.starter.likelihood.family)
-
-    @property
-    def variants(self) -> int:
-        kinds = self.starter.likelihood.family.kinds
-        return min(len({kind for kind in kinds if kind[0].predictors}), 3)
-
-    @property
-    def has_small_basins(self) -> bool:
-        """A few points can hold a narrow component, and in few rows it can be the best."""
-        likelihood = self.starter.likelihood
-        can_narrow = any(
-            (core.is_cmp or core.has_two_shapes) and "nu" in core.predictors
-            for core in likelihood.family.cores
-        )
-        return can_narrow and likelihood.n_rows < EXPLORED_ROWS[0]
-
-    def start(self, number: int, rng: np.random.Generator, variant: int) -> Array:
-        return self.objective.nearest(self.starter.start(number, rng, variant))
-
-    def moves(self, x: Array, rng: np.random.Generator) -> list[Start]:
-        coefficients = self.objective.coefficients(x)
-        fit = starts.sharing(self.starter.likelihood, coefficients)
-        seeds = enumerate(
-            rng.integers(2**63, size=4 * len(fit.posterior) + len(self.starter.levels))
-        )
-        return [functools.partial(self._move, coefficients, fit, *numbered) for numbered in seeds]
-
-    def _move(self, coefficients: Array, fit: starts.Sharing, number: int, seed: int) -> Array:
-        rng, k = np.random.default_rng(seed), number - 3 * len(fit.posterior)
-        if k < 0:
-            start = self.starter.move(fit, number, rng)
-        elif k < len(fit.posterior):
-            start = self.starter.sharpened(coefficients, fit, k, rng)
-        else:
-            start = self.starter.crossed(fit, k - len(fit.posterior), rng)
-        return self.prepared(self.objective.nearest(start))
-
-    def prepared(self, x: Array) -> Array:
-        """After a few steps of EM."""
-        complete = self.explored.on(self.starter.likelihood.replace(complete=True))
-        return maximize(complete, x, EM_STEPS, 1e-3).point.x
-
-    def finished(self, x: Array) -> Solution:
-        return finish(self.objective, self.optimizer, x)
-
-    def lines(self, x: Array) -> dict[int, float]:
-        return components.lines(self.starter.likelihood, self.objective.coefficients(x))
 
 
 def _explored_rows(likelihood: MixtureLikelihood) -> Array | None:
@@ -124,7 +44,9 @@ def _explored_rows(likelihood: MixtureLikelihood) -> Array | None:
     return np.flatnonzero(likelihood.by_row(chosen))
 
 
-def _condensed(likelihood: MixtureLikelihood, raw: Likelihood) -> MixtureLikelihood:
+def _condensed(
+    likelihood: MixtureLikelihood, raw: Likelihood
+) -> tuple[MixtureLikelihood, Likelihood]:
     """Each distinct row once, sorted by the `raw` covariates, which have no rounding errors.
 
     So the random starts do not depend on the order of the data, and neighbours with the same
@@ -132,14 +54,16 @@ def _condensed(likelihood: MixtureLikelihood, raw: Likelihood) -> MixtureLikelih
     """
     parts = {id(part): part for term in raw.terms.values() for part in term if part is not None}
     if not parts and likelihood.groups is None:  # a frequency table already
-        return likelihood
+        return likelihood, raw
     keys = np.column_stack([raw.lower, *raw.known.values(), *map(sort_keys, parts.values())])
     order = np.lexsort([raw.row_weights, *keys.T])
     is_new = np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)
     weights = np.add.reduceat(likelihood.row_weights[order], np.flatnonzero(is_new))
     merged = likelihood.take(order[is_new]).replace(weights=weights)
     is_alike = likelihood.groups is None and merged.unit == likelihood.unit
-    return merged if is_alike else likelihood.take(order)
+    return (
+        (merged, raw.take(order[is_new])) if is_alike else (likelihood.take(order), raw.take(order))
+    )
 
 
 class FiniteSearch(Search):
@@ -171,7 +95,7 @@ class FiniteSearch(Search):
             points.append(starts.embedded(likelihood, nested[-1].parts))
         rows = _explored_rows(likelihood)
         both = likelihood, model._likelihood()
-        sample = _condensed(*(both if rows is None else (part.take(rows) for part in both)))
+        sample, raw = _condensed(*(both if rows is None else (part.take(rows) for part in both)))
         explored = objective.on(sample)
         objective = explored if rows is None else objective
 
@@ -189,7 +113,11 @@ class FiniteSearch(Search):
         single = starts.sharing(*on_sample(self.run(model._smaller(1), settings)))
         fewer = on_sample(smaller)
         starter = starts.Starter(
-            sample, single.residuals[0], starts.sharing(*fewer), starts.underrated_counts(*fewer)
+            sample,
+            single.residuals[0],
+            starts.sharing(*fewer),
+            starts.underrated_counts(*fewer),
+            raw.terms[raw.family.main_predictors[0]].matrix,
         )
         return search(
             MixtureLandscape(objective, explored, optimizer, starter),

@@ -69,7 +69,7 @@ def singular_bic(llfs: Array, sizes: Array, n: float) -> Array:
 def _note(fit: ComponentResults) -> str:
     faults = [name for name, found in fit.mle_retvals["faults"].items() if found]
     words = faults or ["boundary"] * bool(fit._estimate.boundaries)
-    words += ["one start"] * is_unconfirmed(fit._estimate)
+    words += ["unconfirmed"] * is_unconfirmed(fit._estimate)
     return ", ".join(words + ["higher one set aside"] * bool(gap_set_aside(fit._estimate)))
 
 

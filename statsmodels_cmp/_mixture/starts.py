@@ -10,10 +10,8 @@ import numpy as np
 from scipy.special import logit
 
 from .._likelihood.likelihood import Likelihood, Term
-from .._likelihood.objective import Objective
-from .._likelihood.starts import Parts, in_own_form, rough_fit
+from .._likelihood.starts import SHAPES, Parts, in_own_form
 from .._numeric.linalg import times
-from .._numeric.newton import maximize
 from .._regression.binomial import binomial_starts
 from .._typing import Array
 from .family import predictor
@@ -22,8 +20,8 @@ from .likelihood import MixtureLikelihood
 STRAY = 1e-3  # every component keeps this much of every unit, so that none is undetermined
 COMMONEST = 20
 RARE = 25.0  # log odds at which a component adds nothing
-MOST_LEVELS = 4
-SHARPENING = 6  # Newton steps
+MOST_COLUMNS = 24
+SCORING_STEPS = 3
 
 
 class Sharing(NamedTuple):
@@ -37,16 +35,18 @@ class Sharing(NamedTuple):
 class Starter:
     """`residuals` are those of one component, and `simpler` is the fit with one fewer than now.
 
-    `spikes` are the counts that the simpler fit most underrates.
+    `spikes` are the counts that the simpler fit most underrates. `covariates` are the main ones
+    as they were given, and not in the solver's coordinates.
     """
 
     likelihood: MixtureLikelihood
     residuals: Array
     simpler: Sharing
     spikes: Array
+    covariates: Array | None
 
     @property
-    def _main(self) -> Term:
+    def main(self) -> Term:
         return max(
             (self.likelihood.terms[name] for name in self.likelihood.family.main_predictors),
             key=lambda term: term.width,
@@ -63,102 +63,65 @@ class Starter:
         largest_nu = 8.0 if turn % 2 else 1.0
         if recipe == 0:
             cuts = np.sort(rng.random(count - 1)) if turn else np.arange(1, count) / count
-            shares = _bands(self._ranks(self.residuals), cuts)
+            shares = _bands(self.ranks(self.residuals), cuts)
         elif recipe == 1:
-            shares = self._split(self.simpler, turn, rng)
+            shares = self.split(self.simpler, turn, rng)
         elif recipe == 2:
-            shares = self._extra_component(self.simpler.posterior, turn, rng)
+            shares = self.extra_component(self.simpler.posterior, turn, rng)
         elif recipe == 3:
             shares = self._around_centres(self.residuals * self._tilt(rng), rng)
         elif recipe == 4 and turn < 2 * self.spikes.size:
             spike = self.spikes[turn % self.spikes.size]
             shares, largest_nu = self._spike(self.simpler.posterior, spike, rng), np.inf
         elif recipe == 4:
-            shares = self._corner(self.simpler, rng)
+            shares = self.corner(self.simpler, rng)
         else:
             shares = self._small_samples(rng)
         return from_shares(
-            self.likelihood, np.roll(self._dealt(shares, rng), variant, 0), largest_nu
-        )
-
-    def move(self, fit: Sharing, number: int, rng: np.random.Generator) -> Array:
-        """A start that keeps a part of a fit with all the components."""
-        count = len(fit.posterior)
-        kind, k = divmod(number, count)
-        rest = Sharing(*(np.delete(table, k, axis=0) for table in fit))
-        if kind == 0:  # redraw one component from a corner of its own units
-            shares = fit.posterior.copy()
-            shares[k] *= self._corner(Sharing(shares[[k]], fit.residuals[[k]]), rng)[-1] > 0
-            shares += (
-                (fit.posterior[k] - shares[k]) * (np.arange(count) != k)[:, None] / (count - 1)
-            )
-        elif kind == 1:  # merge it with the one that it overlaps most, and split another
-            overlaps = (
-                rest.posterior @ fit.posterior[k] / np.linalg.norm(rest.posterior + 1e-9, axis=1)
-            )
-            rest.posterior[overlaps.argmax()] += fit.posterior[k]
-            shares = self._split(rest, int(rng.integers(3 * len(overlaps))), rng)
-        else:  # swap it for a new one
-            others = rest.posterior + 1e-9
-            rest = Sharing(others / others.sum(axis=0), rest.residuals)
-            shares = (
-                self._corner(rest, rng)
-                if rng.random() < 0.5
-                else self._extra_component(rest.posterior, int(rng.integers(5)), rng)
-            )
-        return from_shares(
-            self.likelihood,
-            shares if kind == 0 else self._dealt(shares, rng),
-            rng.choice([1.0, 8.0]),
+            self.likelihood, np.roll(self.dealt(shares, rng), variant, 0), largest_nu
         )
 
     @cached_property
-    def levels(self) -> list[Array]:
-        """The units in each of some groups that the covariates' first few-valued columns mark."""
-        matrix = self._main.matrix
-        found: list[Array] = []
+    def ones(self) -> Parts:
+        """The coefficients that add one to each predictor, or come nearest to that."""
+        likelihood = self.likelihood
+        bare = {name: term._replace(offset=None) for name, term in likelihood.terms.items()}
+        regress = likelihood.replace(terms=bare).regress
+        return {name: regress(name, 1.0, likelihood.row_weights) for name in bare}
+
+    @cached_property
+    def _columns(self) -> Array:
+        """Some of the covariates that vary, standardised, by columns and units."""
+        matrix = self.covariates
         if matrix is None:
-            return found
-        first = times(matrix, np.eye(matrix.shape[1])[:, :MOST_LEVELS])
-        for column in first[self.likelihood.first_rows].T:
-            values, codes = np.unique(column.round(8), return_inverse=True)
-            if 1 < values.size <= MOST_LEVELS:
-                found = [codes == code for code in range(values.size)]
-        return found
+            return np.zeros((0, self.residuals.size))
+        chosen = times(matrix, np.eye(matrix.shape[1])[:, :MOST_COLUMNS])
+        columns = chosen[self.likelihood.first_rows].T
+        columns = columns[np.ptp(columns, axis=1) > 0]
+        return (columns - columns.mean(axis=1, keepdims=True)) / columns.std(axis=1, keepdims=True)
 
-    def crossed(self, fit: Sharing, level: int, rng: np.random.Generator) -> Array:
-        """Two components trade their units within one level, where each has its own coefficient."""
-        shares, pair = fit.posterior.copy(), rng.choice(len(fit.posterior), 2, replace=False)
-        shares[pair] = np.where(self.levels[level], shares[pair[::-1]], shares[pair])
-        return from_shares(self.likelihood, shares, 8.0)
+    def direction(self, rng: np.random.Generator) -> Array:
+        """Each unit's place along a random direction, which one or two covariates dominate."""
+        loadings = rng.standard_normal(len(self._columns)) ** 3
+        return loadings / np.linalg.norm(loadings) @ self._columns
 
-    def sharpened(
-        self, coefficients: Array, fit: Sharing, k: int, rng: np.random.Generator
-    ) -> Array:
-        """Component k keeps only the lowest count and one other, or only that one, and narrows."""
-        likelihood, parts = self.likelihood, self.likelihood.split(coefficients)
-        share, own = (
-            likelihood.by_row(fit.posterior[k]) * likelihood.row_weights,
-            likelihood.family.own(k),
-        )
-        if not own:
-            return coefficients
-        is_lowest = likelihood.lower == likelihood.lower.min()
-        chances = share * np.where(is_lowest, 0, likelihood.lower) + 1e-300
-        kept = likelihood.lower == rng.choice(likelihood.lower, p=chances / chances.sum())
-        kept |= is_lowest & (share @ is_lowest > 0.5 * share.sum())
-        alone = likelihood.alone(k, share * kept + 1e-12).take(kept)
-        start = {block: parts[name] for block, name in own.items()}
-        if "nu" in own and any(c.is_cmp for c in alone.family.cores):
-            start["nu"] = alone.regress("nu", 0.0, alone.row_weights)
-        end = alone.split(maximize(Objective(alone), alone.join(start), SHARPENING, 1e-2).point.x)
-        return likelihood.join(parts | {name: end[block] for block, name in own.items()})
+    def level(self, rng: np.random.Generator) -> Array:
+        """Marks the units on one side of a covariate, such as those in a level of a factor."""
+        if not len(self._columns):
+            return self.side(rng) > rng.random()
+        column = rng.choice(self._columns)
+        is_high = column >= rng.choice(column[column > column.min()])
+        return is_high if rng.random() < 0.7 else ~is_high
 
-    def _dealt(self, shares: Array, rng: np.random.Generator) -> Array:
+    def side(self, rng: np.random.Generator, share: Array | float = 1.0) -> Array:
+        """Each unit's place from 0 to 1 along a random direction of the covariates."""
+        return self.ranks(self._tilt(rng) + 1e-9 * self.residuals, share)
+
+    def dealt(self, shares: Array, rng: np.random.Generator) -> Array:
         """Components of different families may each have any of the shares."""
         return rng.permutation(shares) if len(set(self.likelihood.family.kinds)) > 1 else shares
 
-    def _ranks(self, scores: Array, share: Array | float = 1.0) -> Array:
+    def ranks(self, scores: Array, share: Array | float = 1.0) -> Array:
         """Each unit's place from 0 to 1, counting weights."""
         order = np.argsort(scores, kind="stable")
         weights = (self.likelihood.unit_weights * share)[order] + 1e-300
@@ -168,29 +131,29 @@ class Starter:
 
     def _tilt(self, rng: np.random.Generator) -> Array | float:
         """A random linear function of the covariates, whose sign tells crossing lines apart."""
-        matrix = self._main.matrix
+        matrix = self.main.matrix
         if matrix is None or self.likelihood.groups is not None:
             return 1.0
         return times(matrix, rng.standard_normal((matrix.shape[1],)))
 
-    def _split(self, fit: Sharing, turn: int, rng: np.random.Generator) -> Array:
+    def split(self, fit: Sharing, turn: int, rng: np.random.Generator) -> Array:
         """Divide one component: by level, by spread, or along a slope."""
         posterior, residuals = fit
         way, k = divmod(turn, len(posterior))
         signs = [1.0, np.sign(residuals[k])][way] if way < 2 else self._tilt(rng)
         scores = np.multiply(residuals[k], signs)
         cut = 0.5 if way < 2 else rng.uniform(0.1, 0.9)
-        halves = posterior[k] * _bands(self._ranks(scores, posterior[k]), np.array([cut]))
+        halves = posterior[k] * _bands(self.ranks(scores, posterior[k]), np.array([cut]))
         return np.vstack([np.delete(posterior, k, axis=0), halves])
 
-    def _extra_component(self, posterior: Array, turn: int, rng: np.random.Generator) -> Array:
+    def extra_component(self, posterior: Array, turn: int, rng: np.random.Generator) -> Array:
         """Add a component for the lowest counts, or for a tail."""
         likelihood = self.likelihood
         if turn == 0:
             lowest = likelihood.lower == likelihood.lower.min()
             new = 0.7 * likelihood.by_unit(1.0 * lowest) / likelihood.by_unit(np.ones(lowest.size))
         else:
-            ranks = self._ranks(self.residuals * (1 if turn % 2 else -1))
+            ranks = self.ranks(self.residuals * (1 if turn % 2 else -1))
             new = np.where(ranks >= min(1 - 0.3 * rng.random() ** 2, ranks.max()), 0.9, 0.0)
         return np.vstack([posterior * (1 - new), new])
 
@@ -201,16 +164,11 @@ class Starter:
         new = rng.uniform(0.4, 0.9) * new / likelihood.by_unit(np.ones(likelihood.n_rows))
         return np.vstack([posterior * (1 - new), new])
 
-    def _corner(self, fit: Sharing, rng: np.random.Generator) -> Array:
+    def corner(self, fit: Sharing, rng: np.random.Generator) -> Array:
         """Add a component that is high on one side of the covariates, and low on the other."""
-        k, tilt = (
-            rng.integers(len(fit.posterior)),
-            np.broadcast_to(self._tilt(rng), self.residuals.shape),
-        )
-        is_high = self._ranks(tilt + 1e-9 * self.residuals, fit.posterior[k]) > rng.uniform(
-            0.5, 0.97
-        )
-        ranks = self._ranks(fit.residuals[k], fit.posterior[k])
+        k = rng.integers(len(fit.posterior))
+        is_high = self.side(rng, fit.posterior[k]) > rng.uniform(0.5, 0.97)
+        ranks = self.ranks(fit.residuals[k], fit.posterior[k])
         new = np.where(is_high, ranks > rng.uniform(0.3, 0.9), ranks < rng.uniform(0.2, 0.7))
         new = 0.9 * new * fit.posterior[k]
         return np.vstack([fit.posterior - new * (np.arange(len(fit.posterior)) == k)[:, None], new])
@@ -226,7 +184,7 @@ class Starter:
     def _small_samples(self, rng: np.random.Generator) -> Array:
         """Each component is fitted to a few random units."""
         weights = self.likelihood.unit_weights
-        size = 2 * self._main.width + 1
+        size = 2 * self.main.width + 1
         size = size if self.likelihood.groups is None else 2
         drawn = rng.multinomial(size, weights / weights.sum(), len(self.likelihood.family))
         return drawn / weights
@@ -244,7 +202,7 @@ def from_shares(likelihood: MixtureLikelihood, shares: Array, largest_nu: float)
     sizes = shares.sum(axis=1)
     parts: Parts = {}
     for k, share in enumerate(shares):
-        own = _rough_component(likelihood.alone(k, share), largest_nu)
+        own = rough_component(likelihood.alone(k, share), largest_nu)
         parts |= {name: own[block] for block, name in likelihood.family.own(k).items()}
         if k:
             name = predictor(k, "mix")
@@ -252,15 +210,31 @@ def from_shares(likelihood: MixtureLikelihood, shares: Array, largest_nu: float)
     return likelihood.join(parts)
 
 
-def _rough_component(alone: Likelihood, largest_nu: float) -> Parts:
-    weights = alone.row_weights
+def rough_component(
+    alone: Likelihood, largest_nu: float, index: float | None = None, line: Array | None = None
+) -> Parts:
+    """`index` is its variance over its mean, and by default that of its residuals. `line` has log
+    means from which to go on, and to go further."""
+    weights, counts = alone.row_weights, alone.lower
     if not alone.terms:
         return {}
     if "trials" in alone.known:
         return alone.split(binomial_starts(alone)[0])
-    parts = rough_fit(alone, weights, 2, largest_nu)
+    total, highest = weights.sum(), np.log1p(counts.max()) + 2
+    mean = counts + 0.2 if line is None else np.exp(np.minimum(line, highest)) + 1e-12
+    for _ in range(
+        SCORING_STEPS * (1 if line is None else 2)
+    ):  # of Poisson's regression, with its longest ones cut
+        working = np.log(mean) + np.minimum(counts / mean - 1, 3.0)
+        beta = alone.regress("main", working, weights * mean)
+        mean = np.exp(np.minimum(alone.terms["main"].at(beta), highest)) + 1e-12
+    parts = {"main": beta}
+    if shapes := alone.terms.keys() & SHAPES:
+        index = index or weights @ ((counts - mean) ** 2 / np.maximum(mean, 0.05)) / total
+        levels = alone.family.core.dispersion_starts(index, weights @ counts / total, largest_nu)
+        parts |= {name: alone.regress(name, levels[name], weights) for name in shapes}
     if "infl" in alone.terms:
-        zeros = np.clip(np.average(alone.lower == 0, weights=weights) / 2, 0.02, 0.9)
+        zeros = np.clip(weights @ (counts == 0) / total / 2, 0.02, 0.9)
         parts["infl"] = alone.regress("infl", logit(zeros), weights)
     return in_own_form(alone, parts)
 
@@ -318,7 +292,7 @@ def with_another(likelihood: MixtureLikelihood, parts: Parts) -> Array:
         parts |= {name: likelihood.regress(name, 0.0, weights) for name in family.odds}
         odds = RARE
     else:
-        own = _rough_component(likelihood.alone(last, weights), 1.0)
+        own = rough_component(likelihood.alone(last, weights), 1.0)
         parts = parts | {name: own[block] for block, name in family.own(last).items()}
     return likelihood.join(
         parts | {family.odds[-1]: likelihood.regress(family.odds[-1], odds, weights)}

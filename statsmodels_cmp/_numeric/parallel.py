@@ -33,6 +33,14 @@ def _run_batch(function: Callable[[Any], T], items: Sequence[Any], shares_cores:
         _zfun.set_thread_count(threads)
 
 
+def n_workers(n_jobs: int | None) -> int:
+    import joblib
+
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be a non-zero whole number or None, not {n_jobs!r}")
+    return joblib.effective_n_jobs(n_jobs)
+
+
 def run_all(
     function: Callable[[Any], T],
     items: Sequence[Any],
@@ -43,11 +51,9 @@ def run_all(
     """`function` of each item, in order."""
     import joblib  # slow to import, and most fits never come here
 
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be a non-zero whole number or None, not {n_jobs!r}")
     size = max(len(items) // BATCHES, 1)
     batches = [items[start : start + size] for start in range(0, len(items), size)]
-    shares_cores = joblib.effective_n_jobs(n_jobs) > 1
+    shares_cores = n_workers(n_jobs) > 1
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
     finished: Iterable[list[T]] = parallel(

@@ -42,8 +42,10 @@ class CMP(Distribution):
 
     def log_prob_within(self, lower: Array, upper: Array, first: float, last: float) -> Jet:
         derivatives = bool(self.centre.grad or self.log_nu.grad)
-        out = _zfun.log_prob(*self._arguments(), lower, upper, derivatives, first, last)
-        if not derivatives:
+        return self._jet(_zfun.log_prob(*self._arguments(), lower, upper, derivatives, first, last))
+
+    def _jet(self, out: Array) -> Jet:
+        if len(out) == 1:
             return Jet(out[0])
         second = {(0, 0): out[3], (0, 1): out[4], (1, 1): out[5]}
         return Jet.chain(out[0], [self.centre, self.log_nu], [out[1], out[2]], second)
@@ -104,6 +106,20 @@ class CMP(Distribution):
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return _zfun.draw(*self._arguments(), size, rng)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class RoughCMP(CMP):
+    """In the mean form, with a pmf that is right to about four digits and several times quicker."""
+
+    given_mean: Array
+
+    def log_prob(self, lower: Array, upper: Array) -> Jet:
+        if lower is not upper:
+            return super().log_prob(lower, upper)
+        derivatives = bool(self.centre.grad or self.log_nu.grad)
+        arguments = self.centre.value, self.given_mean, self.nu
+        return self._jet(_zfun.rough_log_pmf(*arguments, lower, derivatives))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -116,6 +116,14 @@ class MCMP1(CMPFamily):
         return _probability.CMP(main, np.exp(main.value), log_nu, nu)
 
 
+@dataclasses.dataclass(frozen=True)
+class RoughMCMP1(MCMP1):
+    """For the rough runs of a search."""
+
+    def _cmp(self, main: Jet, log_nu: Jet, nu: Array) -> _probability.CMP:
+        return cmp.RoughCMP(main, np.exp(main.value), log_nu, nu)
+
+
 @public("statsmodels_cmp.families")
 @dataclasses.dataclass(frozen=True)
 class CMP(CMPFamily):

@@ -11,7 +11,8 @@ import numpy as np
 from .._likelihood.estimate import Estimate, conclude
 from .._likelihood.estimators import Estimable, MaximumLikelihood
 from .._likelihood.exploration import search
-from .._likelihood.maxima import Effort, Found, Landscape, Solution
+from .._likelihood.landscape import Landscape
+from .._likelihood.maxima import Effort, Found, Solution
 from .._likelihood.objective import Constraints, Coordinates, Objective
 from .._likelihood.optimizers import Optimizer, Settings
 from .._likelihood.starts import Parts

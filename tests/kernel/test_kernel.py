@@ -212,3 +212,20 @@ def test_the_table_behind_draws_inverts_the_mean(mean, nu):
     held = ~np.isnan(log_lam)
     assert held.mean() > (0.8 if nu < 5 else 0)
     assert_allclose(special.cumulants(log_lam[held], nus[held]).mean, np.exp(log_mean[held]), 1e-12)
+
+
+def test_the_rough_pmf_has_four_digits_where_counts_are_likely():
+    rng, n = np.random.default_rng(0), 40_000
+    log_mean, nu = rng.uniform(-8, 14, n), np.exp(rng.uniform(-22, 12, n))
+    log_mean[: n // 2], nu[: n // 2] = (
+        rng.uniform(-3.5, 4, n // 2),
+        np.exp(rng.normal(1, 2, n // 2)),
+    )
+    mean = np.exp(log_mean)
+    y = _zfun.draw(log_mean, mean, nu, n, rng).astype(float)
+    exact = _zfun.log_prob(log_mean, mean, nu, y, y, True)
+    rough = _zfun.rough_log_pmf(log_mean, mean, nu, y, True)
+    errors = np.abs(rough - exact) / (1 + np.abs(exact))
+    assert np.quantile(errors[0], 0.99) < 1e-4 and errors[0].max() < 1e-3
+    assert np.quantile(errors, 0.99, axis=1).max() < 1e-2
+    assert_array_equal(_zfun.rough_log_pmf(log_mean, mean, nu, y, False)[0], rough[0])

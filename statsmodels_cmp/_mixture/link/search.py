@@ -9,8 +9,9 @@ import numpy as np
 from ..._base.results.core import FitResults
 from ..._likelihood import starts
 from ..._likelihood.exploration import search
+from ..._likelihood.landscape import Landscape
 from ..._likelihood.likelihood import Likelihood
-from ..._likelihood.maxima import Faults, Found, Landscape, Solution
+from ..._likelihood.maxima import Faults, Found, Solution
 from ..._likelihood.objective import Objective
 from ..._likelihood.optimizers import Optimizer, Settings
 from ..._likelihood.search import MultiStart

@@ -1,0 +1,67 @@
+"""The quick forms that a search uses, against the exact likelihood and the full solver."""
+
+import numpy as np
+import pytest
+from catalogue import make_frame
+
+import statsmodels_cmp.formula.api as smc
+from statsmodels_cmp import families
+from statsmodels_cmp._likelihood.criterion import Criterion
+from statsmodels_cmp._mixture import components
+from statsmodels_cmp._mixture.stacked import StackedMixture
+from statsmodels_cmp._numeric.abreast import Points, Runs
+
+DATA = make_frame().head(90).assign(site=np.arange(90) // 3, often=np.arange(90) % 4 + 1)
+DATA["level"] = DATA.site % 2
+INFLATED = families.ZeroInflated(families.MCMP1())
+OPTIONS = [
+    {},
+    {"n_components": 3, "mix_formula": "~ z", "nu_formula": "~ x"},
+    {"groups": "site", "mix_formula": "~ level", "freq_weights": "often"},
+    {"shared": ["x", "nu"], "offset": "z"},
+    {"family": ["zero", "negbin", "poisson"]},
+    {"family": [INFLATED, "mcmp1"]},
+    {"upper": 400},
+    {"family": "cmb", "trials": 400},
+    {"nu": [0.5, None]},
+]
+
+
+def stacked(options, prior=None):
+    model = smc.mixture("mixed ~ x", DATA, **options)
+    objective = model._fitted_by(Criterion(nu_prior_sd=prior))._coordinates().objective
+    size = objective.nearest(np.zeros(objective.likelihood.size)).size
+    points = np.random.default_rng(0).normal(0, 0.7, (5, size))
+    return objective, StackedMixture(objective, objective.likelihood), points
+
+
+@pytest.mark.parametrize(("options", "prior"), [*((own, None) for own in OPTIONS), ({}, 1.0)])
+def test_stacked_points_are_the_objectives_own(options, prior):
+    objective, stack, x = stacked(options, prior)
+    with np.errstate(all="ignore"):
+        found, expected = stack.points(x), [objective.point(own) for own in x]
+    for name in ("value", "gradient", "hessian"):
+        wanted = np.array([getattr(point, name) for point in expected])
+        np.testing.assert_allclose(getattr(found, name), wanted, 1e-9, 1e-7)
+
+
+def test_stacked_points_find_the_same_lines():
+    objective, stack, x = stacked({})
+    x[:, 2] = [-1, 1, 3, 5, 7]  # the first component's log nu
+    expected = [components.lines(objective.likelihood, own) for own in x]
+    assert stack.lines(x) == expected and any(expected) and not all(expected)
+
+
+def test_runs_abreast_each_reach_the_peak_of_their_own_basin():
+    def double_well(x):
+        a, b = x.T
+        gradient = np.c_[-4 * a * (a * a - 1) + 20 * (b - a), -20 * (b - a)]
+        hessian = np.tile([[-20.0, 20.0], [20.0, -20.0]], (len(x), 1, 1))
+        hessian[:, 0, 0] -= 12 * a * a - 4
+        return Points(x, -((a * a - 1) ** 2) - 10 * (b - a) ** 2, gradient, hessian, 1 + 0 * x)
+
+    starts = np.array([[0.1, 0.2], [-3.0, -1.0], [np.nan, 0.0], [40.0, 0.0]])
+    runs = Runs(double_well, starts, 1e-12)
+    runs.advance(80)
+    assert [runs.outcome(j).converged for j in range(4)] == [True, True, False, True]
+    np.testing.assert_allclose(runs.points.x[[0, 1, 3]], [[1, 1], [-1, -1], [1, 1]], 1e-5)

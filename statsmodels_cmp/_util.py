@@ -125,7 +125,7 @@ def check_integer(name: str, value: Any, least: int = 1) -> int:
 
 
 def check_alpha(alpha: float) -> float:
-    if not 0 < alpha < 1:
+    if isinstance(alpha, str | list) or not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}")
     return alpha
 

@@ -102,15 +102,18 @@ class Factor:
 
     columns: list[Array]
     lags: dict[tuple[int, int], int]
+    diagonal_keys: list[str]  # of the loading that begins each column
 
     @classmethod
     def of(cls, layout: Layout) -> Factor:
         columns: dict[int, list[int]] = {}
+        keys: dict[int, str] = {}
         for name, (_, k) in loadings_in(layout.slots).items():
+            keys.setdefault(k, name)
             columns.setdefault(k, []).extend(layout.slots[name].positions)
         pairs = ((i, j) for i in columns for j in columns if lag(i, j) in layout.slots)
         lags = {pair: int(layout.slots[lag(*pair)].positions[0]) for pair in pairs}
-        return cls([np.array(positions) for positions in columns.values()], lags)
+        return cls([np.array(positions) for positions in columns.values()], lags, [*keys.values()])
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -153,9 +156,10 @@ class Factor:
         vanishes = np.zeros(signs.size, dtype=bool)
         for k, positions in enumerate(self.columns):
             sizes = np.abs(estimate.params[positions])
-            if errors[positions].any() and np.all(sizes <= 1e-4 * errors[positions]):
+            is_tiny = errors[positions].any() and np.all(sizes <= 1e-4 * errors[positions])
+            if is_tiny and estimate.converged:
                 vanishes[positions] = errors[positions] > 0
-                boundaries.append((loading("main", k), 0))
+                boundaries.append((self.diagonal_keys[k], 0))
         kept = signs * ~vanishes
         flat = np.column_stack([kept[:, None] * estimate.flat, np.eye(signs.size)[:, vanishes]])
         return dataclasses.replace(

@@ -59,11 +59,11 @@ class MarginalLikelihood(MaximumLikelihood):
         except Breakdown as stop:
             estimate = super().estimate(model, stop.args[0], Settings(maxiter=0), constraints)
             estimate.details |= {"laplace_fails": True, "iterations": stop.args[1]}
-            return dataclasses.replace(estimate, converged=False)
+            estimate = dataclasses.replace(estimate, converged=False)
         factor = Factor.of(model._spec.layout)
         signs = factor.signs(estimate.params)
         if constraints is not None:
             matrix, values = constraints
             if not np.allclose(matrix @ (signs * estimate.params), values):
                 signs = np.abs(signs)
-        return factor.settled(estimate, signs) if estimate.converged else estimate
+        return factor.settled(estimate, signs)

@@ -93,8 +93,11 @@ class Marginal(Distribution):
                 eta[name] = np.broadcast_to(values + shifts.get(name, 0.0), shape).ravel()
         distribution = self.family.distribution({name: Jet(values) for name, values in eta.items()})
         if isinstance(distribution, ZeroInflated) and apart.any():
-            parts = self._zero_part(eta["infl"], np.broadcast_to(apart, shape).ravel())
-            return ZeroInflated(distribution.count, *parts)
+            # Unless the two parts' effects correlate, the zero part is the same at every node.
+            centre = self.eta["infl"] + (along * z if along.any() else along)
+            sides = (side.value for side in self._zero_part(centre, apart))
+            cells = (Jet(np.broadcast_to(side, shape).ravel()) for side in sides)
+            return ZeroInflated(distribution.count, *cells)
         return distribution
 
     def _in_blocks(self, function: Callable[..., Array], *vectors: Array) -> Array:

@@ -320,6 +320,23 @@ def test_a_variance_of_zero_is_the_fit_without_its_term():
     assert results.test_random_effects("copy").pvalue >= 0.5
 
 
+def test_a_variance_of_zero_in_the_zero_part():
+    data = pd.concat([DATA.assign(copy=0), DATA.assign(copy=1)], ignore_index=True)
+    formula = "zeros ~ x + (1 | a) + (1 | b)"
+    with pytest.warns(BoundaryWarning, match="fits as well without inflate_copy"):
+        results = smc.mixed(formula, data, infl_formula="~ (1 | copy)").fit()
+    assert results.params.sd_inflate_copy == 0
+    assert_allclose(results.llf, smc.mixed(formula, data, infl_formula="~ 1").fit().llf, rtol=1e-9)
+
+
+def test_the_marginal_mean_with_effects_in_both_parts():
+    model = smc.mixed("zeros ~ (1 | a)", DATA, infl_formula="~ (1 | b)", family="poisson")
+    results = reference.quietly(model.fit, [1.0, -0.5, 0.4, 1.5], maxiter=0)
+    counted = stats.norm(-0.5, 1.5).expect(lambda eta: special.expit(-eta))
+    found = results.predict(DATA[:3], effects="marginal")
+    assert_allclose(found, np.exp(1 + 0.4**2 / 2) * counted, rtol=1e-7)
+
+
 def test_an_autoregression_without_noise_says_so():
     times, x = np.repeat(np.arange(20), 2), np.tile([-1, 1], 20)
     counts = np.round(np.exp(4 + 0.5 * (np.cos(times) + x * np.sin(times))))

@@ -42,7 +42,7 @@ fuzz: .venv/installed .venv/test-tools
 	$(SANITIZED) $(BIN)/python benchmarks/fuzz.py
 	$(SANITIZED) $(BIN)/pytest tests/tsa/test_tsa.py tests/tsa/test_tsa_surface.py tests/numeric/test_parallel.py \
 		tests/numeric/test_sums.py tests/kernel/test_comtnb.py tests/design/test_sparse.py \
-		tests/numeric/test_cholesky.py \
+		tests/numeric/test_cholesky.py tests/mixture/test_rough_runs.py \
 		-k "not many_responses and not dask and not every_model"
 
 bench: .venv/installed .venv/bench-tools

@@ -15,7 +15,7 @@ cdef bint IS_SOLVED[GRID_DOWN][GRID_ACROSS]
 
 
 cdef inline bint is_narrow(double mean, double nu) noexcept nogil:
-    """Whether counts outside the window have a chance below about 1e-5."""
+    """Whether counts outside the window have a chance below about 1e-4."""
     return TINY_MEAN < mean < 1e6 and nu < INFINITY and (mean < 0.05 or nu > larger(3, 1.4 * mean))
 
 

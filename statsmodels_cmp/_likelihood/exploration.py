@@ -52,9 +52,8 @@ def _is_sure(ends: Ends, made: list[Expedition]) -> bool:
     if not ends or made[0].patience == 1:
         return bool(ends) and ends.is_confirmed(1 if made[0].is_quick else MOST_RIVALS)
     agreed = sum(bool(own.ends) and ends.best.is_level_with(own.ends.best.llf) for own in made)
-    return ends.best.hits > 1 and agreed > min(
-        ends.n_rivals() + len(made) - agreed, MOST_RIVALS - 1
-    )
+    doubts = ends.n_rivals() + len(made) - agreed
+    return ends.best.hits > 1 and agreed > min(doubts, MOST_RIVALS - 1)
 
 
 def _explore(
@@ -76,8 +75,8 @@ def _explore(
         # Together, the expeditions' maxima may lead further.
         made.append(Expedition(landscape, effort, nested, range(n_fresh, n_fresh), []))
         made[-1].go_on_from(ends)
-    is_open = not is_sure and made[0].patience > 1
-    return ends.closed(), Extent(sum(own.n_starts for own in made), n_fresh, is_open)
+    is_cut_short = not is_sure and made[0].patience > 1
+    return ends.closed(), Extent(sum(own.n_starts for own in made), n_fresh, is_cut_short)
 
 
 def search(

@@ -128,10 +128,10 @@ class MixtureModel(CountModel[Results]):
         method, maxiter, full_output, disp, callback, **kwargs
             As in `MCMP1Regression.fit`, which also lists the covariance options.
         n_starts : int, optional
-            The fresh starts. By default there are 6 for each component of a finite mixture, or 2
-            for each of a Mixture Link and 2 more; and up to three times as many until the best
-            maximum has been reached more than once. Simpler fits, and moves from the best maxima,
-            give further starts.
+            The least number of fresh starts. By default it is 6 for each component of a finite
+            mixture, or 2 for each of a Mixture Link and 2 more. The search takes up to eight times
+            as many, until the best maximum has been reached more than once. Simpler fits, and
+            moves from the best maxima, give further starts.
         rng : int or Generator, optional
             Draws other starts. Without it the fit is the same every time.
         n_jobs : int, optional
@@ -148,7 +148,7 @@ class MixtureModel(CountModel[Results]):
         BoundaryWarning
             If a component is empty, coincides with another, is spurious or is at a boundary.
         ConvergenceWarning
-            If only one start reached the maximum, a much higher one was set aside, or a narrow
+            If too few starts reached the maximum, a much higher one was set aside, or a narrow
             component may be there by chance.
         """
         model = self._fitted_by(Criterion.taken_from(kwargs))

@@ -66,6 +66,7 @@ class MixtureLandscape(Landscape):
 
     @property
     def _is_searched_hard(self) -> bool:
+        """Where many moves are both needed and cheap."""
         return self.has_small_basins and self.stack is not None
 
     @property
@@ -79,11 +80,8 @@ class MixtureLandscape(Landscape):
     @property
     def patience(self) -> int:
         """Without covariates there are few maxima, and one round of moves visits them."""
-        return (
-            3
-            if self._is_searched_hard and components.possible_lines(self.starter.likelihood)
-            else 1
-        )
+        has_lines = bool(components.possible_lines(self.starter.likelihood))
+        return 3 if self._is_searched_hard and has_lines else 1
 
     @property
     def abreast(self) -> int:
@@ -152,10 +150,8 @@ class MixtureLandscape(Landscape):
             runs.advance(n_steps)
             halfway = runs.points.value.copy()
             runs.advance(n_steps)
-            slack = 1 / (leg + 1) ** 2
-            hopes = (
-                3 * (runs.points.value - halfway) + np.minimum(runs.decrement, slack) + 0.3 * slack
-            )
+            gains, slack = runs.points.value - halfway, 1 / (leg + 1) ** 2
+            hopes = 3 * gains + np.minimum(runs.decrement, slack) + 0.3 * slack
             for j, lines in zip(going, stack.lines(runs.points.x[going]), strict=True):
                 ends[j] = Solution(runs.outcome(j).times(unit), lines=lines)
                 runs.moving[j] &= not ends[j].stays_below(best, unit * hopes[j])

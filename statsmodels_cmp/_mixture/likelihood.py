@@ -57,6 +57,10 @@ class MixtureLikelihood(Likelihood):
     def by_unit(self, values: Array) -> Array:
         return values if self.units is None else self.units.sum(values)
 
+    def unit_means(self, values: Array) -> Array:
+        """The average over each unit's rows."""
+        return self.by_unit(1.0 * values) / self.by_unit(np.ones(self.n_rows))
+
     def by_row(self, values: Array) -> Array:
         return values if self.units is None else values[..., self.units.codes]
 

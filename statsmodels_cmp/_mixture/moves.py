@@ -71,7 +71,7 @@ class Move:
             side = likelihood.by_row(self.starter.side(rng))
             is_near = side >= side[chosen] if side[chosen] > 0.5 else side <= side[chosen]
             kept = np.where(is_near, kept, counts == counts.min())
-        return self._refitted(self._by_unit(share * kept), self._small_weight())
+        return self._refitted(likelihood.unit_means(share * kept), self._small_weight())
 
     def sharpened(self) -> Parts:
         """From its present line, it keeps one of its counts, and its zeros if they are most."""
@@ -80,7 +80,9 @@ class Move:
         kept = (counts == counts[chosen]) | ((counts == 0) & self._is_mostly_zeros)
         name = predictor(self.k, "main")
         line = likelihood.terms[name].at(self.origin.parts[name]) if self._models_mean else None
-        return self._refitted(self.origin.fit.posterior[self.k] * self._by_unit(kept), line=line)
+        return self._refitted(
+            self.origin.fit.posterior[self.k] * likelihood.unit_means(kept), line=line
+        )
 
     def steepened(self) -> Parts:
         """It keeps its zeros, and rises steeply to a count at the edge of the covariates."""
@@ -91,9 +93,8 @@ class Move:
         beyond = 1 - self.starter.ranks(places[likelihood.first_rows])
         chances = likelihood.row_weights * (counts > 0) * np.exp(-20 * likelihood.by_row(beyond))
         chosen, name = self._some(chances, 1).argmax(), predictor(self.k, "main")
-        eta = np.log(max(counts[chosen], 1)) + 10 ** rng.uniform(0.5, 1.6) * (
-            places - places[chosen]
-        )
+        slope = 10 ** rng.uniform(0.5, 1.6)
+        eta = np.log(max(counts[chosen], 1)) + slope * (places - places[chosen])
         parts = {name: likelihood.regress(name, eta, likelihood.row_weights)}
         if self._is_free_cmp:
             nu = predictor(self.k, "nu")
@@ -118,7 +119,7 @@ class Move:
         gaps = np.log(np.maximum(likelihood.lower, 0.05)) - term.at(beta)
         chances = np.sqrt(likelihood.row_weights) * (1.01 - share) / (0.3 + np.abs(gaps))
         chosen = self._some(chances, 1)
-        share = (share + 1e-4) * likelihood.row_weights * np.exp(np.minimum(term.at(beta), 40))
+        share = (share + 1e-4) * likelihood.row_weights * np.exp(np.clip(term.at(beta), -600, 40))
         share = share * self.rng.exponential(size=share.size) ** 2
         bare = likelihood.replace(terms={name: term._replace(offset=None)})
         shift = bare.regress(name, gaps * chosen, share + 1e3 * share.sum() * chosen)
@@ -172,10 +173,6 @@ class Move:
         part = self.likelihood.family.components[self.k]
         return not part.known and part.core.models_mean
 
-    def _by_unit(self, shares: Array) -> Array:
-        """The average over each unit's rows."""
-        return self.likelihood.by_unit(1.0 * shares) / self.likelihood.by_unit(np.ones(shares.size))
-
     def _some(self, chances: Array, size: int) -> Array:
         """Marks a sample without replacement."""
         keys = self.rng.exponential(size=chances.size) / (chances + 1e-300)
@@ -198,9 +195,8 @@ class Move:
         mean = float(weights @ likelihood.lower)
         index = np.exp(-rng.uniform(0, np.log(5 * (1 + mean))))
         own = starts.rough_component(likelihood.alone(self.k, weights), np.inf, index, line)
-        parts = self.origin.parts | {
-            n: own[key] for key, n in likelihood.family.own(self.k).items()
-        }
+        names = likelihood.family.own(self.k)
+        parts = self.origin.parts | {name: own[key] for key, name in names.items()}
         return parts if weight is None else self._weighted(parts, weight)
 
     def _weighted(self, parts: Parts, weight: float) -> Parts:
@@ -211,7 +207,7 @@ class Move:
         return parts | {name: parts[name] + (shift if self.k else -shift) * ones for name in names}
 
     def _blurred(self, parts: Parts) -> Parts:
-        """A very narrow component feels only the points on it, so it is widened for a while."""
+        """A very narrow component feels only the points on it, so it starts wider."""
         likelihood, name = self.likelihood, predictor(self.k, "nu")
         if not self._is_free_cmp:
             return parts

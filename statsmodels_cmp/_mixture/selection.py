@@ -107,7 +107,7 @@ def test_components(
     n_boot : int
         The number of simulated data sets. The least p-value is ``1 / (n_boot + 1)``.
     n_starts : int
-        The starts of each search with k + 1 components. It is quicker than that of ``fit``, so the
+        The starts of each search with k + 1 components. It makes no moves, unlike ``fit``, so the
         statistic may be lower than that of two fits; the simulated ones are lower alike.
     rng, n_jobs, progress : optional
         A seed, joblib's workers, and whether to show a progress bar.

@@ -104,10 +104,10 @@ class StackedMixture:
         possible = components.possible_lines(self.likelihood)
         return {k: components.chance_gain(self.likelihood, k) for k in possible}
 
-    def points(self, x: Array, complete: bool = False) -> Points:
-        """With `complete`, the Hessian is that of EM's complete-data likelihood."""
+    def points(self, x: Array) -> Points:
+        """In the objective's units, and scaled by the information of the complete data."""
         objective, coefficients = self.objective, self.coefficients(x)
-        value, gradient, known, missing = self._derivatives(coefficients, complete)
+        value, gradient, known, missing = self._derivatives(coefficients)
         if objective.penalty is not None:
             matrix, targets = objective.penalty
             gaps = coefficients @ matrix.T - targets
@@ -122,7 +122,7 @@ class StackedMixture:
         scale = np.abs(np.diagonal(known, axis1=1, axis2=2)) / unit + 1.0
         return Points(x, value / unit, gradient / unit, (known + missing) / unit, scale)
 
-    def _derivatives(self, coefficients: Array, complete: bool) -> tuple[Array, ...]:
+    def _derivatives(self, coefficients: Array) -> tuple[Array, ...]:
         """The value, the gradient, the complete-data Hessian, and the missing information."""
         likelihood, (count, size) = self.likelihood, coefficients.shape
         slices, weights = likelihood.slices, likelihood.unit_weights
@@ -148,7 +148,7 @@ class StackedMixture:
                 name = predictor(k, "mix")
                 scores[:, slices[name]] = self._covariates[name][:, likelihood.first_rows]
                 owners[slices[name]] = k
-        gradient, missing = _moments(scores, owners, posterior, weights, not complete)
+        gradient, missing = _moments(scores, owners, posterior, weights)
         odds = slice(slices[likelihood.family.odds[0]].start, None)
         is_constant = prior.shape[2] == 1
         expected, spread = _moments(
@@ -162,13 +162,9 @@ class StackedMixture:
         return logs @ weights, gradient, hessian, missing
 
 
-def _moments(
-    scores: Array, owners: Array, chances: Array, weights: Array, spread: bool = True
-) -> tuple[Array, Array]:
+def _moments(scores: Array, owners: Array, chances: Array, weights: Array) -> tuple[Array, Array]:
     """The summed mean and covariance of scores that count only where their owner is the class."""
     means = chances.swapaxes(0, 1)[:, owners] * scores
-    if not spread:
-        return means @ weights, np.zeros((len(owners),) * 2)
     weighted, is_alike = means * weights, owners[:, None] == owners
     own, joint = weighted @ scores.swapaxes(1, 2), weighted @ means.swapaxes(1, 2)
     return means @ weights, np.where(is_alike, own, 0.0) - joint

@@ -151,7 +151,7 @@ class Starter:
         likelihood = self.likelihood
         if turn == 0:
             lowest = likelihood.lower == likelihood.lower.min()
-            new = 0.7 * likelihood.by_unit(1.0 * lowest) / likelihood.by_unit(np.ones(lowest.size))
+            new = 0.7 * likelihood.unit_means(lowest)
         else:
             ranks = self.ranks(self.residuals * (1 if turn % 2 else -1))
             new = np.where(ranks >= min(1 - 0.3 * rng.random() ** 2, ranks.max()), 0.9, 0.0)
@@ -160,8 +160,7 @@ class Starter:
     def _spike(self, posterior: Array, count: float, rng: np.random.Generator) -> Array:
         """Add a component for the units with this count."""
         likelihood = self.likelihood
-        new = likelihood.by_unit(1.0 * (likelihood.lower == count))
-        new = rng.uniform(0.4, 0.9) * new / likelihood.by_unit(np.ones(likelihood.n_rows))
+        new = rng.uniform(0.4, 0.9) * likelihood.unit_means(likelihood.lower == count)
         return np.vstack([posterior * (1 - new), new])
 
     def corner(self, fit: Sharing, rng: np.random.Generator) -> Array:
@@ -263,12 +262,11 @@ def underrated_counts(likelihood: MixtureLikelihood, coefficients: Array) -> Arr
 def _unit_residuals(likelihood: MixtureLikelihood, coefficients: Array) -> Array:
     """Components by units: how far each unit lies above each component's mean, on a log scale."""
     distributions = likelihood.family.distribution(likelihood.predictors(coefficients)).components
-    sizes = likelihood.by_unit(np.ones(likelihood.n_rows))
     gaps = [
         np.log((likelihood.lower + 1) / (np.minimum(distribution.mean(), 1e100) + 1))
         for distribution in distributions
     ]
-    return np.array([likelihood.by_unit(gap) / sizes for gap in gaps])
+    return np.array([likelihood.unit_means(gap) for gap in gaps])
 
 
 def from_poisson(likelihood: MixtureLikelihood, parts: Parts) -> Array:

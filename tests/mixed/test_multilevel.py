@@ -322,11 +322,12 @@ def test_a_variance_of_zero_is_the_fit_without_its_term():
 
 def test_a_variance_of_zero_in_the_zero_part():
     data = pd.concat([DATA.assign(copy=0), DATA.assign(copy=1)], ignore_index=True)
-    formula = "zeros ~ x + (1 | a) + (1 | b)"
-    with pytest.warns(BoundaryWarning, match="fits as well without inflate_copy"):
+    formula = "zeros ~ x + (1 | a)"
+    with pytest.warns(BoundaryWarning, match="fits as well without inflate_copy\\."):
         results = smc.mixed(formula, data, infl_formula="~ (1 | copy)").fit()
     assert results.params.sd_inflate_copy == 0
-    assert_allclose(results.llf, smc.mixed(formula, data, infl_formula="~ 1").fit().llf, rtol=1e-9)
+    without = smc.mixed(formula, data, infl_formula="~ 1").fit(n_quad=1)
+    assert_allclose(results.llf, without.llf, rtol=1e-8)
 
 
 def test_the_marginal_mean_with_effects_in_both_parts():

@@ -23,7 +23,7 @@ Placing = Callable[[Array, Array, np.random.Generator], Design]
 class SampledEffects(Protocol):
     """One draw of them is a vector, on the scale of the predictors."""
 
-    def steadied(self, objective: Objective, mode: Point) -> Point:
+    def centre(self, objective: Objective, start: Array) -> Point:
         """A point at or near the marginal posterior's mode, about which to scale the sampler."""
 
     def joined_to(self, marginal: Posterior) -> Posterior: ...

@@ -103,15 +103,17 @@ def build_posterior(model: Samplable, priors: Any) -> Posterior:
     estimate = estimator.estimate(model, None, Settings(), None)
     prior = read_priors(model, priors, estimate)
     objective = coordinates.penalised(prior.rows, prior.targets).objective
+    effects, start = model._sampled_effects, coordinates.x(estimate.params)
     with np.errstate(all="ignore"):
-        outcomes = [maximize(objective, coordinates.x(estimate.params))]
-        if estimate.boundaries or not outcomes[0].converged:
-            outcomes += estimator.restarts(objective)
-        point = best_of(outcomes).point
+        if effects is not None:
+            point = effects.centre(objective, start)
+        else:
+            outcomes = [maximize(objective, start)]
+            if estimate.boundaries or not outcomes[0].converged:
+                outcomes += estimator.restarts(objective)
+            point = best_of(outcomes).point
     if not point.is_finite:
         raise ValueError("the likelihood is not finite where the search for the mode ended")
-    if (effects := model._sampled_effects) is not None:
-        point = effects.steadied(objective, point)
     curvatures, axes = np.linalg.eigh(-point.hessian)
     root = axes / np.sqrt(np.maximum(np.abs(curvatures), 1e-4))
     params, mode = coordinates.params(point.x), point.x

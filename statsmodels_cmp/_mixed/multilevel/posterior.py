@@ -33,6 +33,7 @@ from .integral import Integrand
 from .latent import Latent
 from .likelihood import LaplaceLikelihood
 from .placement import placements, prior_spreads
+from .search import roughly
 
 MOST_HALVINGS = 8
 
@@ -165,19 +166,19 @@ class JointEffects:
     layout: Layout
     names: list[str]
 
-    def steadied(self, objective: Objective, mode: Point) -> Point:
-        """Laplace's approximation soars where the effects' peak is flat, and so draws the search
-        for the mode to a place that cannot guide a sampler. With smaller loadings the prior rules."""
-        likelihood, coefficients = objective.likelihood, objective.coefficients(mode.x)
+    def centre(self, objective: Objective, start: Array) -> Point:
+        """Laplace's approximation soars where the effects' peak is flat, and such a place cannot
+        guide a sampler. With smaller loadings their prior gives the peak its shape again."""
+        likelihood, x = objective.likelihood, roughly(objective, start, 1e-6).point.x
         assert isinstance(likelihood, LaplaceLikelihood)
-        with np.errstate(all="ignore"):
-            for turn in range(MOST_HALVINGS):
-                if (integral := likelihood.integral(coefficients)) and not has_flat_peak(integral):
-                    return objective.point(objective.nearest(coefficients)) if turn else mode
-                parts = likelihood.split(coefficients)
-                halved = {name: parts[name] / 2 for name in loadings_in(parts)}
-                coefficients = likelihood.join(parts | halved)
-        return mode
+        for _ in range(MOST_HALVINGS):
+            coefficients = objective.coefficients(x)
+            if (integral := likelihood.integral(coefficients)) and not has_flat_peak(integral):
+                break
+            parts = likelihood.split(coefficients)
+            halved = {name: parts[name] / 2 for name in loadings_in(parts)}
+            x = objective.nearest(likelihood.join(parts | halved))
+        return objective.point(x)
 
     def joined_to(self, marginal: Posterior) -> Posterior:
         return JointPosterior(**vars(marginal), sampled=self)

@@ -130,7 +130,7 @@ def _rough_run(objective: Objective, x: Array, tolerance: float) -> Outcome:
     return maximize(rough, x, ROUGH_STEPS, tolerance, lambda x: watch(rough.coefficients(x)))
 
 
-def _roughly(objective: Objective, x: Array, tolerance: float = ROUGH_TOLERANCE) -> Outcome:
+def roughly(objective: Objective, x: Array, tolerance: float = ROUGH_TOLERANCE) -> Outcome:
     """A run that leads to a breakdown counts for no more than its start."""
     try:
         return _rough_run(objective, x, tolerance)
@@ -139,7 +139,7 @@ def _roughly(objective: Objective, x: Array, tolerance: float = ROUGH_TOLERANCE)
 
 
 def _explored(objective: Objective) -> Outcome:
-    return best_of([_roughly(objective, x) for x in _starting_points(objective)])
+    return best_of([roughly(objective, x) for x in _starting_points(objective)])
 
 
 def _from_poisson(objective: Objective) -> list[Array]:
@@ -149,7 +149,7 @@ def _from_poisson(objective: Objective) -> list[Array]:
     if not (held and confounded(likelihood.linkage.latent, likelihood.total_weight)):
         return []
     simpler = alike(objective, poisson.rough())
-    parts = poisson.split(_roughly(simpler, _explored(simpler).point.x, 1e-6).point.x)
+    parts = poisson.split(roughly(simpler, _explored(simpler).point.x, 1e-6).point.x)
     for name, (moved, _) in loadings_in(parts).items():
         if moved == "nu":  # near enough to zero, where no slope would lead away
             parts[name] = 0.1 * parts[name]
@@ -158,12 +158,12 @@ def _from_poisson(objective: Objective) -> list[Array]:
 
 def search(objective: Objective, optimizer: Optimizer) -> Outcome:
     """Get near from several starts, finish the best, and compare with the simpler models."""
-    ends = [_explored(objective), *(_roughly(objective, x) for x in _from_poisson(objective))]
+    ends = [_explored(objective), *(roughly(objective, x) for x in _from_poisson(objective))]
     # A rough end may lie a little below its maximum, so all that are close are finished roughly.
     top = best_of(ends).point.value
     close = [end.point.x for end in ends if end.point.value > top - 0.05 * objective.unit]
     if len(close) > 1:
-        close = [best_of([_roughly(objective, x, 1e-6) for x in close]).point.x]
+        close = [best_of([roughly(objective, x, 1e-6) for x in close]).point.x]
     first = optimizer(objective, close[0] if close else ends[0].point.x)
     return not_below_simpler(first, objective, optimizer, search)
 

@@ -12,9 +12,8 @@ from .._numeric.abreast import Points
 from .._numeric.jet import Jet, normalised
 from .._typing import Array
 from . import components
-from .components import LINE
 from .family import predictor
-from .likelihood import MixtureLikelihood
+from .likelihood import Membership, MixtureLikelihood
 
 CELLS = 2**18  # of the points' scores, which should stay in the processor's cache
 
@@ -53,11 +52,11 @@ class StackedMixture:
     def _by_unit(self, values: Array) -> Array:
         return values if self.likelihood.units is None else self.likelihood.by_unit(values.T).T
 
-    def coefficients(self, x: Array) -> Array:
+    def _coefficients(self, x: Array) -> Array:
         basis = self.objective.basis
         return x if basis is None else self.objective.origin + x @ basis.T
 
-    def predictors(self, coefficients: Array, derivatives: bool = False) -> dict[str, Jet]:
+    def _predictors(self, coefficients: Array, derivatives: bool = False) -> dict[str, Jet]:
         """With the points' copies one after another."""
         likelihood, count = self.likelihood, len(coefficients)
         eta = {name: Jet(np.tile(values, count)) for name, values in likelihood.known.items()}
@@ -67,21 +66,20 @@ class StackedMixture:
             eta[name] = Jet(values.ravel(), {name: 1.0} if derivatives else {})
         return eta
 
-    def membership(self, eta: dict[str, Jet], count: int) -> tuple[Array, Array, Array, list[Jet]]:
-        """As a `Membership`, with the components on an axis before the points."""
+    def _membership(self, eta: dict[str, Jet], count: int) -> Membership:
+        """Its tables are components by points by units."""
         likelihood, family = self.likelihood, self.likelihood.family
         lower = np.tile(likelihood.lower, count)
         upper = lower if likelihood.upper is likelihood.lower else np.tile(likelihood.upper, count)
         rows = [family.component(k, eta).log_prob(lower, upper) for k in range(len(family))]
-        units = (
-            slice(1) if likelihood.terms[family.odds[0]].matrix is None else likelihood.first_rows
-        )
+        is_constant = likelihood.terms[family.odds[0]].matrix is None
+        units = slice(1) if is_constant else likelihood.first_rows
         odds = [eta[name].value.reshape(count, -1)[:, units] for name in family.odds]
         log_prior = np.array([np.zeros_like(odds[0]), *odds])
         total, prior = normalised(log_prior)
         joint = self._by_unit(np.array([jet.value for jet in rows]).reshape(len(rows), count, -1))
         log_likelihood, posterior = normalised(joint + (log_prior - total))
-        return log_likelihood, prior, posterior, rows
+        return Membership(log_likelihood, prior, posterior, rows)
 
     def lines(self, x: Array) -> list[dict[int, float]]:
         """For each point, as `components.lines`."""
@@ -89,13 +87,15 @@ class StackedMixture:
         found: list[dict[int, float]] = [{} for _ in x]
         if not self._chance_gains:
             return found
-        eta = self.predictors(self.coefficients(x))
-        _, _, posterior, rows = self.membership(eta, count)
+        eta = self._predictors(self._coefficients(x))
+        _, _, posterior, rows = self._membership(eta, count)
         for k, gain in self._chance_gains.items():
             mean = likelihood.family.component(k, eta).mean().reshape(count, -1)
             log_pmf = rows[k].value.reshape(count, -1)
             surprises = components.summed_surprises(likelihood, posterior[k], log_pmf, mean)
-            for j in np.flatnonzero(components.narrowness_of(likelihood, surprises) > LINE):
+            for j in np.flatnonzero(
+                components.narrowness_of(likelihood, surprises) > components.LINE
+            ):
                 found[j][k] = gain
         return found
 
@@ -106,7 +106,7 @@ class StackedMixture:
 
     def points(self, x: Array) -> Points:
         """In the objective's units, and scaled by the information of the complete data."""
-        objective, coefficients = self.objective, self.coefficients(x)
+        objective, coefficients = self.objective, self._coefficients(x)
         value, gradient, known, missing = self._derivatives(coefficients)
         if objective.penalty is not None:
             matrix, targets = objective.penalty
@@ -114,10 +114,8 @@ class StackedMixture:
             value, gradient = value - (gaps * gaps).sum(axis=1) / 2, gradient - gaps @ matrix
             known = known - matrix.T @ matrix
         if (basis := objective.basis) is not None:
-            gradient, known, missing = (
-                gradient @ basis,
-                *(basis.T @ h @ basis for h in (known, missing)),
-            )
+            gradient = gradient @ basis
+            known, missing = basis.T @ known @ basis, basis.T @ missing @ basis
         unit = objective.unit
         scale = np.abs(np.diagonal(known, axis1=1, axis2=2)) / unit + 1.0
         return Points(x, value / unit, gradient / unit, (known + missing) / unit, scale)
@@ -126,7 +124,7 @@ class StackedMixture:
         """The value, the gradient, the complete-data Hessian, and the missing information."""
         likelihood, (count, size) = self.likelihood, coefficients.shape
         slices, weights = likelihood.slices, likelihood.unit_weights
-        logs, prior, posterior, rows = self.membership(self.predictors(coefficients, True), count)
+        logs, prior, posterior, rows = self._membership(self._predictors(coefficients, True), count)
 
         def tabled(entry: Array | float) -> Array | float:
             return entry if np.size(entry) == 1 else np.reshape(entry, (count, -1))

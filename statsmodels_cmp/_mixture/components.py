@@ -108,7 +108,7 @@ def doubtful(likelihood: MixtureLikelihood, coefficients: Array) -> list[int]:
     for k, degree in narrowness(likelihood, coefficients).items():
         if degree > NARROW and len(likelihood.family.main_predictors) > 1:
             rest, start = likelihood.without(k, coefficients)
-            needed = (1 if degree > LINE else degree) * chance_gain(likelihood, k) * likelihood.unit
+            needed = min(degree / LINE, 1) * chance_gain(likelihood, k) * likelihood.unit
             if value - maximize(Objective(rest), start, 30, 0.05).point.value < needed:
                 found.append(k)
     return found

@@ -165,8 +165,8 @@ class Move:
 
     @property
     def _is_free_cmp(self) -> bool:
-        core = self.likelihood.family.components[self.k].core
-        return self._models_mean and core.is_cmp and "nu" in core.predictors
+        part = self.likelihood.family.components[self.k]
+        return self._models_mean and part.core.is_cmp and "nu" in part.predictors
 
     @property
     def _models_mean(self) -> bool:

@@ -7,7 +7,9 @@ from catalogue import make_frame
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import families
 from statsmodels_cmp._likelihood.criterion import Criterion
-from statsmodels_cmp._mixture import components
+from statsmodels_cmp._likelihood.maxima import choose
+from statsmodels_cmp._mixture import components, finite_search
+from statsmodels_cmp._mixture.moves import KINDS, SLOPED_KINDS, Move, Origin
 from statsmodels_cmp._mixture.stacked import StackedMixture
 from statsmodels_cmp._numeric.abreast import Points, Runs
 
@@ -50,6 +52,34 @@ def test_stacked_points_find_the_same_lines():
     x[:, 2] = [-1, 1, 3, 5, 7]  # the first component's log nu
     expected = [components.lines(objective.likelihood, own) for own in x]
     assert stack.lines(x) == expected and any(expected) and not all(expected)
+
+
+@pytest.mark.parametrize("formula", ["zeros ~ x + g", "zeros ~ 0 + x", "zeros ~ 1"])
+@pytest.mark.parametrize(
+    "options",
+    [*OPTIONS, {"family": ["cmp", "acmp"]}, {"family": "comtnb"}, {"family": families.Hurdle()}],
+)
+def test_every_move_makes_a_start_for_every_kind_of_component(formula, options, monkeypatch):
+    seen = []
+
+    def first_start_only(landscape, *_):
+        x = landscape.start(0, np.random.default_rng(0), 0)
+        seen.append((landscape, solution := landscape.rough(None, [x.copy])[0]))
+        return choose([solution], [])
+
+    monkeypatch.setattr(finite_search, "search", first_start_only)
+    if "g" not in formula and "shared" in options:
+        options = options | {"shared": "nu"}
+    smc.mixture(formula, DATA, **options)._estimate()
+    (landscape, solution), rng = seen[-1], np.random.default_rng(0)
+    likelihood = landscape.starter.likelihood
+    kinds = [*KINDS, *SLOPED_KINDS * (landscape.starter.main.matrix is not None)]
+    with np.errstate(all="ignore"):
+        origin = Origin.at(likelihood, landscape.objective.coefficients(solution.outcome.point.x))
+        for k in (k for k in range(len(likelihood.family)) if likelihood.family.own(k)):
+            for kind in kinds * 2:
+                start = likelihood.join(kind(Move(landscape.starter, origin, [origin], k, rng)))
+                assert start.shape == (likelihood.size,) and np.isfinite(start).all(), kind
 
 
 def test_runs_abreast_each_reach_the_peak_of_their_own_basin():

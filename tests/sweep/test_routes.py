@@ -35,7 +35,8 @@ def assert_same_fit(one, other):
 def test_routes_agree(name):
     expected = fit(name)
     assert_same_fit(fit(name, container="polars"), expected)
-    if name != "gam":  # statsmodels' basis has other knots than that of s()
+    # statsmodels' basis has other knots than that of s(), and random terms need a formula.
+    if name not in ("gam", "multilevel"):
         assert_same_fit(fit(name, container="arrays"), expected)
     assert_same_fit(fit(name, lambda frame: frame.assign(x=1e4 * frame.x)), expected)
     if name not in IN_ORDER:

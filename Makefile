@@ -12,7 +12,7 @@ test: .venv/installed .venv/test-tools
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4
 
 test-sweep: .venv/installed .venv/test-tools
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m sweep --numprocesses=auto --maxprocesses=4
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m sweep --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 test-checked: .venv/installed .venv/test-tools
 	$(BIN)/python -m pytest -m checked

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..._numeric.problem import Function
 from ..._typing import Array
 from .smooths import Smooth
 
+INTEGRAL_STEPS = 25
 LONGEST_STEP = 5.0  # in the log of a weight
 SPAN = 1e7  # a weight this far past the information leaves a smooth free, or straight
 
@@ -123,7 +125,10 @@ class Smoothing:
         logs = np.log(np.where(self.diagonals > 0, self.diagonals, np.nan))[open_]
         middle = np.log(size) - np.nanmedian(logs, axis=1)
         alpha[open_] = np.exp(middle)
-        outcome = estimator.search(with_prior(self.coordinates(alpha)).objective, maximize)
+        # An integral's approximation may have no maximum, and each step towards none is slow.
+        is_integral = not objective.likelihood.is_sum_over_rows
+        optimize = functools.partial(maximize, maxiter=INTEGRAL_STEPS) if is_integral else maximize
+        outcome = estimator.search(with_prior(self.coordinates(alpha)).objective, optimize)
 
         rough, core = objective.likelihood.rough(), objective.likelihood.family.core
 
@@ -139,7 +144,7 @@ class Smoothing:
                     coordinates.objective.point(x),
                     at_boundary=True,
                 )
-            return maximize(coordinates.objective, x)
+            return optimize(coordinates.objective, x)
 
         damping, last = np.ones(middle.size), np.zeros(middle.size)
         for _ in range(100):
@@ -159,7 +164,9 @@ class Smoothing:
             step = np.clip(np.log(chosen / alpha[open_]), -LONGEST_STEP, LONGEST_STEP)
             damping = np.where(step * last < 0, damping / 2, np.minimum(1.3 * damping, 1))
             alpha[open_], last = alpha[open_] * np.exp(damping * step), step
-            outcome = refitted(x)
+            had_failed, outcome = not outcome.converged, refitted(x)
+            if is_integral and had_failed and not outcome.converged:
+                break
             moved = outcome.point.x - x
             if moved @ information @ moved < 1e-10:
                 return alpha, True

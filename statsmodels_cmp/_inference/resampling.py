@@ -94,7 +94,10 @@ def bootstrap_pvalue(
 def report_failures(failed: Array) -> Array:
     """Warn of bootstrap samples that gave no value, and return the mask of the others."""
     if failed.all():
-        raise ValueError("no bootstrap sample could be fitted")
+        raise ValueError(
+            "no bootstrap sample could be fitted, as may happen from a fit at a boundary; hold any "
+            "parameter that is there, or use fewer terms"
+        )
     if failed.any():
         warn(
             f"{failed.sum()} of {failed.size} bootstrap samples could not be fitted (no "

@@ -373,6 +373,12 @@ OF_RESULTS = [
         depends=True,
     ),
     Refusal("no bootstrap sample could be fitted", "bootstrap", model("sarmanov"), depends=True),
+    Refusal(  # from nu = 0, a resample's log nu can tilt until Laplace's approximation breaks down
+        "no bootstrap sample could be fitted",
+        "parametric bootstrap, check_residuals",
+        lambda c: (c.model, c.criterion, c.dispersion) == ("multilevel", "reml", "formula"),
+        depends=True,
+    ),
     Refusal("bins are too few", "test_chisquare", model("chain"), depends=True),
 ]
 

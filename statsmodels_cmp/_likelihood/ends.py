@@ -14,9 +14,8 @@ KEPT = 24  # of the sound ends, and of the others; more only if they were reache
 class Ends:
     """`ranked` has the sound ones first, and each kind from the highest down."""
 
-    def __init__(self, nested: list[Solution], ends: list[Solution]) -> None:
+    def __init__(self, nested: list[Solution]) -> None:
         self.nested, self.ranked = nested, list[Solution]()
-        self.add(ends)
 
     def __bool__(self) -> bool:
         return bool(self.ranked)

@@ -39,7 +39,7 @@ class Expedition:
     firsts: list[Array]
 
     def __post_init__(self) -> None:
-        self.ends, self.n_starts = Ends(self.nested, []), 0
+        self.ends, self.n_starts = Ends(self.nested), 0
         usual = self.landscape.usual_starts
         # Whoever asks for fewer starts than usual wants a quick answer.
         self.is_quick = (self.effort.n_starts or usual) < usual

@@ -60,7 +60,7 @@ def _explore(
     landscape: Landscape, effort: Effort, firsts: list[Array], nested: list[Solution]
 ) -> tuple[list[Solution], Extent]:
     """The ends of the runs, from the best down."""
-    ends, made, is_sure = Ends(nested, []), list[Expedition](), False
+    ends, made, is_sure = Ends(nested), list[Expedition](), False
     for expedition in _expeditions(landscape, effort, firsts, nested):
         made.append(expedition)
         ends.add(expedition.ends.closed())

@@ -221,9 +221,8 @@ def rough_component(
         return alone.split(binomial_starts(alone)[0])
     total, highest = weights.sum(), np.log1p(counts.max()) + 2
     mean = counts + 0.2 if line is None else np.exp(np.minimum(line, highest)) + 1e-12
-    for _ in range(
-        SCORING_STEPS * (1 if line is None else 2)
-    ):  # of Poisson's regression, with its longest ones cut
+    # Scoring steps of Poisson's regression, with the longest ones cut.
+    for _ in range(SCORING_STEPS * (1 if line is None else 2)):
         working = np.log(mean) + np.minimum(counts / mean - 1, 3.0)
         beta = alone.regress("main", working, weights * mean)
         mean = np.exp(np.minimum(alone.terms["main"].at(beta), highest)) + 1e-12

@@ -33,9 +33,6 @@ class Points(NamedTuple):
     def is_finite(self) -> Array:
         return np.isfinite(self.value + self.gradient.sum(axis=1) + self.hessian.sum(axis=(1, 2)))
 
-    def take(self, runs: Array) -> Points:
-        return Points(*(own[runs] for own in self))
-
 
 class Runs:
     """Levenberg and Marquardt's method. A run is `moving` until its decrement is below `tol`."""

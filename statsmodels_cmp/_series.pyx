@@ -25,17 +25,55 @@ cdef struct Step:
     int64_t along
 
 
-def recurse(double[:, ::1] series, const double[::1] weights, Py_ssize_t start):
-    """From `start` on, add to each entry of each row the weighted entries before it."""
-    cdef Py_ssize_t k, t, j
-    cdef double total
+def recurse(
+    double[::1] centres,
+    double[::1] responses,
+    const double[::1] of_counts,
+    const double[::1] of_centres,
+    const double[::1] lifts,
+):
+    """From the first time with a whole past, add to each centre its weighted past.
+
+    A response that is NaN becomes its centre or, where the lift is not 0, log(exp(centre) + lift).
+    """
+    cdef Py_ssize_t t, j, lag
+    cdef const Py_ssize_t[::1] lags = np.flatnonzero(np.logical_or(of_counts, of_centres)) + 1
     with nogil:
-        for t in range(start, series.shape[1]):
-            for k in range(series.shape[0]):
-                total = series[k, t]
-                for j in range(min(weights.shape[0], t)):
-                    total += weights[j] * series[k, t - 1 - j]
-                series[k, t] = total
+        for t in range(centres.shape[0]):
+            for j in range(lags.shape[0] if t >= of_counts.shape[0] else 0):
+                lag = lags[j]
+                centres[t] += (
+                    of_counts[lag - 1] * responses[t - lag] + of_centres[lag - 1] * centres[t - lag]
+                )
+            if responses[t] != responses[t]:
+                responses[t] = log(exp(centres[t]) + lifts[t]) if lifts[t] else centres[t]
+
+
+def recurse_slopes(
+    double[:, ::1] slopes,
+    const double[::1] of_counts,
+    const double[::1] of_centres,
+    const double[::1] gains,
+    bint adjoint,
+):
+    """The derivative of `recurse`, on each row; or the transpose of that linear map.
+
+    `gains` has the slope of each response in its own centre, which is 0 where it was seen.
+    """
+    cdef Py_ssize_t k, step, t, j, lag, start = of_counts.shape[0], size = slopes.shape[1]
+    cdef const Py_ssize_t[::1] lags = np.flatnonzero(np.logical_or(of_counts, of_centres)) + 1
+    cdef double weight
+    with nogil:
+        for step in range(size - start):
+            t = size - 1 - step if adjoint else start + step
+            for j in range(lags.shape[0]):
+                lag = lags[j]
+                weight = of_centres[lag - 1] + of_counts[lag - 1] * gains[t - lag]
+                for k in range(slopes.shape[0] if weight else 0):
+                    if adjoint:
+                        slopes[k, t - lag] += weight * slopes[k, t]
+                    else:
+                        slopes[k, t] += weight * slopes[k, t - lag]
 
 
 def walk(

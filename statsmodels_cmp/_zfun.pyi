@@ -28,14 +28,15 @@ def use_instruction_set(name: str) -> None: ...
 def set_thread_count(count: int) -> None: ...
 def thread_count() -> int: ...
 def draw_series(
-    levels: Array,
+    times: Array,
     of_counts: Array,
     of_centres: Array,
     responses: Array,
     centres: Array,
-    threshold: float,
+    logged: bool,
+    floor: float,
+    shift: float,
     by_mean: bool,
-    nu: float,
     rng: Generator,
 ) -> Array: ...
 def comtnb_log_prob(

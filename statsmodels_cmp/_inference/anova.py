@@ -164,8 +164,8 @@ def anova(results: Results, type: int = 2, test: str = "wald") -> pd.DataFrame:
 def _for_ratios(results: Results) -> Results:
     if not (results._is_maximum_likelihood and hasattr(results.model, "fit_constrained")):
         raise ValueError(
-            "test='lr' needs the maximum likelihood of a regression, a mixture or a mixed or cure "
-            "model; use test='wald'"
+            "test='lr' needs the maximum likelihood of a regression, a mixture, a series, or a "
+            "mixed or cure model; use test='wald'"
         )
     return maximum_likelihood_fit(results, "anova(test='lr')")
 

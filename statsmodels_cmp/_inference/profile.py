@@ -12,11 +12,14 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._likelihood.fixed_effects import dispersion_parameters
 from .._likelihood.objective import constrain
+from .._likelihood.rescaled import START_INSIDE, exposing
 from .._numeric.newton import maximize
 from .._util import check_alpha, suggestion, warn
 from .checks import maximum_likelihood_fit
 from .held import dispersion_held
 from .protocols import Results
+
+NEAR_END = 1e-7  # a limit that lies nearer than this to an end of the range is that end
 
 
 class Profile:
@@ -31,7 +34,8 @@ class Profile:
         self.results, self.position = results, position
         self.solved = {results.params[position]: results.params}
         self.converged, self.peak = True, estimate.maximum
-        self.free, self.variance = model._coordinates(), estimate.covariance[position, position]
+        self.free, self.scales = exposing(model._coordinates(), model._parametrisation, [position])
+        self.variance = estimate.covariance[position, position]
         self.uses_t = results.use_t and not results._assumes_likelihood
         if not model._criterion.reml:
             return
@@ -66,17 +70,18 @@ class Profile:
                 near + (value - near[j]) * estimate.covariance[j] / estimate.covariance[j, j]
             )
         with np.errstate(all="ignore"):
-            points = [held.x(start) for start in starts]
+            points = [held.x(self.scales.free(start, START_INSIDE)) for start in starts]
+            points = [x for x in points if np.isfinite(x).all()]
             heights = np.nan_to_num([held.objective.value(x) for x in points], nan=-np.inf)
         outcome = maximize(held.objective, points[int(np.argmax(heights))])
         self.converged = outcome.converged
         if not outcome.point.is_finite:
             return 1e100
-        self.solved[value] = held.params(outcome.point.x)
+        self.solved[value] = self.scales.natural(held.params(outcome.point.x))
         return 2 * (self.peak - outcome.point.value)
 
     def limit(self, side: int, level: float) -> float:
-        """Where the profile first reaches `level` on one side; infinite if it never does."""
+        """Where the profile first reaches `level` on one side; else the end of the range."""
         estimate, j = self.results._fit.estimate, self.position
         if np.isnan(level):
             return np.nan
@@ -84,8 +89,12 @@ class Profile:
         error = unit if estimate.unbounded[j] else np.sqrt(estimate.covariance[j, j])
         inner, step, fall = estimate.params[j], min(error * np.sqrt(level), 100 * unit), 0.0
         step = min(step, 2 * unit) if not self.free.objective.curved else step
+        end = self.results.model._parametrisation.ends(j)[side > 0]
+        last = end - side * NEAR_END
         for _ in range(60):
-            outer, before = inner + side * step, fall
+            if side * (last - inner) <= 0:
+                break
+            outer, before = side * min(side * inner + step, side * last), fall
             fall = self(outer)
             if fall >= level:
                 root = optimize.brentq(
@@ -99,7 +108,7 @@ class Profile:
             if far and abs(fall - before) < 1e-4:
                 break
             inner, step = outer, 1.5 * step
-        return side * np.inf
+        return end
 
 
 def profile_conf_int(
@@ -121,7 +130,8 @@ def profile_conf_int(
     Returns
     -------
     DataFrame or ndarray
-        In columns 0 and 1, like `conf_int`. A limit that the data do not give is infinite.
+        In columns 0 and 1, like `conf_int`. A limit that the data do not give is the end of the
+        parameter's range, which may be infinite.
     """
     results = maximum_likelihood_fit(results, "profile_conf_int")
     check_alpha(alpha)

@@ -46,13 +46,18 @@ class Parametrisation:
     def has_ends(self, position: int) -> bool:
         return any(scale.has_ends and position in scale.positions for scale in self.scales)
 
+    def ends(self, position: int) -> tuple[float, float]:
+        """Of one parameter's range. They are infinite also where no scale can tell."""
+        own = (scale.ends(position) for scale in self.scales if position in scale.changed)
+        return next(own, (-np.inf, np.inf))
+
     def natural_estimate(self, free: Estimate) -> Estimate:
         if not self.scales:
             return free
         jets = mapped(self.scales, free.params, derivatives=True)
         matrix, details = jacobian(jets), free.details
         details = {key: details[key] for key in details if key not in ("score", "Hessian")}
-        history = [self.natural(params) for params in details["allvecs"]]
+        history = [self.natural(params) for params in details.get("allvecs", [])]
         with np.errstate(all="ignore"):
             natural = dataclasses.replace(
                 free,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -30,6 +30,19 @@ class Scale(ABC):
     def at_end(self, free: Array, unbounded: Array) -> Array:
         """Which natural parameters have no standard error, given the `unbounded` free ones."""
         return unbounded
+
+    @property
+    def changed(self) -> Sequence[int] | Array:
+        """The positions that it maps, without any that it only reads."""
+        return self.positions
+
+    def apart_from(self, positions: Collection[int]) -> Scale | None:
+        """A scale for as many of its parameters as can have one, while these stay as they are."""
+        return None if any(j in positions for j in self.changed) else self
+
+    def ends(self, position: int) -> tuple[float, float]:
+        """Of one parameter's range, where the others can make room for it."""
+        return -np.inf, np.inf
 
 
 def _log(x: Jet, floor: float) -> Jet:
@@ -64,17 +77,37 @@ class Between(Scale):
             return logs
         return [log - _log(-x + self.high, floor) for log, x in zip(logs, natural, strict=True)]
 
+    def apart_from(self, positions: Collection[int]) -> Scale:
+        return Between([j for j in self.positions if j not in positions], self.low, self.high)
+
+    def ends(self, position: int) -> tuple[float, float]:
+        return self.low, self.high
+
 
 @dataclasses.dataclass(frozen=True)
 class Shares(Scale):
-    """They are positive, and add up to less than 1."""
+    """They are positive, and add up to less than 1. The first `n_plain` stay as they are."""
+
+    n_plain: int = 0
 
     def natural(self, free: list[Jet]) -> list[Jet]:
-        return [share.exp() for share in log_softmax(free)[1:]]
+        plain = free[: self.n_plain]
+        shares = [share.exp() for share in log_softmax(free[self.n_plain :])[1:]]
+        if not plain:
+            return shares
+        left = -sum(plain[1:], plain[0]) + 1.0
+        return plain + [left * share for share in shares]
 
     def free(self, natural: list[Jet], floor: float) -> list[Jet]:
         rest = _log(-sum(natural[1:], natural[0]) + 1.0, floor)
-        return [_log(x, floor) - rest for x in natural]
+        return natural[: self.n_plain] + [_log(x, floor) - rest for x in natural[self.n_plain :]]
+
+    def apart_from(self, positions: Collection[int]) -> Scale:
+        plain = [j for j in self.positions if j in positions]
+        return Shares([*plain, *(j for j in self.positions if j not in plain)], len(plain))
+
+    def ends(self, position: int) -> tuple[float, float]:
+        return 0.0, 1.0
 
     def at_end(self, free: Array, unbounded: Array) -> Array:
         # Shares that add up to 1 still vary among themselves, and one at 0 does not vary at all.

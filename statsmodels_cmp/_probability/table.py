@@ -29,6 +29,10 @@ class Pmf(NamedTuple):
         held = np.flatnonzero(self.values > least)
         return Pmf(self.first + int(held[0]), self.values[held[0] : held[-1] + 1])
 
+    def quantile(self, q: float) -> int:
+        """The least count whose cdf reaches q."""
+        return self.first + int(np.sum(self.values.cumsum()[:-1] < q * (1 - 1e-14)))
+
     def plus(self, other: Pmf, least: float = NEGLIGIBLE) -> Pmf:
         """Of the sum. Only a very wide one gives up its far tails to a Fourier transform."""
         if self.values.size * other.values.size < 2e9:

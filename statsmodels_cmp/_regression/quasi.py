@@ -7,11 +7,8 @@ from typing import Any
 from .._base.models.count import CountModel
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
-from .._base.results.covariance import CovarianceOptions
 from .._base.results.results import CMPResults
-from .._likelihood.estimate import Estimate
 from .._likelihood.estimators import Estimator
-from .._likelihood.optimizers import Settings
 from .._util import check_choice, public
 from ..families._base import Family
 from ..families._choice import count_family
@@ -102,22 +99,3 @@ class QuasiCMP(CountModel[CMPResults]):
     @property
     def _estimator(self) -> Estimator:
         return QuasiLikelihood(self._options["equations"], self._options["moments"])
-
-    def _results(
-        self,
-        estimate: Estimate,
-        settings: Settings,
-        covariance: CovarianceOptions,
-        **attributes: Any,
-    ) -> Any:
-        if covariance.kind not in ("nonrobust", "hc0") or covariance.scale is not None:
-            raise ValueError(
-                "a quasi-likelihood fit has its own sandwich; for clusters use bootstrap"
-            )
-        note = (
-            f"Estimates solve the {self._options['equations']} quasi-likelihood equations with "
-            f"{self._options['moments']} moments. The log-likelihood is not a maximum."
-        )
-        attributes = {"cov_type": "HC0", "cov_kwds": {"description": "Sandwich."}, "notes": [note]}
-        plain = CovarianceOptions(self, use_t=covariance.use_t)
-        return super()._results(estimate, settings, plain, **attributes)

@@ -1,4 +1,4 @@
-"""The quasi-likelihood equations in the first two moments, and their solution."""
+"""The quasi-likelihood equations in the first two moments."""
 
 from __future__ import annotations
 
@@ -7,13 +7,10 @@ import functools
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import optimize
 
 from .._inference import delta
-from .._likelihood.estimate import Estimate
-from .._likelihood.estimators import Estimable, Estimator, MaximumLikelihood
-from .._likelihood.objective import Constraints
-from .._likelihood.optimizers import Settings
+from .._likelihood.equations import EstimatingEquations
+from .._likelihood.estimators import Estimable
 from .._likelihood.specification import Specification
 from .._probability import CMP
 from .._typing import Array
@@ -21,12 +18,11 @@ from ..families._base import Family
 
 
 @dataclasses.dataclass(frozen=True)
-class QuasiLikelihood(Estimator):
+class QuasiLikelihood(EstimatingEquations):
     equations: str
     moments: str
 
     name = "QL"
-    has_likelihood = False
 
     def advice(self, family: Family) -> str:
         return "the likelihood's maximum may be at a boundary; fit smc.cmp, which can reach one"
@@ -64,41 +60,14 @@ class QuasiLikelihood(Estimator):
         rows = np.einsum("nmp,mn->np", weights, [gap, gap**2 - var])
         return rows, np.einsum("n,nmp,nmq->pq", design.frequencies, weights, slopes, optimize=True)
 
-    def estimate(
-        self,
-        model: Estimable,
-        start: Array | None,
-        settings: Settings,
-        constraints: Constraints | None,
-    ) -> Estimate:
-        if constraints is not None:
-            raise ValueError("quasi-likelihood fits take no constraints")
-        spec, likeliest = model._spec, MaximumLikelihood().estimate(model, None, Settings(), None)
-        if likeliest.boundaries or not likeliest.converged:
-            return dataclasses.replace(likeliest, converged=False)
-        origin = likeliest.params if start is None else start
-        root, frequencies = likeliest.root(), spec.design.frequencies
+    def terms(self, model: Estimable, params: Array) -> Array:
+        return self._equations(model._spec, params)[0]
 
-        def total(x: Array) -> Array:
-            try:
-                return np.nan_to_num(
-                    frequencies @ self._equations(spec, origin + root @ x)[0] @ root, nan=1e10
-                )
-            except np.linalg.LinAlgError:
-                return np.full(x.size, 1e10)
+    def sensitivity(self, model: Estimable, params: Array, directions: Array) -> Array:
+        return self._equations(model._spec, params)[1] @ directions
 
-        most = 0 if settings.maxiter is None else settings.maxiter + 1
-        with np.errstate(all="ignore"):
-            solved = optimize.root(
-                total, np.zeros(origin.size), options={"maxfev": most, "factor": 1, "eps": 1e-10}
-            )
-            params, decrement = origin + root @ solved.x, float(solved.fun @ solved.fun)
-            rows, jacobian = self._equations(spec, params)
-            influence = rows @ root @ np.linalg.pinv(root.T @ jacobian @ root).T @ root.T
-            llf = model._likelihood().value(params)
-        covariance = (influence.T * frequencies) @ influence
-        details = {"iterations": int(solved.nfev), "decrement": decrement}
-        return Estimate(
-            params, llf, decrement < 1e-9, covariance, likeliest.flat, origin.size,
-            details=details,
-        )  # fmt: skip
+    def note(self, model: Estimable) -> str:
+        return (
+            f"Estimates solve the {self.equations} quasi-likelihood equations with "
+            f"{self.moments} moments. The log-likelihood is not a maximum."
+        )

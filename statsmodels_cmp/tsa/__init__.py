@@ -1,10 +1,13 @@
 """Models for series of counts. ``nu=1`` gives the Poisson version of each."""
 
-from ._bivariate import BivariateINAR, BivariateINMA, BivariateResults
-from ._centres import GARMA, INGARCH
+from ._backtest import Backtest
+from ._bivariate import BivariateINAR, BivariateINMA
+from ._bivariate_results import BivariateResults
 from ._copula import CopulaMarkov
 from ._forecast import Forecast
+from ._garma import GARMA
 from ._hidden import HiddenMarkov, HiddenMarkovResults
+from ._ingarch import INGARCH
 from ._process import CMPProcess, ProcessResults, WaitingTimes
 from ._results import SeriesResults, SeriesResultsWrapper
 from ._thinning import INAR, INMA, SCMPAR, SCMPMA
@@ -16,6 +19,7 @@ __all__ = [
     "INMA",
     "SCMPAR",
     "SCMPMA",
+    "Backtest",
     "BivariateINAR",
     "BivariateINMA",
     "BivariateResults",

@@ -10,32 +10,25 @@ import pandas as pd
 
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
-from .._base.models.likelihood import LikelihoodModel
-from .._base.results.core import per_row, remembered
-from .._design.columns import Rule
+from .._design import columns
 from .._design.design import Design
-from .._design.validation import missing_value_error
+from .._design.new_rows import as_frame, with_columns
 from .._likelihood.copulas import COPULAS
-from .._likelihood.estimate import Estimate
 from .._likelihood.estimators import Estimator, MaximumLikelihood
-from .._likelihood.likelihood import Likelihood
 from .._likelihood.search import MultiStart
+from .._probability import Distribution
 from .._probability.table import Pmf
-from .._typing import Array, Seed
-from .._util import check_choice, check_integer, generator, public
-from ..distributions._joint import JointDistribution
+from .._typing import Array
+from .._util import check_choice, public
 from ..families._choice import count_family
 from ..multivariate import _families as joint
 from ..multivariate._base import JointModel
-from ..multivariate._results import SeveralCounts
-from . import _dates
-from ._forecast import Forecast, averaged, tabulate
-from ._history import check_refit
-from ._markov import walked
-from ._model import differenced_scores, jets_at, stationarity_caveats
-from ._order import check_order
-from ._pairs import PairAutoregression, PairFamily, PairMovingAverage, grid, survivors
-from ._results import predict
+from ._bivariate_results import BivariateResults
+from ._gql import chosen_estimator
+from ._model import TimedModel, Track
+from ._outlook import Ahead, State, jets_at
+from ._pairs import PairAutoregression, PairFamily, PairMovingAverage
+from ._thinned import state_of
 
 ARRIVALS = {
     "independent": joint.JointFamily,
@@ -45,149 +38,30 @@ ARRIVALS = {
 }
 
 
-@public("statsmodels_cmp.tsa")
-class BivariateResults(SeveralCounts):
-    """A fitted pair of series.
+class BivariateModel(TimedModel[BivariateResults], JointModel[BivariateResults]):
+    """Each state names the position of its count."""
 
-    Attributes
-    ----------
-    params, bse, llf, aic, bic, nobs
-        As in `SeriesResults`.
-    fittedvalues, resid : DataFrame or ndarray
-        Times by series, from the means given the past.
-    arrivals : multivariate.JointDistribution
-    """
-
-    model: BivariateModel
-
-    def _jets(self) -> dict[str, Any]:
-        return jets_at(self.model._layout.predictors(self._design, self._free), slice(1))
-
-    @property
-    def arrivals(self) -> JointDistribution:
-        return JointDistribution(self.model._row_distribution(self._design, self._free), 2)
-
-    def _carried(self) -> tuple[Array, list[Pmf]]:
-        """The means of what each time leaves to be thinned, and the pmfs at the last time."""
-        likelihood = self.model._likelihood()
-        if not self.model._family.remembers_arrivals:
-            return self.model.endog, [Pmf(count, np.ones(1)) for count in likelihood.counts[:, -1]]
-        with np.errstate(all="ignore"):
-            means, last = likelihood.arrival_distributions(self._free)
-        return means.T, [Pmf(0, pmf).trimmed() for pmf in last]
-
-    @per_row
-    def fittedvalues(self) -> Any:
-        mean, chances = self.arrivals.mean(), self.params[-2:]
-        before = mean if self.model._family.remembers_arrivals else self.model.endog.mean(axis=0)
-        carried = np.vstack([before, self._carried()[0][:-1]])
-        return self._by_count(mean + chances * carried, self._design.index)
-
-    @remembered
-    def _ending(self) -> tuple[Any, list[Any]]:
-        rows = np.arange(self._design.n_rows)
-        return _dates.calendar(self._design.index, rows), [tuple(pmf) for pmf in self._carried()[1]]
-
-    @property
-    def _calendar(self) -> Any:
-        return self._ending[0]
-
-    def _forecast_keywords(self) -> list[str]:
-        return []
-
-    predict = predict  # type: ignore[assignment]
-
-    def _pmfs(self, j: int, new: Pmf, steps: int) -> Iterator[Pmf]:
-        carried = Pmf(*self._ending[1][j])
-        for _ in range(steps):
-            distribution = survivors(self._jets(), j, carried.counts)
-            yield (
-                total := averaged(
-                    distribution, carried.values, np.arange(carried.counts[-1] + 1)
-                ).plus(new)
-            )
-            carried = new if self.model._family.remembers_arrivals else total
-
-    def get_forecast(self, steps: Any = 1) -> dict[Any, Forecast]:
-        """The exact predictive distribution of each series, by its name.
-
-        `steps` is how many times, or the date of the last.
-        """
-        steps, distribution = (
-            _dates.steps_until(self._calendar, steps),
-            self.arrivals._row_distribution,
-        )
-        index = _dates.following(self._calendar, steps)
-        shape = np.array(distribution.tops(), dtype=int) + 1
-        with np.errstate(all="ignore"):
-            table = np.exp(distribution.log_pmf(list(1.0 * grid(shape)), False).value).reshape(
-                shape
-            )
-            return {
-                name: Forecast(
-                    list(self._pmfs(j, Pmf(0, table.sum(axis=1 - j)), steps)), None, index
-                )
-                for j, name in enumerate(self.model.responses)
-            }
-
-    def forecast(self, steps: Any = 1) -> Any:
-        """The means of the times ahead, as times by series."""
-        one, other = self.get_forecast(steps).values()
-        return self._by_count(
-            np.column_stack([one.predicted_mean, other.predicted_mean]), one.row_labels
-        )
-
-    def simulate(self, nsimulations: int | None = None, *, rng: Seed = None) -> Any:
-        """Draw a new, stationary pair of series; by default as long as the fitted one."""
-        length = check_integer(
-            "nsimulations", self.model.nobs if nsimulations is None else nsimulations
-        )
-        source, jets, spare = generator(rng), self._jets(), 1000
-        draws = self.arrivals.rvs(spare + length, source).T.copy()
-        for j, arrived in enumerate(draws):
-            if self.model._family.remembers_arrivals:
-                arrived[1:] += survivors(jets, j, arrived[:-1]).draw(arrived.size - 1, source)
-            else:
-
-                def table(states: Array, j: int = j) -> Array:
-                    return tabulate(survivors(jets, j, states), states.size, states)
-
-                arrived[:] = walked(table, np.zeros(1), arrived[None], arrived.max(), source)[0]
-        index = self._design.index
-        if index is not None and len(index) != length:
-            index = pd.RangeIndex(length)
-        return self._by_count(draws.T[spare:], index)
-
-    def append(
-        self, endog: Any, refit: bool = False, fit_kwargs: dict[str, Any] | None = None
-    ) -> Any:
-        """The results with later pairs of counts added; as in `SeriesResults.append`."""
-        self.model._spec.require_data()
-        check_refit(refit, fit_kwargs)
-        model, names = self.model, list(self.model.responses)
-        later = endog[names] if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
-        counts, index = np.vstack([model.endog, later]), self._design.index
-        if index is not None:
-            more = _dates.continued(
-                index, self._calendar, getattr(later, "index", None), len(later)
-            )
-            counts = pd.DataFrame(counts, index.append(more), names)  # type: ignore[assignment]
-        longer = type(model)(counts, model._options["arrivals"], nu=model._options["nu"])
-        if refit:
-            return longer.fit(**(fit_kwargs or {}))
-        return self._carried_over(longer, self._free, int(longer._likelihood().scored.sum()))
-
-
-class BivariateModel(JointModel[BivariateResults]):
-    _response = "series"
     _results_class = BivariateResults
-    _likelihood_class: Any
-    _largest: int
-    _draws_responses = _has_separable_rows = False
+    _draws_responses = _steps_over_gaps = False
     _family: PairFamily
 
-    def __init__(self, endog: Any, arrivals: str = "frank", *, nu: float | None = None) -> None:
-        inputs = Inputs(endog, options={"arrivals": arrivals, "nu": nu})
+    def __init__(
+        self,
+        endog: Any,
+        arrivals: str = "frank",
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        nu: float | None = None,
+        estimator: str = "ml",
+    ) -> None:
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog},
+            vectors={"offset": offset, "exposure": exposure},
+            options={"arrivals": arrivals, "nu": nu, "estimator": estimator},
+        )
         self._read(inputs)
 
     def _joint_family(self, size: int) -> joint.JointFamily:
@@ -198,53 +72,93 @@ class BivariateModel(JointModel[BivariateResults]):
             if name in ARRIVALS
             else joint.CopulaFamily(2, count, name=name)
         )
-        return PairFamily(
-            size, count, own.shares_nu, own, self._likelihood_class is PairMovingAverage
-        )
+        return PairFamily(size, count, own.shares_nu, own, not self._is_conditional)
+
+    def _responses(self) -> dict[str, Array]:
+        names = (f"the response {name!r}" for name in self.responses)
+        return dict(zip(names, self.endog.T, strict=True))
 
     def _check_design(self) -> None:
-        design = self._design
-        limit = Rule(f"at most {self._largest}, this model's limit", lambda y: y > self._largest)
-        for name, counts in zip(self.responses, self.endog.T, strict=True):
-            if (absent := np.isnan(counts)).any():
-                raise missing_value_error(f"the response {name!r}", design, absent)
-            limit.check(counts, f"the response {name!r}", design.row_labels)
-            if np.ptp(counts) == 0:
-                raise ValueError(f"the response {name!r} is constant")
-        check_order(
-            design.index, getattr(self.data, "frame", None), [np.arange(design.n_rows)], False
-        )
-        if 2 * (design.n_rows - 1) <= self.nparams:
-            raise ValueError(f"the series are too short for {self.nparams} parameters")
+        is_plain = self._likelihood().homogeneous and self._estimator.has_likelihood
+        if not (is_plain or self._family.has_plain_margins):
+            raise ValueError(
+                f"{self._options['arrivals']} arrivals take no covariates, offset, exposure or "
+                "estimator='gql'; use a copula, such as arrivals='frank'"
+            )
         super()._check_design()
 
-    def _likelihood(self, design: Design | None = None) -> Any:
-        """A `PairAutoregression` or a `PairMovingAverage`."""
-        return super()._likelihood(design)
+    def _n_times(self, endog: Any) -> int:
+        return len(endog) if np.ndim(endog) > 1 else 1
 
-    def _likelihood_of(self, design: Design) -> Likelihood:
-        return (
-            super()
-            ._likelihood_of(design)
-            .extended(self._likelihood_class, groups=np.zeros(design.n_rows))
-        )
-
-    def _free_scores(self, free: Array) -> Array:
-        return differenced_scores(self._coordinates(), free)
+    def _with_counts(self, design: Design, exog: Any, endog: Any) -> Design:
+        endog, names = as_frame(exog, self._design) if endog is None else endog, [*self.responses]
+        if isinstance(endog, pd.DataFrame):
+            if not set(names) <= set(endog):
+                raise ValueError(f"the new counts need the columns {names}")
+            endog = endog[names]
+        if (counts := np.atleast_2d(columns.to_floats(endog, "endog"))).shape[1] != 2:
+            raise ValueError("the new counts need a column for each of the two series")
+        return with_columns(design, self._design, None, endog=counts[:, 0], endog_2=counts[:, 1])
 
     @property
     def _estimator(self) -> Estimator:
-        return MaximumLikelihood(MultiStart(self._first_points, pilot=lambda _: None))
+        search = MultiStart(self._first_points, pilot=lambda _: None)
+        return chosen_estimator(self._options, MaximumLikelihood(search))
 
-    _simulated = LikelihoodModel._simulated
+    def _persistence(self, params: Array) -> float:
+        return params[-2:].max() if self._is_conditional else 0.0
 
-    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
-        used = self._design.n_rows - (not self._family.remembers_arrivals)
-        return attributes | {"nobs": used, "wnobs": used}
+    def _tracks(self) -> list[Track]:
+        rows = np.arange(self._design.n_rows)
+        return [Track(name, rows, self.endog[:, j]) for j, name in enumerate(self.responses)]
 
-    def _caveats(self, estimate: Estimate) -> list[str]:
-        left = 0.0 if self._family.remembers_arrivals else estimate.params[-2:].max()
-        return stationarity_caveats(left, self.nobs)
+    def _left_to_thin(self, free: Array) -> list[Array]:
+        """For each count, the pmf of what is there before the series and after each time."""
+        if not self._is_conditional:
+            return self._likelihood().arrival_tables(free)
+        # The first time, which is conditioned on, gets the series' typical level.
+        columns = (np.append(counts.mean(), counts) for counts in self.endog.T)
+        return [np.maximum(1 - np.abs(y[:, None] - np.arange(y.max() + 1)), 0) for y in columns]
+
+    def _step_distributions(self, free: Array) -> list[Distribution]:
+        jets = jets_at(self._ahead(self._design, free), slice(None))
+        pairs = zip(self._family.thinned, self._left_to_thin(free), strict=True)
+        return [own.given(jets, table[:-1]) for own, table in pairs]
+
+    def _endings(self, free: Array) -> list[State]:
+        lasts = (Pmf(0, table[-1]).trimmed() for table in self._left_to_thin(free))
+        return [state_of(pmf) | {"count": j} for j, pmf in enumerate(lasts)]
+
+    def _pmfs(self, eta: Ahead, state: State, steps: int) -> Iterator[Pmf]:
+        return self._family.thinned[state["count"]].pmfs(eta, state, steps)
+
+    def _paths(
+        self, eta: Ahead, state: State, shape: tuple[int, int], rng: np.random.Generator
+    ) -> Array:
+        return self._family.thinned[state["count"]].paths(eta, state, shape, rng)
+
+    def _pair(
+        self, eta: Ahead, times: Array, firsts: Array | None, rng: np.random.Generator
+    ) -> Array:
+        """Counts at the times after the first, which holds the `firsts` or else only arrivals."""
+        arrived = self._family.distribution(jets_at(eta, times)).draw(times.size, rng).T
+        firsts = arrived[:, 0] if firsts is None else firsts
+        return np.column_stack(
+            [
+                own.with_survivors(eta, firsts[j, None], arrived[j, None, 1:].copy(), rng)[0]
+                for j, own in enumerate(self._family.thinned)
+            ]
+        )
+
+    def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
+        eta, counts = self._ahead(design, self._free(params)), self._counts(design)
+        times = np.arange(design.n_rows)
+        with np.errstate(all="ignore"):
+            if self._is_conditional:
+                counts[1:] = self._pair(eta, times, counts[0], rng)
+            else:
+                counts[:] = self._pair(eta, np.append(0, times), None, rng)
+        return design.with_vectors(endog=counts[:, 0].copy(), endog_2=counts[:, 1].copy())
 
 
 @public("statsmodels_cmp.tsa")
@@ -257,6 +171,7 @@ class BivariateINAR(BivariateModel):
     Parameters
     ----------
     {pair}
+    {series_estimator}
 
     Notes
     -----
@@ -278,6 +193,7 @@ class BivariateINAR(BivariateModel):
     """
 
     _likelihood_class = PairAutoregression
+    _is_conditional = True
     _largest = 60
 
 
@@ -291,6 +207,7 @@ class BivariateINMA(BivariateModel):
     Parameters
     ----------
     {pair}
+    {series_estimator}
 
     Notes
     -----

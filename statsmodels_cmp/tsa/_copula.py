@@ -23,9 +23,8 @@ from .._util import check_choice, public
 from ..families._base import Family, Predictors
 from ..families._choice import FamilyLike, as_family
 from ..families._wrappers import ZeroInflated
-from ._forecast import tabulate
 from ._markov import MarkovModel, Transition, walked
-from ._model import Ahead, State
+from ._outlook import Ahead, State, tabulate
 
 # For each copula of order 2, the second parameter: its name and its range.
 SECOND = {
@@ -99,6 +98,7 @@ class CopulaMarkov(MarkovModel):
     endog : array_like
         The counts, in the order of time. At order 1, missing ones are summed over.
     {covariates}
+    {nu_covariates}
     order : {1, 2}
     copula : str or statsmodels copula
         ``"gaussian"``, ``"frank"``, ``"gumbel"``, ``"clayton"``, ``"plackett"``,
@@ -142,6 +142,7 @@ class CopulaMarkov(MarkovModel):
         copula: Any = "gaussian",
         offset: Any = None,
         exposure: Any = None,
+        exog_nu: Any = None,
         zero_part: str | None = None,
         exog_infl: Any = None,
         offset_infl: Any = None,
@@ -154,7 +155,7 @@ class CopulaMarkov(MarkovModel):
         zero_part = "inflated" if offset_infl is not None else zero_part
         inputs = Inputs(
             endog,
-            matrices={"main": exog, "infl": exog_infl},
+            matrices={"main": exog, "nu": exog_nu, "infl": exog_infl},
             vectors={
                 "offset": offset,
                 "exposure": exposure,

@@ -71,6 +71,16 @@ def steps_until(kept: tuple[pd.Index, Any] | None, steps: Any) -> int:
     return count
 
 
+def position(index: pd.Index | None, size: int, time: Any, side: int) -> int | None:
+    """Of a date in the index, if it is there. A month among days is its first or, by `side` -1, its
+    last. A number is a position already, and counts from the end if it is negative."""
+    if isinstance(time, (int, np.integer)):
+        return int(time + size * (time < 0))
+    if (dates := as_dates(index)) is not None and time in dates:
+        return int(np.atleast_1d(np.arange(size)[dates.get_loc(time)])[side])
+    return None
+
+
 def continued(index: pd.Index | None, kept: Any, given: pd.Index | None, count: int) -> Any:
     """The labels of rows that are added to a series. Dates that are given must be the next."""
     expected = following(kept, count)

@@ -23,10 +23,10 @@ from .._typing import Array, Seed
 from .._util import check_integer, fixed_entropy, public
 from ..families._base import Family
 from ..families._choice import count_family
-from ._forecast import averaged
 from ._likelihood import Chain, SeriesLikelihood
 from ._markov import walked
-from ._model import Ahead, SeriesModel, State, jets_at
+from ._model import SeriesModel
+from ._outlook import Ahead, State, averaged, jets_at
 from ._results import SeriesResults
 from ._state_search import StateSearch
 from ._states import HiddenFamily, HiddenLikelihood, Moves
@@ -104,6 +104,7 @@ class HiddenMarkov(SeriesModel):
     n_states : int
         At most 12.
     {covariates}
+    {nu_covariates}
     {fixed_nu}
     {panel}
 
@@ -139,12 +140,13 @@ class HiddenMarkov(SeriesModel):
         exog: Any = None,
         offset: Any = None,
         exposure: Any = None,
+        exog_nu: Any = None,
         nu: float | None = None,
         groups: Any = None,
     ) -> None:
         inputs = Inputs(
             endog,
-            matrices={"main": exog},
+            matrices={"main": exog, "nu": exog_nu},
             vectors={"offset": offset, "exposure": exposure, "groups": groups},
             options={"n_states": n_states, "nu": nu},
         )
@@ -222,7 +224,7 @@ class HiddenMarkov(SeriesModel):
     def _opening(self, eta: Ahead) -> State:
         return {"weights": self._moves_in(eta).stationary}
 
-    def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
+    def _pmfs(self, eta: Ahead, state: State, steps: int) -> Iterator[Pmf]:
         weights, matrix = state["weights"], self._moves_in(eta).matrix
         for time in range(steps):
             weights = weights @ matrix

@@ -36,6 +36,11 @@ class Panel:
     def series(self) -> list[Array]:
         return np.split(self.order, self.starts[1:])
 
+    @cached_property
+    def times(self) -> Array:
+        """Each row's position in its series."""
+        return self.earlier(np.ones(self.order.size, dtype=bool))
+
     def lagged(self, rows: Array, lags: int) -> list[Array]:
         """These rows, and those 1 to `lags` times before them; -1 before a series begins."""
         found = [rows]
@@ -138,6 +143,10 @@ class SeriesLikelihood(Likelihood):
     def scored(self) -> Array:
         """The rows that have a term in the likelihood."""
         return ~np.isnan(self.lower)
+
+    @cached_property
+    def columns_of_counts(self) -> Array:
+        return self.lower[:, None]
 
     def take(self: Self, rows: Rows) -> Self:
         return super().take(rows).replace(groups=self.groups[rows])  # type: ignore[misc]

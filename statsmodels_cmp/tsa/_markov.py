@@ -17,12 +17,13 @@ from .._probability.table import Pmf, Table
 from .._typing import Array
 from ..families._base import Predictors
 from ..families._wrappers import WrappingFamily
-from ._forecast import span, tabulate
 from ._likelihood import Chain, Piece, SeriesLikelihood, chain_steps
-from ._model import Ahead, SeriesModel, State, jets_at
+from ._model import SeriesModel
+from ._outlook import Ahead, State, jets_at, span, tabulate
 
 LARGEST_STATE = 12_000
 RARE = 1e-12  # a forecast drops pasts less likely than this
+FEWEST_NODES = 24  # in a forecast's first, coarse sum over the last count
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +35,10 @@ class Transition(WrappingFamily):
 
     order = 1
     conditional = False  # on the first count of each series
+
+    @property
+    def reads_earlier_predictors(self) -> bool:
+        return not self.conditional
 
     def reach(self, eta: Predictors, steps: int) -> float:
         """How far above the largest count the series can go in so many unseen steps."""
@@ -95,7 +100,10 @@ class MarkovLikelihood(SeriesLikelihood):
             return self.distribution(eta, counts[1:], effort).log_prob(now := counts[0].copy(), now)
 
         return self.piece(
-            coefficients, derivatives, rows[: 1 if self.family.conditional else None], logs
+            coefficients,
+            derivatives,
+            rows[: None if self.family.reads_earlier_predictors else 1],
+            logs,
         )
 
     def n_states(self, coefficients: Array) -> int:
@@ -153,11 +161,11 @@ class MarkovLikelihood(SeriesLikelihood):
 
 
 class MarkovModel(SeriesModel):
-    _likelihood_class = MarkovLikelihood
+    _likelihood_class: type[MarkovLikelihood] = MarkovLikelihood
     _family: Transition
 
-    def _check_design(self) -> None:
-        super()._check_design()
+    def _check_rows(self) -> None:
+        super()._check_rows()
         if self._likelihood().has_gaps and self._largest_count > 500:
             raise ValueError(
                 "this model steps over missing values only where counts are at most 500"
@@ -218,14 +226,13 @@ class MarkovModel(SeriesModel):
             jets[f"y@{lag}"] = Jet(past[lag - 1])
         return self._family.distribution(jets | {"effort": Jet(np.atleast_1d(effort))})
 
-    def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
+    def _pmfs(self, eta: Ahead, state: State, steps: int) -> Iterator[Pmf]:
         """Carry the whole distribution of the last counts forward."""
         past, weights = state["past"], state["weights"]
         for time in range(steps):
             distribution = self._next_distribution(eta, state, time, past, np.minimum(weights, 1))
             counts = span(distribution)
-            joint = weights[:, None] * tabulate(distribution, weights.size, counts)
-            joint[~np.isfinite(joint)] = 0.0  # a past too rare for a max-id copula's corners
+            past, joint = _joint_table(distribution, past, weights, counts)
             if not abs(joint.sum() - 1) < 1e-6:
                 raise ValueError("cannot forecast: the last counts are too far out for this copula")
             yield Pmf(int(counts[0]), joint.sum(axis=0)).trimmed()
@@ -237,16 +244,42 @@ class MarkovModel(SeriesModel):
                 past = np.array([counts[column], kept[line]])[: len(past)]
                 weights = merged[line, column]
 
-    def _first_pasts(self, state: State, count: int, rng: Any) -> Array:
-        weights = state["weights"]
-        return state["past"][:, rng.choice(weights.size, count, p=weights / weights.sum())]
-
     def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
-        past, paths = self._first_pasts(state, shape[0], rng), np.empty(shape, dtype=np.int64)
+        past, paths = first_pasts(state, shape[0], rng), np.empty(shape, dtype=np.int64)
         for time in range(shape[1]):
             paths[:, time] = self._next_distribution(eta, state, time, past).draw(shape[0], rng)
             past = np.vstack([paths[:, time], past])[: len(past)]
         return paths
+
+
+def _joint_table(
+    distribution: Distribution, past: Array, weights: Array, counts: Array
+) -> tuple[Array, Array]:
+    """The pasts that a sum needs, and the chance of each together with each next count.
+
+    Large counts have smooth probabilities, so a sum over every kth of the last count converges very
+    quickly as k halves. A zero may be inflated, and always stands for itself.
+    """
+    newest = past[0] if len(past) else np.zeros(1)
+    stride = 2 ** max(int(np.log2(np.unique(newest).size / FEWEST_NODES)), 0)
+    table, is_done = np.zeros((weights.size, counts.size)), np.zeros(weights.size, dtype=bool)
+    coarser = np.zeros(counts.size)
+    while True:
+        is_node = newest % stride == 0
+        rows = np.flatnonzero(is_node & ~is_done)
+        table[rows], is_done = tabulate(distribution.take(rows), rows.size, counts), is_node
+        shares = np.where(newest == 0, 1, stride) * weights
+        # A past too rare for a max-id copula's corners has no probabilities.
+        joint = np.nan_to_num(shares[is_node, None] * table[is_node], posinf=0)
+        finer = joint.sum(axis=0)
+        if stride == 1 or np.abs(finer - coarser).sum() + abs(finer.sum() - 1) < 1e-7:
+            return past[:, is_node], joint
+        stride, coarser = stride // 2, finer
+
+
+def first_pasts(state: State, count: int, rng: np.random.Generator) -> Array:
+    weights = state["weights"]
+    return state["past"][:, rng.choice(weights.size, count, p=weights / weights.sum())]
 
 
 def walked(table: Any, firsts: Array, additions: Array, size: float, rng: Any) -> Array:

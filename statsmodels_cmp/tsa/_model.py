@@ -1,43 +1,48 @@
-"""What the models of a series share."""
+"""What the models of counts over time share."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._base.models.constrained import fit_constrained
 from .._base.models.data import Model
 from .._base.models.formulas import caller_scope, formula_input
+from .._base.models.likelihood import Results
 from .._base.models.scaled import ScaledModel
-from .._design.columns import Rule
+from .._design import columns
 from .._design.design import Design
+from .._design.new_rows import with_counts
 from .._design.validation import missing_value_error
 from .._inference.delta import STEP
 from .._likelihood import starts
 from .._likelihood.estimate import Estimate
-from .._likelihood.estimators import MaximumLikelihood
+from .._likelihood.estimators import Estimator, MaximumLikelihood
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.objective import Coordinates
 from .._likelihood.search import MultiStart
-from .._numeric.jet import Jet, take_rows
+from .._numeric.jet import take_rows
 from .._probability import Distribution
 from .._probability.table import Pmf
-from .._typing import Array, Rows
+from .._typing import Array
 from ._likelihood import SeriesLikelihood
 from ._order import check_order
+from ._outlook import Ahead, Projection, State
 from ._results import SeriesResults, SeriesResultsWrapper
-
-State = dict[str, Any]  # all that the future needs of the past, as plain data
-Ahead = Mapping[str, Array]  # the predictors of the times to come
 
 PILOT_RUNS, PILOT_RUN = 8, 500
 
 
-def jets_at(eta: Ahead, times: Rows) -> dict[str, Jet]:
-    return {name: Jet(take_rows(values, times)) for name, values in eta.items()}
+class Track(NamedTuple):
+    """One sequence of counts: a series, one of a panel, or one of a pair."""
+
+    label: Any
+    rows: Array
+    counts: Array
 
 
 def differenced_scores(coordinates: Coordinates, free: Array) -> Array:
@@ -70,20 +75,162 @@ def spread_runs(likelihood: Likelihood) -> Likelihood | None:
     return likelihood.take(likelihood.panel.order[firsts[:, None] + np.arange(PILOT_RUN)].ravel())
 
 
-class SeriesModel(ScaledModel[SeriesResults]):
+class TimedModel(ScaledModel[Results]):
     """A model gives its likelihood, its starts, and its distributions one step and many steps
     ahead."""
 
     _response = "series"
     _has_separable_rows = False
     _title = "Results"
+    _likelihood_class: Any
+    _projection_class = Projection
+    _steps_over_gaps = True
+    _is_conditional = False  # on its first counts, since it has no stationary start in closed form
+    _largest: float = np.inf  # the limit on a count
+
+    fit_constrained = fit_constrained
+
+    def _tracks(self) -> list[Track]:
+        raise NotImplementedError
+
+    def _step_distributions(self, free: Array) -> list[Distribution]:
+        """For each column of counts, each row's distribution given the rows before it."""
+        raise NotImplementedError
+
+    def _endings(self, free: Array) -> list[State]:
+        """The state after each track."""
+        raise NotImplementedError
+
+    def _pmfs(self, eta: Ahead, state: State, steps: int) -> Iterator[Pmf]:
+        raise NotImplementedError
+
+    def _paths(
+        self, eta: Ahead, state: State, shape: tuple[int, int], rng: np.random.Generator
+    ) -> Array:
+        """Draws, as paths by times."""
+        raise NotImplementedError
+
+    def _exact_means(self, eta: Ahead, state: State, steps: int) -> Array | None:
+        """The forecast means, if they need neither a pmf nor paths."""
+        return None
+
+    def _persistence(self, params: Array) -> float:
+        """How much of a shock is left after one step; 1 is the edge of stationarity."""
+        return 0.0
+
+    def _n_times(self, endog: Any) -> int:
+        return len(endog) if np.ndim(endog) else 1
+
+    def _with_counts(self, design: Design, exog: Any, endog: Any) -> Design:
+        """New rows with their counts: `endog`, or else the responses in the frame `exog`."""
+        counts = None if endog is None else columns.to_vector("endog", endog, design.n_rows, None)
+        return with_counts(design, self._design, exog, counts)
+
+    def _responses(self) -> dict[str, Array]:
+        """The columns of counts, by what messages call them."""
+        return {f"the response {self._design.endog_name!r}": self._design.endog}
+
+    def _check_rows(self) -> None:
+        design, largest = self._design, self._largest
+        limit = columns.Rule(f"at most {largest}, this model's limit", lambda y: y > largest)
+        for name, counts in self._responses().items():
+            if (absent := np.isnan(counts)).any() and not self._steps_over_gaps:
+                raise missing_value_error(name, design, absent)
+            limit.check(counts, name, design.row_labels)
+        frame, series = getattr(self.data, "frame", None), self._likelihood().panel.series()
+        check_order(design.index, frame, series, self._steps_over_gaps)
+
+    def _check_estimable(self) -> None:
+        responses = self._responses()
+        if (used := len(responses) * int(self._likelihood().scored.sum())) <= self.nparams:
+            raise ValueError(
+                f"the series is too short for this order: {used} usable counts for "
+                f"{self.nparams} parameters"
+            )
+        for name, counts in responses.items():
+            if np.nanmin(counts) == np.nanmax(counts):
+                raise ValueError(f"{name} is constant, so it has no spread or dependence to fit")
+        for key in self._design.blocks:
+            self._design.triangle(key)  # which refuses collinear columns
+
+    def _check_design(self) -> None:
+        self._check_rows()
+        self._check_estimable()
+
+    def _likelihood(self, design: Design | None = None) -> Any:
+        return super()._likelihood(design)
+
+    def _likelihood_of(self, design: Design) -> SeriesLikelihood:
+        groups = design.vectors.get("groups", np.zeros(design.n_rows))
+        return super()._likelihood_of(design).extended(self._likelihood_class, groups=groups)
+
+    def _free_scores(self, free: Array) -> Array:
+        return differenced_scores(self._coordinates(), free)
+
+    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
+        used = int(self._likelihood().scored.sum())
+        return attributes | {"nobs": used, "wnobs": used}
+
+    def _caveats(self, estimate: Estimate) -> list[str]:
+        left = self._persistence(estimate.params) if np.isfinite(estimate.params).all() else 0.0
+        return stationarity_caveats(left, self.nobs)
+
+    def _ahead(self, design: Design, free: Array) -> Ahead:
+        self._spec.require_blocks(design, "this")
+        eta = self._layout.predictors(design, free)
+        if any(np.isnan(values).any() for values in eta.values()):
+            raise ValueError("a covariate, offset or exposure is missing at one of the new times")
+        return {name: v[:1] if np.all(v == v[0]) else v for name, v in eta.items()}
+
+    def _projection(
+        self, design: Design, frees: Sequence[Array], states: Sequence[State], n_sim: int, seed: int
+    ) -> Projection:
+        """Of the times in `design`. There is a state for each vector of free parameters."""
+        runs = [(self._ahead(design, free), s) for free, s in zip(frees, states, strict=True)]
+        return self._projection_class(self, runs, design.n_rows, n_sim, seed)
+
+    def _begun_anew(self, design: Design) -> TimedModel[Any]:
+        """A sibling that has taken nothing from these counts."""
+        return self._sibling(design)
+
+    def _followed_by(self, more: Design) -> Design:
+        design = self._design
+        blocks = {
+            key: block
+            if block.matrix is None
+            else dataclasses.replace(
+                block, matrix=np.vstack([block.matrix, more.blocks[key].dense(more.n_rows)])
+            )
+            for key, block in design.blocks.items()
+        }
+        vectors = {key: np.append(design.vectors[key], more.vectors[key]) for key in design.vectors}
+        index = None if design.index is None else design.index.append(more.index)
+        size = design.n_rows + more.n_rows
+        return dataclasses.replace(more, n_rows=size, blocks=blocks, vectors=vectors, index=index)
+
+    def _on(self, rows: Design, frame: pd.DataFrame | None, anew: bool = False) -> TimedModel[Any]:
+        """The same model, with its formulas, on other rows. The `frame` has all of them."""
+        blocks = {
+            key: block
+            if block.matrix is None
+            else dataclasses.replace(block, matrix=rows.blocks[key].dense(rows.n_rows))
+            for key, block in self._design.blocks.items()
+        }
+        own = {key: getattr(rows, key) for key in ("n_rows", "vectors", "index", "group_labels")}
+        design = dataclasses.replace(self._design, blocks=blocks, **own)
+        model = self._begun_anew(design) if anew else self._sibling(design)
+        model._check_rows()
+        if not model._likelihood().scored.any():
+            raise ValueError("the series is too short for this order: it has no usable count")
+        model.data.frame = frame
+        return model
+
+
+class SeriesModel(TimedModel[SeriesResults]):
+    """One column of counts, which may be a panel of series."""
+
     _results_class = SeriesResults
     _wrapper_class = SeriesResultsWrapper
-    _likelihood_class: Any
-    _steps_over_gaps = True
-    _has_exact_means = False
-    _largest: float = np.inf  # the limit on a count
-    _burn_in = 0  # the steps from `_opening` to the stationary distribution
 
     groups = property(ScaledModel._group_of_each_row, doc="Each row's series, or None.")
 
@@ -95,28 +242,9 @@ class SeriesModel(ScaledModel[SeriesResults]):
         """Each row's distribution, given the rows before it."""
         raise NotImplementedError
 
-    def _endings(self, free: Array) -> list[State]:
-        """The state after each series."""
-        raise NotImplementedError
-
     def _opening(self, eta: Ahead) -> State:
         """The state before a new series."""
         raise NotImplementedError
-
-    def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
-        raise NotImplementedError
-
-    def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
-        """Draws, as paths by times."""
-        raise NotImplementedError
-
-    def _exact_means(self, eta: Ahead, state: State, steps: int) -> Array | None:
-        """The forecast means, if they need no pmf."""
-        return None
-
-    def _persistence(self, params: Array) -> float:
-        """How much of a shock is left after one step; 1 is the edge of stationarity."""
-        return 0.0
 
     def _notes(self) -> list[str]:
         return self._family.core.dispersion_notes()
@@ -139,32 +267,15 @@ class SeriesModel(ScaledModel[SeriesResults]):
         scope = caller_scope(kwargs.pop("eval_env", None))
         return cls(formula_input(formula, data, subset, drop_cols, scope, kwargs), **kwargs)
 
-    def _check_design(self) -> None:
-        design, likelihood = self._design, self._likelihood()
-        name, absent = f"the response {design.endog_name!r}", np.isnan(design.endog)
-        if absent.any() and not self._steps_over_gaps:
-            raise missing_value_error(name, design, absent)
-        frame = getattr(self.data, "frame", None)
-        check_order(design.index, frame, likelihood.panel.series(), self._steps_over_gaps)
-        limit = Rule(f"at most {self._largest}, this model's limit", lambda y: y > self._largest)
-        limit.check(design.endog, name, design.row_labels)
-        if (used := int(likelihood.scored.sum())) <= self.nparams:
-            raise ValueError(
-                f"the series is too short for this order: {used} usable counts for "
-                f"{self.nparams} parameters"
-            )
-        if np.ptp(design.endog[~absent]) == 0:
-            raise ValueError(f"{name} is constant, so it has no spread or dependence to fit")
+    def _tracks(self) -> list[Track]:
+        counts, codes = self._design.endog, self._design.vectors.get("groups")
+        series = self._likelihood().panel.series()
+        firsts = [rows[0] for rows in series]
+        labels = [None] if codes is None else self._design.labels_of_groups(codes[firsts])
+        return [Track(name, rows, counts[rows]) for name, rows in zip(labels, series, strict=True)]
 
-    def _likelihood(self, design: Design | None = None) -> Any:
-        return super()._likelihood(design)
-
-    def _likelihood_of(self, design: Design) -> SeriesLikelihood:
-        groups = design.vectors.get("groups", np.zeros(design.n_rows))
-        return super()._likelihood_of(design).extended(self._likelihood_class, groups=groups)
-
-    def _free_scores(self, free: Array) -> Array:
-        return differenced_scores(self._coordinates(), free)
+    def _step_distributions(self, free: Array) -> list[Distribution]:
+        return [self._step_distribution(free)]
 
     def _rough_fit(self, likelihood: SeriesLikelihood) -> starts.Parts:
         terms = {name: likelihood.terms[name] for name in self._family.core.predictors}
@@ -178,26 +289,11 @@ class SeriesModel(ScaledModel[SeriesResults]):
         return [likelihood.join(starts.in_own_form(likelihood, parts)) for parts in guesses]
 
     @property
-    def _estimator(self) -> MaximumLikelihood:
+    def _estimator(self) -> Estimator:
         search = MultiStart(
             self._first_points, spread_runs, pilot_needs_peak=False, most_finished=3
         )
         return MaximumLikelihood(search)
-
-    def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
-        used = int(self._likelihood().scored.sum())
-        return attributes | {"nobs": used, "wnobs": used}
-
-    def _caveats(self, estimate: Estimate) -> list[str]:
-        left = self._persistence(estimate.params) if np.isfinite(estimate.params).all() else 0.0
-        return stationarity_caveats(left, self.nobs)
-
-    def _ahead(self, design: Design, free: Array) -> Ahead:
-        self._spec.require_blocks(design, "this")
-        eta = self._layout.predictors(design, free)
-        if any(np.isnan(values).any() for values in eta.values()):
-            raise ValueError("a covariate, offset or exposure is missing at one of the new times")
-        return {name: v[:1] if np.all(v == v[0]) else v for name, v in eta.items()}
 
     def _replicate(self, params: Array, rng: np.random.Generator) -> Array:
         """Each is drawn given the counts that were seen before it."""
@@ -205,26 +301,18 @@ class SeriesModel(ScaledModel[SeriesResults]):
         with np.errstate(all="ignore"):
             return self._step_distribution(self._free(params)).take(rows).draw(rows.size, rng)
 
-    def _extended(self, more: Design, frame: pd.DataFrame | None) -> Any:
-        """The model of the same series with later rows. The `frame` has all of them."""
-        design, size = self._design, self._design.n_rows + more.n_rows
-        blocks = {
-            key: block
-            if block.matrix is None
-            else dataclasses.replace(
-                block, matrix=np.vstack([block.matrix, more.blocks[key].dense(more.n_rows)])
-            )
-            for key, block in design.blocks.items()
-        }
-        if lacking := [key for key in design.vectors if key not in more.vectors]:
-            raise ValueError(f"append needs {lacking[0]} for the new rows as well")
-        vectors = {key: np.append(design.vectors[key], more.vectors[key]) for key in design.vectors}
-        index = None if design.index is None else design.index.append(more.index)
-        longer = dataclasses.replace(
-            design, n_rows=size, blocks=blocks, vectors=vectors, index=index
-        )
-        longer.group_labels = more.group_labels
-        model = self._sibling(longer)
-        model._check_design()
-        model.data.frame = frame
-        return model
+    def _simulated(self, design: Design, params: Array, rng: np.random.Generator) -> Design:
+        """The gaps stay, and so do the counts on which the likelihood is conditional."""
+        model, counts = self._sibling(design), design.endog.copy()
+        likelihood, free = model._likelihood(), model._free(params)
+        is_given = (likelihood.panel.earlier(likelihood.scored) == 0) & ~likelihood.scored
+        is_given &= self._is_conditional
+        with np.errstate(all="ignore"):
+            eta, series = model._ahead(design, free), likelihood.panel.series()
+            states = self._sibling(design.take(is_given))._endings(free) if is_given.any() else []
+            for k, rows in enumerate(own[~is_given[own]] for own in series):
+                if rows.size:
+                    ahead = {name: take_rows(values, rows) for name, values in eta.items()}
+                    state = states[k] if states else model._opening(ahead)
+                    counts[rows] = model._paths(ahead, state, (1, rows.size), rng)[0]
+        return design.with_vectors(endog=np.where(np.isnan(design.endog), np.nan, counts))

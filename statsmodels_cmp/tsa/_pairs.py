@@ -13,14 +13,17 @@ from .. import _series
 from .._likelihood.scales import Between, Scale
 from .._likelihood.starts import Parts
 from .._numeric.jet import Jet, concatenate, log_sigmoid
+from .._probability import Distribution
 from .._probability.base import check_table_size
 from .._probability.binomial import Binomial
 from .._probability.ragged import cell_blocks
+from .._probability.table import Table
 from .._typing import Array
 from ..families._base import Predictors
 from ..families._predictors import Predictor
-from ..multivariate._families import JointFamily, Positions
-from ._likelihood import Chain, SeriesLikelihood, chain_steps
+from ..multivariate._families import CopulaFamily, JointFamily, Positions
+from ._likelihood import Chain, Piece, SeriesLikelihood, chain_steps
+from ._thinned import Thinned
 
 THINNINGS = "thinning1", "thinning2"
 
@@ -37,6 +40,22 @@ class PairFamily(JointFamily):
     @property
     def dependence(self) -> tuple[str, ...]:
         return self.arrivals.dependence
+
+    @property
+    def has_plain_margins(self) -> bool:
+        """Whether each count's arrivals are the CMP of its own predictors, whatever those are."""
+        return type(self.arrivals) is JointFamily or isinstance(self.arrivals, CopulaFamily)
+
+    @property
+    def thinned(self) -> list[Thinned]:
+        return [OneOfPair(self, j, self.remembers_arrivals) for j in range(2)]
+
+    @property
+    def roles(self) -> list[dict[str, str]]:
+        return [self.own(j) | {"thinning": name} for j, name in enumerate(THINNINGS)]
+
+    def arrival_covariance(self, eta: Predictors) -> Array:
+        return self.distribution(eta).cov()
 
     @property
     def independence_is_boundary(self) -> bool:  # type: ignore[override]
@@ -85,6 +104,26 @@ def survivors(eta: Predictors, j: int, counts: Array) -> Binomial:
     return Binomial(log_sigmoid(odds), log_sigmoid(-odds), 1.0 * counts)
 
 
+@dataclasses.dataclass(frozen=True)
+class OneOfPair(Thinned):
+    """Alone, each count is a thinned series with the margin of the arrivals."""
+
+    family: PairFamily
+    j: int
+    remembers_arrivals: bool
+
+    def survivors(self, eta: Predictors, counts: Array) -> Distribution:
+        return survivors(eta, self.j, counts)
+
+    def arrivals(self, eta: Predictors) -> Distribution:
+        if self.family.has_plain_margins:
+            return self.family.margin(eta, self.family.own(self.j))
+        joint = self.family.distribution(eta)
+        shape = np.array(joint.tops(), dtype=int) + 1
+        table = np.exp(joint.log_pmf(list(1.0 * grid(shape)), False).value).reshape(shape)
+        return Table.of(table.sum(axis=1 - self.j)[None])
+
+
 def _log_kept(eta: Predictors, before: Array, kept: Array) -> Jet:
     """Both are coordinates by cells."""
     logs = []
@@ -108,6 +147,14 @@ class PairLikelihood(SeriesLikelihood):
     def counts(self) -> Array:
         return np.array([self.lower, self.known["endog_2"]]).astype(np.int64)
 
+    @cached_property
+    def columns_of_counts(self) -> Array:
+        return 1.0 * self.counts.T
+
+    def _arrivals_at(self, eta: Predictors, owners: Array, arrived: Array, precise: Any) -> Jet:
+        """The log-probability of each cell, with the predictors of the row that owns it."""
+        return self.family.distribution(eta).take(owners).log_pmf(list(1.0 * arrived), precise)
+
     def _log_arrivals(self, eta: Predictors, shape: Array) -> Jet:
         """On a grid from the origin. Cells past the counts need no relative accuracy."""
         cells, seen = grid(shape), np.zeros(shape, dtype=bool)
@@ -127,27 +174,36 @@ class PairAutoregression(PairLikelihood):
     @cached_property
     def _distinct(self) -> tuple[Array, Array]:
         moves = np.vstack([self.counts[:, :-1], self.counts[:, 1:]])
+        if not self.homogeneous:
+            return moves, np.arange(self.n_rows - 1)
         moves, place = np.unique(moves, axis=1, return_inverse=True)
         return moves, place.ravel()
 
     def _log_moves(self, eta: Predictors) -> Jet:
         before, now = np.split(self._distinct[0], 2)
         shape = self.counts.max(axis=1) + 1
-        arrivals, widths, sums = self._log_arrivals(eta, shape), np.minimum(before, now) + 1, []
+        table = self._log_arrivals(eta, shape) if self.homogeneous else None
+        widths, sums = np.minimum(before, now) + 1, []
         for cells in cell_blocks(widths.prod(axis=0)):
             kept = np.array(np.divmod(cells.places, widths[1, cells.owners]))
-            new = arrivals.take(np.ravel_multi_index(tuple(now[:, cells.owners] - kept), shape))
+            arrived = now[:, cells.owners] - kept
+            if table is None:
+                new = self._arrivals_at(eta, cells.owners, arrived, True)
+            else:
+                new = table.take(np.ravel_multi_index(tuple(arrived), shape))
             sums.append(cells.log_sum(new + _log_kept(eta, before[:, cells.owners], kept)))
         return concatenate(sums)
 
+    def _moves(self, coefficients: Array, derivatives: bool) -> Piece:
+        rows = 1 + np.arange(self._distinct[0].shape[1])
+        return self.piece(coefficients, derivatives, [rows], self._log_moves)
+
     def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
-        return Jet(
-            np.append(0.0, self._log_moves(self.predictors(coefficients)).value[self._distinct[1]])
-        )
+        return Jet(np.append(0.0, self._moves(coefficients, False).logs[self._distinct[1]]))
 
     def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
         uses = 1.0 * np.bincount(self._distinct[1])
-        piece = self.piece(coefficients, True, [np.zeros(uses.size, dtype=int)], self._log_moves)
+        piece = self._moves(coefficients, True)
         return float(piece.logs @ uses), *piece.derivatives(uses)
 
 
@@ -169,16 +225,27 @@ def _blocks(shapes: Array) -> tuple[Array, Array, Array]:
 class PairMovingAverage(PairLikelihood):
     """The hidden state is the pair of arrivals, with an unseen pair before the series."""
 
-    def chain(self, coefficients: Array, derivatives: bool = False) -> Chain:
-        tops = np.array(self.family.distribution(self.predictors(coefficients)).tops())
+    def _unseen(self, coefficients: Array) -> tuple[Array, bool]:
+        """The numbers of states of the unseen pair, and whether they are enough."""
+        tops = np.array(
+            self.family.distribution(self.predictors(coefficients)).take(slice(1)).tops()
+        )
         is_tame = bool(np.all(tops < 400))
-        unseen = np.maximum(tops if is_tame else 0, self.counts.max(axis=1) + 8).astype(int) + 1
+        return np.maximum(tops if is_tame else 0, self.counts.max(axis=1) + 8).astype(
+            int
+        ) + 1, is_tame
+
+    def chain(self, coefficients: Array, derivatives: bool = False) -> Chain:
+        unseen, is_tame = self._unseen(coefficients)
         shapes = np.column_stack([unseen, self.counts + 1])
         moves, move_of = np.unique(
             np.vstack([shapes[:, :-1], shapes[:, 1:]]), axis=1, return_inverse=True
         )
         boxes, box_of = np.unique(shapes, axis=1, return_inverse=True)
-        (owner, states, move_starts), (_, arrived, box_starts) = _blocks(moves), _blocks(boxes)
+        if not self.homogeneous:
+            boxes, box_of = shapes, np.arange(self.n_rows + 1)
+        (owner, states, move_starts), (box, arrived, box_starts) = _blocks(moves), _blocks(boxes)
+        times = np.maximum(box - 1, 0)  # the unseen pair has the predictors of the first
 
         def of_moves(eta: Predictors) -> Jet:
             return _log_kept(eta, states[:2], moves[2:, owner] - 1 - states[2:]) + (
@@ -186,13 +253,15 @@ class PairMovingAverage(PairLikelihood):
             )
 
         def of_arrivals(eta: Predictors) -> Jet:
+            if not self.homogeneous:
+                return self._arrivals_at(eta, np.arange(box.size), arrived, box > 0)
             return self._log_arrivals(eta, unseen).take(
                 np.ravel_multi_index(tuple(arrived), unseen)
             )
 
         pieces = [
-            self.piece(coefficients, derivatives, [np.zeros(cells.shape[1], dtype=int)], logs)
-            for cells, logs in ((states, of_moves), (arrived, of_arrivals))
+            self.piece(coefficients, derivatives, [rows], logs)
+            for rows, logs in ((0 * owner, of_moves), (times, of_arrivals))
         ]
         sizes, later = shapes.prod(axis=0), np.arange(self.n_rows + 1) > 0
         firsts = np.append(0, 1 + move_starts[move_of.ravel()])
@@ -201,13 +270,15 @@ class PairMovingAverage(PairLikelihood):
             pieces, chain_steps(sizes, firsts, sizes * later, later, emit, 1), np.flatnonzero(later)
         )
 
-    def arrival_distributions(self, coefficients: Array) -> tuple[Array, list[Array]]:
-        """The means of each time's arrivals given the counts so far, and the pmfs of the last."""
-        chain, shapes = self.chain(coefficients), self.counts + 1
-        distributions = np.exp(_series.forward(chain.table, chain.steps)[1][chain.steps[0, 0] :])
-        _, states, starts = _blocks(shapes)
-        last = distributions[starts[-1] :].reshape(shapes[:, -1])
-        return np.add.reduceat(distributions * states, starts, axis=1), [
-            last.sum(axis=1),
-            last.sum(axis=0),
-        ]
+    def arrival_tables(self, coefficients: Array) -> list[Array]:
+        """For each count, the pmf of its arrivals given the counts so far: times by values.
+
+        The first line is of the unseen pair before the series.
+        """
+        chain, unseen = self.chain(coefficients), self._unseen(coefficients)[0]
+        chances = np.exp(_series.forward(chain.table, chain.steps)[1])
+        time, states, _ = _blocks(np.column_stack([unseen, self.counts + 1]))
+        tables = [np.zeros((self.n_rows + 1, size)) for size in unseen]
+        for table, values in zip(tables, states, strict=True):
+            np.add.at(table, (time, values), chances)
+        return tables

@@ -21,7 +21,7 @@ from ..distributions._scipy import row_distribution
 from ..families._base import Family, Predictors
 from ..families._choice import CMP_FORMS, FamilyLike, count_family
 from ._markov import MarkovModel, Transition
-from ._model import Ahead, State, jets_at
+from ._outlook import Ahead, State, jets_at
 from ._results import SeriesResults
 
 

@@ -1,6 +1,8 @@
 """The likelihood of counts whose centre follows a linear recursion.
 
-centre[t] = level[t] + of_counts @ responses[t - 1, ...] + of_centres @ centres[t - 1, ...]
+centre[t] = level[t] + the weighted levels, centres and responses of earlier times
+
+All three are per unit of exposure. The response of a missing count is that of its centre.
 """
 
 from __future__ import annotations
@@ -8,92 +10,128 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from .. import _series
 from .._likelihood.likelihood import Likelihood, Term
-from .._likelihood.scales import Between, Scale, Shares, mapped, pulled_back, values_of
+from .._likelihood.scales import Scale, Shares, mapped, pulled_back, values_of
 from .._numeric.jet import Jet
 from .._probability import Distribution
 from .._products import Sums
-from .._typing import Array
+from .._typing import Array, Rows
 from ..families._base import Predictors
 from ..families._predictors import Predictor
 from ..families._wrappers import WrappingFamily
+from ._lags import Lags, Stationary, is_regular, persistence
 from ._likelihood import SeriesLikelihood
 
+LEVELS, CENTRES, RESPONSES = range(3)
+# What each kind of parameter multiplies, as a sum of the three.
+ROLES = {"alpha": (0, 0, 1), "beta": (0, 1, 0), "ar": (-1, 0, 1), "ma": (0, -1, 1)}
 
-@dataclasses.dataclass(frozen=True)
-class Stationary(Scale):
-    """`sign` times the coefficients of a stationary autoregression, by partial correlations."""
 
-    sign: float
-
-    def natural(self, free: list[Jet]) -> list[Jet]:
-        weights: list[Jet] = []
-        for partial in Between((), -1, 1).natural(free):
-            pairs = zip(weights, reversed(weights), strict=True)
-            weights = [*(weight - partial * mirror for weight, mirror in pairs), partial]
-        return [weight * self.sign for weight in weights]
-
-    def free(self, natural: list[Jet], floor: float) -> list[Jet]:
-        weights, partials = [weight * self.sign for weight in natural], []
-        while weights:
-            partials.append(partial := weights.pop())
-            pairs = zip(weights, reversed(weights), strict=True)
-            weights = [(w + partial * mirror) / (-partial * partial + 1.0) for w, mirror in pairs]
-        return Between((), -1, 1).free(partials[::-1], floor)
+class Lagged(NamedTuple):
+    name: str
+    lag: int
+    role: Array
 
 
 @dataclasses.dataclass(frozen=True)
 class Recursion(WrappingFamily):
-    """GARMA's recursion of logs, with a `threshold`; or else INGARCH's, from `first_centre`."""
+    """It begins after `start` counts, whose centre is `first_centre` or else the count itself."""
 
-    order: tuple[int, int]
-    threshold: float | None = None
+    order: tuple[Lags, Lags]
+    start: int
     first_centre: float | None = None
 
-    @property
-    def logged(self) -> bool:
-        return self.threshold is not None
+    words: ClassVar[tuple[str, str]] = "alpha", "beta"
+    logged: ClassVar[bool] = True  # then a response is log(max(count, floor) + shift)
+    floor = 0.0
+    shift = 0.0
 
-    @property
-    def lags(self) -> int:
-        return max(self.order)
-
-    @property
-    def names(self) -> list[list[str]]:
-        pairs = zip(("ar", "ma") if self.logged else ("alpha", "beta"), self.order, strict=True)
-        return [[f"{word}.L{lag + 1}" for lag in range(count)] for word, count in pairs]
+    @cached_property
+    def lagged(self) -> list[Lagged]:
+        pairs = zip(self.words, self.order, strict=True)
+        return [Lagged(f"{w}.L{k}", k, np.array(ROLES[w])) for w, lags in pairs for k in lags]
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        return ("main", *self.names[0], *self.names[1], *self.count.predictors[1:])
+        return ("main", *(term.name for term in self.lagged), *self.count.predictors[1:])
 
-    def is_log(self, key: str, predictor: Predictor) -> bool:
-        return self.logged if key == "main" else super().is_log(key, predictor)
+    def scales(self, first: Array, second: Array) -> list[Scale]:
+        """Of the parameters of the order's two parts, at these positions."""
+        raise NotImplementedError
 
-    def scales(self, start: int) -> list[Scale]:
-        """`start` is the position of the first lag's parameter."""
-        first, second = np.split(start + np.arange(sum(self.order)), self.order[:1])
+    def weighted(self, values: Array, n_coefficients: int, derivatives: bool = False) -> list[Jet]:
+        """Free parameters, with the weights of the lags in place of theirs."""
+        positions = n_coefficients + np.arange(len(self.lagged))
+        scales = self.scales(*np.split(positions, [len(self.order[0])]))
+        return mapped(scales, values, derivatives=derivatives)
+
+    def weights(self, values: Mapping[str, Array]) -> Array:
+        """Levels, centres and responses, by lag."""
+        weights = np.zeros((3, self.start))
+        for name, lag, role in self.lagged:
+            weights[:, lag - 1] += role * values[name][0]
+        return weights
+
+    def persistence(self, values: Mapping[str, Array]) -> float:
+        weights = self.weights(values)
+        return max(map(persistence, (weights[CENTRES], weights[CENTRES] + weights[RESPONSES])))
+
+    def levels(self, regression: Array) -> Array:
+        return regression if self.logged else np.exp(regression)
+
+    def responses(self, counts: Array, offset: Array) -> Array:
         if self.logged:
-            return [Stationary(first, 1.0), Stationary(second, -1.0)]
-        return [Between([0]), Shares([*first, *second])]
+            return np.log(np.maximum(counts, self.floor) + self.shift) - offset
+        return counts * np.exp(-offset)
 
-    def weights(self, natural: Mapping[str, Array]) -> tuple[Array, Array, Array]:
-        """On the past responses, centres and regressions."""
-        first, second = np.zeros((2, self.lags))
-        for weights, names in zip((first, second), self.names, strict=True):
-            weights[: len(names)] = [natural[name][0] for name in names]
-        return (first + second, -second, -first) if self.logged else (first, second, 0 * first)
-
-    def responses(self, counts: Array) -> Array:
-        return counts if self.threshold is None else np.log(np.maximum(counts, self.threshold))
+    def opening(self, levels: Array) -> Array:
+        """The centres where nothing is known of the past."""
+        if self.first_centre is None:
+            return levels
+        return np.full(levels.size, np.log(self.first_centre) if self.logged else self.first_centre)
 
     def distribution(self, eta: Predictors) -> Distribution:
-        centre = eta["centre"]
-        return self.count.distribution({**eta, "main": centre if self.logged else centre.log()})
+        log_centre = eta["centre"] if self.logged else eta["centre"].log()
+        return self.count.distribution({**eta, "main": log_centre + eta["offset"]})
+
+
+@dataclasses.dataclass(frozen=True)
+class Linear(Recursion):
+    """INGARCH. A lone constant is reported as it is, and not by its log."""
+
+    has_lone_constant: bool = True
+
+    logged = False
+
+    def is_log(self, key: str, predictor: Predictor) -> bool:
+        return not self.has_lone_constant if key == "main" else super().is_log(key, predictor)
+
+    def scales(self, first: Array, second: Array) -> list[Scale]:
+        return [Shares([*first, *second])]
+
+
+@dataclasses.dataclass(frozen=True)
+class LogLinear(Recursion):
+    shift = 1.0
+
+    def scales(self, first: Array, second: Array) -> list[Scale]:
+        return [Stationary(second, 1.0)] if is_regular(self.order[1]) else []
+
+
+@dataclasses.dataclass(frozen=True)
+class Arma(Recursion):
+    floor: float = 0.1
+
+    words = "ar", "ma"
+
+    def scales(self, first: Array, second: Array) -> list[Scale]:
+        pairs = zip((Stationary(first, 1.0), Stationary(second, -1.0)), self.order, strict=True)
+        return [scale for scale, lags in pairs if is_regular(lags)]
 
 
 def filtered(series: Array, weights: Array, itself: float = 0.0) -> Array:
@@ -111,79 +149,103 @@ class RecursionLikelihood(SeriesLikelihood):
 
     @cached_property
     def scored(self) -> Array:
-        return np.arange(self.n_rows) >= self.family.lags
+        return (np.arange(self.n_rows) >= self.family.start) & ~np.isnan(self.lower)
+
+    @cached_property
+    def gaps(self) -> Array:
+        return np.flatnonzero(np.isnan(self.lower))
+
+    @cached_property
+    def _at(self) -> Rows:
+        return np.flatnonzero(self.scored) if self.gaps.size else slice(self.family.start, None)
+
+    @cached_property
+    def offset(self) -> Array:
+        offset = self.terms["main"].offset
+        return np.zeros(self.n_rows) if offset is None else offset
 
     @cached_property
     def responses(self) -> Array:
-        return self.family.responses(self.lower)
+        return self.family.responses(self.lower, self.offset)
 
-    def natural(self, coefficients: Array, derivatives: bool = False) -> list[Jet]:
-        scales = self.family.scales(self.terms["main"].width)
-        return mapped(scales, coefficients, derivatives=derivatives)
+    @cached_property
+    def _lifts(self) -> Array:
+        return self.family.shift * np.exp(-self.offset)
 
-    def centres(self, natural: Array) -> tuple[Array, Array]:
-        """The regression and the centre at each time."""
-        family, parts = self.family, self.split(natural)
-        of_counts, of_centres, of_levels = family.weights(parts)
-        levels = np.broadcast_to(self.terms["main"].at(parts["main"]), self.n_rows)
-        centres = (
-            self.responses.copy() if family.logged else np.full(self.n_rows, family.first_centre)
-        )
-        centres[family.lags :] = filtered(levels, of_levels, 1) + filtered(
-            self.responses, of_counts
-        )
-        _series.recurse(centres[None], of_centres, family.lags)
-        return levels, centres
+    def weighted(self, coefficients: Array, derivatives: bool = False) -> list[Jet]:
+        return self.family.weighted(coefficients, self.terms["main"].width, derivatives)
 
-    def _terms_of(self, natural: Array, centres: Array, derivatives: bool) -> Jet:
-        values = {"centre": centres[self.family.lags :], "nu": natural[-1:]}
+    def course(self, parts: Mapping[str, Array]) -> Array:
+        """The level, the centre and the response at each time."""
+        family, start, weights = self.family, self.family.start, self.family.weights(parts)
+        levels, centres, responses = course = np.empty((3, self.n_rows))
+        levels[:] = family.levels(Term(self.terms["main"].matrix, None).at(parts["main"]))
+        responses[:], centres[:start] = self.responses, family.opening(levels[:start])
+        if family.first_centre is None:
+            np.copyto(centres[:start], responses[:start], where=~np.isnan(responses[:start]))
+        centres[start:] = filtered(levels, weights[LEVELS], 1)
+        _series.recurse(centres, responses, weights[RESPONSES], weights[CENTRES], self._lifts)
+        if not is_regular(family.order[1]) and family.logged and persistence(weights[CENTRES]) >= 1:
+            centres[:] = np.nan  # no scale keeps such a recursion from exploding
+        return course
+
+    def _logs(self, parts: Mapping[str, Array], centres: Array, derivatives: bool) -> Jet:
+        values = {name: term.at(parts[name]) for name, term in self._dispersion.items()}
+        values["centre"], counts = centres[self._at], self.lower[self._at]
         eta = {name: Jet.variable(v, name) if derivatives else Jet(v) for name, v in values.items()}
-        counts = self.lower[self.family.lags :]
+        eta["offset"] = Jet(self.offset[self._at])
         return self.family.distribution(eta).log_prob(counts, counts)
 
+    @cached_property
+    def _dispersion(self) -> dict[str, Term]:
+        return {n: self.terms[n].take(self._at) for n in self.family.count.predictors[1:]}
+
     def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
-        natural = values_of(self.natural(coefficients))
-        logs = self._terms_of(natural, self.centres(natural)[1], False).value
-        return Jet(np.append(np.zeros(self.family.lags), logs))
+        parts, logs = self.split(values_of(self.weighted(coefficients))), np.zeros(self.n_rows)
+        logs[self._at] = self._logs(parts, self.course(parts)[CENTRES], False).value
+        return Jet(logs)
+
+    def _gains(self, centres: Array) -> Array:
+        """The slope of each response in its own centre."""
+        gains, lifts = np.zeros(self.n_rows), self._lifts[self.gaps]
+        gains[self.gaps] = 1 / (1 + lifts * np.exp(-centres[self.gaps])) if lifts.any() else 1
+        return gains
 
     def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
-        family, jets = self.family, self.natural(coefficients, derivatives=True)
-        natural, lags, (p, q), size = values_of(jets), family.lags, family.order, self.n_rows
-        _, of_centres, of_levels = family.weights(self.split(natural))
-        (levels, centres), matrix = self.centres(natural), self.terms["main"].matrix
-        matrix = np.ones((1, size)) if matrix is None else matrix.T
-        width, sign = len(matrix), -1 if family.logged else 1
-
-        def lagged(series: Array, lag: int) -> Array:
-            return series[..., lags - lag - 1 : size - lag - 1]
+        family, jets, size = self.family, self.weighted(coefficients, True), self.n_rows
+        parts, start, matrix = self.split(values_of(jets)), family.start, self.terms["main"].matrix
+        course, (of_levels, of_centres, of_counts) = self.course(parts), family.weights(parts)
+        matrix = np.ones((1, size)) if matrix is None else np.asarray(matrix).T
+        level_slopes, width = matrix if family.logged else matrix * course[LEVELS], len(matrix)
+        gains = self._gains(course[CENTRES])
 
         # The centre's derivatives obey its own recursion.
-        first = self.responses - levels if family.logged else self.responses
-        second = self.responses - centres if family.logged else centres
-        slopes = np.zeros((width + p + q, size))
-        slopes[:width, lags:] = filtered(matrix, of_levels, 1)
-        for row, (series, lag) in enumerate(
-            [(first, i) for i in range(p)] + [(second, j) for j in range(q)]
-        ):
-            slopes[width + row, lags:] = lagged(series, lag)
-        _series.recurse(slopes, of_centres, lags)
+        slopes = np.zeros((width + len(family.lagged), size))
+        slopes[:width, start:] = filtered(level_slopes, of_levels, 1)
+        if family.first_centre is None:
+            slopes[:width, :start] = level_slopes[:, :start] * gains[:start]
+        for row, (_, lag, role) in enumerate(family.lagged, width):
+            slopes[row, start:] = role @ course[:, start - lag : size - lag]
+        _series.recurse_slopes(slopes, of_counts, of_centres, gains, False)
 
-        logs, counts = self._terms_of(natural, centres, True), self.lower[lags:]
-        terms = {"centre": Term(slopes[:, lags:].T, None)} | {
-            n: self.terms[n] for n in family.count.predictors[1:]
-        }
+        logs, counts = self._logs(parts, course[CENTRES], True), self.lower[self._at]
+        terms = {"centre": Term(slopes[:, self._at].T, None)} | self._dispersion
         sums = Sums(self.size)
         Likelihood(family, terms, counts, counts, None).accumulate(logs, None, sums)
-        gradient, hessian = sums.gradient, sums.hessian
 
         # Its second derivatives enter only in one weighted sum, which the reversed recursion gives.
-        pull = logs.grad["centre"][::-1].copy()
-        _series.recurse(pull[None], of_centres, 0)
-        pull, bend = pull[::-1].copy(), np.zeros_like(hessian)
-        for lag in range(q):
-            bend[width + p + lag, : len(slopes)] = sign * np.einsum(
-                "kt,t", lagged(slopes, lag), pull
-            )
-        for lag in range(p * family.logged):
-            bend[width + lag, :width] = -np.einsum("kt,t", lagged(matrix, lag), pull)
-        return float(logs.value.sum()), *pulled_back(jets, gradient, hessian + bend + bend.T)
+        pull, bend = np.zeros(size), np.zeros((self.size, self.size))
+        pull[self._at] = logs.grad["centre"]
+        _series.recurse_slopes(pull[None], of_counts, of_centres, gains, True)
+        pull[:start], own = 0, bend[: len(slopes), : len(slopes)]
+        for row, (_, lag, role) in enumerate(family.lagged, width):
+            later = np.append(pull[lag:], np.zeros(lag))
+            own[row] = np.einsum("kt,t", slopes, later * (role[CENTRES] + role[RESPONSES] * gains))
+            own[row, :width] += role[LEVELS] * np.einsum("kt,t", level_slopes, later)
+        own += own.T.copy()
+        if not family.logged:
+            own[:width, :width] += (level_slopes * pull) @ matrix.T
+        if family.shift and (gaps := self.gaps).size:
+            later = filtered(np.append(pull, np.zeros(start))[::-1], of_counts)[::-1]
+            own += (slopes[:, gaps] * (gains * (1 - gains) * later)[gaps]) @ slopes[:, gaps].T
+        return float(logs.value.sum()), *pulled_back(jets, sums.gradient, sums.hessian + bend)

@@ -62,7 +62,8 @@ class StateLandscape(Landscape):
         for shift in shifts + 0.1 * np.std(gaps) * np.linspace(-1, 1, size):
             parts.append(rough["main"] + shift * unit)
             if "nu" in rough:
-                parts.append(rough["nu"] + rng.uniform(0, 1.2))
+                rise = likelihood.regress("c1_nu", rng.uniform(0, 1.2), np.ones(likelihood.n_rows))
+                parts.append(rough["nu"] + rise)
         odds = rng.uniform(-3.5, 0.5 if number % 4 == 3 else -1.5, size * (size - 1))
         return np.concatenate([*parts, odds])
 

@@ -9,24 +9,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
+from .._likelihood.estimate import Estimate
+from .._likelihood.estimators import Estimator, MaximumLikelihood
 from .._likelihood.scales import Between, Scale
 from .._likelihood.starts import Parts
 from .._numeric.jet import Jet
 from .._probability import Distribution
 from .._probability.base import ONE
-from .._probability.sums import Convolution
-from .._probability.table import Pmf, Table
+from .._probability.table import Pmf
 from .._typing import Array
 from .._util import check_integer, public
 from ..families._base import Family
 from ..families._choice import CMP_FORMS, FamilyLike, count_family
-from ._forecast import averaged
-from ._markov import MarkovLikelihood, MarkovModel, walked
-from ._model import Ahead, SeriesModel, State, jets_at
-from ._survivors import MovingAverageLikelihood, Thinning
+from ._gql import chosen_estimator
+from ._markov import MarkovModel
+from ._model import SeriesModel
+from ._outlook import Ahead, State, averaged, jets_at
+from ._survivors import AutoregressionLikelihood, MovingAverageLikelihood, Thinning
+from ._thinned import state_of
 
 
 def _checked_pair(m: Any) -> tuple[int, int]:
@@ -42,10 +46,14 @@ class ThinningModel(SeriesModel):
     def _make_family(self) -> Family:
         options = self._options
         count = count_family(options["family"], options["nu"], (*CMP_FORMS, "poisson"))
+        chosen_estimator(options, MaximumLikelihood())
+        remembers, marginal = self._remembers_arrivals, bool(options.get("marginal"))
+        if marginal and not count.models_mean:
+            raise ValueError("marginal=True describes the exact mean, so it needs family='mcmp1'")
         if "m" not in options:
-            return Thinning(count)
+            return Thinning(count, remembers_arrivals=remembers, marginal=marginal)
         m = _checked_pair(options["m"])
-        return Thinning(count, m, sum(m) if self._remembers_arrivals else m[1])
+        return Thinning(count, m, sum(m) if remembers else m[1], remembers)
 
     def _scales(self) -> list[Scale]:
         slot = self._layout.slots.get("thinning")
@@ -62,25 +70,24 @@ class ThinningModel(SeriesModel):
             found.append(parts | {"main": likelihood.regress("main", target, np.ones(level.size))})
         return found
 
-    def _pmfs(self, eta: Ahead, state: State, steps: int, n_sim: int, rng: Any) -> Iterator[Pmf]:
-        (counts,), weights = state["past"], state["weights"]
-        for time in range(steps):
-            jets = jets_at(eta, slice(time, time + 1))
-            new = averaged(self._family.arrivals(jets), ONE)
-            old = averaged(
-                self._family.survivors(jets, counts), weights, np.arange(counts.max() + 1)
-            )
-            yield (total := old.plus(new))
-            carried = new if self._remembers_arrivals else total
-            counts, weights = carried.counts, carried.values
+    @property
+    def _estimator(self) -> Estimator:
+        return chosen_estimator(self._options, super()._estimator)
 
-    def _arrivals(self, eta: Ahead, shape: tuple[int, int], rng: Any) -> Array:
-        times = np.tile(np.arange(shape[1]), shape[0])
-        return self._family.arrivals(jets_at(eta, times)).draw(times.size, rng).reshape(shape)
+    def _after(self, eta: Ahead, state: State, steps: int) -> Ahead:
+        """The predictors, with any that the times before them add."""
+        return eta
+
+    def _pmfs(self, eta: Ahead, state: State, steps: int) -> Iterator[Pmf]:
+        return self._family.pmfs(self._after(eta, state, steps), state, steps)
+
+    def _paths(
+        self, eta: Ahead, state: State, shape: tuple[int, int], rng: np.random.Generator
+    ) -> Array:
+        return self._family.paths(self._after(eta, state, shape[1]), state, shape, rng)
 
     def _opening(self, eta: Ahead) -> State:
-        new = averaged(self._family.arrivals(jets_at(eta, slice(1))), ONE)
-        return {"past": new.counts[None], "weights": new.values}
+        return state_of(averaged(self._family.arrivals(jets_at(eta, slice(1))), ONE))
 
     def _notes(self) -> list[str]:
         family, source = self._family, "arrivals" if self._remembers_arrivals else "count"
@@ -90,6 +97,7 @@ class ThinningModel(SeriesModel):
             if family.m is None
             else f"each of the arrivals' {family.summands} summands"
         )
+        each = "the count's marginal mean, and the arrivals' nu" if family.marginal else each
         return [
             f"{note} The coefficients describe {each}.",
             family.core.scale_note(),
@@ -98,10 +106,10 @@ class ThinningModel(SeriesModel):
 
 
 class Autoregression(ThinningModel, MarkovModel):
-    _likelihood_class = MarkovLikelihood
+    _likelihood_class = AutoregressionLikelihood
     _family: Thinning
     _remembers_arrivals = False
-    _burn_in = 1000
+    _is_conditional = True
 
     def _endings(self, free: Array) -> list[State]:
         level = np.rint(np.nanmean(self._design.endog))  # for a series with no count at all
@@ -109,13 +117,15 @@ class Autoregression(ThinningModel, MarkovModel):
             s | {"past": np.where(s["past"] < 0, level, s["past"])} for s in super()._endings(free)
         ]
 
-    def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
-        (firsts,) = self._first_pasts(state, shape[0], rng)
-        arrivals = self._arrivals(eta, shape, rng)
-        jets, size = jets_at(eta, slice(1)), max(firsts.max(), arrivals.max())
-        return walked(
-            lambda states: self._family.kernel(jets, states, states), firsts, arrivals, size, rng
-        )
+    def _step_distribution(self, free: Array) -> Distribution:
+        likelihood = self._likelihood()
+        if not likelihood.has_gaps:
+            return super()._step_distribution(free)
+        owner, (past,), weights = likelihood.pasts(free, likelihood.panel.previous)
+        past = np.where(past < 0, np.rint(np.nanmean(likelihood.lower)), past).astype(int)
+        np.add.at(before := np.zeros((likelihood.n_rows, past.max() + 1)), (owner, past), weights)
+        rows = likelihood.history(np.arange(likelihood.n_rows))[0]
+        return self._family.given(self._eta_at(self._ahead(self._design, free), rows), before)
 
     def _persistence(self, params: Array) -> float:
         slot = self._layout.slots.get("thinning")
@@ -130,47 +140,12 @@ class MovingAverage(ThinningModel):
     def _step_distribution(self, free: Array) -> Distribution:
         chain = self._likelihood().chain(free)
         jets = jets_at(self._ahead(self._design, free), slice(None))
-        arrived = chain.filtered(chain.step_of_row - 1)
-        states = np.arange(1.0 * arrived.shape[1])
-        carried = arrived @ self._family.kernel(jets, states, states)
-        return Convolution(Table.of(carried), self._family.arrivals(jets))
+        return self._family.given(jets, chain.filtered(chain.step_of_row - 1))
 
     def _endings(self, free: Array) -> list[State]:
         likelihood = self._likelihood()
         chain, lasts = likelihood.chain(free), [rows[-1] for rows in likelihood.panel.series()]
-        pmfs = (
-            Pmf(0, distribution).trimmed()
-            for distribution in chain.filtered(chain.step_of_row[lasts])
-        )
-        return [{"past": pmf.counts[None], "weights": pmf.values} for pmf in pmfs]
-
-    def _paths(self, eta: Ahead, state: State, shape: tuple[int, int], rng: Any) -> Array:
-        arrivals, weights = self._arrivals(eta, shape, rng), state["weights"]
-        firsts = rng.choice(state["past"][0], shape[0], p=weights / weights.sum())
-        before = np.column_stack([firsts, arrivals[:, :-1]]).ravel()
-        survivors = self._family.survivors(jets_at(eta, slice(1)), before)
-        return arrivals + survivors.draw(before.size, rng).reshape(shape)
-
-
-class _Binomial(ThinningModel):
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any = None,
-        *,
-        offset: Any = None,
-        exposure: Any = None,
-        family: FamilyLike = "mcmp1",
-        nu: float | None = None,
-        groups: Any = None,
-    ) -> None:
-        inputs = Inputs(
-            endog,
-            matrices={"main": exog},
-            vectors={"offset": offset, "exposure": exposure, "groups": groups},
-            options={"family": family, "nu": nu},
-        )
-        self._read(inputs)
+        return [state_of(Pmf(0, pmf).trimmed()) for pmf in chain.filtered(chain.step_of_row[lasts])]
 
 
 class _Summed(ThinningModel):
@@ -219,7 +194,7 @@ class _Summed(ThinningModel):
 
 @public("statsmodels_cmp.tsa")
 @documented
-class INAR(_Binomial, Autoregression):
+class INAR(Autoregression):
     """The first-order integer autoregression, with CMP arrivals.
 
     Each unit of the last count survives with chance ``thinning``, which is also the correlation
@@ -230,13 +205,19 @@ class INAR(_Binomial, Autoregression):
     endog : array_like
         The counts, at most 5,000, in the order of time. Missing ones are summed over.
     {covariates}
+    {nu_covariates}
     {form}
     {fixed_nu}
     {panel}
+    {series_estimator}
+    marginal : bool
+        The regression is for the mean ``mu[t]`` of the count, and not for that of the arrivals.
 
     Notes
     -----
-    ``y[t] = Binomial(y[t - 1], thinning) + e[t]``, with independent CMP arrivals e.
+    ``y[t] = Binomial(y[t - 1], thinning) + e[t]``, with independent CMP arrivals e. With `marginal`
+    their mean is ``mu[t] - thinning * mu[t - 1]``, so mu cannot fall faster than the survivors do.
+    The count itself is then CMP only at ``nu=1``.
 
     References
     ----------
@@ -254,10 +235,68 @@ class INAR(_Binomial, Autoregression):
 
     _largest = 5000
 
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        exog_nu: Any = None,
+        family: FamilyLike = "mcmp1",
+        nu: float | None = None,
+        groups: Any = None,
+        estimator: str = "ml",
+        marginal: bool = False,
+    ) -> None:
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={"offset": offset, "exposure": exposure, "groups": groups},
+            options={"family": family, "nu": nu, "estimator": estimator, "marginal": marginal},
+        )
+        self._read(inputs)
+
+    def _least_arriving_share(self, free: Array) -> float:
+        likelihood = self._likelihood()
+        rows = likelihood.history(np.flatnonzero(likelihood.linked))[0]
+        eta = self._eta_at(self._ahead(self._design, free), rows)
+        return float(self._family.arriving_share(eta).value.min())
+
+    def _starts(self, likelihood: Any, rough: Parts) -> list[Parts]:
+        if not self._family.marginal:
+            return super()._starts(likelihood, rough)
+        level = np.broadcast_to(likelihood.terms["main"].at(rough["main"]), likelihood.n_rows)
+        now, before = likelihood.history(np.flatnonzero(likelihood.linked))[0]
+        most = min(np.exp(np.min(level[now] - level[before])), 1)
+        return [rough | {"thinning": logit([share * most])} for share in (0.27, 0.73)]
+
+    def _caveats(self, estimate: Estimate) -> list[str]:
+        free, caveats = estimate.details.get("free", estimate.params), super()._caveats(estimate)
+        is_marginal = self._family.marginal and self._design.n_rows and np.isfinite(free).all()
+        if caveats or not (is_marginal and self._least_arriving_share(free) < 1e-3):
+            return caveats
+        return [
+            "at some time the marginal mean falls as fast as the thinning allows, which leaves no "
+            "arrivals; model the arrivals with marginal=False."
+        ]
+
+    def _after(self, eta: Ahead, state: State, steps: int) -> Ahead:
+        if not self._family.marginal:
+            return eta
+        main, last = np.broadcast_to(eta["main"], steps), state.get("eta", eta)["main"][:1]
+        eta = {**eta, "main@1": np.append(last, main[:-1])}
+        if np.any(self._family.arriving_share(jets_at(eta, slice(None))).value <= 0):
+            raise ValueError(
+                "at one of these times the marginal mean falls faster than the thinning allows, so "
+                "the model has no distribution there; fit it with marginal=False"
+            )
+        return eta
+
 
 @public("statsmodels_cmp.tsa")
 @documented
-class INMA(_Binomial, MovingAverage):
+class INMA(MovingAverage):
     """The first-order integer moving average, with CMP arrivals and its exact likelihood.
 
     Each of the last time's arrivals survives with chance ``thinning``.
@@ -267,9 +306,11 @@ class INMA(_Binomial, MovingAverage):
     endog : array_like
         The counts, at most 1,000, in the order of time. Missing ones are summed over.
     {covariates}
+    {nu_covariates}
     {form}
     {fixed_nu}
     {panel}
+    {series_estimator}
 
     Notes
     -----
@@ -288,6 +329,27 @@ class INMA(_Binomial, MovingAverage):
     >>> res.params.round(2).to_dict()
     {'const': 0.93, 'thinning': 0.23, 'lognu_const': -0.68}
     """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        exog_nu: Any = None,
+        family: FamilyLike = "mcmp1",
+        nu: float | None = None,
+        groups: Any = None,
+        estimator: str = "ml",
+    ) -> None:
+        inputs = Inputs(
+            endog,
+            matrices={"main": exog, "nu": exog_nu},
+            vectors={"offset": offset, "exposure": exposure, "groups": groups},
+            options={"family": family, "nu": nu, "estimator": estimator},
+        )
+        self._read(inputs)
 
 
 @public("statsmodels_cmp.tsa")

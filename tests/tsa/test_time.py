@@ -116,7 +116,7 @@ def test_holes_and_their_remedies(counts):
     with pytest.warns(ValueWarning, match=r"not evenly spaced.*use asfreq\(\) to mark"):
         tsa.INAR(monthly)
     with pytest.warns(ValueWarning, match="cannot step over a gap.*such as INAR"):
-        tsa.INGARCH(monthly)
+        tsa.CopulaMarkov(monthly, order=2)
     assert tsa.INAR(monthly.asfreq("MS")).fit().nobs == 98
     with pytest.warns(ValueWarning, match=r"not evenly spaced.*reindex\(\)"):
         tsa.INAR(counts.drop(1900))

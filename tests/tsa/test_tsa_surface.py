@@ -19,10 +19,14 @@ from statsmodels_cmp import stats as cmp_stats
 
 # (class, options, whether it takes covariates, whether it steps over gaps)
 MODELS = {
-    "ingarch": (tsa.INGARCH, {}, False, False),
-    "ingarch-acmp": (tsa.INGARCH, {"family": "acmp", "order": (2, 0)}, False, False),
-    "garma": (tsa.GARMA, {"order": (1, 2)}, True, False),
+    "ingarch": (tsa.INGARCH, {}, False, True),
+    "ingarch-acmp": (tsa.INGARCH, {"family": "acmp", "order": (2, 0)}, False, True),
+    "ingarch-x": (tsa.INGARCH, {"nu_formula": "~ x"}, True, True),
+    "ingarch-log": (tsa.INGARCH, {"link": "log", "order": ([1, 2], [2])}, True, True),
+    "garma": (tsa.GARMA, {"order": (1, 2)}, True, True),
+    "garma-lags": (tsa.GARMA, {"order": ([2], [1]), "nu_formula": "~ x"}, True, True),
     "inar": (tsa.INAR, {}, True, True),
+    "inar-marginal": (tsa.INAR, {"marginal": True, "nu_formula": "~ x"}, True, True),
     "inma": (tsa.INMA, {"family": "cmp"}, True, True),
     "scmpar": (tsa.SCMPAR, {"m": (1, 2)}, True, True),
     "scmpma": (tsa.SCMPMA, {}, True, True),
@@ -102,7 +106,7 @@ def test_gaps_are_summed_over_or_refused(name):
     fit = model.fit(params, maxiter=0, warn_convergence=False)
     logs = fit.get_distribution().logpmf(data.y)
     assert_allclose(
-        logs[data.y.notna()][1:], model.loglikeobs(params)[data.y.notna()][1:], atol=1e-7
+        logs[data.y.notna()][2:], model.loglikeobs(params)[data.y.notna()][2:], atol=1e-7
     )
     assert np.isfinite(fit.fittedvalues).all()
     assert len(fit.resid_quantile(0)) == fit.nobs <= 37

@@ -66,6 +66,17 @@ exog : array_like, optional
     The covariates of the main predictor. No constant is added; None stands for a constant.
 offset, exposure : array_like, optional
     The offset, and the log of the exposure, are added to the main predictor.""",
+    "nu_covariates": """\
+exog_nu : array_like, optional
+    The covariates of log nu; a constant by default. A formula gives them as ``nu_formula``.""",
+    "hold_back": """\
+hold_back : int, optional
+    How many of the first counts the likelihood is conditional on; by default as many as the longest
+    lag. Fits of different orders can be compared only if it is the same.""",
+    "series_estimator": """\
+estimator : {"ml", "gql"}
+    Maximum likelihood; or generalised quasi-likelihood, which assumes only the means, variances
+    and covariances of the counts.""",
     "form": """\
 family : {"mcmp1", "cmp", "acmp", "mcmp2"}
     The main predictor is the log of the exact mean, of the rate, or of an approximate centre.""",
@@ -108,6 +119,11 @@ endog : DataFrame or array_like
 arrivals : str
     Their joint distribution: a copula of ``multivariate.CopulaCMP``, or ``"sarmanov"``,
     ``"trivariate"``, ``"compound"`` or ``"independent"``.
+exog : array_like or tuple, optional
+    The covariates of the arrivals' log means: one matrix for both, or one for each. They, an offset
+    and an exposure need a copula or independent arrivals.
+offset, exposure : array_like, optional
+    The offset, and the log of the exposure, are added to both log means.
 nu : float, optional
     Hold every nu at this value: 1 gives the Poisson version.""",
     "zero_part": """\

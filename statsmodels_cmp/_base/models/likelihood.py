@@ -20,6 +20,7 @@ from ..._inference.bayes import sampling
 from ..._inference.bayes.defaults import DefaultPriors
 from ..._inference.bayes.effects import SampledEffects
 from ..._likelihood.criterion import Criterion, nu_prior, nu_slots
+from ..._likelihood.equations import EstimatingEquations
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.estimators import Estimator, MaximumLikelihood
 from ..._likelihood.information import expected_information
@@ -27,6 +28,7 @@ from ..._likelihood.likelihood import Likelihood, Term
 from ..._likelihood.objective import Constraints, Coordinates, constrain, orthonormalize
 from ..._likelihood.optimizers import Settings
 from ..._likelihood.parametrisation import FLOOR, Parametrisation
+from ..._likelihood.rescaled import constrained_within_ranges
 from ..._numeric.jet import Jet
 from ..._typing import Array, Rows
 from ..._util import reject_unknown, warn
@@ -400,12 +402,29 @@ class LikelihoodModel(DataModel, Generic[Results]):
     ) -> Estimate:
         """The estimate, in silence; by default from the model's own estimator."""
         settings, parametrisation = settings or Settings(), self._parametrisation
+        start = None if start_params is None else self._start(start_params)
+        estimator = estimator or self._estimator
+        if constraints is not None and parametrisation.scales and estimator.maximizes_likelihood:
+            coordinates = self._coordinates()
+            first = self._estimate().details["free"] if start is None else start
+            with np.errstate(all="ignore"):
+                others = map(
+                    coordinates.params, self._first_points(coordinates.objective.likelihood)
+                )
+                starts = list(map(parametrisation.natural, [first, *others]))
+            return constrained_within_ranges(
+                coordinates, parametrisation, self._layout, constraints, starts, settings
+            )
         if callback := settings.callback:
             natural = parametrisation.natural
             settings = dataclasses.replace(settings, callback=lambda x: callback(natural(x)))
-        start = None if start_params is None else self._start(start_params)
-        free = (estimator or self._estimator).estimate(self, start, settings, constraints)
-        return parametrisation.natural_estimate(free)
+        return parametrisation.natural_estimate(
+            estimator.estimate(self, start, settings, constraints)
+        )
+
+    def _first_points(self, likelihood: Likelihood) -> list[Array]:
+        """The starts of a model whose parameters have ranges, as the likelihood's coefficients."""
+        return []
 
     def _results(
         self,
@@ -414,6 +433,11 @@ class LikelihoodModel(DataModel, Generic[Results]):
         covariance: CovarianceOptions,
         **attributes: Any,
     ) -> Results:
+        if isinstance(estimator := self._estimator, EstimatingEquations):
+            covariance.require_own_sandwich()
+            covariance = CovarianceOptions(self, use_t=covariance.use_t)
+            attributes |= {"cov_type": "HC0", "cov_kwds": {"description": "Sandwich."}}
+            attributes["notes"] = [estimator.note(self), *attributes.get("notes", [])]
         return cast(
             Results, self._results_class(self, estimate, settings.method, covariance, attributes)
         )

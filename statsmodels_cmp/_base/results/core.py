@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 
@@ -68,6 +69,14 @@ def labelled(values: Array, index: pd.Index | None, columns: Any = None) -> Any:
     if index is None:
         return values
     return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
+
+
+def constraints(results: FitResults) -> patsy.LinearConstraint:
+    """The constraints of `fit_constrained`, with ``coefs`` and ``constants``."""
+    if "_constraints" not in results._attributes:
+        raise AttributeError("this fit has no constraints")
+    names = list(map(str, results.model._spec.layout.names))
+    return patsy.LinearConstraint(names, *results._constraints)
 
 
 class FitResults(_storage.Storable, LikelihoodModelResults):
@@ -472,16 +481,12 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
         return captioned(repr(self).strip("<>"), table.as_html())
 
     def _carried_over(self, model: Reporting, free: Array, nobs: int) -> Any:
-        """This estimate, as the results of a model with more rows."""
+        """This estimate, as the results of a model with more or other rows."""
         with np.errstate(all="ignore"):
             estimate = dataclasses.replace(self._estimate, llf=model._likelihood().value(free))
-        note = f"The parameters were estimated from the first {self.nobs} terms."
-        attributes = {
-            "nobs": nobs,
-            "wnobs": nobs,
-            "method": "Fixed",
-            "notes": self._attributes.get("notes", [note]),
-        }
+        note = f"The parameters were estimated from {self.nobs} terms, and carried to these rows."
+        notes = [*self._attributes.get("notes", []), *[note] * (self.method != "Fixed")]
+        attributes = {"nobs": nobs, "wnobs": nobs, "method": "Fixed", "notes": notes}
         longer = object.__new__(type(self))
         longer._restore(model, estimate, self._current_attributes() | attributes, {})
         return model._wrapper_class(longer)

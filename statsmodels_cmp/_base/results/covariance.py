@@ -85,6 +85,12 @@ class CovarianceOptions:
         if self.kind == "eim" or isinstance(self.scale, str):
             raise ValueError("this model has no expected information or estimated scale")
 
+    def require_own_sandwich(self) -> None:
+        if self.kind not in ("nonrobust", "hc0") or self.scale is not None:
+            raise ValueError(
+                "a quasi-likelihood fit has its own sandwich; for clusters use bootstrap"
+            )
+
     @property
     def is_robust(self) -> bool:
         return is_sandwich(self.kind)

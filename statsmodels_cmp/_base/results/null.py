@@ -6,7 +6,6 @@ import inspect
 from typing import Any
 
 import numpy as np
-import patsy
 from scipy import stats
 from statsmodels.discrete.discrete_model import CountResults
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -15,21 +14,14 @@ from ..._inference.anova import overall_test
 from ..._likelihood.criterion import LIKELIHOOD
 from ..._util import reject_unknown, warn
 from . import summary
-from .core import FitResults, remembered
+from .core import FitResults, constraints, remembered
 from .protocols import Regression
 
 
 class RegressionResults(FitResults, CountResults):
     model: Regression
 
-    @property
-    def constraints(self) -> Any:
-        """The constraints of `fit_constrained`, with ``coefs`` and ``constants``."""
-        if "_constraints" not in self._attributes:
-            raise AttributeError("this fit has no constraints")
-        return patsy.LinearConstraint(
-            list(map(str, self.model._spec.layout.names)), *self._constraints
-        )
+    constraints = property(constraints)
 
     @remembered
     def llnull(self) -> float:

@@ -1,0 +1,74 @@
+"""Estimates that solve equations in the moments of the counts, with a sandwich covariance."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import abstractmethod
+
+import numpy as np
+from scipy import optimize
+
+from .._typing import Array
+from .estimate import Estimate
+from .estimators import Estimable, Estimator
+from .objective import Constraints
+from .optimizers import Settings
+
+
+class EstimatingEquations(Estimator):
+    """They are solved from the likelihood's maximum, in units of its standard errors."""
+
+    has_likelihood = False
+
+    @abstractmethod
+    def note(self, model: Estimable) -> str:
+        """What the summary says of the estimate."""
+
+    @abstractmethod
+    def terms(self, model: Estimable, params: Array) -> Array:
+        """Each row's estimating function, with an entry for each parameter."""
+
+    @abstractmethod
+    def sensitivity(self, model: Estimable, params: Array, directions: Array) -> Array:
+        """Minus the change in the sum of the terms along each column of `directions`."""
+
+    def variance_of_sum(self, model: Estimable, terms: Array) -> Array:
+        return (terms.T * model._spec.design.frequencies) @ terms
+
+    def estimate(
+        self,
+        model: Estimable,
+        start: Array | None,
+        settings: Settings,
+        constraints: Constraints | None,
+    ) -> Estimate:
+        if constraints is not None:
+            raise ValueError("quasi-likelihood fits take no constraints")
+        likeliest = self.of_likelihood.estimate(model, None, Settings(), None)
+        if likeliest.boundaries or not likeliest.converged:
+            return dataclasses.replace(likeliest, converged=False)
+        origin = likeliest.params if start is None else start
+        root, frequencies = likeliest.root(), model._spec.design.frequencies
+
+        def total(x: Array) -> Array:
+            try:
+                terms = self.terms(model, origin + root @ x)
+            except np.linalg.LinAlgError:
+                return np.full(x.size, 1e10)
+            return np.nan_to_num(frequencies @ terms @ root, nan=1e10)
+
+        most = 0 if settings.maxiter is None else settings.maxiter + 1
+        with np.errstate(all="ignore"):
+            solved = optimize.root(
+                total, np.zeros(origin.size), options={"maxfev": most, "factor": 1, "eps": 1e-10}
+            )
+            params, decrement = origin + root @ solved.x, float(solved.fun @ solved.fun)
+            slopes = np.nan_to_num(root.T @ self.sensitivity(model, params, root))
+            influence = self.terms(model, params) @ root @ np.linalg.pinv(slopes).T
+            covariance = root @ self.variance_of_sum(model, influence) @ root.T
+            llf = model._likelihood().value(params)
+        details = {"iterations": int(solved.nfev), "decrement": decrement}
+        return Estimate(
+            params, llf, decrement < 1e-9, covariance, likeliest.flat, origin.size,
+            details=details,
+        )  # fmt: skip

@@ -1,8 +1,9 @@
 """Control charts for counts of any dispersion."""
 
-from ._chart import Chart, ChartDesign, Monitor
-from ._cusum import CUSUM, EWMACUSUM, CountCUSUM, JointCUSUM, LambdaCUSUM, NuCUSUM
+from ._chart import Chart, ChartDesign
+from ._cusum import CUSUM, EWMACUSUM, CountCUSUM, JointCUSUM, LambdaCUSUM, NuCUSUM, RatioCUSUM
 from ._filters import EWMA, GWMA, DoubleEWMA, DoubleGWMA, HybridEWMA, ModifiedEWMA, ProgressiveMean
+from ._monitor import Monitor
 from ._process import phase_one
 from ._rules import DependentState, RepetitiveSampling
 from ._run_length import RunLength
@@ -27,6 +28,7 @@ __all__ = [
     "MultivariateSum",
     "NuCUSUM",
     "ProgressiveMean",
+    "RatioCUSUM",
     "RepetitiveSampling",
     "RunLength",
     "Shewhart",

@@ -17,8 +17,17 @@ from .._design import columns
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, warn
 from . import _simulation
-from ._process import checked_distribution, read_subgroups, total_pmf
-from ._run_length import Chain, Geometric, OfChain, RunLength
+from ._monitor import Monitor
+from ._points import PRESENT, NewRows, Points, points_of
+from ._process import (
+    ONE_COUNT,
+    checked_distribution,
+    is_regression,
+    read_subgroups,
+    total_pmf,
+    with_ratio,
+)
+from ._run_length import Chain, Geometric, OfChain, Periodic, RunLength
 
 State = list[Array]  # each with the runs on its first axis
 Columns = dict[str, Any]
@@ -50,7 +59,7 @@ def read_counts(counts: Any, label: str = "the counts") -> tuple[Array, pd.Index
     counts = columns.to_pandas(counts)
     index = columns.labels_of(counts)
     values = columns.to_vector(label, counts, None, None)
-    for rule in (columns.Rule("present (not missing)", np.isnan), *columns.COUNTS):
+    for rule in (PRESENT, *columns.COUNTS):
         rule.check(values, label, index)
     return values, index
 
@@ -88,7 +97,9 @@ class Chart:
     strict = False
     _limit_name = "width"
     _most_draws = 10**8
+    _moments = "exact"
     _is_stepped = False  # whether the exact ARL jumps with the limit
+    _points: Points | None = None  # set only on a private copy, where the distribution changes
 
     def _opening(self, count: int) -> State:
         return []
@@ -108,13 +119,44 @@ class Chart:
     def _signals(self, scores: Array) -> Array:
         return scores > 1 + TIE if self.strict else scores >= 1 - TIE
 
-    def _process(self, law: Any) -> Any:
-        return self.law if law is None else checked_distribution(law)
+    def _points_of(self, law: Any, rows: NewRows, ratio: float = 1.0) -> Points:
+        return points_of(law, rows, ratio)
+
+    def _in_control(self, rows: NewRows) -> Points:
+        if self.n > 1:
+            raise ValueError(ONE_COUNT)
+        if self._moments != "exact":
+            raise ValueError("with exposure or covariates the moments are exact; leave out moments")
+        return self._points_of(self.law, rows)
+
+    def _at(self, points: Points | None) -> Any:
+        chart = copy.copy(self)
+        chart._points = points
+        return chart
+
+    def _along(self, rows: NewRows) -> Any:
+        """The chart at these rows, or itself if its distribution never changes."""
+        return self._at(self._in_control(rows)) if rows.are_needed_by(self.law) else self
+
+    def _require_constant(self, what: str, law: Any = None) -> None:
+        if NewRows(None, None, {}).are_needed_by([self.law, law]):
+            raise ValueError(
+                f"{what} would hold only where the distribution never changes; use monitor or "
+                "run_length, with the exposure or exog of the points"
+            )
+
+    def _process(self, law: Any, ratio: float = 1.0) -> Any:
+        """What the counts follow: a frozen distribution, or `Points`."""
+        if law is None and self._points is not None:
+            return self._points
+        return with_ratio(self.law if law is None else checked_distribution(law), ratio)
 
     def _sampler(self, law: Any, rng: np.random.Generator) -> _simulation.Sampler:
+        if isinstance(law, Points):
+            return law.sampler(rng)
         pmf = total_pmf(law, self.n)
         edges = np.cumsum(pmf.values)[:-1]
-        return lambda shape: np.searchsorted(edges, rng.random(shape)) + float(pmf.first)
+        return lambda shape, _: np.searchsorted(edges, rng.random(shape)) + float(pmf.first)
 
     def _extremes(self, law: Any) -> Array:
         """The totals that push the statistic farthest."""
@@ -132,6 +174,12 @@ class Chart:
         )
 
     def _computed(self, law: Any, steady: bool) -> RunLength | None:
+        if isinstance(law, Points):
+            if not self._is_stepped:  # it has a memory
+                return None
+            counts, pmfs = law.table
+            scores = self._advance(self._opening(counts.shape[1]), counts.T, 0)[1]["score"]
+            return Periodic((pmfs.T * self._signals(scores)).sum(axis=0))
         if (chance := self._chance(law)) is not None:
             return Geometric(chance)
         if (chain := self._chain(law, self.law if steady else law)) is None:
@@ -154,12 +202,16 @@ class Chart:
         max_length: int | None = None,
         warm_up: int = 100,
         rng: Seed = 0,
+        ratio: float = 1.0,
+        exposure: Any = None,
+        exog: Any = None,
+        **rows: Any,
     ) -> RunLength:
         """The distribution of the number of points until a signal.
 
         Parameters
         ----------
-        law : frozen distribution, optional
+        law : frozen distribution or fitted regression, optional
             That of the counts; by default the in-control one.
         state : {"zero", "steady"}
             The distribution holds from the start; or it takes over after a long run in control
@@ -173,6 +225,11 @@ class Chart:
         warm_up : int
             The length of the simulated run in control, for the steady state.
         rng : int or Generator, optional
+        ratio : float
+            A factor on the mean of the counts, as in `RatioCUSUM`.
+        exposure, exog, **rows
+            The points to come, as in `monitor`. A run starts at the first, and after the last
+            they repeat; the warm-up of a steady state ends with the last.
 
         Returns
         -------
@@ -184,20 +241,47 @@ class Chart:
             If runs were cut off.
         """
         steady = check_choice("state", state, ("zero", "steady")) == "steady"
-        law = self._process(law)
+        ratio = in_range("ratio", ratio, 0, np.inf)
         check_choice("method", method, ("auto", "simulation"))
         count, source = check_integer("n_sim", n_sim, 2), generator(rng)
         if max_length is not None:
             check_integer("max_length", max_length)
-        if method == "auto" and (found := self._computed(law, steady)) is not None:
+        chart, law = self._under(law, ratio, NewRows(exposure, exog, rows))
+        if method == "auto" and (found := chart._computed(law, steady)) is not None:
             return found
-        if not self._can_signal(law):
+        warm_up = check_integer("warm_up", warm_up) if steady else 0
+        return chart._simulated(law, count, source, max_length, warm_up)
+
+    def _under(self, law: Any, ratio: float, rows: NewRows) -> tuple[Any, Any]:
+        """The chart at the rows, and what the counts follow there."""
+        if self._points is not None:  # in the search for a design
+            return self, self._points
+        law = None if law is None else self._process(law)
+        if not (rows.are_needed_by(self.law) or rows.are_needed_by(law)):
+            return self, self._process(law, ratio)
+        other = usual = self._in_control(rows)
+        if law is not None or ratio != 1:
+            other = self._points_of(self.law if law is None else law, rows, ratio)
+        other.warn_if_correlated()
+        return self._at(usual), other
+
+    def _simulated(
+        self, law: Any, count: int, rng: np.random.Generator, max_length: int | None, warm_up: int
+    ) -> RunLength:
+        chart = self
+        if self._points is not None:
+            if np.isinf(getattr(self, self._limit_name)).all():
+                return Geometric(0.0)
+            if warm_up:
+                rows = law.rows(-warm_up, law.size)
+                chart, law = self._at(self._points.take(rows)), law.take(rows)
+        elif not self._can_signal(law):
             return Geometric(0.0)
-        runs = _simulation.Runs(self, count)
-        if steady:
-            in_control = self._sampler(self._process(None), source)
-            runs = _simulation.warmed_up(self, in_control, count, check_integer("warm_up", warm_up))
-        found = _simulation.simulate(runs, self._sampler(law, source), max_length)
+        runs = _simulation.Runs(chart, count)
+        if warm_up:
+            in_control = chart._sampler(chart._process(None), rng)
+            runs = _simulation.warmed_up(chart, in_control, count, warm_up)
+        found = _simulation.simulate(runs, chart._sampler(law, rng), max_length)
         if found.n_cut:
             warn(
                 f"{found.n_cut} of {found.n_sim} runs were cut off before a signal, so the ARL is "
@@ -252,7 +336,16 @@ class Chart:
         )
         return self._widened(factor) if factor > 0 else None
 
-    def design(self, arl: float = 370, *, n_sim: int = 10_000, rng: Seed = 0) -> ChartDesign:
+    def design(
+        self,
+        arl: float = 370,
+        *,
+        n_sim: int = 10_000,
+        rng: Seed = 0,
+        exposure: Any = None,
+        exog: Any = None,
+        **rows: Any,
+    ) -> ChartDesign:
         """Find the limit for an in-control, zero-state average run length. This chart is unchanged.
 
         Counts make some charts' ARL jump with the limit. The design is then the narrowest that
@@ -264,31 +357,43 @@ class Chart:
             The target, above 1.
         n_sim, rng : optional
             As in `run_length`. The ARL attained is from new runs.
+        exposure, exog, **rows
+            The points to come, as in `run_length`. The ARL holds for these, and for others only
+            as far as they are alike.
 
         Returns
         -------
         ChartDesign
         """
         target, source = in_range("arl", arl, 1, 1e9), generator(rng)
-        if self._computed(self._process(None), False) is None:
-            chart = self._simulated_design(target, check_integer("n_sim", n_sim, 2), source)
+        start, law = self._under(None, 1.0, NewRows(exposure, exog, rows))
+        if start._computed(law, False) is None:
+            chart = start._simulated_design(target, check_integer("n_sim", n_sim, 2), source)
         else:
-            chart = self._solved(target)
+            chart = start._solved(target)
         found = None if chart is None else chart.run_length(n_sim=n_sim, rng=source)
         if found is None or found.mean == np.inf:
             raise ValueError(f"no {self._limit_name} gives this chart a finite ARL near {arl:g}")
-        return ChartDesign(chart, getattr(chart, self._limit_name), found.mean, found.se)
+        return ChartDesign(chart._at(None), getattr(chart, self._limit_name), found.mean, found.se)
 
-    def _read(self, counts: Any, n: Any, state: State, time: int) -> tuple[State, Columns, Any]:
+    def _read(self, counts: Any, n: Any) -> tuple[Any, Array, pd.Index | None]:
+        """The value of each point, the size of its subgroup, and their labels."""
         if n is not None:
-            raise ValueError("only a Shewhart chart takes subgroups of varying size")
+            raise ValueError(
+                "only a Shewhart chart takes subgroups of varying size; for the others, give the "
+                "sizes as exposure= here and in phase_one"
+            )
         values, sizes, index = self._totals(counts, None)
         if np.any(sizes != self.n):
             raise ValueError(
                 f"this chart needs subgroups of n={self.n} counts, but one has "
                 f"{sizes[sizes != self.n][0]:g}; only a Shewhart chart takes other sizes"
             )
-        return *self._advance(state, values[None], time), index
+        return values, sizes, index
+
+    def _observe(self, state: State, values: Any, sizes: Array, time: int) -> tuple[State, Columns]:
+        """`_advance` for one run, over what `_read` gave."""
+        return self._advance(state, values[None], time)
 
     def _totals(self, counts: Any, n: Any) -> tuple[Array, Array, pd.Index | None]:
         """Each subgroup's total and size, from the totals or from a table of subgroups."""
@@ -307,7 +412,7 @@ class Chart:
         return totals, sizes, index
 
     def _warn_of_single_counts(self, totals: Array, sizes: Array) -> None:
-        if totals.size < 3 or np.all(sizes == 1):
+        if totals.size < 3 or np.all(sizes == 1) or is_regression(self.law):
             return
         mean, error = self.law.mean(), self.law.std() / np.sqrt(totals.size)
         is_like_one = abs(totals.mean() - mean) < 3 * error + 0.2 * mean
@@ -319,27 +424,57 @@ class Chart:
                 ValueWarning,
             )
 
-    def stream(self) -> Monitor:
-        """A `Monitor`, which takes the points as they come."""
-        return Monitor(self)
+    def stream(self, *, reset: bool = False) -> Monitor:
+        """A `Monitor`, which takes the points as they come. `reset` is as in `monitor`."""
+        return Monitor(self, reset)
 
-    def monitor(self, counts: Any, n: Any = None) -> pd.DataFrame:
-        """Run the chart over a series. It does not start afresh after a signal.
+    def monitor(
+        self,
+        counts: Any,
+        n: Any = None,
+        *,
+        exposure: Any = None,
+        exog: Any = None,
+        reset: bool = False,
+        **rows: Any,
+    ) -> pd.DataFrame:
+        """Run the chart over a series.
 
         Parameters
         ----------
         counts : array_like
             The count, or the total of the subgroup, at each time; or a table with a row for each
-            subgroup, and NaN where one has fewer counts.
+            subgroup, and NaN where one has fewer counts. For a regression with a formula, a frame
+            of new rows with their response will do, and then needs no `exog`.
         n : array_like, optional
             For a Shewhart chart, the size of each subgroup.
+        exposure : array_like or str, optional
+            The area, time or population behind each count, which may be fractional. It multiplies
+            the mean of a CMP or Poisson distribution at the same nu. A regression takes it as its
+            ``predict`` does.
+        exog : DataFrame or array_like, optional
+            For a regression, the covariates of each point.
+        reset : bool
+            Start afresh after each signal, as at the first point.
+        **rows
+            What else the regression's ``predict`` needs, such as ``offset`` or ``trials``.
 
         Returns
         -------
         DataFrame
-            ``statistic``, ``lower``, ``upper`` and ``signal``, on the index of `counts`.
+            ``statistic``, ``lower``, ``upper`` and ``signal``, on the index of `counts`, or else
+            of `exog` or `exposure`. Where the limits follow an in-control mean that changes, that
+            is ``expected``.
+
+        Examples
+        --------
+        >>> from statsmodels_cmp import control
+        >>> from statsmodels_cmp.distributions import mcmp1
+        >>> chart = control.Shewhart(mcmp1(4, 1), statistic="average")
+        >>> chart.monitor([3, 19], exposure=[0.25, 2.25]).upper.round(2).tolist()
+        [16.0, 8.0]
         """
-        return self.stream().extend(counts, n)
+        return self.stream(reset=reset).extend(counts, n, exposure=exposure, exog=exog, **rows)
 
     def __repr__(self) -> str:
         names = [name for name in inspect.signature(type(self)).parameters if hasattr(self, name)]
@@ -349,47 +484,3 @@ class Chart:
             if not any(w in n for w in ("law", "alternative"))
         ]
         return f"{type(self).__name__}({', '.join(values)})"
-
-
-@public("statsmodels_cmp.control")
-class Monitor:
-    """A chart in use. Bad input is refused, and leaves it as it was.
-
-    Attributes
-    ----------
-    chart : Chart
-    frame : DataFrame
-        What `Chart.monitor` would give for all the points so far.
-    """
-
-    def __init__(self, chart: Chart) -> None:
-        self.chart, self._state, self._time = chart, chart._opening(1), 0
-        self._frames: list[pd.DataFrame] = []
-
-    def extend(self, counts: Any, n: Any = None) -> pd.DataFrame:
-        """Add several points, and return their rows. The arguments are `Chart.monitor`'s."""
-        if not np.size(counts):
-            raise ValueError("the counts are empty")
-        state, found, index = self.chart._read(counts, n, self._state, self._time)
-        scores = found.pop("score")
-        table = {k: np.broadcast_to(v, scores.shape)[0] for k, v in found.items()}
-        index = pd.RangeIndex(self._time, self._time + scores.size) if index is None else index
-        frame = pd.DataFrame(table | {"signal": self.chart._signals(scores[0])}, index)
-        self._state, self._time = state, self._time + scores.size
-        self._frames.append(frame)
-        return frame.copy()
-
-    def update(self, count: Any, label: Any = None, n: int | None = None) -> pd.Series:
-        """Add one point, under its `label` or its position, and return its row."""
-        label = self._time if label is None else label
-        point = (
-            pd.DataFrame([count]).set_axis([label])
-            if np.ndim(count)
-            else pd.Series([count], [label])
-        )
-        return self.extend(point, n).iloc[0]
-
-    @property
-    def frame(self) -> pd.DataFrame:
-        empty = pd.DataFrame(columns=["statistic", "lower", "upper", "signal"])
-        return pd.concat(self._frames) if self._frames else empty

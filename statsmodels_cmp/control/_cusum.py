@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from fractions import Fraction
 from typing import Any
@@ -15,7 +16,8 @@ from ..distributions import mcmp1
 from ..special import cumulants
 from ._chart import TIE, Chart, Columns, State, checked_limit, in_range
 from ._filters import CELLS, EWMA, chart
-from ._process import checked_distribution, rate_and_nu, total_pmf
+from ._points import NewRows, Points, points_of
+from ._process import checked_distribution, is_regression, rate_and_nu, total_pmf, with_ratio
 from ._run_length import Chain, below_edges
 
 MOST_STATES = 2500
@@ -55,8 +57,22 @@ class ReflectedSum(Chart):
             else in_range("head_start", head_start, 0, np.min(self.limit), "[)")
         )
 
-    def _steps(self, counts: Array) -> Array:
-        """Sides by counts."""
+    def _steps(self, counts: Array, points: Points | None = None) -> Array:
+        """Sides by counts. With `points`, each count is at its own."""
+        raise NotImplementedError
+
+    def _steps_along(self, points: Points, totals: Array, time: int) -> Array:
+        """Sides by runs by times. Many runs share each time's few counts, so those are tabled."""
+        rows, low = points.rows(time, totals.shape[1]), totals.min(axis=0)
+        places = (totals - low).astype(int)
+        is_tabled = places.max() + 1 < len(totals)
+        counts = low + np.arange(places.max() + 1)[:, None] if is_tabled else totals
+        steps = self._steps(counts.ravel(), points.take(np.tile(rows, len(counts))))
+        steps = steps.reshape(-1, *counts.shape)
+        return steps[:, places, np.arange(rows.size)] if is_tabled else steps
+
+    def _side_names(self) -> list[str]:
+        """For a plot's legend."""
         raise NotImplementedError
 
     @property
@@ -69,7 +85,9 @@ class ReflectedSum(Chart):
 
     def _advance(self, state: State, totals: Array, time: int) -> tuple[State, Columns]:
         low, high = totals.min(), totals.max()
-        if high - low < totals.size:
+        if self._points is not None:
+            steps = self._steps_along(self._points, totals, time)
+        elif high - low < totals.size:
             steps = self._steps(np.arange(low, high + 1))[:, (totals - low).astype(int)]
         else:
             steps = self._steps(totals.ravel()).reshape(-1, *totals.shape)
@@ -140,9 +158,9 @@ class CUSUM(ReflectedSum):
     Parameters
     ----------
     {chart_law}
-    alternative : frozen distribution, or a pair
-        The distribution to detect. A pair makes two sums, and `monitor` gives the second, negated,
-        as ``statistic_lower``.
+    alternative : frozen distribution or fitted regression, or a pair
+        The distribution to detect, of the same kind as `law`. A pair makes two sums, and `monitor`
+        gives the second, negated, as ``statistic_lower``.
     {chart_sum}
     """
 
@@ -156,21 +174,92 @@ class CUSUM(ReflectedSum):
         strict: bool = False,
     ) -> None:
         others = alternative if isinstance(alternative, (list, tuple)) else [alternative]
-        if len(others) not in (1, 2) or not all(hasattr(other, "dist") for other in others):
-            raise TypeError("alternative must be a frozen distribution, or a pair of them")
+        is_like = is_regression if is_regression(law) else lambda other: hasattr(other, "dist")
+        if len(others) not in (1, 2) or not all(map(is_like, others)):
+            kind = "fitted regression" if is_regression(law) else "frozen distribution"
+            raise TypeError(
+                f"alternative must be a {kind}, or a pair of them; for a factor on the mean, use "
+                "RatioCUSUM"
+            )
         self.alternatives, self._sides = (
             [checked_distribution(other) for other in others],
             len(others),
         )
         super().__init__(law, limit, head_start, strict)
-        if np.any(np.abs(self._steps(total_pmf(self.law).counts)).max(axis=1) < 1e-10):
+        if is_regression(law):
+            is_same = any(np.array_equal(other.params, law.params) for other in others)
+        else:
+            is_same = np.any(np.abs(self._steps(total_pmf(self.law).counts)).max(axis=1) < 1e-10)
+        if is_same:
             raise ValueError("the alternative is the in-control distribution itself")
 
-    def _steps(self, counts: Array) -> Array:
+    def _alternatives_at(self, rows: NewRows) -> list[Points]:
+        return [points_of(other, rows) for other in self.alternatives]
+
+    def _in_control(self, rows: NewRows) -> Points:
+        points = super()._in_control(rows)
+        others = [other.distributions[0] for other in self._alternatives_at(rows)]
+        return dataclasses.replace(points, distributions=(*points.distributions, *others))
+
+    def _side_names(self) -> list[str]:
+        if is_regression(self.law):
+            return ["first alternative", "second alternative"]
+        return [f"mean {one.mean():.3g}, sd {one.std():.3g}" for one in self.alternatives]
+
+    def _steps(self, counts: Array, points: Points | None = None) -> Array:
         with np.errstate(all="ignore"):
-            steps = [other.logpmf(counts) - self.law.logpmf(counts) for other in self.alternatives]
+            usual, *others = (
+                [law.logpmf(counts) for law in (self.law, *self.alternatives)]
+                if points is None
+                else [one.log_pmf(counts) for one in points.distributions]
+            )
+            steps = np.array(others) - usual
         sure = SURE * min(np.max(self.limit), 1e3)
         return np.nan_to_num(steps, nan=sure, posinf=sure, neginf=-sure)
+
+
+@chart
+@documented
+class RatioCUSUM(CUSUM):
+    """The `CUSUM` against a multiple of the in-control mean, whatever that is at each point.
+
+    Parameters
+    ----------
+    {chart_law}
+    ratio : float or (float, float)
+        The factor on the mean to detect, at the same nu. In a regression the main predictor moves,
+        and the mean is that before any inflation or truncation. A pair gives two sides, and
+        `monitor` gives the sum for the smaller ratio, negated, as ``statistic_lower``.
+    {chart_sum}
+
+    Examples
+    --------
+    >>> from statsmodels_cmp import control
+    >>> from statsmodels_cmp.distributions import mcmp1
+    >>> chart = control.RatioCUSUM(mcmp1(2, 1), ratio=2, limit=3)
+    >>> chart.monitor([1, 9, 5], exposure=[0.5, 1.5, 1], reset=True).statistic.round(2).tolist()
+    [0.0, 3.24, 1.47]
+    """
+
+    def __init__(
+        self, law: Any, ratio: Any, limit: Any = 4.0, *, head_start: Any = 0.0, strict: bool = False
+    ) -> None:
+        ratios = [
+            in_range("ratio", r, 0, np.inf) for r in (ratio if np.shape(ratio) == (2,) else [ratio])
+        ]
+        if 1 in ratios:
+            raise ValueError("a ratio of 1 is the in-control mean itself; choose one such as 1.5")
+        if ratios[0] < ratios[-1]:
+            ratios, limit = ratios[::-1], tuple(limit)[::-1] if np.ndim(limit) else limit
+        self.ratio, self._sides = tuple(ratios) if len(ratios) > 1 else ratios[0], len(ratios)
+        ReflectedSum.__init__(self, law, limit, head_start, strict)
+        self.alternatives = [] if is_regression(law) else [with_ratio(self.law, r) for r in ratios]
+
+    def _alternatives_at(self, rows: NewRows) -> list[Points]:
+        return [points_of(self.law, rows, ratio) for ratio in np.atleast_1d(self.ratio)]
+
+    def _side_names(self) -> list[str]:
+        return [f"{ratio:.3g} times the mean" for ratio in self.ratio]
 
 
 def _moved(law: Any, lam: Any, nu: Any) -> list[Any]:
@@ -225,6 +314,7 @@ class LambdaCUSUM(JointCUSUM):
     @property
     def reference(self) -> Any:
         """The count at which the sum stands still: the reference value of `CountCUSUM`."""
+        self._require_constant("one reference value")
         least = self.law.support()[0]
         first, second = self._steps(least + np.arange(2.0)).T
         return np.squeeze(least + first / (first - second))[()]
@@ -259,20 +349,28 @@ class CountCUSUM(ReflectedSum):
     {chart_law}
     reference : float or (float, float)
         Above the in-control mean it watches for a rise, and below it for a fall. A pair gives two
-        sides.
+        sides. It is multiplied by any exposure.
     {chart_sum}
     """
 
     def __init__(
         self, law: Any, reference: Any, limit: Any, *, head_start: Any = 0.0, strict: bool = False
     ) -> None:
+        if is_regression(law):
+            raise ValueError(
+                "one reference value cannot follow a regression's mean; use RatioCUSUM"
+            )
         self.reference = checked_limit("reference", reference)
         self._sides = np.size(self.reference)
         super().__init__(law, limit, head_start, strict)
 
-    def _steps(self, counts: Array) -> Array:
+    def _steps(self, counts: Array, points: Points | None = None) -> Array:
         references = np.reshape(self.reference, (-1, 1))
-        return (counts - references) * np.where(references >= self.law.mean(), 1, -1)
+        exposure = 1 if points is None else points.moments[2]
+        return (counts - references * exposure) * np.where(references >= self.law.mean(), 1, -1)
+
+    def _side_names(self) -> list[str]:
+        return [f"{'above' if k >= self.law.mean() else 'below'} {k:g}" for k in self.reference]
 
     def _lattice(self) -> float | None:
         values = [self.reference, self._opening(1)[0].item()]
@@ -311,12 +409,17 @@ class EWMACUSUM(Chart):
         self.law, self.weight, self.n, self.strict = ewma.law, ewma.weight, ewma.n, ewma.strict
         self.reference = in_range("reference", reference, 0, np.inf, "[)")
         self.limit = in_range("limit", limit, 0, np.inf, "(]")
+        self._moments = ewma._moments
+
+    def _side_names(self) -> list[str]:
+        return ["rise", "fall"]
 
     def _opening(self, count: int) -> State:
         return [*self._ewma._opening(count), np.zeros((count, 2, 1))]
 
     def _advance(self, state: State, totals: Array, time: int) -> tuple[State, Columns]:
-        kept, gaps = self._ewma._filtered(state, totals / self.n - self._ewma._mean, time)
+        kept, gaps, _, own = self._ewma._at(self._points)._deviations(state, totals, time)
         spread = self._ewma._spread(time, totals.shape[1])
+        gaps = gaps * (spread / own)  # so that a sum's steps are in one unit, though points differ
         sums = reflected(state[1], np.stack([gaps, -gaps], axis=1) - self.reference * spread)
         return [*kept, sums[..., -1:]], cusum_columns(sums, np.outer([self.limit] * 2, spread))

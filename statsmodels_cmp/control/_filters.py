@@ -37,7 +37,8 @@ class Filter(Chart):
         self.law, self.width = checked_distribution(law), checked_limit("width", width)
         self.limits = check_choice("limits", options.get("limits", "fixed"), ("fixed", "varying"))
         self.n, self.strict = subgroup_size(law, options.get("n", 1)), options.get("strict", False)
-        self._mean, sd = mean_and_sd(self.law, options.get("moments", "exact"))
+        self._moments = options.get("moments", "exact")
+        self._mean, sd = mean_and_sd(self.law, self._moments)
         self._sd = sd / np.sqrt(self.n)
 
     def _smooth_by(self, *weights: float) -> None:
@@ -69,12 +70,41 @@ class Filter(Chart):
 
     @property
     def _least(self) -> float:
-        return min(self.law.support()[0], self._mean) if self._settled[1] else -np.inf
+        if not self._settled[1]:
+            return -np.inf
+        return min(self.law.support()[0], self._mean) if self._points is None else 0.0
+
+    def _variances(self, of_counts: Array) -> Array:
+        """Of the weighted sum at each time. For fixed limits, the first point had a long past."""
+        squares = self.filter_weights(of_counts.size) ** 2
+        before = np.maximum(self._settled[0] - squares.cumsum(), 0) if self.limits == "fixed" else 0
+        return _signal().convolve(of_counts, squares)[: squares.size] + before * of_counts[0]
+
+    def _deviations(self, state: State, totals: Array, time: int) -> tuple[State, Array, Any, Any]:
+        """The statistic less its in-control mean; that mean; and its standard deviation.
+
+        Where the points differ, the statistic is the average of the counts over that of the
+        exposures, both started at the first point's. So a small exposure has little say.
+        """
+        if self._points is None:
+            state, gaps = self._filtered(state, totals / self.n - self._mean, time)
+            return state, gaps, self._mean, self._spread(time, totals.shape[1])
+        means, variances, exposures = self._points.history(time + totals.shape[1])
+        state, gaps = self._filtered(state, totals - means[time:], time)
+        levels = np.array([means, exposures])
+        levels = levels[:, :1] + self._filtered(self._opening(2), levels - levels[:, :1], 0)[1]
+        # Negative weights could bring the average of the exposures to zero.
+        size = (levels[1] if self._settled[1] else exposures)[time:]
+        spread = np.sqrt(self._variances(variances)[time:])
+        return state, gaps / size, levels[0, time:] / size, spread / size
+
+    def _columns(self, gaps: Array, mean: Any, spread: Any) -> Columns:
+        found = between_limits(mean + gaps, mean, spread, self.width, self._least)
+        return found if self._points is None else found | {"expected": mean}
 
     def _advance(self, state: State, totals: Array, time: int) -> tuple[State, Columns]:
-        state, gaps = self._filtered(state, totals / self.n - self._mean, time)
-        spread = self._spread(time, totals.shape[1])
-        return state, between_limits(self._mean + gaps, self._mean, spread, self.width, self._least)
+        state, gaps, mean, spread = self._deviations(state, totals, time)
+        return state, self._columns(gaps, mean, spread)
 
 
 @chart
@@ -323,3 +353,6 @@ class ProgressiveMean(Filter):
 
     def _spread(self, time: int, length: int) -> Any:
         return self._sd / (time + 1 + np.arange(length)) ** (0.5 + self.power)
+
+    def _variances(self, of_counts: Array) -> Array:
+        return of_counts.cumsum() / (1.0 + np.arange(of_counts.size)) ** (2 + 2 * self.power)

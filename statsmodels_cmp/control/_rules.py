@@ -11,7 +11,7 @@ from .._base.models.docs import documented
 from .._typing import Array
 from .._util import check_integer
 from ._chart import TIE, Columns, State, in_range
-from ._filters import EWMA, Filter, chart
+from ._filters import EWMA, chart
 
 
 class TwoLimits(EWMA):
@@ -26,14 +26,15 @@ class TwoLimits(EWMA):
 
     def _zoned(self, state: State, totals: Array, time: int) -> tuple[State, Columns, Array]:
         """Also whether each point lies outside the inner limits."""
-        state, found = Filter._advance(self, state, totals, time)
-        reach = self.inner * self._spread(time, totals.shape[1])
-        found["inner_lower"] = np.maximum(self._mean - reach, self._least)
-        found["inner_upper"] = self._mean + reach
-        return state, found, np.abs(found["statistic"] - self._mean) > reach * (1 + TIE)
+        state, gaps, mean, spread = self._deviations(state, totals, time)
+        found, reach = self._columns(gaps, mean, spread), self.inner * spread
+        found["inner_lower"] = np.maximum(mean - reach, self._least)
+        found["inner_upper"] = mean + reach
+        return state, found, np.abs(gaps) > reach * (1 + TIE)
 
     def _zones(self, law: Any) -> tuple[float, float]:
         """The chances of lying within the inner limits and between the limits, if normal."""
+        self._require_constant("the published formula", law)
         law, sd = self._process(law), self._sd * np.sqrt(self._settled[0])
         normal = stats.norm(law.mean() - self._mean, law.std() * np.sqrt(self._settled[0] / self.n))
         inside, within = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from .._typing import Array
 from .._util import public
@@ -39,6 +39,17 @@ class RunLength:
     def _quantile(self, q: float) -> float:
         raise NotImplementedError
 
+    def _cdf(self, length: int) -> float:
+        raise NotImplementedError
+
+    def cdf(self, length: Any) -> Any:
+        """The chance of a signal within `length` points; NaN if a run was cut off before that."""
+        if not np.all(np.isfinite(length)):
+            raise ValueError(f"length must be a finite number of points, not {length!r}")
+        return np.vectorize(lambda k: self._cdf(int(k)) if k >= 1 else 0, otypes=[float])(length)[
+            ()
+        ]
+
     def quantile(self, q: Any) -> Any:
         """The least run length whose cdf reaches `q`; NaN if that lies among the runs cut off."""
         if not np.all((np.asarray(q) > 0) & (np.asarray(q) < 1)):
@@ -61,6 +72,42 @@ class Geometric(RunLength):
             return self.mean
         return max(np.ceil(np.log1p(-q) / np.log1p(-self.chance) - 1e-12), 1)
 
+    def _cdf(self, length: int) -> float:
+        return -np.expm1(special.xlog1py(length, -self.chance))
+
+
+class Periodic(RunLength):
+    """Each point has its own chance of a signal, and the points repeat.
+
+    The length is a geometric number of rounds without a signal, and then a place in the last.
+    """
+
+    def __init__(self, chances: Array) -> None:
+        self._log_survival = np.append(0, special.log1p(-np.minimum(chances, 1)).cumsum())
+        self._rounds = rounds = Geometric(-np.expm1(self._log_survival[-1]))
+        self.mean = self.std = np.inf
+        if rounds.chance:
+            shares = np.exp(self._log_survival[:-1]) * chances / rounds.chance
+            places = 1 + np.arange(chances.size)
+            place = places @ shares
+            self.mean = float(chances.size * (rounds.mean - 1) + place)
+            self.std = float(
+                np.hypot(chances.size * rounds.std, np.sqrt((places - place) ** 2 @ shares))
+            )
+
+    def _log_after(self, rounds: float) -> Array:
+        return self._log_survival + (rounds and rounds * self._log_survival[-1])
+
+    def _quantile(self, q: float) -> float:
+        if (rounds := self._rounds._quantile(q) - 1) == np.inf:
+            return np.inf
+        before = np.sum(self._log_after(rounds)[1:-1] > np.log1p(-q) * (1 - 1e-12))
+        return rounds * (self._log_survival.size - 1) + before + 1
+
+    def _cdf(self, length: int) -> float:
+        rounds, place = divmod(length, self._log_survival.size - 1)
+        return -np.expm1(self._log_after(rounds)[place])
+
 
 class Simulated(RunLength):
     method = "simulation"
@@ -73,6 +120,11 @@ class Simulated(RunLength):
     def _quantile(self, q: float) -> float:
         rank = int(np.ceil(q * self.n_sim)) - 1
         return self._lengths[rank] if rank < self.n_sim - self.n_cut else np.nan
+
+    def _cdf(self, length: int) -> float:
+        if self.n_cut and length > self._lengths[-1]:
+            return np.nan
+        return np.sum(self._lengths[: self.n_sim - self.n_cut] <= length) / self.n_sim
 
 
 class Chain(NamedTuple):
@@ -121,6 +173,14 @@ class OfChain(RunLength):
             if (law @ powers[k]).sum() > 1 - q:
                 law, length = law @ powers[k], length + 2**k
         return length + 1
+
+    def _cdf(self, length: int) -> float:
+        law, moves = self._chain.first, self._chain.moves
+        if length > 10 * len(moves):  # then squaring the matrix is the quicker
+            return 1 - (law @ np.linalg.matrix_power(moves, length - 1)).sum()
+        for _ in range(length - 1):
+            law = law @ moves
+        return 1 - law.sum()
 
 
 def below_edges(steps: Array, chances: Array, starts: Array, spread: float, edges: Array) -> Array:

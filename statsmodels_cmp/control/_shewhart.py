@@ -15,7 +15,17 @@ from .._probability.table import Pmf
 from .._typing import Array
 from .._util import check_choice, check_integer, public, warn
 from ._chart import TIE, Chart, Columns, State, checked_limit, in_range, read_counts
-from ._process import RAREST, checked_distribution, mean_and_sd, subgroup_size, total_pmf
+from ._points import NewRows, Points, points_of
+from ._process import (
+    NO_SHIFT,
+    RAREST,
+    checked_distribution,
+    mean_and_sd,
+    subgroup_size,
+    total_pmf,
+    with_ratio,
+)
+from ._run_length import RunLength
 from ._simulation import Sampler
 
 
@@ -35,14 +45,21 @@ def between_limits(values: Array, mean: Any, sd: Any, width: Any, least: Any) ->
     }
 
 
+def on_limits(values: Array, lower: Array, upper: Array) -> Columns:
+    """The columns of a statistic with probability limits."""
+    scores = 2.0 * ((values <= lower) | (values >= upper))
+    return {"statistic": values, "lower": lower, "upper": upper, "score": scores}
+
+
 @public("statsmodels_cmp.control")
 class Shewhart(Chart):
     """The chart of each subgroup's total or average (Sellers 2012). Its run lengths are exact.
 
     Parameters
     ----------
-    law : frozen discrete distribution or array_like
-        The in-control distribution of one count, ours or scipy's; or past counts, for `phase_one`.
+    law : frozen discrete distribution, fitted regression or array_like
+        The in-control distribution of one count, ours or scipy's; the results of one of our count
+        regressions; or past counts, for `phase_one`.
     width : float or (float, float)
         The distance to the limits in standard deviations; 3 by default. A pair is for the lower
         and the upper limit, and ``inf`` turns a side off.
@@ -52,6 +69,7 @@ class Shewhart(Chart):
     n : int
         The size of a subgroup. A table of past subgroups sets it.
     statistic : {"total", "average"}
+        With exposure, the average is the count for each unit: the u-chart.
     shift : int
         Added to each count of this distribution, and of any distribution given to `run_length`.
     moments : {"exact", "approximate"}
@@ -84,6 +102,7 @@ class Shewhart(Chart):
         if alpha is None:
             self.width = checked_limit("width", 3.0 if width is None else width)
             self._mean, self._sd = mean_and_sd(self.law, moments)
+            self._moments = moments
         elif width is None:
             self.alpha, self._limit_name = in_range("alpha", alpha, 0, 1), "alpha"
         else:
@@ -107,6 +126,29 @@ class Shewhart(Chart):
         first, last = np.multiply(self.law.support(), n)
         return low if low >= first else np.nan, high if high <= last else np.nan
 
+    def _in_control(self, rows: NewRows) -> Points:
+        if self.shift:
+            raise ValueError(NO_SHIFT)
+        return super()._in_control(rows)
+
+    def _columns_at(self, points: Points, counts: Array) -> Columns:
+        (distribution,), (mean, var, exposure) = points.distributions, points.moments
+        first, last = distribution.support()
+        if self._limit_name == "width":
+            found = between_limits(counts, mean, np.sqrt(var), self.width, first)
+        else:
+            tail = np.full(points.size, self.alpha / 2)
+            low = distribution.quantile(tail * (1 + 1e-12)) - 1
+            high = distribution.quantile(tail, upper=True) + 1
+            found = on_limits(
+                counts, np.where(low >= first, low, np.nan), np.where(high <= last, high, np.nan)
+            )
+        return self._scaled(found | {"expected": mean}, exposure)
+
+    def _scaled(self, found: Columns, sizes: Any) -> Columns:
+        divisor = sizes if self.statistic == "average" else 1
+        return {key: values / (1 if key == "score" else divisor) for key, values in found.items()}
+
     def _columns(self, totals: Array, sizes: Any) -> Columns:
         moved = self.shift * sizes
         if self._limit_name == "width":
@@ -117,31 +159,39 @@ class Shewhart(Chart):
             lower, upper = (
                 np.array([self._probability_limits(n) for n in distinct])[place].T + moved
             )
-            scores = 2.0 * ((totals <= lower) | (totals >= upper))
-            found = {"statistic": totals, "lower": lower, "upper": upper, "score": scores}
-        divisor = sizes if self.statistic == "average" else 1
-        return {key: values / (1 if key == "score" else divisor) for key, values in found.items()}
+            found = on_limits(totals, lower, upper)
+        return self._scaled(found, sizes)
+
+    def _limit(self, side: str) -> float:
+        self._require_constant("one limit")
+        return float(np.ravel(self._columns(np.zeros(1), self.n)[side])[0])
 
     @property
     def lower(self) -> float:
         """The lower limit for a subgroup of size `n`; NaN if there is none."""
-        return float(np.ravel(self._columns(np.zeros(1), self.n)["lower"])[0])
+        return self._limit("lower")
 
     @property
     def upper(self) -> float:
         """The upper limit for a subgroup of size `n`; NaN if there is none."""
-        return float(np.ravel(self._columns(np.zeros(1), self.n)["upper"])[0])
+        return self._limit("upper")
 
     def _advance(self, state: State, totals: Array, time: int) -> tuple[State, Columns]:
+        if (points := self._points) is not None:
+            return state, self._columns_at(points.take(points.rows(time, totals.shape[1])), totals)
         return state, self._columns(totals + self.shift * self.n, self.n)
 
     def _chance(self, law: Any) -> Any:
         pmf = self._in_control_pmf(self.n) if law is self.law else total_pmf(law, self.n)
         return pmf.values @ self._signals(self._advance([], pmf.counts, 0)[1]["score"])
 
-    def _read(self, counts: Any, n: Any, state: State, time: int) -> tuple[State, Columns, Any]:
-        totals, sizes, index = self._totals(counts, n)
-        return state, self._columns(totals[None], sizes), index
+    def _read(self, counts: Any, n: Any) -> tuple[Any, Array, pd.Index | None]:
+        return self._totals(counts, n)
+
+    def _observe(self, state: State, values: Any, sizes: Array, time: int) -> tuple[State, Columns]:
+        if self._points is not None:
+            return super()._observe(state, values, sizes, time)
+        return state, self._columns(values[None], sizes)
 
 
 @public("statsmodels_cmp.control")
@@ -154,8 +204,9 @@ class MultivariateSum(Chart):
 
     Parameters
     ----------
-    laws : list of frozen distributions, or a joint distribution
+    laws : list of frozen distributions or of fitted regressions, or a joint distribution
         A joint distribution has ``mean()``, ``cov()`` and ``rvs``, as those in ``multivariate`` do.
+        It takes no exposure.
     corr : array_like, optional
         For a list, the matrix of correlations. It fixes the limits, but not the run length.
     width : float or (float, float)
@@ -180,7 +231,8 @@ class MultivariateSum(Chart):
         self.strict = strict
         if isinstance(self.law, list):
             self._means, sds = np.transpose([mean_and_sd(law, "exact") for law in self.law])
-            covariance = _checked_corr(corr, sds.size) * np.outer(sds, sds)
+            self._corr = _checked_corr(corr, sds.size)
+            covariance = self._corr * np.outer(sds, sds)
         elif corr is None:
             self._means, covariance = (
                 np.asarray(laws.mean()),
@@ -201,6 +253,7 @@ class MultivariateSum(Chart):
             raise ValueError("with these correlations the sum does not vary")
 
     _is_stepped = True
+    _corr: Array | None = None  # a chart that was pickled may lack it
 
     @staticmethod
     def _read_distributions(laws: Any) -> Any:
@@ -213,16 +266,55 @@ class MultivariateSum(Chart):
             )
         return [checked_distribution(law) for law in laws]
 
-    def _process(self, law: Any) -> Any:
+    def _points_of(self, law: Any, rows: NewRows, ratio: float = 1.0) -> Points:
+        if not isinstance(law, list):
+            raise ValueError(
+                "exposure has no meaning for a joint distribution; give a list with a distribution "
+                "for each attribute, and their corr"
+            )
+        parts = [points_of(one, rows, ratio) for one in law]
+        means, variances, exposures = np.stack([part.moments for part in parts], axis=-1)
+        if self._corr is None and law is self.law and not self._is_known:
+            raise ValueError("this chart was stored without its corr; make it again")
+        sds = np.sqrt(variances) * self.weights
+        corr = np.eye(len(parts)) if self._corr is None else self._corr
+        return Points(
+            tuple(part.distributions[0] for part in parts),
+            np.array([means @ self.weights, (sds @ corr * sds).sum(axis=1), exposures[:, 0]]),
+            parts[0].index,
+            any(part.are_correlated for part in parts),
+        )
+
+    def _under(self, law: Any, ratio: float, rows: NewRows) -> tuple[Any, Any]:
         if law is None and not self._is_known:
-            raise ValueError("correlations do not fix the run length; give a joint distribution")
+            raise ValueError(
+                "correlations do not fix the run length; give a joint distribution or, with "
+                "exposure or covariates, a list of independent ones"
+            )
+        return super()._under(law, ratio, rows)
+
+    def _process(self, law: Any, ratio: float = 1.0) -> Any:
+        if law is None and self._points is not None:
+            return self._points
         law = self.law if law is None else self._read_distributions(law)
         if len(law if isinstance(law, list) else law.mean()) != self._means.size:
             raise ValueError(f"the distribution must have {self._means.size} attributes")
+        if isinstance(law, list):
+            return [with_ratio(one, ratio) for one in law]
+        if ratio != 1:
+            raise ValueError("ratio cannot move a joint distribution; give the changed one itself")
         return law
 
     def _advance(self, state: State, totals: Array, time: int) -> tuple[State, Columns]:
-        return state, between_limits(totals, self.weights @ self._means, self._sd, self.width, 0.0)
+        if (points := self._points) is None:
+            mean = self.weights @ self._means
+            return state, between_limits(totals, mean, self._sd, self.width, 0.0)
+        mean, var, _ = points.moments[:, points.rows(time, totals.shape[1])]
+        found = between_limits(totals, mean, np.sqrt(var), self.width, 0.0)
+        return state, found | {"expected": mean}
+
+    def _computed(self, law: Any, steady: bool) -> RunLength | None:
+        return None if isinstance(law, Points) else super()._computed(law, steady)
 
     def _chance(self, law: Any) -> Any:
         if not isinstance(law, list) or np.ptp(self.weights):
@@ -239,31 +331,36 @@ class MultivariateSum(Chart):
         return bool(self._signals(self._advance([], ends, 0)[1]["score"]).any())
 
     def _sampler(self, law: Any, rng: np.random.Generator) -> Sampler:
-        if not isinstance(law, list):
-            return lambda shape: (
+        if isinstance(law, Points):
+            samplers = [law.sampler(rng, part) for part in range(self.weights.size)]
+        elif isinstance(law, list):
+            samplers = [Chart._sampler(self, one, rng) for one in law]
+        else:
+            return lambda shape, _: (
                 np.asarray(law.rvs(size=shape[0] * shape[1], random_state=rng)) @ self.weights
             ).reshape(shape)
-        samplers = [Chart._sampler(self, one, rng) for one in law]
-        return lambda shape: np.stack([draw(shape) for draw in samplers], -1) @ self.weights
+        return lambda *when: np.stack([draw(*when) for draw in samplers], -1) @ self.weights
 
-    def _read(self, counts: Any, n: Any, state: State, time: int) -> tuple[State, Columns, Any]:
-        counts = columns.to_pandas(counts)
+    def _read(self, counts: Any, n: Any) -> tuple[Any, Array, pd.Index | None]:
         if n is not None or np.shape(counts)[1:] != self._means.shape:
             raise ValueError(f"the counts must have {self._means.size} columns, and no n")
         frame = pd.DataFrame(counts)
-        values = np.transpose(
-            [read_counts(column, f"column {k!r}")[0] for k, column in frame.items()]
-        )
-        found = self._advance(state, (values @ self.weights)[None], time)[1]
-        gaps = values - self._means
+        values = [read_counts(column, f"column {k!r}")[0] for k, column in frame.items()]
+        table = pd.DataFrame(np.transpose(values), columns=frame.columns)
+        return table, np.ones(len(table)), columns.labels_of(counts)
+
+    def _observe(self, state: State, values: Any, sizes: Array, time: int) -> tuple[State, Columns]:
+        counts, means = values.to_numpy(), self._means
+        if self._points is not None:
+            means = np.transpose(
+                np.broadcast_arrays(*(d.mean() for d in self._points.distributions))
+            )
+        found = self._advance(state, (counts @ self.weights)[None], time)[1]
+        gaps = counts - means
         farthest = (gaps * self.weights * np.sign(gaps @ self.weights)[:, None]).argmax(axis=1)
-        names = np.array([*frame.columns, None], dtype=object)
+        names = np.array([*values.columns, None], dtype=object)
         found["blame"] = names[np.where(self._signals(found["score"][0]), farthest, -1)]
-        return (
-            state,
-            found,
-            getattr(counts, "index", None) if isinstance(counts, pd.DataFrame) else None,
-        )
+        return state, found
 
 
 def _checked_corr(corr: Any, size: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array
 from ._run_length import Simulated
 
-Sampler = Callable[[tuple[int, int]], Array]
+Sampler = Callable[[tuple[int, int], int], Array]  # runs by times, from a time on
 MOST_CELLS = 2**21
 
 
@@ -23,7 +23,7 @@ class Runs:
         """The scores of the next stretch, as runs by times."""
         length = int(min(max(16, self.time // 3), max(MOST_CELLS // self.count, 1), most))
         self.state, columns = self.chart._advance(
-            self.state, sampler((self.count, length)), self.time
+            self.state, sampler((self.count, length), self.time), self.time
         )
         self.time, self.drawn = self.time + length, self.drawn + self.count * length
         return columns["score"]

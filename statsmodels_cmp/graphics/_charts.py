@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._axes import axes, finish
-from ..control._process import rate_and_nu
-from ..distributions import mcmp1
 
 
-def plot_chart(chart: Any, counts: Any, n: Any = None, ax: Any = None) -> Any:
+def plot_chart(chart: Any, counts: Any, n: Any = None, ax: Any = None, **options: Any) -> Any:
     """A control chart's statistic between its limits, with the signals marked.
 
     Parameters
@@ -22,13 +20,16 @@ def plot_chart(chart: Any, counts: Any, n: Any = None, ax: Any = None) -> Any:
     counts, n : array_like
         As in ``chart.monitor``.
     ax : matplotlib Axes, optional
+    **options
+        Passed to ``chart.monitor``, such as ``exposure``, ``exog`` and ``reset``.
 
     Returns
     -------
     matplotlib Figure
     """
-    frame, ax = chart.monitor(counts, n), axes(ax)
+    frame, ax = chart.monitor(counts, n, **options), axes(ax)
     times = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    times = pd.to_datetime(times) if times.inferred_type == "date" else times
     times = times if times.dtype.kind in "iufM" else np.arange(len(frame))
     for name in frame.columns.intersection(["lower", "upper", "inner_lower", "inner_upper"]):
         style = {
@@ -36,15 +37,22 @@ def plot_chart(chart: Any, counts: Any, n: Any = None, ax: Any = None) -> Any:
             "label": "limits" * (name == "upper"),
         }
         ax.step(times, frame[name], where="mid", color="0.35", linewidth=1, **style)
-    values = frame.statistic
-    ax.plot(times, values, ".-", color="C0")
-    if "statistic_lower" in frame:
-        ax.plot(times, frame.statistic_lower, ".-", color="C2")
-        values = values.where(
-            values / frame.upper > frame.statistic_lower / frame.lower, frame.statistic_lower
-        )
-    marked = frame.signal.to_numpy()
-    ax.plot(times[marked], values[marked], "o", color="C3", label="signal" * int(marked.any()))
+    if "expected" in frame:
+        ax.plot(times, frame.expected, color="0.6", linewidth=1, label="expected")
+    if "statistic_lower" in frame:  # each sum signals by its own limit, and both may at once
+        curves = frame[["statistic", "statistic_lower"]].to_numpy()
+        marked = chart._signals(curves / frame[["upper", "lower"]].to_numpy())
+        names = [f"sum for: {name}" for name in chart._side_names()]
+    else:
+        curves, marked, names = frame[["statistic"]].to_numpy(), frame[["signal"]].to_numpy(), [""]
+    for values, name, color in zip(curves.T, names, ["C0", "C2"], strict=False):
+        ax.plot(times, values, ".-", color=color, label=name)
+    when = times[marked.nonzero()[0]]
+    ax.plot(when, curves[marked], "o", color="C3", label="signal" * int(marked.any()))
+    if times.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), times.tz))
     return finish(ax, f"{type(chart).__name__} chart", frame.index.name or "time", "statistic")
 
 
@@ -55,11 +63,12 @@ def plot_arl(charts: Any, shifts: Any = None, ax: Any = None, **options: Any) ->
     ----------
     charts : Chart, list of Chart, or dict of Chart by name
     shifts : array_like or dict, optional
-        Factors on the mean of each chart's CMP or Poisson distribution, at its own nu; by default 1
-        to 1.5. For any other change, a dict from a place on the axis to the distribution there.
+        Factors on the mean of each chart's regression, or of its CMP or Poisson distribution at the
+        same nu; by default 1 to 1.5. For any other change, a dict from a place on the axis to the
+        distribution there.
     ax : matplotlib Axes, optional
     **options
-        Passed to ``arl``, such as ``state="steady"``.
+        Passed to ``arl``, such as ``state="steady"``, ``exposure`` or ``exog``.
 
     Returns
     -------
@@ -74,11 +83,10 @@ def plot_arl(charts: Any, shifts: Any = None, ax: Any = None, **options: Any) ->
     shifts, ax = np.linspace(1, 1.5, 11) if shifts is None else shifts, axes(ax)
     for name, chart in charts.items():
         if isinstance(shifts, Mapping):
-            dists = list(shifts.values())
+            arls = [chart.arl(law, **options) for law in shifts.values()]
         else:
-            least, nu = chart.law.support()[0], rate_and_nu(chart.law)[1]
-            dists = [mcmp1(factor * chart.law.mean() - least, nu, loc=least) for factor in shifts]
-        ax.plot(list(shifts), [chart.arl(d, **options) for d in dists], ".-", label=str(name))
+            arls = [chart.arl(ratio=factor, **options) for factor in shifts]
+        ax.plot(list(shifts), arls, ".-", label=str(name))
     ax.set_yscale("log")
     axis = "shift" if isinstance(shifts, Mapping) else "mean over the in-control mean"
     return finish(ax, "Average run length", axis, "ARL")

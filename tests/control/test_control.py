@@ -250,7 +250,8 @@ def test_points_one_at_a_time_give_the_same_frame(chart):
     pd.testing.assert_frame_equal(monitor.frame, expected, check_freq=False, atol=1e-10)
     assert row.signal == expected.signal.iloc[-1]
     (ax,) = graphics.plot_chart(chart, SERIES).axes
-    assert len(ax.lines[-1].get_xdata()) == expected.signal.sum() > 0
+    assert expected.signal.any()
+    assert set(ax.lines[-1].get_xdata()) == set(expected.query("signal").index.to_numpy())
 
 
 def test_the_sum_of_several_attributes():

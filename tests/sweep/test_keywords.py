@@ -88,6 +88,7 @@ def functions():
         graphics.plot_calibration: [fitted],
         graphics.plot_lift: [fitted],
         graphics.plot_effects: [fitted, "x"],
+        graphics.plot_chart: [chart, [1, 2]],
         graphics.plot_arl: [chart, [1, 2]],
         graphics.plot_forecast: [series],
     }

@@ -87,8 +87,9 @@ nu : float, optional
 groups : array_like, optional
     The labels of independent series with the same parameters. Their rows may be interleaved.""",
     "chart_law": """\
-law : frozen discrete distribution or array_like
-    The in-control distribution of one count, ours or scipy's; or past counts, for `phase_one`.""",
+law : frozen discrete distribution, fitted regression or array_like
+    The in-control distribution of one count, ours or scipy's; the results of one of our count
+    regressions; or past counts, for `phase_one`.""",
     "chart_filter": """\
 width : float or (float, float)
     The distance to the limits, in standard deviations of the statistic. A pair is for the lower

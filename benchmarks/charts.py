@@ -1,10 +1,17 @@
-"""The time to design each control chart for an in-control ARL of 370."""
+"""The time to design each control chart for an in-control ARL of 370.
+
+The second table is for a seasonal regression, over 52 weeks of unequal exposure.
+"""
+
+import functools
 
 import numpy as np
+import pandas as pd
 from timing import side_by_side
 
+import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import control
-from statsmodels_cmp.distributions import cmp
+from statsmodels_cmp.distributions import cmp, mcmp1
 
 USUAL = cmp(4, 0.5)
 CHARTS = [
@@ -30,16 +37,35 @@ CHARTS = [
 ]
 
 
-def main() -> None:
-    print("The last column is over numpy's time to draw the counts of 10,000 Poisson runs.")
-    rng = np.random.default_rng(0)
-    for chart in CHARTS:
-        found = chart.design(370)
-        ours, draws = side_by_side(chart.design, lambda: rng.poisson(16.5, 3_700_000), budget=0)
+def seasonal_charts(rng: np.random.Generator) -> tuple[list[control.Chart], pd.DataFrame]:
+    weeks = pd.DataFrame(
+        {"wave": np.sin(np.arange(260) * np.pi / 26), "size": rng.uniform(0.5, 1.5, 260)}
+    )
+    weeks["y"] = mcmp1(16.5 * weeks["size"] * np.exp(weeks.wave / 2), 0.5).rvs(random_state=rng)
+    fit = smc.mcmp1("y ~ wave", weeks, exposure="size").fit()
+    charts = [control.Shewhart(fit), control.Shewhart(fit, alpha=0.0027), control.EWMA(fit)]
+    charts += [control.GWMA(fit), control.RatioCUSUM(fit, 1.2), control.RatioCUSUM(fit, (1.2, 0.8))]
+    return charts, weeks[:52]
+
+
+def report(charts: list[control.Chart], rng: np.random.Generator, **points: object) -> None:
+    for chart in charts:
+        design = functools.partial(chart.design, 370, **points)
+        found = design()
+        ours, draws = side_by_side(design, lambda: rng.poisson(16.5, 3_700_000), budget=0)
         print(
             f"{type(chart).__name__:19} limit {found.limit:8.4g}  ARL {found.arl:6.1f} "
             f"+- {found.se:3.1f}  {ours:6.3f} s  {ours / draws:6.2f}"
         )
+
+
+def main() -> None:
+    print("The last column is over numpy's time to draw the counts of 10,000 Poisson runs.")
+    rng = np.random.default_rng(0)
+    report(CHARTS, rng)
+    print("A seasonal regression:")
+    charts, weeks = seasonal_charts(rng)
+    report(charts, rng, exog=weeks)
 
 
 if __name__ == "__main__":

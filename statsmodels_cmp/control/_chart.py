@@ -259,9 +259,16 @@ class Chart:
         law = None if law is None else self._process(law)
         if not (rows.are_needed_by(self.law) or rows.are_needed_by(law)):
             return self, self._process(law, ratio)
-        other = usual = self._in_control(rows)
+        if law is not None and is_regression(law) != is_regression(self.law):
+            raise ValueError(
+                "law and the chart's own must both be regressions, with exog=, or both be "
+                "distributions; to move the mean of the chart's own, use ratio="
+            )
+        other = None
         if law is not None or ratio != 1:
             other = self._points_of(self.law if law is None else law, rows, ratio)
+        usual = self._in_control(rows)
+        other = other or usual
         other.warn_if_correlated()
         return self._at(usual), other
 

@@ -189,7 +189,7 @@ class CUSUM(ReflectedSum):
         if is_regression(law):
             is_same = any(np.array_equal(other.params, law.params) for other in others)
         else:
-            is_same = np.any(np.abs(self._steps(total_pmf(self.law).counts)).max(axis=1) < 1e-10)
+            is_same = any(np.abs(self._steps(total_pmf(self.law).counts)).max(axis=1) < 1e-10)
         if is_same:
             raise ValueError("the alternative is the in-control distribution itself")
 
@@ -259,7 +259,7 @@ class RatioCUSUM(CUSUM):
         return [points_of(self.law, rows, ratio) for ratio in np.atleast_1d(self.ratio)]
 
     def _side_names(self) -> list[str]:
-        return [f"{ratio:.3g} times the mean" for ratio in self.ratio]
+        return [f"{ratio:.3g} times the mean" for ratio in np.atleast_1d(self.ratio)]
 
 
 def _moved(law: Any, lam: Any, nu: Any) -> list[Any]:

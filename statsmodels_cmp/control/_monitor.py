@@ -141,6 +141,12 @@ def _with_covariates(law: Any, table: Any) -> tuple[Any, Any]:
         if (formula := design.blocks["main"].formula) is None:
             return table, None
         table = as_frame(table, design)
-        responses[design.endog_name] = np.asarray(formula.response_for(table))
+        try:
+            responses[design.endog_name] = np.asarray(formula.response_for(table))
+        except ValueError as error:
+            raise ValueError(
+                f"the new rows must hold the response {design.endog_name!r}; add it, or pass the "
+                "counts first and the rows as exog="
+            ) from error
     counts = pd.DataFrame(responses, table.index)
     return counts if columns.labels_of(table) is not None else columns.unlabelled(counts), table

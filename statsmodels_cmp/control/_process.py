@@ -115,6 +115,8 @@ def _per_unit(counts: Any, exposure: Any, shift: int | str, nu: float | None) ->
         raise ValueError(NO_SHIFT)
     if np.ndim(counts) not in (1, 2) or np.shape(counts)[1:] not in ((), (1,)):
         raise ValueError("with exposure, the past counts must be one column, with one for each")
+    if not to_floats(counts, "the past counts").any():
+        raise ValueError("the past counts are all 0, so they give no rate; take a longer past")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SmallSampleWarning)
         fit = MCMP1Regression(counts, exposure=exposure, nu=nu, missing=NO_OPTION).fit()
@@ -170,8 +172,8 @@ def checked_distribution(law: Any, name: str = "law") -> Any:
         return phase_one(law)
     if not isinstance(getattr(law, "dist", None), stats.rv_discrete):
         raise TypeError(
-            f"{name} must be a frozen discrete distribution, such as cmp(4, 0.5), or the results of "
-            "a count regression, such as smc.mcmp1(...).fit()"
+            f"{name} must be a frozen discrete distribution, such as cmp(4, 0.5), or the results "
+            "of a count regression, such as smc.mcmp1(...).fit()"
         )
     first = law.support()[0]
     if np.size(law.mean()) != 1 or np.isnan(law.cdf(0)) or not first >= 0 or first % 1:
@@ -206,7 +208,11 @@ def with_ratio(law: Any, ratio: float) -> Any:
     if ratio == 1:
         return law
     least, nu = law.support()[0], rate_and_nu(law, "; give the changed distribution itself")[1]
-    return checked_distribution(mcmp1(ratio * law.mean() - least, nu, loc=least))
+    if ratio * law.mean() < least:
+        raise ValueError(
+            f"{ratio:g} times the mean is under the least count; choose a larger ratio"
+        )
+    return mcmp1(ratio * law.mean() - least, nu, loc=least)
 
 
 def mean_and_sd(law: Any, moments: str) -> tuple[float, float]:

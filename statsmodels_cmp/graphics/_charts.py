@@ -42,14 +42,14 @@ def plot_chart(chart: Any, counts: Any, n: Any = None, ax: Any = None, **options
     if "statistic_lower" in frame:  # each sum signals by its own limit, and both may at once
         curves = frame[["statistic", "statistic_lower"]].to_numpy()
         marked = chart._signals(curves / frame[["upper", "lower"]].to_numpy())
-        names = [f"sum for: {name}" for name in chart._side_names()]
+        names = chart._side_names()
     else:
         curves, marked, names = frame[["statistic"]].to_numpy(), frame[["signal"]].to_numpy(), [""]
     for values, name, color in zip(curves.T, names, ["C0", "C2"], strict=False):
         ax.plot(times, values, ".-", color=color, label=name)
     when = times[marked.nonzero()[0]]
     ax.plot(when, curves[marked], "o", color="C3", label="signal" * int(marked.any()))
-    if times.dtype.kind == "M":
+    if isinstance(times, pd.DatetimeIndex):
         from matplotlib.dates import ConciseDateFormatter
 
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), times.tz))

@@ -128,6 +128,14 @@ def test_the_poisson_cusums_against_their_recursions(reset):
     )
 
 
+def test_a_monitor_that_was_pickled_before_resets_goes_on():
+    monitor = CHARTS["ewma-varying"].stream()
+    monitor.extend(SERIES[:30])
+    for name in vars(monitor).keys() - {"chart", "_state", "_time", "_frames"}:
+        delattr(monitor, name)
+    assert_frame_equal(monitor.extend(SERIES[30:]), monitor.chart.monitor(SERIES)[30:])
+
+
 def test_a_reset_without_exposure():
     total, expected = 4, []
     for x in np.tile(SERIES, 4):
@@ -301,6 +309,19 @@ def test_any_regression_serves(case):
     assert_allclose(c.RatioCUSUM(fit, 1.5).monitor(counts, exog=row).statistic, feared - usual)
 
 
+def test_a_binomial_regression_has_its_trials():
+    data = make_frame(120).eval("n = 2 * y + 30")
+    fit, new = smc.binomial("y ~ x", data, trials="n", nu=1).fit(), data[:8]
+    share = special.expit(fit.params.iloc[0] + fit.params.iloc[1] * new.x)
+    assert_allclose(
+        c.Shewhart(fit).monitor(new).upper, new.n * share + 3 * np.sqrt(new.n * share * (1 - share))
+    )
+    usual, feared = (stats.binom.logpmf(30, new.n[0], k * share[0]) for k in (1, 2))
+    assert_allclose(c.RatioCUSUM(fit, 2).monitor([30], exog=new[:1]).statistic, feared - usual)
+    with pytest.raises(ValueError, match="ratio nearer to 1"):
+        c.RatioCUSUM(fit, 30).monitor(new)
+
+
 def test_a_second_fit_as_the_alternative():
     fit, new, means, nu = seasonal()
     other = smc.mcmp1("y ~ s", new, exposure="e", nu=0.3).fit()
@@ -349,7 +370,7 @@ def test_the_plots_of_a_regression():
 
 
 def test_nothing_answers_as_if_the_process_were_constant():
-    fit, new, _, _ = seasonal()
+    fit = seasonal()[0]
     for law, needed in (fit, "exog"), (c.phase_one(COUNTS, exposure=EXPOSURE), "exposure"):
         for chart in c.Shewhart(law), c.EWMA(law), c.RatioCUSUM(law, 2), c.EWMACUSUM(law):
             for method in chart.arl, chart.design, functools.partial(chart.monitor, [1, 2]):
@@ -384,6 +405,8 @@ def test_bad_input():
         (lambda: c.EWMA(LAW).monitor(new.y, exog=new), "exog is for fitted regressions"),
         (lambda: c.EWMA(fit).monitor([1, 2], exog=new), "lengths differ"),
         (lambda: c.EWMA(fit).monitor(new.assign(s=new.s.shift())), "2018-01.*lacks a value"),
+        (lambda: c.EWMA(fit).monitor(new.drop(columns="y")), "must hold the response"),
+        (lambda: c.phase_one([0, 0], exposure=[1, 2]), "all 0"),
         (lambda: started.update(3, exposure=2), "for all or for none"),
         (lambda: c.EWMA(LAW).monitor([1], reset="no"), "True or False"),
         (lambda: c.LambdaCUSUM(fit, 2), "RatioCUSUM"),

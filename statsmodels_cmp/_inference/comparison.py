@@ -1,4 +1,4 @@
-"""Comparing fits of the same counts: ours, and statsmodels' own."""
+"""Comparing fits of the same data: ours, and statsmodels' own."""
 
 from __future__ import annotations
 
@@ -15,8 +15,10 @@ from .._likelihood.criterion import nu_slots
 from .._likelihood.fixed_effects import same_mean_model
 from .._util import check_choice, warn
 from .checks import is_sandwich, require_independent_rows
-from .fitted import Fitted, fitted_distributions
-from .nesting import NotNested, boundary_of_nesting
+from .fitted import fitted_distributions, has_one_response
+from .nested_options import NotIdentified, NotNested
+from .nesting import boundary_of_nesting
+from .observations import same_observations
 from .outcome import HypothesisTest
 
 
@@ -41,25 +43,21 @@ def _by_one_approximation(fits: dict[Any, Any]) -> dict[Any, Any]:
     return {n: fit._by_laplace() if hasattr(fit, "_by_laplace") else fit for n, fit in fits.items()}
 
 
-def _same_counts(fits: Mapping[Any, Any]) -> list[Fitted]:
-    distributions, tables = [fitted_distributions(fit) for fit in fits.values()], []
-    if not distributions:
-        raise ValueError("there are no fits to compare")
-    for distribution in distributions:
-        values, place = np.unique(
-            np.column_stack([distribution.lower, distribution.upper]), axis=0, return_inverse=True
-        )
-        tables.append(
-            np.column_stack([values, np.bincount(place.ravel(), distribution.frequencies)])
-        )
-    for name, table in zip(fits, tables, strict=True):
-        if table.shape != tables[0].shape or not np.allclose(table, tables[0], rtol=1e-12):
-            raise ValueError(f"{name!r} was not fitted to the same counts as {next(iter(fits))!r}")
-    return distributions
+def _dispersion(fit: Any) -> float:
+    """Pearson's chi-square over its degrees of freedom, where the fit has one."""
+    if not has_one_response(fit) or (rows := fitted_distributions(fit)).upper is not rows.lower:
+        return np.nan
+    gaps = (rows.counts - rows.mean()) ** 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pearson = rows.frequencies @ np.where(gaps == 0, 0, gaps / rows.var())
+        return pearson / (rows.frequencies.sum() - rows.n_params)
 
 
 def compare(*fits: Any) -> pd.DataFrame:
-    """A table of fits to the same counts, ours or statsmodels'.
+    """A table of fits to the same data: any of ours, or statsmodels' fits of counts.
+
+    The likelihoods must have the same terms, which is checked. So series must condition on the
+    same first counts, and cure-rate fits must agree in censoring and entry.
 
     Parameters
     ----------
@@ -69,32 +67,21 @@ def compare(*fits: Any) -> pd.DataFrame:
     -------
     DataFrame
         ``llf``, ``n_params``, ``aic``, ``bic``, ``delta_aic``, ``dispersion`` (Pearson's
-        chi-square over its degrees of freedom; near 1 if the variance is right) and
-        ``converged``. The criteria count every estimated parameter. A fit with ``reml=True`` is
-        made again by maximum likelihood. Beside a fit with several random terms, one by
-        quadrature is made again by Laplace's approximation.
+        chi-square over its degrees of freedom; near 1 if the variance is right; NaN for censored
+        data, cure rates and several counts) and ``converged``. The criteria count every estimated
+        parameter. A fit with ``reml=True`` is made again by maximum likelihood. Beside a fit with
+        several random terms, one by quadrature is made again by Laplace's approximation.
     """
     named, rows = {name: _by_likelihood(fit) for name, fit in named_fits(fits).items()}, []
     named = _by_one_approximation(named)
-    for fit, distribution in zip(named.values(), _same_counts(named), strict=True):
-        total, gaps = (
-            distribution.frequencies.sum(),
-            (distribution.counts - distribution.mean()) ** 2,
-        )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            pearson = distribution.frequencies @ np.where(gaps == 0, 0, gaps / distribution.var())
-            dispersion = (
-                pearson / (total - distribution.n_params)
-                if distribution.upper is distribution.lower
-                else np.nan
-            )
+    for fit, own in zip(named.values(), same_observations(named), strict=True):
         rows.append(
             {
                 "llf": fit.llf,
-                "n_params": distribution.n_params,
-                "aic": 2 * distribution.n_params - 2 * fit.llf,
-                "bic": np.log(total) * distribution.n_params - 2 * fit.llf,
-                "dispersion": dispersion,
+                "n_params": own.n_params,
+                "aic": 2 * own.n_params - 2 * fit.llf,
+                "bic": np.log(own.frequencies.sum()) * own.n_params - 2 * fit.llf,
+                "dispersion": _dispersion(fit),
                 "converged": bool(getattr(fit, "converged", True)),
             }
         )
@@ -131,9 +118,12 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
 
     Each fit must be a special case of the next, which is checked. The chi-square distribution
     holds where the smaller model is inside the larger one's parameter space, as nu = 1 is. On its
-    boundary the p-value is too large, and a warning says so. Fits with ``reml=True`` are compared
-    by their restricted likelihoods, and must then differ in nothing but their dispersion and random
-    effects. Beside a fit with several random terms, all are by Laplace's approximation.
+    boundary the p-value is too large, and a warning says so. Where it leaves a parameter of the
+    larger without meaning, the test is refused. The data must be the same, as in `compare`.
+
+    Fits with ``reml=True`` are compared by their restricted likelihoods, and must then differ in
+    nothing but their dispersion and random effects. Beside a fit with several random terms, all are
+    by Laplace's approximation.
 
     Parameters
     ----------
@@ -162,7 +152,7 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
                 "ignore; use the larger fit's anova or wald_test"
             )
     named = _by_one_approximation(named)
-    sizes = [distribution.n_params for distribution in _same_counts(named)]
+    sizes = [own.n_params for own in same_observations(named)]
     table = pd.DataFrame({"n_params": sizes, "llf": _maxima(named).values()}, list(named))
     table = table.sort_values("n_params", kind="stable")
     statistic, df = 2 * table.llf.diff(), table.n_params.diff()
@@ -172,9 +162,12 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
         try:
             boundary = boundary_of_nesting(named[smaller], named[larger])
         except NotNested as reason:
+            fault = (
+                "have no chi-square test" if isinstance(reason, NotIdentified) else "are not nested"
+            )
             raise ValueError(
-                f"{smaller!r} and {larger!r} are not nested: {reason}. stats.compare gives the AIC "
-                "of any fits"
+                f"{smaller!r} and {larger!r} {fault}: {reason}. stats.compare gives the AIC of "
+                "any fits"
             ) from None
         if boundary:
             warn(
@@ -189,8 +182,8 @@ def compare_lr(*fits: Any) -> pd.DataFrame:
 def _are_nested(smaller: Any, larger: Any) -> bool:
     try:
         boundary_of_nesting(smaller, larger)
-    except NotNested:
-        return False
+    except NotNested as reason:
+        return isinstance(reason, NotIdentified)
     return True
 
 
@@ -216,7 +209,8 @@ def test_vuong(first: Any, second: Any, correction: str | None = None) -> Hypoth
     require_independent_rows(first, "Vuong's test")
     require_independent_rows(second, "Vuong's test")
     first, second = _by_likelihood(first), _by_likelihood(second)
-    one, other = _same_counts({"first": first, "second": second})
+    one, other = fitted_distributions(first), fitted_distributions(second)
+    same_observations({"first": first, "second": second})
     if (
         one.size != other.size
         or np.any(one.counts != other.counts)

@@ -108,13 +108,21 @@ def distributions_on(results: RegressionResults, design: Design) -> Fitted:
     )
 
 
+def has_one_response(results: Any) -> bool:
+    """False for those of our fits that have no `Fitted`: of cure rates, and of several counts."""
+    results = unwrap(results)
+    if hasattr(results, "_fitted_distributions") or not hasattr(results, "_estimate"):
+        return True
+    return hasattr(results.model, "pdf")
+
+
 def fitted_distributions(results: Any, exog: Any = None, endog: Any = None, **rows: Any) -> Fitted:
     """The distributions of the fitted rows or, for our results, of new rows with their counts."""
     results = unwrap(results)
     model = getattr(results, "model", None)
     if hasattr(results, "_fitted_distributions"):
         return results._fitted_distributions(exog, endog, **rows)
-    if hasattr(results, "_estimate") and not hasattr(model, "pdf"):
+    if not has_one_response(results):
         raise TypeError(
             f"expected the results of a model of one count, not of a {type(model).__name__}"
         )

@@ -25,15 +25,10 @@ from ..families._comtnb import COMtNB
 from ..families._counts import NegativeBinomial
 from ..families._links import LINKS
 from ..families._wrappers import InflatedFamily, Truncated, ZeroInflated
+from .nested_options import NotNested, boundary_of_options
 from .nested_terms import term_not_held
+from .observations import later_counts, observations_of, scored_design
 from .protocols import Results
-
-# The options that leave the model as it is, or whose differences show in the predictors.
-FREE_OPTIONS = {"n_quad", "shared", "zero_part", "inflation"}
-
-
-class NotNested(Exception):
-    """Says why."""
 
 
 class Predictor(NamedTuple):
@@ -65,15 +60,19 @@ class Description:
     def is_ours(self) -> bool:
         return hasattr(self.results, "_estimate")
 
+    @property
+    def is_series(self) -> bool:
+        return self.is_ours and self.results.model._spec.design.response == "series"
+
 
 def _describe_ours(results: Results) -> Description:
     spec, predictors = results.model._spec, {}
-    design = spec.design.take(spec.design.active)
+    design = scored_design(results)
     for name, slot in spec.layout.slots.items():
         offset = slot.offset(design)
         shift = 0.0 if offset is None else offset
         predictors[name] = Predictor(slot.matrix(design), shift, slot.positions)
-    compared = ("endog", "groups", "var_weights", *spec.layout.known)
+    compared = ("groups", "var_weights", *later_counts(design), *spec.layout.known)
     known = {key: design.vectors[key] for key in compared if key in design.vectors}
     absorbed = spec.design.crossed if design.absorbed else None
     return Description(results, spec.family, predictors, known, absorbed)
@@ -104,7 +103,7 @@ def _describe_statsmodels(results: Any) -> Description:
         family = NegativeBinomial(model.family.alpha)
     if family is not None and start:
         family = ZeroInflated(family, model.inflation)
-    return Description(results, family, predictors, {"endog": np.asarray(model.endog, dtype=float)})
+    return Description(results, family, predictors, {})
 
 
 def _describe(fit: Any) -> Description:
@@ -214,55 +213,22 @@ def _as_statsmodels_kinds(small: Description, large: Description) -> str | None:
     return "alpha = 0" if "NegativeBinomial" in kinds[1][0].__name__ else None
 
 
-def _by_option(name: str, small: Any, large: Any, model: Any) -> str | None:
-    """For an option in which two models of one class differ."""
-    if name in ("n_components", "n_states"):
-        raise NotNested(
-            "with different numbers of components or states the ratio is not chi-square; see "
-            "test_components, or compare their BIC"
-        )
-    if name == "family" and isinstance(large, str) and small in ("poisson", "binomial"):
-        return {"negbin": "alpha = 0", "beta-binomial": "rho = 0", "clumped": "rho = 0"}.get(large)
-    if name == "nu" and large is None:
-        is_boundary = small == 0 and model._spec.family.nu_link == "log"
-        return "nu = 0" if is_boundary else None
-    if name == "held" and large.items() <= small.items():
-        return None
-    if name == "order" and getattr(model, "copula", "gaussian") == "gaussian":
-        return "a weight of 0" if hasattr(model, "first_centre") else None
-    raise NotNested(f"they differ in {name}")
-
-
-def _as_same_class(small: Description, large: Description) -> str | None:
-    """For models other than one regression, whose predictors keep their names and meanings."""
-    one, other = small.results.model, large.results.model
-    options = dict(getattr(one, "_options", {}))
-    if type(one) is not type(other):
-        # Among the other kinds, only a copula chain holds a regression of independent rows.
-        if not (isinstance(small.family, CountFamily) and hasattr(other, "copula")):
-            raise NotNested(
-                "they are models of different kinds (for mixtures, see test_components)"
-            )
-        options = {"family": small.family.name, "nu": small.family.nu}
-    if options.get("nu") == 1 and "family" in options and other._options["nu"] is None:
-        options["family"] = (
-            other._options["family"] if other._options["family"] != "negbin" else "poisson"
-        )
-    boundaries = [
-        _by_option(name, options[name], other._options[name], other)
-        for name in sorted(options.keys() & other._options.keys() - FREE_OPTIONS)
-        if options[name] != other._options[name]
-    ]
-    if "infl" in large.predictors and "infl" not in small.predictors:
-        boundaries.append("no extra zeros")
-    return next(filter(None, boundaries), None)
+def _as_same_class(small: Description, large: Description, eta: dict[str, Array]) -> str | None:
+    """For models other than one regression. A family may know best which others it holds."""
+    assert small.family is not None
+    if type(small.family) is type(large.family) and hasattr(large.family, "boundary_of"):
+        return large.family.boundary_of(small.family, eta)  # type: ignore[union-attr]
+    boundary = boundary_of_options(small.results.model, small.family, large.results.model, eta)
+    has_more_zeros = "infl" in large.predictors and "infl" not in small.predictors
+    return boundary or ("no extra zeros" if has_more_zeros else None)
 
 
 def _require_span(large: Description, eta: dict[str, Array]) -> None:
     """Also that one set of parameters serves, where some are shared or constrained."""
     params = np.full(np.size(large.results.params), np.nan)
     for name, values in eta.items():
-        part = {"main": "main predictor", "nu": "dispersion", "infl": "zero part"}.get(name, name)
+        part = {"main": "main predictor", "nu": "dispersion", "infl": "zero part"}.get(name)
+        part = part or f"predictor {name!r}"
         if name not in large.predictors:
             raise NotNested(f"the larger model has no {part}")
         matrix, offset, positions = large.predictors[name]
@@ -282,23 +248,33 @@ def _require_span(large: Description, eta: dict[str, Array]) -> None:
         if np.any(np.abs(params[positions] - found) * sizes > 1e-6):
             raise NotNested("the larger model shares a parameter that the smaller does not")
         params[positions] = found
-    if (constraints := getattr(large.results, "constraints", None)) is not None:
-        gaps = constraints.coefs @ np.nan_to_num(params) - np.ravel(constraints.constants)
+    constraints = getattr(large.results, "_constraints", None)
+    if (theirs := getattr(large.results, "constraints", None)) is not None:
+        constraints = theirs.coefs, theirs.constants
+    if constraints is not None:
+        gaps = constraints[0] @ np.nan_to_num(params) - np.ravel(constraints[1])
         if np.abs(gaps).max() > 1e-6:
             raise NotNested("the smaller fit breaks the larger one's constraints")
 
 
 def _in_order_of(small: Description, large: Description) -> Array | slice | None:
     """The smaller fit's rows in the larger one's order; None if they cannot be matched."""
-    labels = [d.results.model.data.row_labels for d in (small, large)]
+    one, other = observations_of(small.results), observations_of(large.results)
     rows: Array | slice = slice(None)
-    if all(x is not None and x.is_unique and len(x) == large.known["endog"].size for x in labels):
-        places = labels[0].get_indexer(labels[1])
+    if one.labels.is_unique and len(one.labels) == len(one.values):
+        places = one.labels.to_flat_index().get_indexer(other.labels.to_flat_index())
         rows = places if np.all(places >= 0) else rows
-    for order in (slice(None), rows):
-        if np.array_equal(small.known["endog"][order], large.known["endog"], equal_nan=True):
+    for order in (rows, slice(None)):
+        if np.array_equal(one.values[order], other.values):
             return order
     return None
+
+
+def _keeps_time_order(large: Description, rows: Array | slice | None) -> bool:
+    if rows is None or isinstance(rows, slice):
+        return rows is not None
+    groups = large.known.get("groups", np.zeros(rows.size))
+    return np.array_equal(np.lexsort((rows, groups)), np.argsort(groups, kind="stable"))
 
 
 def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
@@ -310,6 +286,8 @@ def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
     rows = _in_order_of(small, large)
     if small.is_ours and large.is_ours and rows is not None:
         _set_random_terms_aside(small, large, rows)
+    if small.is_series and not _keeps_time_order(large, rows):
+        raise NotNested("their counts follow one another in different orders")
     eta = small.values()
     if rows is not None:
         eta = {name: values[rows] for name, values in eta.items()}
@@ -323,7 +301,7 @@ def boundary_of_nesting(smaller: Any, larger: Any) -> str | None:
     elif small.family is None or not large.is_ours:
         boundary = _as_statsmodels_kinds(small, large)
     else:
-        boundary = _as_same_class(small, large)
+        boundary = _as_same_class(small, large, eta)
     _require_span(large, eta)
     if large.is_ours and _n_effects(large) > _n_effects(small):
         return "a variance of 0; see test_random_effects"
@@ -352,9 +330,13 @@ def _n_effects(description: Description) -> int:
 def _require_same_units(small: Description, large: Description, rows: Array | slice) -> None:
     for key, values in small.known.items():
         if not np.array_equal(values[rows], large.known.get(key, values[rows]), equal_nan=True):
-            raise NotNested(f"their {key} differ")
+            is_count = key.startswith("endog")
+            raise NotNested(
+                "their counts are named in different orders" if is_count else f"their {key} differ"
+            )
     lone = (small.known.keys() ^ large.known.keys()) & {"groups", "var_weights"}
-    if _n_effects(large) and "groups" in large.known:  # without effects, groups do not matter
-        lone.discard("groups")
+    is_in_series = _is_one_regression(small.family) and large.is_series
+    if (_n_effects(large) or is_in_series) and "groups" in large.known:
+        lone.discard("groups")  # to independent rows, groups do not matter
     if lone and small.is_ours and large.is_ours:
         raise NotNested(f"only one of them has {lone.pop()}")

@@ -7,10 +7,12 @@ import numbers
 
 import numpy as np
 
+from .._inference.nested_options import NotIdentified, NotNested
 from .._numeric.jet import Jet, expm1_ratio, log_sigmoid
 from .._probability import causes, lifetimes
 from .._probability.causes import Causes
 from .._probability.cure import CureTime, rate_for_odds
+from .._typing import Array
 from .._util import check_choice
 from ..families._base import OwnFamily, Predictors
 from ..families._predictors import LOG_ALPHA, LOG_NU, Predictor
@@ -25,6 +27,14 @@ LIFETIMES = {
     "gengamma": ("logsigma", "logq"),
     "loglogistic": ("logsigma",),
 }
+# The lifetimes that each of the larger ones holds.
+NESTED = {
+    "weibull": {"exponential"},
+    "gamma": {"exponential"},
+    "gengamma": {"exponential", "weibull", "gamma", "lognormal"},
+}
+# The Poisson and the geometric are both CMP and negative binomial: (causes, nu or alpha).
+TWINS = {("cmp", 1): 0, ("cmp", 0): 1, ("negbin", 0): 1, ("negbin", 1): 0}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,6 +131,42 @@ class CureFamily(OwnFamily):
         entry, shares = (eta[name].value if name in eta else None for name in ("entry", "shares"))
         return CureTime(event, entry, shares)
 
+    def boundary_of(self, small: CureFamily, eta: dict[str, Array]) -> str | None:
+        """That on which a family that this one holds lies, if any. What it fixes goes in `eta`."""
+        if "stay" in self.parts and "stay" not in small.parts:
+            raise NotIdentified("without destruction, the stay_ terms are not identified")
+        if small.link != self.link:
+            raise NotNested("their links differ; give both the same link=")
+        boundaries = self._holding_causes(small, eta), self._holding_lifetime(small.lifetime, eta)
+        return " and ".join(filter(None, boundaries)) or None
+
+    def _holding_causes(self, small: CureFamily, eta: dict[str, Array]) -> str | None:
+        name, value = "alpha" if self.causes == "negbin" else "nu", small.dispersion
+        if small.causes != self.causes:
+            if (small.causes, value) not in TWINS or self.causes == "length-biased":
+                raise NotNested("their numbers of causes are of different kinds")
+            value = TWINS[small.causes, value]  # type: ignore[index]
+            if self.link == "log" and (self.causes, value) in (("cmp", 0), ("negbin", 1)):
+                raise NotNested(
+                    "under link='log' one models the rate of the causes and the other their mean; "
+                    "give both the same causes="
+                )
+        if value == self.dispersion:
+            return None
+        if value is None or self.dispersion is not None:
+            raise NotNested(f"the larger model holds {name} at a value that the smaller does not")
+        eta["nu"] = np.log(np.clip([value], 1e-30, 1e30))
+        return f"{name} = {value:g}" if value in (0, np.inf) else None
+
+    def _holding_lifetime(self, lifetime: str, eta: dict[str, Array]) -> str | None:
+        if lifetime == self.lifetime:
+            return None
+        if lifetime not in NESTED.get(self.lifetime, ()):
+            raise NotNested(f"{self.lifetime} lifetimes do not hold {lifetime} ones")
+        if lifetime in ("gamma", "lognormal"):  # the others have a log q of 0
+            eta["logq"] = eta["logsigma"] if lifetime == "gamma" else np.log([1e-30])
+        return "q = 0" if lifetime == "lognormal" else None
+
     def notes(self) -> list[str]:
         scale = "log odds of not being cured"
         if self.link == "log":
@@ -150,4 +196,5 @@ class CureFamily(OwnFamily):
             ("main", 1): "none are cured, in some rows or in all",
             ("stay", 1): "no cause is destroyed, in some rows or in all",
             ("logq", -1): "q is 0, so the lifetimes are lognormal",
+            ("logq", 1): "q is infinite",
         }

@@ -84,7 +84,6 @@ NOT_NESTED = {
         fit(smc.mixed, "clustered ~ 1", groups="site"),
         fit(smc.mixed, "clustered ~ x", groups="clinic"),
     ),
-    "weights": (fit(smc.mcmp1, "y ~ 1", var_weights=2), fit(smc.mcmp1, "y ~ x")),
     "series": (fit(tsa.INAR.from_formula, "y ~ 1"), fit(tsa.GARMA.from_formula, "y ~ x")),
 }
 

@@ -1,6 +1,6 @@
 """Tests and comparisons of fitted count models, and estimation from one sample."""
 
-from ._inference.bayes.criteria import cpo, dic
+from ._inference.bayes.criteria import cpo, dic, eaic, ebic
 from ._inference.bootstrap import BootstrapResults
 from ._inference.boundary_tests import test_boundary, test_zero_inflation
 from ._inference.comparison import compare, compare_lr, test_vuong
@@ -44,6 +44,8 @@ __all__ = [
     "cpo",
     "cross_validate",
     "dic",
+    "eaic",
+    "ebic",
     "fit_distribution",
     "fit_sample",
     "scoring_rules",

@@ -1,22 +1,25 @@
 """Posterior sampling, against published and integrated posteriors."""
 
 import sys
+import types
 import warnings
 
 import arviz as az
 import numpy as np
 import pytest
 import reference
+import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import MCMP1Regression
+from statsmodels_cmp._inference.bayes.criteria import sizes_for_criteria
 from statsmodels_cmp._inference.bayes.posterior import build_posterior
 from statsmodels_cmp._inference.bayes.user_priors import read_priors
 from statsmodels_cmp.distributions import mcmp1
-from statsmodels_cmp.stats import dic
+from statsmodels_cmp.stats import dic, eaic, ebic
 
 # Short chains often end with an R-hat just above 1.01.
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat is above")
@@ -71,6 +74,17 @@ def test_arviz_reads_the_draws(airfreight):
             figure = drawn.viz["figure"].item()
     assert_allclose(-2 * elpd, dic(data).dic, atol=2)
     assert figure.axes[0].lines
+
+
+def test_what_the_expected_criteria_count(case, frame):
+    model = case.model(frame)
+    statistics = xarray.Dataset({"deviance": ("draw", [9, 11])}, attrs=sizes_for_criteria(model))
+    data = types.SimpleNamespace(sample_stats=statistics)
+    if case.kind in ("gam", "multilevel"):
+        with pytest.raises(ValueError, match="worth fewer"):
+            eaic(data)
+    else:
+        assert_allclose(ebic(data), 10 + len(model.exog_names) * np.log(len(frame)))
 
 
 def test_the_samplers_gradient(case, frame):

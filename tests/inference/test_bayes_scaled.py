@@ -11,7 +11,7 @@ from tsa import test_tsa_surface as series
 
 from statsmodels_cmp import multivariate, tsa
 from statsmodels_cmp._inference.bayes.posterior import build_posterior
-from statsmodels_cmp.stats import dic
+from statsmodels_cmp.stats import dic, eaic, ebic
 
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat is above")
 COUNTS = np.array([2, 3, 5, 4, 4, 1, 0, 1, 3, 2, 6, 5, 3, 2, 2, 0])
@@ -30,6 +30,8 @@ def test_a_prior_on_a_chance_against_a_grid():
     data = tsa.INAR(COUNTS, nu=1).sample(400, chains=1, tune=100, priors=priors, rng=0)
     assert_means(data, {"const": (shares * log_mean).sum(), "thinning": (shares * thinning).sum()})
     assert_allclose(dic(data).mean_deviance, -2 * (shares * logs).sum(), atol=0.6)
+    charges = np.subtract([eaic(data), ebic(data)], dic(data).mean_deviance)
+    assert_allclose(charges, [2 * 2, 2 * np.log(COUNTS.size - 1)])  # the first count has no term
     assert_array_equal(data.observed_data.y, COUNTS[1:])
     next_means = [(shares * (np.exp(log_mean) + thinning * y)).sum() for y in COUNTS[:-1]]
     assert_allclose(data.posterior_predictive.y.mean(["chain", "draw"]), next_means, atol=0.35)

@@ -18,6 +18,7 @@ from ..._util import check_integer, optional, warn
 from ..protocols import Predicting, Samplable
 from ..resampling import one_row_each
 from . import predictive, samplers
+from .criteria import sizes_for_criteria
 from .posterior import Posterior, build_posterior
 
 LARGEST_RHAT = 1.01  # as ArviZ advises
@@ -209,6 +210,7 @@ def sample(
     free = groups.pop(FREE)
     data = _inference_data(arviz, model, observations, groups, free.get(EFFECTS))
     data.sample_stats.attrs["deviance_at_mean"] = -2 * _log_likelihood_at_mean(model, free)
+    data.sample_stats.attrs.update(sizes_for_criteria(model))
     _warn_of_trouble(arviz, data)
     return data
 

@@ -8,13 +8,14 @@ from abc import abstractmethod
 import numpy as np
 from scipy.special import factorial, gammainc, gammaincc, gammaln, log_ndtr
 
-from .._numeric.jet import Jet, choose, log_sigmoid, near_zero
+from .._numeric.jet import Jet, choose, log1mexp, log_sigmoid
 from .._typing import Array
 from .base import Moments
 from .continuous import ContinuousDistribution, log_normal_cdf
 from .gamma import stirling_error
 
 HALF_LOG_TWO_PI = 0.5 * np.log(2 * np.pi)
+EXCESS_SERIES = [np.polyder(1 / factorial(np.arange(12, 1, -1)), order) for order in range(3)]
 
 
 class Lifetime(ContinuousDistribution):
@@ -87,24 +88,36 @@ class LogLogistic(LogLinear):
         return log_sigmoid(w), log_sigmoid(-w)
 
 
-def _excess_ratio(s: Jet) -> Jet:
-    """(exp(s) - 1 - s) / s^2."""
-    s = s.clip(-np.inf, 200)
-    return near_zero(s, 1 / factorial(np.arange(2, 13)), (s.exp() - s - 1.0) / (s * s))
+def _excess_ratios(s: Array, n_derivatives: int = 0) -> list[Array]:
+    """(exp(s) - 1 - s) / s^2, and up to two derivatives."""
+    is_small, at = np.abs(s) < 0.05, np.clip(s, -0.05, 0.05)
+    series = [np.polyval(terms, at) for terms in EXCESS_SERIES[: n_derivatives + 1]]
+    if is_small.all():
+        return series
+    rise = np.expm1(s)
+    value = (rise - s) / (s * s)
+    first = (rise / s - 2 * value) / s
+    direct = value, first, ((rise + 1 - 2 * value) / s - 4 * first) / s
+    return [np.where(is_small, *pair) for pair in zip(series, direct, strict=False)]
 
 
-def _gamma_tails(w: Array, q: Array) -> Array:
-    """The logs of both tails of w, for a shape q of either sign."""
-    w, q = np.broadcast_arrays(w, q)
+def _incomplete_gamma_tails(w: Array, q: Array) -> Array:
     s, shape = np.minimum(q * w, 200), np.maximum(np.abs(q), 0.01) ** -2
     x = shape * np.exp(s)
     lead = shape * (np.log(shape) + s - np.exp(s)) - gammaln(shape)
     tails = np.log([gammainc(shape, x), gammaincc(shape, x)])
     far = lead - np.log(np.abs([shape * (1 - x / (shape + 1)), x + 1 - shape]))
     tails = np.where(tails < -650, far, tails)
-    tails = np.where(q < 0, tails[::-1], tails)
-    # Temme's expansion serves near the lognormal, where the shape 1 / q^2 is huge.
-    z = w * np.sqrt(2 * _excess_ratio(Jet(s)).value)
+    # At a large q, x underflows while the lower tail, a small power of it, is far from 0.
+    first_term = shape * (np.log(shape) + s) - gammaln(shape + 1)
+    tails = np.where(x < 1e-200, [first_term, log1mexp(first_term)], tails)
+    return np.where(q < 0, tails[::-1], tails)
+
+
+def _nearly_normal_tails(w: Array, q: Array) -> Array:
+    """By Temme's expansion, which serves where the shape 1 / q^2 is huge."""
+    s = np.minimum(q * w, 200)
+    z = w * np.sqrt(2 * _excess_ratios(s)[0])
     eta = q * z
     series = np.polyval([1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3], eta)
     term = np.where(
@@ -112,8 +125,16 @@ def _gamma_tails(w: Array, q: Array) -> Array:
     )
     normal = log_ndtr([z, -z])
     hazard = np.exp(np.minimum(-z * z / 2 - HALF_LOG_TWO_PI - normal, np.log(np.abs(z) + 1)))
-    near = normal + np.log1p(np.maximum(hazard * q * term * [[-1], [1]], -0.999))
-    return np.where(np.abs(q) < 0.02, near, tails)
+    return normal + np.log1p(np.maximum(hazard * q * term * [[-1], [1]], -0.999))
+
+
+def _gamma_tails(w: Array, q: Array) -> Array:
+    """The logs of both tails of w, for a shape q of either sign."""
+    is_near = np.abs(q) < 0.02
+    if is_near.all():
+        return _nearly_normal_tails(w, q)
+    tails = _incomplete_gamma_tails(w, q)
+    return np.where(is_near, _nearly_normal_tails(w, q), tails) if is_near.any() else tails
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -123,8 +144,11 @@ class GeneralisedGamma(LogLinear):
     q: Jet
 
     def _log_density(self, w: Jet) -> Jet:
+        s = (self.q * w).clip(-np.inf, 200)
+        value, *derivatives = _excess_ratios(s.value, 2 * bool(s.grad))
+        ratio = s.apply(value, lambda: (derivatives[0], derivatives[1]))
         error = stirling_error((self.q.log() * -2.0).exp())
-        return -(w * w * _excess_ratio(self.q * w) + error + HALF_LOG_TWO_PI)
+        return -(w * w * ratio + error + HALF_LOG_TWO_PI)
 
     def _log_tails(self, w: Jet) -> tuple[Jet, Jet]:
         w, q = w.clip(-1e4, 1e4), self.q.value

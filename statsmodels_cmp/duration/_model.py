@@ -31,6 +31,7 @@ from ._family import CureFamily
 from ._results import CureResults, CureResultsWrapper
 
 FEWEST_ON_PLATEAU = 3
+HUGE_LOG_Q = 4.5  # the family stops at 5
 
 
 @public("statsmodels_cmp.duration")
@@ -281,6 +282,11 @@ class CureRate(LikelihoodModel[CureResults]):
             doubts.append(
                 "the data show no plateau, in some rows or in all, so the cure rate is poorly "
                 "determined or zero; it needs longer follow-up, or a model without cure"
+            )
+        if "logq" in slots and estimate.params[slots["logq"].positions[0]] > HUGE_LOG_Q:
+            doubts.append(
+                "q is so large that the lifetimes stop dead at exp(mu), where the likelihood has a "
+                "corner, so the standard errors and tests are unreliable; use another lifetime"
             )
         if "stay" in slots:
             flat = [estimate.unbounded[slots[name].positions].any() for name in ("main", "stay")]

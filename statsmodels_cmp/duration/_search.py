@@ -22,6 +22,7 @@ from ._family import LARGEST_LOG_NU
 GRID = (np.inf, 8, 4, 2, 1, 0.5, 0.25, 0.1, 0.03, 0)
 MANY_ROWS = 20_000  # past this, the grid is the three values that have closed forms
 EM_STEPS = 500
+SMALL_LOG_Q = -12  # the likelihood's slope there is still well above the solver's tolerance
 
 
 def _times(likelihood: Likelihood) -> tuple[Array, Array]:
@@ -76,11 +77,20 @@ def profile(likelihood: Likelihood, values: Iterable[float]) -> dict[float, Outc
             found[value] = outcome
         else:
             found[value] = MultiStart(first_points)(objective, lambda o, x: maximize(o, x, 60))
-        # A start on a plateau would strand the next fit there.
-        point = found[value].point
-        has_peak = found[value].converged and np.linalg.eigvalsh(-point.hessian)[0] > 1e-4
-        start = point.x if has_peak else None
+        start = _next_start(objective.likelihood, found[value])
     return found
+
+
+def _next_start(likelihood: Likelihood, outcome: Outcome) -> Array | None:
+    """A start on a plateau would strand the next fit there.
+
+    That of q at 0, the lognormal, is common, and a small q is off it and still near the rest.
+    """
+    x, is_inside = outcome.point.x.copy(), np.ones(likelihood.size, dtype=bool)
+    if (shape := likelihood.slices.get("logq")) and x[shape] < SMALL_LOG_Q:
+        x[shape], is_inside[shape] = SMALL_LOG_Q, False
+    information = -outcome.point.hessian[np.ix_(is_inside, is_inside)]
+    return x if outcome.converged and np.linalg.eigvalsh(information)[0] > 1e-4 else None
 
 
 def search(objective: Objective, optimizer: Optimizer) -> Outcome:

@@ -23,18 +23,11 @@ from .._inference.profile import profile_conf_int
 from .._typing import Array, Seed
 from .._util import check_choice, generator, public
 from . import _search
-from ._family import LIFETIMES
+from ._family import LIFETIMES, NESTED
 from ._prediction import CurePrediction, log_values, time_table
 
 if TYPE_CHECKING:
     from ._model import CureRate
-
-# The lifetimes that each of the larger ones holds.
-NESTED = {
-    "weibull": {"exponential"},
-    "gamma": {"exponential"},
-    "gengamma": {"exponential", "weibull", "gamma", "lognormal"},
-}
 
 
 @public("statsmodels_cmp.duration")
@@ -89,15 +82,22 @@ class CureResults(FitResults):
             As in `CMPResults.predict`.
         which : str
             ``"cure"``, the probability of cure; the population's ``"survival"``, ``"hazard"`` or
-            ``"density"``; ``"susceptible-survival"``; or ``"cure-given-survival"``.
+            ``"density"``; ``"susceptible-survival"``; ``"cure-given-survival"``; the population's
+            ``"median"`` time, or the ``"susceptible-median"`` of those who are not cured; or the
+            ``"restricted-mean"``, the mean time without the event up to `times`.
         times : float or array_like, optional
-            A list gives a column for each. By default, each fitted row's own time.
+            A list gives a column for each. For a curve, by default each fitted row's own time.
         **rows
             ``offset``, ``exog_ph``, ``exog_po`` and ``exog_stay`` for the new rows.
 
         Returns
         -------
         ndarray, Series or DataFrame
+
+        Warns
+        -----
+        ValueWarning
+            If half or more are cured in some rows, whose ``"median"`` is then ``inf``.
         """
         design = self._new_rows(exog, transform, rows)
         table, is_table = time_table(design, which, times)

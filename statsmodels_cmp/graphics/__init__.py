@@ -8,7 +8,7 @@ from ._diagnostics import (
     plot_rootogram,
     plot_variance,
 )
-from ._duration import plot_cox_snell, plot_nu_profile, plot_survival
+from ._duration import plot_cox_snell, plot_nu_profile, plot_survival, plot_weibull
 from ._effects import plot_coefficients, plot_effects
 from ._joint import plot_cells
 from ._mixtures import plot_classes, plot_components, plot_criteria, plot_posteriors
@@ -49,4 +49,5 @@ __all__ = [
     "plot_spatial_effect",
     "plot_survival",
     "plot_variance",
+    "plot_weibull",
 ]

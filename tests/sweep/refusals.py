@@ -119,7 +119,7 @@ MIXTURES = ("mixture", "kinds", "link")
 MIXED = ("mixed", "multilevel")
 NOT_ML = ("quasi", "gee", "gam")
 
-OF_ONE_COUNT = "compare, scoring_rules, test_chisquare, plot_components, plot_diagnostics, "
+OF_ONE_COUNT = "scoring_rules, test_chisquare, plot_components, plot_diagnostics, "
 OF_ONE_COUNT += "plot_pit, plot_qq, plot_residuals, plot_rootogram, plot_variance, "
 OF_ONE_COUNT += "plot_calibration, plot_lift"
 OF_ONE_COVARIATE = "plot of a dummy, plot_added_variable, plot_ceres_residuals, "
@@ -184,7 +184,11 @@ def has_several_nus(c):
 
 OF_RESULTS = [
     # A plot or a test of another kind of model.
-    Refusal("of a CureRate", "plot_cox_snell, plot_nu_profile, plot_survival", all_but("cure")),
+    Refusal(
+        "of a CureRate",
+        "plot_cox_snell, plot_nu_profile, plot_survival, plot_weibull",
+        all_but("cure"),
+    ),
     Refusal(
         "of a NonparametricMixture", "plot_cross_validation, plot_gradient, plot_mixing", always
     ),
@@ -340,7 +344,9 @@ OF_RESULTS = [
         lambda c: c.weighting == "var_weights" or has_groups(c),
     ),
     Refusal("not defined in a model with groups", INFLUENCE, has_groups),
-    Refusal("entry with freq_weights", "plot_survival", lambda c: c.entry and c.weighting),
+    Refusal(
+        "entry with freq_weights", "plot_survival, plot_weibull", lambda c: c.entry and c.weighting
+    ),
     # No covariates.
     Refusal(
         "'g' is not a term",

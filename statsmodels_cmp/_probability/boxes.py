@@ -18,7 +18,8 @@ from .._typing import Array, Rows
 from .._util import row_blocks
 from .base import INFINITY, ZERO, Distribution, Moments
 from .continuous import log_difference, log_normal_cdf
-from .copulas import Copula, Gaussian, GaussianTriple, Point, ReflectedGumbel, normal_score
+from .copulas import Copula, GaussianTriple, Point, ReflectedGumbel, normal_score
+from .normal_box import FAR, log_normal_box
 from .ragged import cell_blocks
 
 Interval = tuple[Jet, Jet, Jet]  # the log-probabilities below it, inside it and above it
@@ -26,6 +27,7 @@ NOTHING = -1e30  # stands for log 0, so that no derivative is NaN
 EVERYTHING: Interval = Jet.constant(NOTHING), Jet.constant(0.0), Jet.constant(NOTHING)
 # Corners lose about 1e-16. Below these masses they give way, in precise rows and in others.
 SMALL, TINY = 1e-6, 1e-12
+THIN = 1e-4  # the least width in normal scores whose derivatives keep their digits
 
 
 def _tanh_sinh() -> Array:
@@ -91,29 +93,19 @@ def _integrated(copula: Copula, box: Sequence[Interval], size: int, rule: Array)
     return concatenate(sums) + box[0][1] + box[1][1]
 
 
-def _given_middle(copula: GaussianTriple, box: Sequence[Interval], size: int, exactly: bool) -> Jet:
-    """The rectangle of the outer coordinates, integrated over the middle one."""
-    pair, sums = Gaussian(copula.partial), []
-    for cells in cell_blocks(np.full(size, FINE_RULE.shape[1])):
-        (first, middle, last), rule = _take(box, cells.owners), FINE_RULE[:, cells.places]
-        z, rectangle = normal_score(_node(middle, rule)), []
-        for side, rho in (first, copula.theta), (last, copula.last):
-            log_sd = ((-rho + 1.0) * (rho + 1.0)).log() * 0.5
-            low, high = (
-                (normal_score(end).clip(-1e5, 1e5) - rho * z) * (-log_sd).exp()
-                for end in _ends(side)
-            )
-            rectangle.append(_normal_interval(low, high))
-        if exactly:
-            sums.append(cells.log_sum(log_mass(pair, rectangle, rule[2] > -12) + rule[2]))
-        else:
-            sums.append((_corner_sum(pair, rectangle) * np.exp(rule[2])).map(cells.sum).log())
-    return concatenate(sums) + box[1][1]
-
-
-def _normal_interval(low: Jet, high: Jet) -> Interval:
-    below, through, onward, above = map(log_normal_cdf, (low, high, -low, -high))
-    return below, log_difference(below, onward, through, above), above
+def _of_three_normals(copula: GaussianTriple, box: Sequence[Interval]) -> Jet:
+    lows, highs, shrinkage = [], [], Jet(ZERO)
+    for side in box:
+        low, high = (normal_score(end).clip(-FAR, FAR) for end in _ends(side))
+        if (thin := high.value - low.value < THIN).any():
+            # Rounding may have taken its width: take a wider side, and scale the mass back.
+            middle = (low + high) * 0.5
+            low, high = choose(thin, middle - THIN / 2, low), choose(thin, middle + THIN / 2, high)
+            wider = log_difference(*map(log_normal_cdf, (low, -low, high, -high)))
+            shrinkage = shrinkage + choose(thin, side[1] - wider, Jet(ZERO))
+        lows.append(low)
+        highs.append(high)
+    return log_normal_box(lows, highs, [copula.theta, copula.last, copula.outer()]) + shrinkage
 
 
 def log_mass(
@@ -132,19 +124,13 @@ def log_mass(
         box = [(above, inside, below) for below, inside, above in box]
     insides = np.array(np.broadcast_arrays(*(side[1].value for side in box)))
     size, possible = insides.shape[1], ~np.any(insides < NOTHING / 2, axis=0)
-    is_triple = isinstance(copula, GaussianTriple)
     with np.errstate(all="ignore"):
         if isinstance(copula, GaussianTriple):
-            logs = _given_middle(copula, box, size, exactly=False)
-            mass = np.exp(logs.value - insides[1])
-        else:
-            logs = _corner_sum(copula, box).log()
-            mass = np.exp(logs.value)
+            return choose(possible, _of_three_normals(copula, box), Jet.constant(-np.inf))
+        logs = _corner_sum(copula, box).log()
+        mass = np.exp(logs.value)
         lost = ~(
-            mass
-            > np.where(
-                precise, SMALL if len(box) == 2 or is_triple else TINY, np.where(mended, TINY, 0)
-            )
+            mass > np.where(precise, SMALL if len(box) == 2 else TINY, np.where(mended, TINY, 0))
         )
         lost &= possible & ~np.isnan(insides.sum(axis=0) + copula.theta.value)
         logs, lost = choose(lost, Jet.constant(-np.inf), logs), lost & mended
@@ -159,10 +145,6 @@ def log_mass(
                     )
         elif lost.any():
             logs = choose(lost, Jet(np.where(precise, np.nan, -np.inf)), logs)
-            if isinstance(copula, GaussianTriple) and (rows := np.flatnonzero(lost & precise)).size:
-                logs = replaced(
-                    logs, rows, _given_middle(copula, _take(box, rows), rows.size, True)
-                )
     return choose(possible, logs, Jet.constant(-np.inf))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,12 +33,12 @@ COPULAS = {
 }
 
 
-def copula_name(copula: Any) -> str:
+def copula_name(copula: Any, names: Collection[str] = COPULAS) -> str:
     """From a name, or from one of statsmodels' copulas or their classes."""
     if not isinstance(copula, str):
         kind = copula if isinstance(copula, type) else type(copula)
         copula = kind.__name__.removesuffix("Copula")
-    return check_choice("copula", copula.lower(), COPULAS)
+    return check_choice("copula", copula.lower(), names)
 
 
 def named_copula(name: str, theta: Jet) -> copulas.Copula:

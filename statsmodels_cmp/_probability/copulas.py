@@ -12,9 +12,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.special import erfcx, ndtr, ndtri_exp, owens_t
+from scipy.special import erfcx, expit, ndtr, ndtri_exp, owens_t
 
-from .._numeric.jet import Jet, choose, expm1_ratio, log1p_ratio, log_sum_exp
+from .._numeric.jet import Jet, choose, expm1_ratio, log1p_ratio, log_sigmoid, log_sum_exp
+from .._typing import Array
 
 Point = tuple[Jet, Jet]
 
@@ -54,6 +55,15 @@ class Copula(ABC):
 
     @abstractmethod
     def log_density(self, one: Point, other: Point) -> Jet: ...
+
+    def quantile_given(self, u: Array, q: Array) -> Array:
+        """Of the second coordinate, where the first is u. Its cdf is the copula's slope in u."""
+        first = Jet.variable(u, "u")
+        point, odds, step = (first.log(), (-first + 1.0).log()), np.zeros(u.size), 12.0
+        for _ in range(32):
+            joint = self.cdf([point, (log_sigmoid(Jet(odds)), log_sigmoid(Jet(-odds)))])
+            odds, step = odds + np.where(joint.grad["u"] < q, step, -step), step / 2
+        return expit(odds)
 
 
 class Gaussian(Copula):
@@ -121,6 +131,11 @@ class Frank(Copula):
         level = -self.theta * (one[0].exp() + other[0].exp()) - expm1_ratio(-self.theta).log()
         return level - self._log_gap(one, other) * 2.0
 
+    def quantile_given(self, u: Array, q: Array) -> Array:
+        theta = self.theta.value
+        odds = np.log(q / (1 - q)) + theta * u
+        return (np.logaddexp(0, odds) - np.logaddexp(0, odds - theta)) / theta
+
 
 class Clayton(Copula):
     def log_cdf(self, points: Sequence[Point]) -> Jet:
@@ -134,6 +149,13 @@ class Clayton(Copula):
         log_cdf, power = self.log_cdf([one, other]), self.theta + 1.0
         value = power.log() - power * (one[0] + other[0]) + (power + self.theta) * log_cdf
         return choose(log_cdf.value == -np.inf, Jet.constant(-np.inf), value)
+
+    def quantile_given(self, u: Array, q: Array) -> Array:
+        theta = self.theta.value
+        step, power = np.expm1(-theta / (1 + theta) * np.log(q)), -theta * np.log(u)
+        if theta[0] < 0:
+            return np.exp(-np.log1p(step * np.exp(power)) / theta)
+        return np.exp(-np.logaddexp(0, np.log(step) + power) / theta)
 
 
 class Gumbel(Copula):
@@ -165,6 +187,12 @@ class AliMikhailHaq(Copula):
         above = (-self.theta + 1.0) * divisor.exp() + self.theta * both * 2.0
         return above.log() - divisor * 3.0
 
+    def quantile_given(self, u: Array, q: Array) -> Array:
+        theta = self.theta.value
+        b = theta * (1 - u)
+        linear, constant = 1 - theta - 2 * q * b * (1 - b), q * (1 - b) ** 2
+        return 2 * constant / (linear + np.sqrt(linear**2 + 4 * (theta - q * b * b) * constant))
+
 
 class Plackett(Copula):
     def _parts(self, one: Point, other: Point) -> tuple[Jet, Jet]:
@@ -185,20 +213,28 @@ class Plackett(Copula):
         linear, discriminant = self._parts(one, other)
         return (self.theta * linear).log() - discriminant.log() * 1.5
 
+    def quantile_given(self, u: Array, q: Array) -> Array:
+        theta, a = self.theta.value, q * (1 - q)
+        middle = 2 * a * (u * theta**2 + 1 - u) + theta * (1 - 2 * a)
+        root = np.sqrt(theta * (theta + 4 * a * u * (1 - u) * (1 - theta) ** 2))
+        return (middle - (1 - 2 * q) * root) / (2 * (theta + a * (theta - 1) ** 2))
+
 
 @dataclasses.dataclass(frozen=True)
 class MaxId(Copula):
     """Joe's trivariate mixture of max-infinitely divisible copulas, with a positive stable frailty.
 
-    The `inner` copula joins the middle coordinate to each of the others.
+    The `inner` copula joins the middle coordinate to the first, and to the last unless that has a
+    copula of its own.
     """
 
     inner: Copula
+    last: Copula | None = None
 
     def log_cdf(self, points: Sequence[Point]) -> Jet:
         halves = [(self.theta * _log_depth(point)).clip(-300, 300).exp() * 0.5 for point in points]
         first, middle, last = ((-half, (-half).complement()) for half in halves)
-        joined = self.inner.depth(first, middle) + self.inner.depth(last, middle)
+        joined = self.inner.depth(first, middle) + (self.last or self.inner).depth(last, middle)
         return -((halves[0] + halves[2] + joined).clip(1e-150, np.inf).log() / self.theta).exp()
 
     def log_density(self, one: Point, other: Point) -> Jet:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -11,12 +12,14 @@ import numpy as np
 
 from .._numeric.jet import Jet, choose, concatenate
 from .._typing import Array
+from .._util import row_blocks
 from .base import ONE, Distribution, Rowwise, check_table_size
 from .cmp import CMP
 from .ragged import cell_blocks, log_concave_sum
 from .weighted import log_factorial
 
 Counts = Sequence[Array]  # a vector over rows for each coordinate
+MOST_GRID_CELLS = 10**7
 
 
 class MultivariateDistribution(Rowwise, ABC):
@@ -37,6 +40,32 @@ class MultivariateDistribution(Rowwise, ABC):
     @abstractmethod
     def tops(self) -> list[float]:
         """For each coordinate, a count that it all but never passes."""
+
+    def table(self, shape: Sequence[int]) -> Array:
+        """The probabilities of one distribution's counts below `shape`, to an absolute accuracy."""
+        blocks = (np.arange(rows.start, rows.stop) for rows in row_blocks(math.prod(shape), 2**14))
+        logs = [
+            self.log_pmf([1.0 * x for x in np.unravel_index(cells, shape)], False).value
+            for cells in blocks
+        ]
+        return np.exp(np.concatenate(logs)).reshape(shape)
+
+    def _order_given_first(self, first: Array) -> Array:
+        """The chances that the first count is `first`, with the second below, at and above it."""
+        sums = []
+        for cells in cell_blocks(np.full(first.size, self.tops()[1] + 1)):
+            one, other = first[cells.owners], 1.0 * cells.places
+            mass = np.exp(self.take(cells.owners).log_pmf([one, other], False).value)
+            sums.append([cells.sum(mass * (np.sign(other - one) == s)) for s in (-1, 0, 1)])
+        return np.hstack(sums)
+
+    def order_chances(self, n_rows: int) -> Array:
+        """Rows by the chances that the first of two counts is greater, equal and less."""
+        sums = []
+        for cells in cell_blocks(np.full(n_rows, self.tops()[0] + 1)):
+            chances = self.take(cells.owners)._order_given_first(1.0 * cells.places)
+            sums.append(cells.sum(chances.T))
+        return np.vstack(sums)
 
 
 def columns(values: Sequence[Array]) -> Array:

@@ -71,6 +71,11 @@ class ComMultinomial(MultivariateDistribution):
             ~(np.abs(np.sum(counts, axis=0) - self.trials) > 0) & ~(logs.value < -1e29)
         )
 
+    def _order_given_first(self, first: Array) -> Array:
+        second = self.trials - first
+        mass = np.exp(self.log_pmf([first, np.abs(second)]).value)
+        return mass * (np.sign(second - first) == np.array([[-1], [0], [1]]))
+
     def _cumulants(self) -> tuple[Jet, list[str]]:
         names = [str(j) for j in range(len(self.log_odds))]
         free = tuple(

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._numeric.jet import Jet
-from .._probability.joint import MultivariateDistribution
+from .._probability.joint import MOST_GRID_CELLS, MultivariateDistribution
 from .._probability.multinomial import ComMultinomial
 from .._typing import Array, Seed
-from .._util import generator, public, real_array
+from .._util import check_integer, generator, public, real_array
 
 
 def dispersion_index(mean: Array, cov: Array) -> Any:
@@ -71,6 +72,62 @@ class JointDistribution:
         return np.exp(
             np.where(np.isnan(logs), self._logs(x, False), logs) if np.isnan(logs).any() else logs
         )
+
+    def grid(self, max_count: ArrayLike | None = None) -> Array:
+        """The probability of every combination of counts from 0, with an axis for each count.
+
+        Parameters
+        ----------
+        max_count : int or sequence of int, optional
+            The last count on every axis, or on each. By default less than 1e-14 lies beyond it.
+
+        Examples
+        --------
+        >>> from statsmodels_cmp.multivariate import trivariate
+        >>> trivariate([1, 2], 0.5, 1).grid(1).round(3)
+        array([[0.03 , 0.06 ],
+               [0.03 , 0.075]])
+        """
+        if np.shape(max_count) not in ((), (self._width,)):
+            raise ValueError(f"max_count must be one number, or {self._width}")
+        rows, distribution = np.flatnonzero(self._valid), self._row_distribution
+        with np.errstate(all="ignore"):
+            if max_count is None:
+                tops = distribution.take(rows).tops() if rows.size else 0
+                max_count = np.array(tops, dtype=int)
+            lasts = np.broadcast_to(max_count, self._width).tolist()
+            shape = [check_integer("max_count", last, 0) + 1 for last in lasts]
+            if (size := self._valid.size * math.prod(shape)) > MOST_GRID_CELLS:
+                raise ValueError(
+                    f"a grid of {size:,} probabilities is past the limit of {MOST_GRID_CELLS:,}; "
+                    "give a smaller max_count"
+                )
+            found = np.full((self._valid.size, *shape), np.nan)
+            for row in rows:
+                found[row] = distribution.take(np.array([row])).table(shape)
+        return found.reshape(*self._shape, *shape)
+
+    def order_probabilities(self) -> Array:
+        """The chances that the first of two counts is greater than, equal to and less than the
+        second: for scores, those of a win, a draw and a loss.
+
+        Examples
+        --------
+        >>> from statsmodels_cmp.multivariate import trivariate
+        >>> trivariate([1, 2], 0.5, 1).order_probabilities().round(3)
+        array([0.183, 0.212, 0.606])
+        """
+        if self._width != 2:
+            raise ValueError(
+                f"order_probabilities compares two counts, not {self._width}; sum the cells of "
+                "grid() that you want"
+            )
+        found, rows = np.full((self._valid.size, 3), np.nan), np.flatnonzero(self._valid)
+        if rows.size:
+            with np.errstate(all="ignore"):
+                distribution = self._row_distribution.take(rows)
+                found[rows] = distribution.order_chances(distribution.n_rows)
+        return found.reshape(*self._shape, 3)
 
     def _moment(self, name: str, order: int) -> Array:
         tail = (self._width,) * order

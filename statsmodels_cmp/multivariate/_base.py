@@ -68,11 +68,8 @@ class JointModel(ScaledModel[Results]):
         raise NotImplementedError
 
     def _make_family(self) -> Family:
-        family = self._joint_family(size := len(self._options["responses"]))
-        if not 2 <= size <= family.most:
-            raise ValueError(
-                f"this model takes from 2 to {family.most} columns of counts, not {size}"
-            )
+        family = self._joint_family(len(self._options["responses"]))
+        family.check_size("model", "columns of counts")
         return (family.independent() if self._options.get("independent") else None) or family
 
     def _read(self, inputs: Inputs) -> None:

@@ -11,12 +11,10 @@ from scipy import stats
 
 from .._design.arrays import from_arrays
 from .._design.validation import NO_OPTION
-from .._likelihood.copulas import copula_name, named_copula
 from .._numeric.jet import Jet
 from .._probability import CMP
 from .._probability import sarmanov as kernels
 from .._probability.base import ONE
-from .._probability.copulas import GaussianTriple
 from .._probability.coupled import Coupled
 from .._probability.frozen import Frozen
 from .._probability.joint import CommonShock, Compound, Independent
@@ -27,10 +25,11 @@ from ..families._choice import count_family
 from ._base import _columns_of
 from ._families import (
     CompoundFamily,
-    CopulaFamily,
     OuterCorrelation,
     SarmanovFamily,
     TrivariateFamily,
+    copula_family,
+    joint_copula_name,
 )
 
 
@@ -130,12 +129,13 @@ def copula_cmp(
     margins : sequence of frozen distributions
         Discrete and non-negative, with scalar parameters: ours, or scipy's.
     theta : float or array_like
-        The copula's parameter; for three Gaussian margins, the correlations 12, 23 and 13.
+        The copula's parameter; for three Gaussian margins, the correlations 12, 23 and 13; and
+        for ``"max-id"``, its ``theta12``, ``theta23`` and ``frailty``.
     copula : str or statsmodels copula
         As in `CopulaCMP`.
     """
-    family = CopulaFamily(len(margins), count_family("poisson"), name=copula_name(copula))
-    size = _check_size(len(margins), family.most)
+    family = copula_family(len(margins), count_family("poisson"), joint_copula_name(copula))
+    family.check_size("distribution", "counts")
     values = np.atleast_1d(real_array(theta))
     low, high = family.range
     if not all(isinstance(getattr(one, "dist", None), stats.rv_discrete) for one in margins):
@@ -144,17 +144,15 @@ def copula_cmp(
         raise ValueError(f"theta must hold {list(family.dependence)}")
     with np.errstate(all="ignore"):
         jets = [Jet.constant(value) for value in values]
-        jets = OuterCorrelation(()).free(jets, 0) if len(jets) == 3 else jets
+        jets = OuterCorrelation(()).free(jets, 0) if "rho13" in family.dependence else jets
     closed = family.name not in ("gaussian", "plackett")
     valid = all(
         (low < jet.value[0] or (closed and jet.value[0] == low > -np.inf)) and jet.value[0] < high
         for jet in jets
     )
     valid = valid and all(np.size(one.mean()) == 1 and one.support()[0] >= 0 for one in margins)
-    joined = GaussianTriple(*jets) if len(jets) == 3 else named_copula(family.name, *jets)
-    return JointDistribution(
-        Coupled(Independent(tuple(map(Frozen, margins))), joined), size, valid=valid
-    )
+    joint = Coupled(Independent(tuple(map(Frozen, margins))), family.joined(jets))
+    return JointDistribution(joint, family.size, valid=valid)
 
 
 def gdi(counts: Any, freq_weights: Any = None) -> float:

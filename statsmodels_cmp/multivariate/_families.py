@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._likelihood.copulas import COPULAS, named_copula
+from .._likelihood.copulas import COPULAS, copula_name, named_copula
 from .._likelihood.scales import Between, Scale
 from .._likelihood.starts import Parts
 from .._numeric.jet import Jet, expm1_ratio, log1p_ratio, log_sigmoid, log_sum_exp
 from .._probability import CMP, sarmanov
-from .._probability.copulas import Copula, GaussianTriple
+from .._probability.copulas import Copula, GaussianTriple, Gumbel, MaxId
 from .._probability.coupled import Coupled
 from .._probability.joint import CommonShock, Compound, Independent, patterns
 from .._probability.multinomial import ComMultinomial
@@ -23,6 +23,7 @@ from ..families._base import CountFamily, OwnFamily, Predictors
 from ..families._predictors import REAL_NU, Predictor
 
 Positions = Mapping[str, int]  # of each predictor's first parameter
+MAX_ID = "max-id"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +34,7 @@ class JointFamily(OwnFamily):
     count: CountFamily
     shares_nu: bool = False
 
-    most = 100  # coordinates
+    least, most = 2, 100  # coordinates
     independence_is_boundary = False
 
     @property
@@ -43,6 +44,11 @@ class JointFamily(OwnFamily):
     @property
     def dependence(self) -> tuple[str, ...]:
         return ()
+
+    def check_size(self, subject: str, units: str) -> None:
+        if not self.least <= self.size <= self.most:
+            allowed = f"from {self.least} to {self.most}" if self.least == 2 else self.least
+            raise ValueError(f"this {subject} takes {allowed} {units}, not {self.size}")
 
     def own(self, j: int) -> dict[str, str]:
         shared = {"nu": "nu"} if self.shares_nu else {}
@@ -333,9 +339,11 @@ class CopulaFamily(JointFamily):
             return "rho12", "rho23", "rho13"
         return (COPULAS[self.name].parameter,)
 
-    def copula(self, eta: Predictors) -> Copula:
-        values = [Between((), *self.range).held(eta[name]) for name in self.dependence]
+    def joined(self, values: Sequence[Jet]) -> Copula:
         return GaussianTriple(*values) if len(values) == 3 else named_copula(self.name, *values)
+
+    def copula(self, eta: Predictors) -> Copula:
+        return self.joined([Between((), *self.range).held(eta[name]) for name in self.dependence])
 
     def distribution(self, eta: Predictors) -> Any:
         return Coupled(self.product(eta), self.copula(eta))
@@ -344,7 +352,7 @@ class CopulaFamily(JointFamily):
         positions = [at[name] for name in self.dependence]
         return [
             Between(positions, *self.range),
-            *[OuterCorrelation(positions)] * (len(positions) == 3),
+            *[OuterCorrelation(positions)] * ("rho13" in self.dependence),
         ]
 
     def _dependences(self, corr: Array) -> list[dict[str, float]]:
@@ -354,6 +362,34 @@ class CopulaFamily(JointFamily):
 
     def notes(self) -> list[str]:
         return [f"The copula is {self.name}.", *super().notes()]
+
+
+@dataclasses.dataclass(frozen=True)
+class MaxIdFamily(CopulaFamily):
+    """Each of its three parameters is one of Gumbel's."""
+
+    name: str = "gumbel"
+
+    least = most = 3
+    dependence = ("theta12", "theta23", "frailty")
+
+    def joined(self, values: Sequence[Jet]) -> Copula:
+        return MaxId(values[2], Gumbel(values[0]), Gumbel(values[1]))
+
+    def notes(self) -> list[str]:
+        note = (
+            "The copula is max-id: a frailty joins all three counts, and Gumbel copulas join the "
+            "second more closely to the first and the third. Each parameter is 1 if it adds nothing."
+        )
+        return [note, *JointFamily.notes(self)]
+
+
+def copula_family(size: int, count: CountFamily, name: str) -> CopulaFamily:
+    return MaxIdFamily(size, count) if name == MAX_ID else CopulaFamily(size, count, name=name)
+
+
+def joint_copula_name(copula: Any) -> str:
+    return copula_name(copula, [*COPULAS, MAX_ID])
 
 
 @dataclasses.dataclass(frozen=True)

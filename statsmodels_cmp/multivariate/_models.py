@@ -11,7 +11,6 @@ from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
 from .._design import columns
 from .._design.columns import Rule
-from .._likelihood.copulas import copula_name
 from .._likelihood.estimate import Estimate
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.starts import Parts
@@ -184,7 +183,8 @@ class CopulaCMP(JointModel[JointResults]):
         The covariates of every margin, or a tuple with a matrix for each. No constant is added.
     copula : str or statsmodels copula
         ``"frank"``, ``"clayton"``, ``"gumbel"`` or ``"reflected-gumbel"``, for up to 6 counts;
-        ``"gaussian"``, for up to 3; ``"plackett"`` or ``"ali-mikhail-haq"``, for 2. Past two
+        ``"gaussian"``, for up to 3; ``"plackett"`` or ``"ali-mikhail-haq"``, for 2;
+        ``"max-id"``, for 3, of which the second is the most closely tied to the others. Past two
         counts, only the Gaussian gives negative dependence.
     offset, exposure : array_like, optional
         The offset, and the log of the exposure, are added to every margin's predictor.
@@ -222,7 +222,7 @@ class CopulaCMP(JointModel[JointResults]):
         nu: float | None = None,
         freq_weights: Any = None,
     ) -> None:
-        copula = copula_name(copula)
+        copula = _families.joint_copula_name(copula)
         inputs = Inputs(
             endog,
             matrices={"main": exog},
@@ -234,7 +234,7 @@ class CopulaCMP(JointModel[JointResults]):
 
     def _joint_family(self, size: int) -> _families.JointFamily:
         count = count_family("mcmp1", self._options["nu"])
-        return _families.CopulaFamily(size, count, name=self._options["copula"])
+        return _families.copula_family(size, count, self._options["copula"])
 
     def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
         if np.isnan(estimate.llf):

@@ -17,12 +17,9 @@ from ._inference.special_cases import test_special_case
 from ._regression.family_choice import compare_families
 from ._univariate.conjugate import ConjugatePrior
 from ._univariate.estimators import Poissonness, com_poissonness, fit_sample
-from ._univariate.shapes import (
-    DistributionModel,
-    DistributionResults,
-    DistributionResultsWrapper,
-    fit_distribution,
-)
+from ._univariate.moments import MomentEstimates
+from ._univariate.shape_fits import fit_distribution, fit_moments
+from ._univariate.shapes import DistributionModel, DistributionResults, DistributionResultsWrapper
 
 __all__ = [
     "BootstrapResults",
@@ -35,6 +32,7 @@ __all__ = [
     "HypothesisTest",
     "Influence",
     "MarginalEffects",
+    "MomentEstimates",
     "Poissonness",
     "Prediction",
     "com_poissonness",
@@ -47,6 +45,7 @@ __all__ = [
     "eaic",
     "ebic",
     "fit_distribution",
+    "fit_moments",
     "fit_sample",
     "scoring_rules",
     "test_boundary",

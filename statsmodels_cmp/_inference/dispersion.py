@@ -18,6 +18,7 @@ from .checks import maximum_likelihood_fit, model_based_fit, plain_fit
 from .outcome import HypothesisTest
 from .protocols import Refittable, Results
 from .resampling import bootstrap_pvalue, simulation_design
+from .score import OfOneDistribution, score_root
 
 NAMES = {"lr": "Likelihood-ratio", "score": "Score", "wald": "Wald"}
 
@@ -65,6 +66,8 @@ def _poisson_params(spec: Specification) -> Array:
 def _score_root(model: Refittable, null: Estimate) -> float:
     at, params = dispersion_positions(model._spec), _poisson_params(model._spec)
     params[np.setdiff1d(np.arange(params.size), at)] = null.params
+    if isinstance(model, OfOneDistribution):
+        return score_root(model, params, at)
     score = model.score(params)
     information = expected_information(model._spec, model._likelihood(), params)
     if model._criterion.reml:
@@ -182,8 +185,9 @@ def test_equidispersion(
     if n_boot is not None:
         model_based_fit(results, "test_equidispersion with n_boot")
     model, at = results.model, dispersion_positions(results.model._spec)
-    if method == "score" and not (hasattr(model, "pdf") and "main" in model._spec.layout.slots):
-        raise ValueError("the score test needs one regression, not mixtures or series; use 'lr'")
+    is_regression = hasattr(model, "pdf") and "main" in model._spec.layout.slots
+    if method == "score" and not (is_regression or isinstance(model, OfOneDistribution)):
+        raise ValueError("the score test needs one regression, or a SarmanovCMP; use 'lr'")
     if alternative != "two-sided" and (
         at.size > 1 or model._spec.design.blocks["nu"].matrix is not None
     ):

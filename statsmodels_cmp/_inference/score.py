@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from .._design.design import Block
 from .._design.labels import fitted_rows, row_codes
 from .._likelihood.criterion import LIKELIHOOD
 from .._likelihood.information import expected_information
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.parametrisation import FLOOR, Parametrisation
+from .._likelihood.specification import Specification
 from .._typing import Array
 from .._util import check_choice, reject_unknown
 from .outcome import HypothesisTest
@@ -30,6 +33,50 @@ class ScoreTest(HypothesisTest):
     def __iter__(self) -> Iterator[Any]:
         has_df = SCORE_TEST_UNPACKS_DF and self.df is not None
         return iter((self.statistic, self.pvalue, self.df)[: 2 + has_df])
+
+
+@runtime_checkable
+class OfOneDistribution(Protocol):
+    """A model whose rows share one distribution, so that one sum gives its expected information."""
+
+    @property
+    def _spec(self) -> Specification: ...
+    @property
+    def _parametrisation(self) -> Parametrisation: ...
+    def _likelihood(self) -> Likelihood: ...
+    def _outcomes(self, free: Array) -> Likelihood:
+        """A row for each possible response, weighted by its probability."""
+
+
+def score_root(model: OfOneDistribution, params: Array, tested: Array) -> float:
+    """The root of Rao's statistic, with the sign of the first of the `tested` positions.
+
+    `params` are the maximum with those held. Others that it leaves at a boundary stay there.
+    """
+    layout, free = model._spec.layout, model._parametrisation.free(params, FLOOR)
+    likelihood, information = model._likelihood(), np.zeros((layout.size,) * 2)
+    with np.errstate(all="ignore"):
+        score = likelihood.tabulated().gradient(free[layout.expansion])[1] @ layout.gather
+        for block in model._outcomes(free).blocks():
+            slopes = block.rows(free[layout.expansion], derivatives=True).grad
+            scores = [slopes.get(name, 0.0) * np.sqrt(block.row_weights) for name in block.terms]
+            root = np.transpose(scores) @ layout.gather
+            information += root.T @ root
+    # On the free scale a parameter at a boundary has no information, so this ridge holds it.
+    inverse = np.linalg.inv(information + 1e-13 * np.eye(layout.size))
+    if not np.all(np.abs(np.diag(inverse)[tested]) < 1e10):
+        names = ", ".join(layout.names[j] for j in tested)
+        raise ValueError(
+            f"the fit under the null hypothesis has no information on {names}, as at a boundary, "
+            "so there is no score test; use the likelihood ratio"
+        )
+    step = inverse @ score / likelihood.total_weight
+    return float(np.copysign(np.sqrt(abs(score @ step)), step[tested[0]]))
+
+
+def score_outcome(statistic: float, df: int, subject: str) -> HypothesisTest:
+    pvalue, title = float(stats.chi2.sf(statistic, df)), f"Score test of {subject}"
+    return HypothesisTest(float(statistic), pvalue, df, f"chi-square, {df} df", title)
 
 
 def _extended(model: Refittable, params: Array, exog_extra: Any) -> tuple[Any, Array, Array]:

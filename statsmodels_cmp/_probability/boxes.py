@@ -30,10 +30,10 @@ SMALL, TINY = 1e-6, 1e-12
 THIN = 1e-4  # the least width in normal scores whose derivatives keep their digits
 
 
-def _tanh_sinh() -> Array:
-    t = np.linspace(-3.2, 3.2, 33)
+def tanh_sinh(step: float) -> Array:
+    t = np.linspace(-3.2, 3.2, round(6.4 / step) + 1)
     logs = log_expit(np.outer([np.pi, -np.pi], np.sinh(t)))
-    return np.vstack([logs, np.log(0.2 * np.pi * np.cosh(t)) + logs.sum(axis=0)])
+    return np.vstack([logs, np.log(step * np.pi * np.cosh(t)) + logs.sum(axis=0)])
 
 
 def _legendre(count: int) -> Array:
@@ -42,7 +42,7 @@ def _legendre(count: int) -> Array:
 
 
 # The logs of the nodes w in (0, 1), of 1 - w, and of the weights.
-FINE_RULE, SHORT_RULE = _tanh_sinh(), _legendre(6)
+FINE_RULE, SHORT_RULE = tanh_sinh(0.2), _legendre(6)
 
 
 def interval(distribution: Distribution, lower: Array, upper: Array) -> Interval:
@@ -123,7 +123,7 @@ def log_mass(
     if isinstance(copula, ReflectedGumbel):
         box = [(above, inside, below) for below, inside, above in box]
     insides = np.array(np.broadcast_arrays(*(side[1].value for side in box)))
-    size, possible = insides.shape[1], ~np.any(insides < NOTHING / 2, axis=0)
+    possible = ~np.any(insides < NOTHING / 2, axis=0)
     with np.errstate(all="ignore"):
         if isinstance(copula, GaussianTriple):
             return choose(possible, _of_three_normals(copula, box), Jet.constant(-np.inf))

@@ -12,9 +12,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.special import erfcx, expit, ndtr, ndtri_exp, owens_t
+from scipy.special import erfcx, ndtr, ndtri_exp, owens_t
 
-from .._numeric.jet import Jet, choose, expm1_ratio, log1p_ratio, log_sigmoid, log_sum_exp
+from .._numeric.jet import Jet, choose, expm1_ratio, log1p_ratio, log_sum_exp
 from .._typing import Array
 
 Point = tuple[Jet, Jet]
@@ -57,16 +57,15 @@ class Copula(ABC):
     def log_density(self, one: Point, other: Point) -> Jet: ...
 
     def quantile_given(self, u: Array, q: Array) -> Array:
-        """Of the second coordinate, where the first is u. Its cdf is the copula's slope in u."""
-        first = Jet.variable(u, "u")
-        point, odds, step = (first.log(), (-first + 1.0).log()), np.zeros(u.size), 12.0
-        for _ in range(32):
-            joint = self.cdf([point, (log_sigmoid(Jet(odds)), log_sigmoid(Jet(-odds)))])
-            odds, step = odds + np.where(joint.grad["u"] < q, step, -step), step / 2
-        return expit(odds)
+        """Of the second coordinate, where the first is u: what a draw by inversion needs."""
+        raise NotImplementedError(f"{type(self).__name__} is drawn in another way")
 
 
 class Gaussian(Copula):
+    def correlations(self) -> Array:
+        rho = self.theta.value[0]
+        return np.array([[1, rho], [rho, 1]])
+
     def log_cdf(self, points: Sequence[Point]) -> Jet:
         return self.cdf(points).log()
 
@@ -248,6 +247,10 @@ class GaussianTriple(Gaussian):
 
     last: Jet
     partial: Jet
+
+    def correlations(self) -> Array:
+        rho, last, outer = (jet.value[0] for jet in (self.theta, self.last, self.outer()))
+        return np.array([[1, rho, outer], [rho, 1, last], [outer, last, 1]])
 
     def outer(self) -> Jet:
         """The correlation of the first and the third."""

@@ -7,13 +7,13 @@ import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import ndtr, xlogy
 
 from .._numeric.jet import Jet
 from .._typing import Array
 from . import copulas
 from .base import INFINITY, ZERO, Distribution
 from .boxes import EVERYTHING, interval, log_mass
+from .copula_draws import uniforms
 from .joint import Counts, Independent, MultivariateDistribution, columns
 from .ragged import cell_blocks
 
@@ -41,17 +41,10 @@ class Coupled(MultivariateDistribution):
     def mean(self) -> Array:
         return self.product.mean()
 
-    def _correlations(self) -> Array:
-        copula, rho = self.copula, self.copula.theta.value[0]
-        if not isinstance(copula, copulas.GaussianTriple):
-            return np.array([[1, rho], [rho, 1]])
-        last, outer = copula.last.value[0], copula.outer().value[0]
-        return np.array([[1, rho, outer], [rho, 1, last], [outer, last, 1]])
-
     def _pair_cdf(self, j: int, k: int) -> Cdf:
         copula = self.copula
         if isinstance(copula, copulas.Gaussian):
-            return copulas.Gaussian(Jet.constant(self._correlations()[j, k])).cdf
+            return copulas.Gaussian(Jet.constant(copula.correlations()[j, k])).cdf
         if isinstance(copula, copulas.MaxId):
             left_out, one = 3 - j - k, EVERYTHING[1:]
             return lambda pair: copula.cdf([*pair[:left_out], one, *pair[left_out:]])
@@ -66,27 +59,11 @@ class Coupled(MultivariateDistribution):
             )
         return cov
 
-    def _uniforms(self, size: int, rng: np.random.Generator) -> Array:
-        from statsmodels.distributions.copula import api  # slow to import
-
-        copula, theta, width = self.copula, self.copula.theta.value[0], len(self.product.margins)
-        if isinstance(copula, copulas.Gaussian):
-            return ndtr(rng.multivariate_normal(np.zeros(width), self._correlations(), size))
-        if isinstance(copula, copulas.MaxId):
-            return _max_id_uniforms(copula, size, rng)
-        name = "Gumbel" if isinstance(copula, copulas.Gumbel) else type(copula).__name__
-        if abs(gap := theta - (name == "Gumbel")) < 1e-9 and name != "Plackett":
-            return rng.random((size, width))
-        if not (hasattr(api, f"{name}Copula") and gap > 0 and (theta < 30 or width > 2)):
-            first, chances = rng.random((2, size))
-            uniforms = np.column_stack([first, copula.quantile_given(first, chances)])
-        else:
-            uniforms = getattr(api, f"{name}Copula")(theta, k_dim=width).rvs(size, (), rng)
-        return 1 - uniforms if isinstance(copula, copulas.ReflectedGumbel) else uniforms
-
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        uniforms = np.clip(self._uniforms(size, rng), 1e-16, 1 - 1e-16).T
-        pairs = zip(self.product.margins, uniforms, strict=True)
+        margins = self.product.margins
+        with np.errstate(divide="ignore", under="ignore"):
+            chances = uniforms(self.copula, len(margins), size, rng).clip(1e-16, 1 - 1e-16)
+        pairs = zip(margins, chances, strict=True)
         return columns([_quantiles(distribution, u) for distribution, u in pairs]).astype(np.int64)
 
     def tops(self) -> list[float]:
@@ -95,11 +72,17 @@ class Coupled(MultivariateDistribution):
 
 def _quantiles(distribution: Distribution, q: Array) -> Array:
     """Many quantiles of one distribution are looked up in its cdf."""
-    if q.size > 100 and distribution.mean().size == 1:
-        first, last = distribution.quantile(np.array([q.min(), q.max()]))
-        if last - first < q.size:
-            return first + np.searchsorted(distribution.log_cdf(np.arange(first, last + 1))[:-1], np.log(q))
-    return distribution.quantile(q)
+    if q.size < 1000 or distribution.mean().size > 1:
+        return distribution.quantile(q)
+    (first,), (last,) = distribution.bulk()
+    if not last - first < q.size:
+        return distribution.quantile(q)
+    cdf = np.exp(distribution.log_prob(ZERO, np.arange(first, last + 1)).value)
+    places = np.searchsorted(cdf, q)
+    counts = first + places
+    if (outside := (places == cdf.size) | ((places == 0) & (first > 0))).any():
+        counts[outside] = distribution.quantile(q[outside])
+    return counts
 
 
 def _hoeffding(
@@ -119,25 +102,3 @@ def _hoeffding(
         points = [(Jet(np.log(w)), Jet(np.log1p(-np.minimum(w, 1 - 1e-16)))) for w in (u, v)]
         sums.append(cells.sum(joint(points).value - u * v))
     return np.concatenate(sums).reshape(n_rows, -1).sum(axis=1)
-
-
-def _over_frailty(exponentials: Array, theta: float, rng: np.random.Generator) -> Array:
-    """(E / S)^(1 / theta), for a positive stable S in each column, by Kanter's formula.
-
-    Of independent exponentials, these are minus the logs of a draw from Gumbel's copula.
-    """
-    index, size = 1 / theta, exponentials.shape[1]
-    angle, wait = np.pi * (1 - rng.random(size)), rng.standard_exponential(size)
-    logs = xlogy(index, np.sin(index * angle)) + xlogy(1 - index, np.sin((1 - index) * angle) / wait)
-    return exponentials**index * np.sin(angle) * np.exp(-logs)
-
-
-def _max_id_uniforms(copula: copulas.MaxId, size: int, rng: np.random.Generator) -> Array:
-    """With Gumbel's copulas inside, each coordinate is the earlier of two exponential times."""
-    times = rng.standard_exponential((3, 2, size))
-    for pair, inner in zip(times[:2], (copula.inner, copula.last or copula.inner), strict=True):
-        assert isinstance(inner, copulas.Gumbel)
-        pair[:] = _over_frailty(pair, inner.theta.value[0], rng)
-    (first, with_first), (last, with_last), alone = times
-    earlier = np.minimum([first, with_first, last], [alone[0], with_last, alone[1]])
-    return np.exp(-_over_frailty(2 * earlier, copula.theta.value[0], rng)).T

@@ -26,10 +26,11 @@ class Kernel(NamedTuple):
     level: Jet
     mean: Jet
 
+    def uncentred(self, counts: Array) -> Jet:
+        return (self.slope * counts - self.power * log_factorial(counts) - self.level).exp()
+
     def centred(self, counts: Array) -> Jet:
-        return (
-            self.slope * counts - self.power * log_factorial(counts) - self.level
-        ).exp() - self.mean
+        return self.uncentred(counts) - self.mean
 
 
 def kernel(distribution: CMP, alpha: Jet | None, theta: float) -> Kernel:

@@ -98,6 +98,12 @@ class gcmp_gen(Shaped, DistributionDistribution):
         found = _guesses(sample, held.get("g"), 1.0, held.get("r"))
         return [{"r": r, "g": g, "theta": p} for g, p, _, r in found]
 
+    def _approximate_moments(self, r: Array, g: Array, theta: Array) -> Moments:
+        """Imoto's, for large means. He gives no fourth."""
+        centre = theta ** (1 / (1 - r))
+        mean = centre + (2 * g - 1) * r / (2 * (1 - r))
+        return Moments(mean, centre / (1 - r), centre / (1 - r) ** 2, np.nan * centre)
+
 
 class comnb_gen(Shaped, DistributionDistribution):
     """The COM-negative binomial distribution (Zhang and others, 2018): ``ecmp(g, p, nu, nu)``.

@@ -88,7 +88,7 @@ class JointDistribution:
         array([[0.03 , 0.06 ],
                [0.03 , 0.075]])
         """
-        if np.shape(max_count) not in ((), (self._width,)):
+        if max_count is not None and np.shape(max_count) not in ((), (self._width,)):
             raise ValueError(f"max_count must be one number, or {self._width}")
         rows, distribution = np.flatnonzero(self._valid), self._row_distribution
         with np.errstate(all="ignore"):

@@ -379,7 +379,7 @@ class MaxIdFamily(CopulaFamily):
     def notes(self) -> list[str]:
         note = (
             "The copula is max-id: a frailty joins all three counts, and Gumbel copulas join the "
-            "second more closely to the first and the third. Each parameter is 1 if it adds nothing."
+            "second more closely to the first and the third. A parameter of 1 adds nothing."
         )
         return [note, *JointFamily.notes(self)]
 

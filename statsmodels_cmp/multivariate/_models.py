@@ -13,12 +13,21 @@ from .._design import columns
 from .._design.columns import Rule
 from .._likelihood.estimate import Estimate
 from .._likelihood.likelihood import Likelihood
+from .._likelihood.optimizers import Settings
 from .._likelihood.starts import Parts
+from .._probability import CMP
+from .._probability.base import ONE
+from .._probability.boxes import TINY
+from .._probability.joint import MOST_GRID_CELLS
 from .._regression.binomial import checked_real_nu
+from .._typing import Array
+from .._univariate.moments import MomentEstimates
 from .._util import check_choice, public
+from ..distributions._joint import JointDistribution
 from ..families._choice import count_family
 from . import _families
 from ._base import JointModel, other_counts
+from ._moments import fit_moments
 from ._results import JointResults
 
 model = public("statsmodels_cmp.multivariate")
@@ -71,6 +80,28 @@ class TrivariateCMP(_OfOneDistribution):
     def _joint_family(self, size: int) -> _families.JointFamily:
         return _families.TrivariateFamily(size, count_family("mcmp1", self._options["nu"]))
 
+    def fit_moments(self) -> MomentEstimates:
+        """Estimate by least squares on the means, mean squares and mean products of the counts.
+
+        This is the modified method of moments of Weems and others (2021).
+
+        Returns
+        -------
+        stats.MomentEstimates
+
+        Raises
+        ------
+        ValueError
+            If two counts are not positively correlated, or the least squares lie at a boundary.
+        """
+        self._spec.require_data()
+        if np.cov(self.endog.T, aweights=self._design.frequencies, ddof=0).min() <= 0:
+            raise ValueError(
+                "the moment equations have no solution: a covariance in the sample is not "
+                "positive, as the common part makes every one; use CopulaCMP"
+            )
+        return fit_moments(self, {}, variances=True, central=False)
+
 
 @model
 @documented
@@ -106,6 +137,36 @@ class CompoundCMP(_OfOneDistribution):
 
     def _joint_family(self, size: int) -> _families.JointFamily:
         return _families.CompoundFamily(size, count_family("mcmp1", self._options["nu"]))
+
+    def fit_moments(self, lam: float) -> MomentEstimates:
+        """Estimate the patterns' chances from the means and the covariance of two counts.
+
+        Those moments leave the number of trials open, so the model must hold `nu`.
+
+        Parameters
+        ----------
+        lam : float
+            The rate of the number of trials.
+
+        Returns
+        -------
+        stats.MomentEstimates
+
+        Raises
+        ------
+        ValueError
+            If the moments need a chance outside 0 to 1.
+        """
+        if (nu := self._options["nu"]) is None or len(self.responses) != 2:
+            raise ValueError(
+                "fit_moments needs two counts and a given nu, as in CompoundCMP(data, nu=0.5); "
+                "fit() estimates the rest"
+            )
+        if not 0 < lam < (np.inf if nu else 1):
+            raise ValueError(f"lam must be positive, and below 1 if nu is 0, not {lam!r}")
+        with np.errstate(divide="ignore"):
+            (trials,) = CMP.from_log_rate(np.log(lam) * ONE, nu * ONE).mean()
+        return fit_moments(self, {"trials_main": np.log(trials)}, variances=False)
 
 
 @model
@@ -169,6 +230,44 @@ class SarmanovCMP(JointModel[JointResults]):
         count = count_family("mcmp1", options["nu"])
         kind = check_choice("kind", options["kind"], (1, 2))
         return _families.SarmanovFamily(size, count, kind=kind, theta=options["theta"])
+
+    def fit_moments(self, alpha: float | None = None) -> MomentEstimates:
+        """Estimate by matching the exact means, variances and covariances to the sample's.
+
+        If the model holds nu, the variances are left out.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            For kind 1, which needs it: the kernel's power, which those moments leave open.
+
+        Returns
+        -------
+        stats.MomentEstimates
+
+        Raises
+        ------
+        ValueError
+            If a variance is beyond a CMP's, or a covariance beyond the reach of gamma.
+        """
+        if (alpha is None) != (self._options["kind"] == 2):
+            raise ValueError("give alpha for kind=1, and not for kind=2")
+        if alpha is not None and not 1e-5 < alpha < 1e3:
+            raise ValueError(f"alpha must lie between 1e-5 and 1000, not {alpha!r}")
+        given = {} if alpha is None else {"logalpha": np.log(alpha)}
+        return fit_moments(self, given, variances=self._options["nu"] is None)
+
+    def _outcomes(self, free: Array) -> Likelihood:
+        distribution = self._row_distribution(self._design, free)
+        if np.prod(np.add(distribution.tops(), 1)) > MOST_GRID_CELLS:
+            raise ValueError("these counts take too many values for a score test; use method='lr'")
+        table = JointDistribution(distribution, self._family.size).grid()
+        likely = table > 1e-14
+        first, *others = (1.0 * counts for counts in np.nonzero(likely))
+        known = {f"endog_{j + 2}": counts for j, counts in enumerate(others)}
+        return self._likelihood().replace(
+            lower=first, upper=first, weights=table[likely], known=known
+        )
 
 
 @model
@@ -236,13 +335,31 @@ class CopulaCMP(JointModel[JointResults]):
         count = count_family("mcmp1", self._options["nu"])
         return _families.copula_family(size, count, self._options["copula"])
 
+    def _guesses(self, likelihood: Likelihood) -> list[Parts]:
+        (parts,) = super()._guesses(likelihood)
+        with np.errstate(all="ignore"):
+            if len(self.responses) > 2 and np.isnan(likelihood.value(likelihood.join(parts))):
+                # Nearly geometric margins may bring a far row within the copula's reach.
+                parts |= {key: np.array([-3.0]) for key in parts if key.endswith("_nu")}
+        return [parts]
+
+    def _too_far_out(self) -> str:
+        fewer = "" if len(self.responses) == 3 else " on at most three counts"
+        return (
+            "some rows are too far out for this copula in more than two dimensions, where its "
+            f"probabilities stop at 1e-12; use copula='gaussian'{fewer}, or fit pairs of counts"
+        )
+
+    def _convergence_advice(self, estimate: Estimate, settings: Settings) -> str:
+        is_limited = len(self.responses) > 2 and self._options["copula"] != "gaussian"
+        # Rounding in so small a mass already hides the last gains of a search.
+        if is_limited and self.loglikeobs(estimate.params).min() < np.log(100 * TINY):
+            return self._too_far_out()
+        return super()._convergence_advice(estimate, settings)
+
     def _reviewed(self, estimate: Estimate, attributes: dict[str, Any]) -> dict[str, Any]:
         if np.isnan(estimate.llf):
-            fewer = "" if len(self.responses) == 3 else " on at most three counts"
-            raise ValueError(
-                "some rows are too far out for this copula in more than two dimensions, where its "
-                f"probabilities stop at 1e-12; use copula='gaussian'{fewer}, or fit pairs of counts"
-            )
+            raise ValueError(self._too_far_out())
         return super()._reviewed(estimate, attributes)
 
 

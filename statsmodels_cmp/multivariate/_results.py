@@ -14,17 +14,21 @@ from .._base.results import summary
 from .._base.results.core import FitResults, FitResultsWrapper, labelled, per_row
 from .._design.design import Design
 from .._design.new_rows import new_rows
+from .._exceptions import SmallSampleWarning
 from .._inference.bootstrap import bootstrap
 from .._inference.boundary_tests import likelihood_ratio, ratio_test
 from .._inference.checks import model_based_fit
 from .._inference.dispersion import test_equidispersion
 from .._inference.outcome import HypothesisTest
 from .._inference.resampling import observation_rows
+from .._inference.score import score_outcome
+from .._likelihood.estimate import Estimate
 from .._numeric.jet import Jet
 from .._probability.base import check_table_size
 from .._typing import Array, Seed
-from .._util import check_choice, check_integer, generator, public, row_blocks
+from .._util import check_choice, check_integer, generator, public, row_blocks, warn
 from ..distributions._joint import JointDistribution
+from ._families import SarmanovFamily
 
 if TYPE_CHECKING:
     from ._base import JointModel
@@ -86,6 +90,30 @@ class SeveralCounts(FitResults):
             observed, (1 + larger) / (1 + count), None, f"{count} permutations", description
         )
 
+    def _score_test(self, null: Estimate) -> HypothesisTest:
+        """A gamma's score is a sum of products of two kernels. Standardised by the fitted margins
+        and not by the sample, it would take any misfit of theirs for dependence."""
+        family, weights = self.model._family, self._design.frequencies
+        if not isinstance(family, SarmanovFamily):
+            raise ValueError("the score test of independence is for SarmanovCMP; use method='lr'")
+        params = np.pad(null.params, (0, len(family.dependence)))
+        eta = dict(zip(family.predictors, map(Jet, params[:, None]), strict=True))
+        with np.errstate(all="ignore"):
+            kernels = zip(family.kernels(eta), self.model.endog.T, strict=True)
+            phis = np.array([kernel.uncentred(counts).value for kernel, counts in kernels])
+            phis -= np.average(phis, 1, weights)[:, None]
+            phis /= np.sqrt(np.average(phis**2, 1, weights))[:, None]
+        if not np.isfinite(phis).all():
+            raise ValueError("a kernel does not vary over these counts; use method='permutation'")
+        if np.sort(np.average(phis**4, 1, weights))[-2:].prod() > weights.sum():
+            warn(
+                "a few rows dominate the kernels, so the score test's p-value is unreliable; use "
+                "method='permutation'",
+                SmallSampleWarning,
+            )
+        statistic = (np.triu((phis * weights) @ phis.T, 1) ** 2).sum() / weights.sum()
+        return score_outcome(statistic, len(family.gammas), "independence")
+
     def test_independence(
         self, method: str | None = None, *, n_perm: int = 999, rng: Seed = None
     ) -> HypothesisTest:
@@ -93,11 +121,14 @@ class SeveralCounts(FitResults):
 
         Parameters
         ----------
-        method : {"lr", "permutation"}, optional
+        method : {"lr", "score", "permutation"}, optional
             The default is the likelihood ratio, with a mixture of chi-squares where independence
             is a boundary of the model. The compound model does not nest it, so permutes the
             residuals.
-            With the first Sarmanov kind, alpha counts as a degree of freedom, which is cautious.
+            With the first Sarmanov kind, alpha counts as a degree of freedom, which is cautious,
+            as does counting three for the max-id copula.
+            The score test is for `SarmanovCMP`. It takes the kernels' means and variances from the
+            sample, so it holds where the margins are not CMP. Kind 1 is tested at an alpha of 1.
         n_perm, rng : optional
             The number of permutations, and a seed.
 
@@ -109,11 +140,13 @@ class SeveralCounts(FitResults):
         if family.known or not family.dependence:
             raise ValueError("this model has no dependence to test")
         method = method or ("lr" if family.independent() else "permutation")
-        if check_choice("method", method, ("lr", "permutation")) == "permutation":
+        if check_choice("method", method, ("lr", "score", "permutation")) == "permutation":
             return self._permutation_test(n_perm, rng)
         if family.independent() is None:
             raise ValueError("this model does not nest independence; use method='permutation'")
         null = model._sibling(model._design, independent=True)._estimate()
+        if method == "score":
+            return self._score_test(null)
         ratio, df = likelihood_ratio(self._estimate, null), len(family.dependence)
         return ratio_test(ratio, df, family.independence_is_boundary, "independence")
 

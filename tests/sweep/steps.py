@@ -44,6 +44,7 @@ def _arguments(cell, res, rows):
         "profile_nu": {"nu": [1, 2]},
         "set_null_options": {"llnull": -1e3},
         "pmf": {"x": [1] * len(getattr(res.model, "responses", ()))},
+        "grid": {"max_count": 2},
         "forecast": forecast,
         "get_forecast": forecast,
         "plot_forecast": forecast,

@@ -13,6 +13,7 @@ from .._base.models.inputs import Inputs
 from .._base.results.core import labelled, per_row
 from .._compat import unwrap
 from .._likelihood.estimators import MaximumLikelihood
+from .._likelihood.likelihood import Likelihood
 from .._likelihood.maxima import Effort
 from .._likelihood.scales import Scale, Shares
 from .._likelihood.starts import Parts
@@ -28,7 +29,7 @@ from ._markov import walked
 from ._model import SeriesModel
 from ._outlook import Ahead, State, averaged, jets_at
 from ._results import SeriesResults
-from ._state_search import StateSearch
+from ._state_search import StateSearch, state_start
 from ._states import HiddenFamily, HiddenLikelihood, Moves
 
 MOST_STATES = 12
@@ -193,6 +194,11 @@ class HiddenMarkov(SeriesModel):
     def _rough_fit(self, likelihood: SeriesLikelihood) -> Parts:
         terms = {key: likelihood.terms[predictor(0, key)] for key in self._family.count.predictors}
         return super()._rough_fit(likelihood.replace(terms=terms))
+
+    def _first_points(self, likelihood: Likelihood) -> list[Array]:
+        assert isinstance(likelihood, HiddenLikelihood)
+        rough, rng = self._rough_fit(likelihood), np.random.default_rng(0)
+        return [state_start(likelihood, rough, k, rng) for k in range(3 * self._family.size)]
 
     @property
     def _estimator(self) -> MaximumLikelihood:

@@ -16,6 +16,8 @@ from .._numeric.jet import Jet, concatenate, log_sigmoid
 from .._probability import Distribution
 from .._probability.base import check_table_size
 from .._probability.binomial import Binomial
+from .._probability.boxes import interval, log_mass
+from .._probability.coupled import Coupled
 from .._probability.ragged import cell_blocks
 from .._probability.table import Table
 from .._typing import Array
@@ -26,6 +28,7 @@ from ._likelihood import Chain, Piece, SeriesLikelihood, chain_steps
 from ._thinned import Thinned
 
 THINNINGS = "thinning1", "thinning2"
+LOG_RARE = np.log(1e-7)  # a likelier pair loses under 1e-8 of itself to its cells' rounding
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,8 +122,7 @@ class OneOfPair(Thinned):
         if self.family.has_plain_margins:
             return self.family.margin(eta, self.family.own(self.j))
         joint = self.family.distribution(eta)
-        shape = np.array(joint.tops(), dtype=int) + 1
-        table = np.exp(joint.log_pmf(list(1.0 * grid(shape)), False).value).reshape(shape)
+        table = joint.table([int(top) + 1 for top in joint.tops()])
         return Table.of(table.sum(axis=1 - self.j)[None])
 
 
@@ -151,9 +153,20 @@ class PairLikelihood(SeriesLikelihood):
     def columns_of_counts(self) -> Array:
         return 1.0 * self.counts.T
 
-    def _arrivals_at(self, eta: Predictors, owners: Array, arrived: Array, precise: Any) -> Jet:
-        """The log-probability of each cell, with the predictors of the row that owns it."""
-        return self.family.distribution(eta).take(owners).log_pmf(list(1.0 * arrived), precise)
+    def _arrivals_at(
+        self, eta: Predictors, owners: Array, times: Array, arrived: Array, precise: Array
+    ) -> Jet:
+        """The log-probability of each cell, with the predictors at its owner. Cells of one time
+        share their margins, and those that are not `precise` have only an absolute accuracy."""
+        joint = self.family.distribution(eta)
+        if not isinstance(joint, Coupled):
+            return joint.take(owners).log_pmf(list(1.0 * arrived))
+        box = []
+        for margin, counts in zip(joint.product.margins, 1.0 * arrived, strict=True):
+            _, at, place = np.unique(times + 1j * counts, return_index=True, return_inverse=True)
+            below, inside, above = interval(margin.take(owners[at]), counts[at], counts[at])
+            box.append((below.take(place), inside.take(place), above.take(place)))
+        return log_mass(joint.copula, box, precise, precise)
 
     def _log_arrivals(self, eta: Predictors, shape: Array) -> Jet:
         """On a grid from the origin. Cells past the counts need no relative accuracy."""
@@ -179,24 +192,34 @@ class PairAutoregression(PairLikelihood):
         moves, place = np.unique(moves, axis=1, return_inverse=True)
         return moves, place.ravel()
 
-    def _log_moves(self, eta: Predictors) -> Jet:
+    def _log_moves(self, eta: Predictors, precise: Array) -> Jet:
         before, now = np.split(self._distinct[0], 2)
         shape = self.counts.max(axis=1) + 1
         table = self._log_arrivals(eta, shape) if self.homogeneous else None
         widths, sums = np.minimum(before, now) + 1, []
         for cells in cell_blocks(widths.prod(axis=0)):
-            kept = np.array(np.divmod(cells.places, widths[1, cells.owners]))
-            arrived = now[:, cells.owners] - kept
+            times = cells.owners
+            kept = np.array(np.divmod(cells.places, widths[1, times]))
+            arrived = now[:, times] - kept
             if table is None:
-                new = self._arrivals_at(eta, cells.owners, arrived, True)
+                new = self._arrivals_at(eta, times, times, arrived, precise[times])
             else:
                 new = table.take(np.ravel_multi_index(tuple(arrived), shape))
-            sums.append(cells.log_sum(new + _log_kept(eta, before[:, cells.owners], kept)))
+            sums.append(cells.log_sum(new + _log_kept(eta, before[:, times], kept)))
         return concatenate(sums)
 
     def _moves(self, coefficients: Array, derivatives: bool) -> Piece:
         rows = 1 + np.arange(self._distinct[0].shape[1])
-        return self.piece(coefficients, derivatives, [rows], self._log_moves)
+
+        def found(precise: Array, derivatives: bool) -> Piece:
+            return self.piece(
+                coefficients, derivatives, [rows], lambda eta: self._log_moves(eta, precise)
+            )
+
+        rough = found(rows < 0, derivatives)
+        if self.homogeneous or not (is_rare := rough.logs < LOG_RARE).any():
+            return rough
+        return found(is_rare, derivatives)
 
     def rows(self, coefficients: Array, derivatives: bool = False) -> Jet:
         return Jet(np.append(0.0, self._moves(coefficients, False).logs[self._distinct[1]]))
@@ -236,6 +259,15 @@ class PairMovingAverage(PairLikelihood):
         ) + 1, is_tame
 
     def chain(self, coefficients: Array, derivatives: bool = False) -> Chain:
+        rough = self._chain(coefficients, derivatives, np.zeros(self.n_rows + 1, dtype=bool))
+        if self.homogeneous:
+            return rough
+        is_rare = ~(_series.forward(rough.table, rough.steps)[0] >= LOG_RARE)
+        is_rare[:-1] |= is_rare[1:]  # a rare pair may be the survivors of rare arrivals
+        is_rare[0] = False
+        return self._chain(coefficients, derivatives, is_rare) if is_rare.any() else rough
+
+    def _chain(self, coefficients: Array, derivatives: bool, precise: Array) -> Chain:
         unseen, is_tame = self._unseen(coefficients)
         shapes = np.column_stack([unseen, self.counts + 1])
         moves, move_of = np.unique(
@@ -254,7 +286,7 @@ class PairMovingAverage(PairLikelihood):
 
         def of_arrivals(eta: Predictors) -> Jet:
             if not self.homogeneous:
-                return self._arrivals_at(eta, np.arange(box.size), arrived, box > 0)
+                return self._arrivals_at(eta, np.arange(box.size), box, arrived, precise[box])
             return self._log_arrivals(eta, unseen).take(
                 np.ravel_multi_index(tuple(arrived), unseen)
             )

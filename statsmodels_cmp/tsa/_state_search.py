@@ -38,10 +38,28 @@ def _optimize_in_order(optimizer: Optimizer, objective: Objective, start: Array)
     return outcome
 
 
+def state_start(
+    likelihood: HiddenLikelihood, rough: Parts, number: int, rng: np.random.Generator
+) -> Array:
+    """Each state starts at a quantile of the residuals of one `rough` regression."""
+    size, term = likelihood.family.size, likelihood.terms["c1_main"]
+    gaps = (np.log(likelihood.lower + 0.5) - term.at(rough["main"]))[likelihood.scored]
+    bare = likelihood.replace(terms={"one": term._replace(offset=None)})
+    unit = bare.regress("one", 1.0, np.ones(likelihood.n_rows))
+    places = (np.arange(size) + (rng.random(size) if number else 0.5)) / size
+    shifts = np.quantile(gaps, np.sort(rng.random(size)) if number % 3 == 2 else places)
+    parts: list[Array] = []
+    for shift in shifts + 0.1 * np.std(gaps) * np.linspace(-1, 1, size):
+        parts.append(rough["main"] + shift * unit)
+        if "nu" in rough:
+            rise = likelihood.regress("c1_nu", rng.uniform(0, 1.2), np.ones(likelihood.n_rows))
+            parts.append(rough["nu"] + rise)
+    odds = rng.uniform(-3.5, 0.5 if number % 4 == 3 else -1.5, size * (size - 1))
+    return np.concatenate([*parts, odds])
+
+
 @dataclasses.dataclass
 class StateLandscape(Landscape):
-    """Each state starts at a quantile of the residuals of one `regression`."""
-
     optimizer: Optimizer
     regression: Parts
 
@@ -51,21 +69,7 @@ class StateLandscape(Landscape):
         return 6 * size if size > 1 else 2
 
     def start(self, number: int, rng: np.random.Generator, variant: int) -> Array:
-        likelihood, rough = _hidden(self.explored), self.regression
-        size, term = likelihood.family.size, likelihood.terms["c1_main"]
-        gaps = (np.log(likelihood.lower + 0.5) - term.at(rough["main"]))[likelihood.scored]
-        bare = likelihood.replace(terms={"one": term._replace(offset=None)})
-        unit = bare.regress("one", 1.0, np.ones(likelihood.n_rows))
-        places = (np.arange(size) + (rng.random(size) if number else 0.5)) / size
-        shifts = np.quantile(gaps, np.sort(rng.random(size)) if number % 3 == 2 else places)
-        parts: list[Array] = []
-        for shift in shifts + 0.1 * np.std(gaps) * np.linspace(-1, 1, size):
-            parts.append(rough["main"] + shift * unit)
-            if "nu" in rough:
-                rise = likelihood.regress("c1_nu", rng.uniform(0, 1.2), np.ones(likelihood.n_rows))
-                parts.append(rough["nu"] + rise)
-        odds = rng.uniform(-3.5, 0.5 if number % 4 == 3 else -1.5, size * (size - 1))
-        return np.concatenate([*parts, odds])
+        return state_start(_hidden(self.explored), self.regression, number, rng)
 
     def finished(self, x: Array) -> Solution:
         return Solution(self.optimizer(self.objective, x))

@@ -18,6 +18,7 @@ RETURNED += (
     "Monitor",
     "RunLength",
     "Chart",
+    "Backtest",
 )
 OF_FAMILIES = ("log_pmf",)
 

@@ -33,6 +33,7 @@ class Profile:
         model, estimate = results.model, results._fit.estimate
         self.results, self.position = results, position
         self.solved = {results.params[position]: results.params}
+        self.falls = dict.fromkeys(self.solved, 0.0)
         self.converged, self.peak = True, estimate.maximum
         self.free, self.scales = exposing(model._coordinates(), model._parametrisation, [position])
         self.variance = estimate.covariance[position, position]
@@ -78,7 +79,29 @@ class Profile:
         if not outcome.point.is_finite:
             return 1e100
         self.solved[value] = self.scales.natural(held.params(outcome.point.x))
-        return 2 * (self.peak - outcome.point.value)
+        self.falls[value] = 2 * (self.peak - outcome.point.value)
+        return self.falls[value]
+
+    def _farthest_maximum(self, side: int, level: float) -> float:
+        """The value at the outermost of the search's sound maxima that lie within the interval."""
+        estimate, j = self.results._fit.estimate, self.position
+        near = [
+            found["params"]
+            for found in estimate.details.get("solutions", ())
+            if found["converged"] and not found["spurious"] and "params" in found
+            if 0 <= 2 * (self.peak - found["llf"]) < level
+        ]
+        params = max([self.results.params, *near], key=lambda params: side * params[j])
+        self.solved[params[j]], self.falls[params[j]] = params, 0.0
+        return params[j]
+
+    def _is_cliff(self, root: float, side: int, level: float) -> bool:
+        """Whether the profile only seemed to reach `level` there, by falling to a lower maximum."""
+        inside = max((v for v in self.solved if self.falls[v] < level), key=lambda v: side * v)
+        if self.falls[inside] > 0.99 * level:
+            return False
+        self.solved = {v: params for v, params in self.solved.items() if side * v <= side * inside}
+        return self(root) < 0.99 * level
 
     def limit(self, side: int, level: float) -> float:
         """Where the profile first reaches `level` on one side; else the end of the range."""
@@ -87,13 +110,20 @@ class Profile:
             return np.nan
         unit = np.linalg.norm(self.free.to_params[j])  # moves the predictor by about 1
         error = unit if estimate.unbounded[j] else np.sqrt(estimate.covariance[j, j])
-        inner, step, fall = estimate.params[j], min(error * np.sqrt(level), 100 * unit), 0.0
+        inner, step, fall = (
+            self._farthest_maximum(side, level),
+            min(error * np.sqrt(level), 100 * unit),
+            0.0,
+        )
         step = min(step, 2 * unit) if not self.free.objective.curved else step
         end = self.results.model._parametrisation.ends(j)[side > 0]
-        last = end - side * NEAR_END
-        for _ in range(60):
+        last, is_rugged = end - side * NEAR_END, self.results.model._estimator.has_many_maxima
+        step /= 4 if is_rugged else 1  # a long step may land on another maximum
+        for _ in range(80):
             if side * (last - inner) <= 0:
                 break
+            if is_rugged and abs(end - inner) > 1e3 * NEAR_END:
+                step = min(step, 0.6 * abs(end - inner))
             outer, before = side * min(side * inner + step, side * last), fall
             fall = self(outer)
             if fall >= level:
@@ -103,7 +133,11 @@ class Profile:
                     outer,
                     xtol=1e-7 * min(step, error),
                 )
-                return root if self.converged else np.nan
+                is_sound = self.converged
+                if not self._is_cliff(root, side, level):
+                    return root if is_sound else np.nan
+                inner, step = root, abs(outer - root) / 4
+                continue
             far = abs(outer - estimate.params[j]) > 100 * max(unit, abs(estimate.params[j]) / 20)
             if far and abs(fall - before) < 1e-4:
                 break

@@ -44,6 +44,7 @@ class Estimator(ABC):
     maximizes_likelihood: ClassVar[bool] = False  # so that ratios and scores of it are tests
     has_likelihood: ClassVar[bool] = True  # or it assumes only moments, and has no posterior
     can_simulate: ClassVar[bool] = True
+    has_many_maxima: ClassVar[bool] = False
 
     @property
     def can_restrict(self) -> bool:

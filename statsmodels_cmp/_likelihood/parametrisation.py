@@ -57,6 +57,9 @@ class Parametrisation:
         jets = mapped(self.scales, free.params, derivatives=True)
         matrix, details = jacobian(jets), free.details
         details = {key: details[key] for key in details if key not in ("score", "Hessian")}
+        if "solutions" in details:
+            found = details["solutions"]
+            details["solutions"] = [own | {"params": self.natural(own["params"])} for own in found]
         history = [self.natural(params) for params in details.get("allvecs", [])]
         with np.errstate(all="ignore"):
             natural = dataclasses.replace(

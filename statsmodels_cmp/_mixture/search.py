@@ -46,7 +46,7 @@ class Search(Estimator):
     known: dict[Hashable, Searched] = dataclasses.field(default_factory=dict)
 
     name = "MLE"
-    maximizes_likelihood = True
+    maximizes_likelihood = has_many_maxima = True
 
     @staticmethod
     @abstractmethod

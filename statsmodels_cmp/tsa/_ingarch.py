@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
+from .._design.columns import constant_column
 from .._design.design import Design
 from .._likelihood.scales import Between, Scale
 from .._typing import Array
@@ -124,6 +125,17 @@ class INGARCH(CentreModel):
         return [Between([0])] * getattr(
             self._family, "has_lone_constant", False
         ) + super()._scales()
+
+    def _moved(self, params: Array, steps: Array) -> Array:
+        """With the identity link the data fix level / (1 - persistence), so the level itself moves
+        in a straight line, and not its log."""
+        moved, family = params + steps, self._family
+        if isinstance(family, Linear) and not family.has_lone_constant:
+            matrix = self._design.blocks["main"].dense(self._design.n_rows)
+            if (column := constant_column(matrix)) is not None:
+                rise = steps[:, : matrix.shape[1]] @ matrix.mean(axis=0)
+                moved[:, column] += (np.log1p(rise) - rise) / matrix[0, column]
+        return moved
 
     def _check_design(self) -> None:
         super()._check_design()

@@ -118,6 +118,10 @@ class TimedModel(ScaledModel[Results]):
         """How much of a shock is left after one step; 1 is the edge of stationarity."""
         return 0.0
 
+    def _moved(self, params: Array, steps: Array) -> Array:
+        """A row for each normal step, taken along the ridge of the likelihood."""
+        return params + steps
+
     def _n_times(self, endog: Any) -> int:
         return len(endog) if np.ndim(endog) else 1
 

@@ -80,6 +80,8 @@ class StateSearch(MaximumLikelihood):
     effort: Effort
     rough_fit: Callable[[SeriesLikelihood], Parts]
 
+    has_many_maxima = True
+
     def optimizer(self, settings: Settings, coordinates: Coordinates) -> Optimizer:
         return functools.partial(_optimize_in_order, super().optimizer(settings, coordinates))
 
@@ -112,6 +114,4 @@ class StateSearch(MaximumLikelihood):
             found = self._found(objective, optimizer, firsts)
             estimate = conclude(coordinates, layout, found.chosen.outcome)
         estimate.details |= found.details(coordinates)
-        for solution in estimate.details["solutions"]:
-            del solution["params"]  # they are free ones, which no user can give as a start
         return estimate

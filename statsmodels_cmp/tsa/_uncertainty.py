@@ -46,15 +46,10 @@ def forecast_parameters(results: TimedResults, plug_in: bool, seed: int) -> list
     values, vectors = np.linalg.eigh(covariance / np.outer(errors, errors))
     root = errors[:, None] * vectors * np.sqrt(np.maximum(values, 0))
     normals = _balanced_normals(len(root), seed)
-    draws = np.tile(estimate.params, (len(normals), 1))
-    draws[:, moves] += normals @ root.T
-    may_explode, likelihood, kept = (
-        model._persistence(estimate.params) >= 1,
-        model._likelihood(),
-        [],
-    )
+    steps, likelihood, kept = np.zeros((len(normals), moves.size)), model._likelihood(), []
+    steps[:, moves], may_explode = normals @ root.T, model._persistence(estimate.params) >= 1
     with np.errstate(all="ignore"):
-        for params in draws:
+        for params in model._moved(estimate.params, steps):
             free = model._parametrisation.free(params, FLOOR)
             is_inside = np.isfinite(free).all() and (may_explode or model._persistence(params) < 1)
             if is_inside and np.isfinite(likelihood.value(free)):

@@ -135,7 +135,7 @@ def test_offsets_add_up(frame):
     with pytest.raises(ValueError, match="takes no offset"):
         smc.mixture("y ~ x", frame, mix_formula="~ offset(z)")
     with pytest.raises(ValueError, match="takes no offset"):
-        tsa.INGARCH.from_formula("y ~ offset(z)", frame)
+        tsa.CMPProcess.from_formula("y ~ offset(z)", frame)
 
 
 def test_a_dot_is_the_other_columns(frame):

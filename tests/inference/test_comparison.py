@@ -84,6 +84,17 @@ NESTED = {
         poisson(tsa.GARMA, order=(2, 0)),
         {"ar.L2": 0},
     ),
+    "held back": (
+        poisson(tsa.GARMA, hold_back=3),
+        poisson(tsa.GARMA, order=((1, 3), 0)),
+        {"ar.L3": 0},
+    ),
+    "log link": (
+        poisson(tsa.INGARCH, order=(1, 0), link="log"),
+        poisson(tsa.INGARCH, "a ~ x", order=(1, 0), link="log"),
+        {"x": 0},
+    ),
+    "INGARCH terms": (poisson(tsa.INGARCH), poisson(tsa.INGARCH, "a ~ x"), {}),
     "GARMA": (regression("later"), poisson(tsa.GARMA), {"ar.L1": 0}),
     "statsmodels' Poisson": (
         lambda: smf.poisson("a ~ 1", COUNTS[1:]).fit(disp=0),
@@ -156,6 +167,14 @@ NO_TEST = {
     "log-linear": (
         poisson(cmp.MCMP1Regression, "a ~ z", "later"),
         fit(tsa.INGARCH, "a ~ 1", order=(1, 0)),
+    ),
+    "differ in link": (
+        poisson(tsa.INGARCH, order=(1, 0)),
+        poisson(tsa.INGARCH, "a ~ x", order=(1, 0), link="log"),
+    ),
+    "differ in marginal": (
+        poisson(tsa.INAR, "a ~ z"),
+        poisson(tsa.INAR, "a ~ z + half", marginal=True),
     ),
     "same first_centre=": (
         poisson(tsa.INGARCH, data="later"),

@@ -44,6 +44,11 @@ REGRESSION = ROWS | OFFSETS | DISPERSION | WEIGHTS | COVARIANCE
 SERIES = {"container": ROWS["container"], "subset": [False, True]} | FIXED_NU | OBSERVED
 COVARIATES = {"terms": ROWS["terms"]} | OFFSETS
 PANEL = SERIES | COVARIATES | {"gaps": [False, True], "groups": [None, "half"]}
+SERIES_NU = {"dispersion": ["free", "formula", 0.8, 1]}
+ESTIMATOR = {"estimator": ["ml", "gql"]}
+RECURSION = SERIES | COVARIATES | SERIES_NU | {"gaps": [False, True], "hold_back": [None, 6]}
+THINNED = PANEL | SERIES_NU | ESTIMATOR | {"family": FORMS[:2]}
+PAIR = SERIES | COVARIATES | ESTIMATOR
 JOINT = {key: ROWS[key] for key in ROWS if key != "terms"} | FIXED_NU | FREQUENCIES | OBSERVED
 
 COMPONENTS = {
@@ -175,11 +180,13 @@ MODELS = {
     "ingarch": (
         tsa.INGARCH,
         "y",
-        SERIES | {"order": [(1, 0), (1, 1)], "family": ["mcmp1", "acmp"]},
+        RECURSION
+        | {"order": [(1, 0), (1, 1), ([1, 4], 0)], "family": ["mcmp1", "acmp"]}
+        | {"link": ["identity", "log"]},
     ),
-    "garma": (tsa.GARMA, "y", SERIES | COVARIATES | {"order": [(0, 0), (1, 0), (0, 1)]}),
-    "inar": (tsa.INAR, "capped", PANEL | {"family": FORMS[:2]}),
-    "inma": (tsa.INMA, "capped", PANEL | {"family": FORMS[:2]}),
+    "garma": (tsa.GARMA, "y", RECURSION | {"order": [(0, 0), (1, 0), (0, 1), ([1, 4], [2])]}),
+    "inar": (tsa.INAR, "capped", THINNED | {"marginal": [False, True]}),
+    "inma": (tsa.INMA, "capped", THINNED),
     "scmpar": (tsa.SCMPAR, "capped", PANEL | {"m": [(1, 1), (2, 1)]}),
     "scmpma": (tsa.SCMPMA, "capped", PANEL | {"m": [(1, 1), (2, 1)]}),
     "hidden": (tsa.HiddenMarkov, "mixed", PANEL | {"n_states": [1, 2]}),
@@ -195,12 +202,12 @@ MODELS = {
         "y",
         SERIES | {"gaps": [False, True], "lengths": [1, "units"], "family": FORMS[:2]},
     ),
-    "binar": (tsa.BivariateINAR, "few + other", SERIES | {"arrivals": ["frank", "trivariate"]}),
-    "binma": (tsa.BivariateINMA, "few + other", SERIES | {"arrivals": ["frank", "independent"]}),
+    "binar": (tsa.BivariateINAR, "few + other", PAIR | {"arrivals": ["frank", "trivariate"]}),
+    "binma": (tsa.BivariateINMA, "few + other", PAIR | {"arrivals": ["frank", "independent"]}),
     "copula": (
         multivariate.CopulaCMP,
         "capped + clustered",
-        JOINT | COVARIATES | {"copula": ["frank", "gaussian"]},
+        JOINT | COVARIATES | {"copula": ["frank", "gaussian", "max-id"]},
     ),
     "trivariate": (multivariate.TrivariateCMP, "few + other", JOINT),
     "compound": (multivariate.CompoundCMP, "few + other", JOINT),

@@ -38,6 +38,10 @@ def has_constant_hurdle(c):
     return (is_hurdle or c.zero_part == "hurdle") and not c.infl_formula
 
 
+def is_gql(c):
+    return c.estimator == "gql"
+
+
 def is_robust(c):
     return c.covariance not in ("nonrobust", "eim", "naive")
 
@@ -46,6 +50,10 @@ def has_dependent_rows(c):
     """By what its covariance says."""
     is_weighted = c.covariance == "HC0" and c.weighting == "var_weights"
     return is_weighted or c.covariance in ("cluster", "cluster-jk", "robust", "bias_reduced")
+
+
+def has_covariates(c):
+    return c.terms == "x + g" or bool(c.offsets)
 
 
 def has_zero_part(c):
@@ -95,6 +103,11 @@ OF_MODELS = [
     ),
     ("has no restricted likelihood", lambda c: c.criterion == "reml" and c.model in MIXTURES),
     ("whose nu is estimated", lambda c: c.criterion == "prior" and not has_a_free_nu(c)),
+    ("needs family='mcmp1'", lambda c: c.marginal and c.family == "cmp"),
+    (
+        "arrivals take no covariates",
+        lambda c: c.arrivals == "trivariate" and (c.terms != "1" or c.offsets or is_gql(c)),
+    ),
     ("cannot step over it", lambda c: c.gaps and c.order == 2),
 ]
 
@@ -141,7 +154,7 @@ def all_but(*names):
 
 
 def is_not_ml(c):
-    return c.model in NOT_ML or c.random == "smooth"
+    return c.model in NOT_ML or c.random == "smooth" or is_gql(c)
 
 
 def has_no_smooth(c):
@@ -210,7 +223,12 @@ OF_RESULTS = [
         "results of a regression", "plot_influence, plot_effects", lambda c: not is_regression(c)
     ),
     Refusal("regressions or mixtures", "cross_validate", lambda c: not is_regression(c)),
-    Refusal("is a log", "rate ratios", lambda c: c.model == "ingarch" and c.dispersion in FIXED),
+    Refusal(
+        "is a log",
+        "rate ratios",
+        lambda c: c.link == "identity" and c.dispersion in FIXED and not has_covariates(c),
+    ),
+    Refusal("the arrivals differ by time", "arrivals", has_covariates),
     Refusal("a model of one count", OF_ONE_COUNT, model(*JOINT, *PAIRS, "cure")),
     Refusal("needs a zero-inflated fit", "test_zero_inflation", lambda c: not has_inflation(c)),
     Refusal("has no constraints", "constraints", always),
@@ -222,7 +240,7 @@ OF_RESULTS = [
     ),
     Refusal("needs a maximum-likelihood fit", "score_test", is_not_ml),
     Refusal("without reml or nu_prior_sd", "score_test", lambda c: c.criterion),
-    Refusal("use test='wald'", "ratios by term", model(*JOINT, *PAIRS, *SERIES)),
+    Refusal("use test='wald'", "ratios by term", model(*JOINT, *PAIRS)),
     Refusal("use test='wald'", "ratios by term", is_not_ml),
     Refusal("has no smooth", "partial_values, plot_partial, test_significance", has_no_smooth),
     Refusal("is not a sum over rows", "im_ratio, info_criteria", model("multilevel")),

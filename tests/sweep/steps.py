@@ -25,9 +25,8 @@ def _arguments(cell, res, rows):
     names, n_rows = res.model.exog_names, res.model.nobs
     covariate = 3 if cell.terms == "x + g" else 0  # x
     column = "x1" if (cell.terms, cell.effects) == ("1", "slope") else "x3"  # x among arrays
-    ahead = {} if cell.model in ("binar", "binma") else _two_rows(rows)
     group = {"group": 0} if cell.groups == "half" else {}
-    forecast = {"steps": 2} | ahead | group
+    forecast = {"steps": 2} | _two_rows(rows) | group
     return {
         "t_test": {"r_matrix": first},
         "f_test": {"r_matrix": first},
@@ -48,6 +47,7 @@ def _arguments(cell, res, rows):
         "forecast": forecast,
         "get_forecast": forecast,
         "plot_forecast": forecast,
+        "backtest": {"start": n_rows // (1 + bool(cell.groups)) - 12, "horizon": 2, "step": 10},
         "simulate": {"rng": 0} | group,
         "check_residuals": {"n_sim": 2},
         "cross_validate": {"n_folds": 2},
@@ -83,8 +83,19 @@ def _used(value):
 
 def _append(cell, res, rows):
     if cell.model in ("binar", "binma"):
-        return res.append([[1, 2], [0, 1]])
+        return res.append([[1, 2], [0, 1]], **_two_rows(rows))
     return res.append([1, 2], **_two_rows(rows), **({"groups": [0, 1]} if cell.groups else {}))
+
+
+def _apply(cell, res, rows):
+    groups = {"groups": res.model.groups} if cell.groups else {}
+    np.testing.assert_allclose(res.apply(res.model.endog, **rows, **groups).llf, res.llf)
+
+
+def _uncertain_total(res, options):
+    forecast = res.get_forecast(plug_in=False, n_sim=200, **options)
+    for own in forecast.values() if isinstance(forecast, dict) else [forecast]:
+        own.total().summary_frame()
 
 
 def _stored(res):
@@ -114,6 +125,11 @@ def steps(cell, res, rows):
     found["stored"] = lambda: _stored(res)
     if "append" in found:
         found["append"] = lambda: _append(cell, res, rows).summary()
+        found["apply"] = lambda: _apply(cell, res, rows)
+        found["uncertain total"] = lambda: _uncertain_total(res, arguments["forecast"])
+    if "append" in found or "get_margeff" in found:
+        held = np.eye(len(res.params))[:1], [np.asarray(res.params)[0] + 0.05]
+        found["fit_constrained"] = lambda: res.model.fit_constrained(held, res.params).bse
     if "get_margeff" in found:
         found |= {f"which={w}": lambda w=w: _used(res.get_prediction(which=w)) for w in WHICH}
         found |= {
@@ -123,11 +139,6 @@ def steps(cell, res, rows):
             "effects on zeros": lambda: _used(res.marginal_effects(which="prob-zero")),
             "score test of nu": lambda: res.test_equidispersion("score"),
             "fit_regularized": lambda: res.model.fit_regularized(res.params, alpha=0.5).bse,
-            "fit_constrained": lambda: (
-                res.model.fit_constrained(
-                    (np.eye(len(res.params))[:1], [np.asarray(res.params)[0] + 0.05]), res.params
-                ).bse
-            ),
         }
     if "bootstrap" in found:
         found["parametric bootstrap"] = lambda: res.bootstrap(2, "parametric", rng=0)

@@ -66,7 +66,7 @@ def test_models_and_their_results(name):
                 getattr(model, method)(params)
         else:
             assert_refuses(getattr(model, method), *of_model.get(method, []))
-    of_results = {"append": [[1]], "pmf": [[1, 1]], "set_null_options": [-100.0]}
+    of_results = {"append": [[1]], "apply": [[1]], "pmf": [[1, 1]], "set_null_options": [-100.0]}
     for method in open_methods(results):
         assert_refuses(getattr(results, method), *of_results.get(method, []))
 
@@ -83,6 +83,7 @@ def functions():
         smc.fit_many: ["~ x", FRAME, ["y"]],
         statsmodels_cmp.fit_many: [FRAME[["y"]]],
         stats.fit_distribution: [distributions.ecmp, FRAME.y],
+        stats.fit_moments: [distributions.gcmp, FRAME.y],
         stats.scoring_rules: [fitted],
         stats.compare_families: ["y ~ x", FRAME],
         graphics.plot_calibration: [fitted],

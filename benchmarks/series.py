@@ -69,9 +69,29 @@ def growth() -> None:
         print(f"  {kind.__name__:13}", np.round(1e6 * np.divide(side_by_side(*fits), lengths), 2))
 
 
+def later_steps() -> None:
+    print("Steps after a fit, beside work of the size that they need")
+    counts = np.random.default_rng(0).poisson(1000 * np.exp(0.1 * np.sin(np.arange(260) / 8)))
+    garma, chain = tsa.GARMA(counts, order=(1, 1)).fit(), tsa.CopulaMarkov(counts).fit()
+    means, intervals, paths, two_steps = side_by_side(
+        lambda: garma.forecast(26),
+        lambda: garma.get_forecast(26).conf_int(),
+        lambda: garma.simulate(26, anchor="end", repetitions=10_000, rng=0),
+        lambda: chain.get_forecast(2).conf_int(),
+    )
+    print(f"  GARMA.forecast(26) at a mean of 1,000: {means:.2f} s, {means / paths:.1f} times its")
+    print(f"  10,000 paths; with intervals {intervals / paths:.1f} times")
+    print(f"  two steps of CopulaMarkov at that mean: {two_steps:.2f} s")
+    small, times = simulated(tsa.INAR, 120), np.arange(120)
+    gaps = (np.where(np.isin(times, at), np.nan, small) for at in ([60], [60, 61]))
+    one, two = side_by_side(*(lambda y=y: tsa.INAR(y).fit() for y in gaps))
+    print(f"  INAR on 120 counts, two adjacent gaps: {two:.2f} s, {two / one:.1f} times one gap")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     ingarch()
+    later_steps()
     hidden()
     growth()

@@ -22,7 +22,7 @@ def _series(results: SeriesResults) -> SeriesResults:
 
 def plot_forecast(
     results: SeriesResults,
-    steps: Any = 10,
+    steps: Any = None,
     levels: Sequence[float] = (0.5, 0.8, 0.95),
     ax: Any = None,
     history: int | None = None,
@@ -33,7 +33,8 @@ def plot_forecast(
     Parameters
     ----------
     results : SeriesResults
-    steps : int or date
+    steps : int or date, optional
+        By default one for each row of ``exog``, or else 10.
     levels : sequence of float
         The coverage of each band.
     ax : matplotlib Axes, optional
@@ -47,6 +48,7 @@ def plot_forecast(
     matplotlib Figure
     """
     results = _series(results)
+    steps = 10 if steps is None and options.get("exog") is None else steps
     forecast, design = results.get_forecast(steps, **options), results._design
     rows, count = np.arange(design.n_rows), len(forecast.pmf)
     if design.group_labels is not None:

@@ -181,10 +181,10 @@ MODELS = {
         tsa.INGARCH,
         "y",
         RECURSION
-        | {"order": [(1, 0), (1, 1), ([1, 4], 0)], "family": ["mcmp1", "acmp"]}
+        | {"order": [(1, 0), (1, 1), ((1, 4), 0)], "family": ["mcmp1", "acmp"]}
         | {"link": ["identity", "log"]},
     ),
-    "garma": (tsa.GARMA, "y", RECURSION | {"order": [(0, 0), (1, 0), (0, 1), ([1, 4], [2])]}),
+    "garma": (tsa.GARMA, "y", RECURSION | {"order": [(0, 0), (1, 0), (0, 1), ((1, 4), (2,))]}),
     "inar": (tsa.INAR, "capped", THINNED | {"marginal": [False, True]}),
     "inma": (tsa.INMA, "capped", THINNED),
     "scmpar": (tsa.SCMPAR, "capped", PANEL | {"m": [(1, 1), (2, 1)]}),
@@ -207,8 +207,9 @@ MODELS = {
     "copula": (
         multivariate.CopulaCMP,
         "capped + clustered",
-        JOINT | COVARIATES | {"copula": ["frank", "gaussian", "max-id"]},
+        JOINT | COVARIATES | {"copula": ["frank", "gaussian"]},
     ),
+    "max-id": (multivariate.CopulaCMP, "capped + few + other", JOINT | {"copula": ["max-id"]}),
     "trivariate": (multivariate.TrivariateCMP, "few + other", JOINT),
     "compound": (multivariate.CompoundCMP, "few + other", JOINT),
     "sarmanov": (multivariate.SarmanovCMP, "few + other", JOINT | {"kind": [1, 2]}),

@@ -103,6 +103,8 @@ OF_MODELS = [
     ),
     ("has no restricted likelihood", lambda c: c.criterion == "reml" and c.model in MIXTURES),
     ("whose nu is estimated", lambda c: c.criterion == "prior" and not has_a_free_nu(c)),
+    ("has its own sandwich", lambda c: is_gql(c) and c.covariance == "cluster"),
+    ("no likelihood for nu_prior_sd", lambda c: is_gql(c) and c.criterion),
     ("needs family='mcmp1'", lambda c: c.marginal and c.family == "cmp"),
     (
         "arrivals take no covariates",
@@ -125,7 +127,7 @@ class Refusal(NamedTuple):
     depends: bool = False
 
 
-JOINT = ("copula", "trivariate", "compound", "sarmanov", "multinomial")
+JOINT = ("copula", "max-id", "trivariate", "compound", "sarmanov", "multinomial")
 PAIRS = ("binar", "binma")
 SERIES = ("ingarch", "garma", "inar", "inma", "scmpar", "scmpma", "hidden", "chain", "process")
 MIXTURES = ("mixture", "kinds", "link")
@@ -238,9 +240,10 @@ OF_RESULTS = [
     Refusal(
         "needs a plain maximum-likelihood fit", f"{OF_A_MAXIMUM}, test_random_effects", is_not_ml
     ),
+    Refusal("needs a plain maximum-likelihood fit", "test_independence", is_gql),
     Refusal("needs a maximum-likelihood fit", "score_test", is_not_ml),
     Refusal("without reml or nu_prior_sd", "score_test", lambda c: c.criterion),
-    Refusal("use test='wald'", "ratios by term", model(*JOINT, *PAIRS)),
+    Refusal("use test='wald'", "ratios by term", model(*JOINT)),
     Refusal("use test='wald'", "ratios by term", is_not_ml),
     Refusal("has no smooth", "partial_values, plot_partial, test_significance", has_no_smooth),
     Refusal("is not a sum over rows", "im_ratio, info_criteria", model("multilevel")),
@@ -266,7 +269,9 @@ OF_RESULTS = [
         "has no robust variance", OF_NU, lambda c: is_robust(c) and c.nu_at_boundary, depends=True
     ),
     Refusal("a likelihood model", f"fit_regularized, {INFLUENCE}", is_not_ml),
-    Refusal("no constraints", "fit_constrained", model("quasi", "gee")),
+    Refusal(
+        "no constraints", "fit_constrained", lambda c: c.model in ("quasi", "gee") or is_gql(c)
+    ),
     Refusal("does not say how to simulate", "parametric bootstrap, check_residuals", model("gee")),
     # What a distribution does not have.
     Refusal(
@@ -386,7 +391,7 @@ OF_RESULTS = [
         "a fit that converged",
         f"{OF_A_MAXIMUM}, {OF_NU}, bootstrap, parametric bootstrap, score_test, test_independence, "
         "anova, ratios by term, check_residuals, cross_validate, "
-        "test_random_effects, test_components",
+        "test_random_effects, test_components, uncertain total",
         lambda c: c.unconverged,
         depends=True,
     ),
@@ -401,6 +406,12 @@ OF_RESULTS = [
         "no bootstrap sample could be fitted",
         "parametric bootstrap, check_residuals",
         lambda c: (c.model, c.criterion, c.dispersion) == ("multilevel", "reml", "formula"),
+        depends=True,
+    ),
+    Refusal(  # these counts are independent, so a sample's moments often ask for a negative thinning
+        "no bootstrap sample could be fitted",
+        "bootstrap, parametric bootstrap",
+        is_gql,
         depends=True,
     ),
     Refusal("bins are too few", "test_chisquare", model("chain"), depends=True),

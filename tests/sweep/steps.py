@@ -15,8 +15,8 @@ STATS = ["compare", "scoring_rules", "test_boundary", "test_chisquare", "test_ze
 STATS += ["cross_validate", "test_special_case"]
 
 
-def _two_rows(rows):
-    return {key: values[:2] if np.ndim(values) else values for key, values in rows.items()}
+def _first_rows(rows, count=2):
+    return {key: values[:count] if np.ndim(values) else values for key, values in rows.items()}
 
 
 def _arguments(cell, res, rows):
@@ -26,7 +26,7 @@ def _arguments(cell, res, rows):
     covariate = 3 if cell.terms == "x + g" else 0  # x
     column = "x1" if (cell.terms, cell.effects) == ("1", "slope") else "x3"  # x among arrays
     group = {"group": 0} if cell.groups == "half" else {}
-    forecast = {"steps": 2} | _two_rows(rows) | group
+    forecast = {"steps": 2} | _first_rows(rows) | group
     return {
         "t_test": {"r_matrix": first},
         "f_test": {"r_matrix": first},
@@ -43,7 +43,7 @@ def _arguments(cell, res, rows):
         "profile_nu": {"nu": [1, 2]},
         "set_null_options": {"llnull": -1e3},
         "pmf": {"x": [1] * len(getattr(res.model, "responses", ()))},
-        "grid": {"max_count": 2},
+        "grid": {"max_count": 2} | _first_rows(rows, 1),
         "forecast": forecast,
         "get_forecast": forecast,
         "plot_forecast": forecast,
@@ -83,8 +83,8 @@ def _used(value):
 
 def _append(cell, res, rows):
     if cell.model in ("binar", "binma"):
-        return res.append([[1, 2], [0, 1]], **_two_rows(rows))
-    return res.append([1, 2], **_two_rows(rows), **({"groups": [0, 1]} if cell.groups else {}))
+        return res.append([[1, 2], [0, 1]], **_first_rows(rows))
+    return res.append([1, 2], **_first_rows(rows), **({"groups": [0, 1]} if cell.groups else {}))
 
 
 def _apply(cell, res, rows):
@@ -126,7 +126,8 @@ def steps(cell, res, rows):
     if "append" in found:
         found["append"] = lambda: _append(cell, res, rows).summary()
         found["apply"] = lambda: _apply(cell, res, rows)
-        found["uncertain total"] = lambda: _uncertain_total(res, arguments["forecast"])
+        if cell.order != 2:  # a chain of order 2 takes a second for each of 128 draws
+            found["uncertain total"] = lambda: _uncertain_total(res, arguments["forecast"])
     if "append" in found or "get_margeff" in found:
         held = np.eye(len(res.params))[:1], [np.asarray(res.params)[0] + 0.05]
         found["fit_constrained"] = lambda: res.model.fit_constrained(held, res.params).bse

@@ -109,7 +109,7 @@ def test_diagnostics_come_from_the_one_step_laws(name):
 def test_plots():
     fit = fitted("inar")
     assert len(graphics.plot_diagnostics(fit).axes) == 4
-    (ax,) = graphics.plot_forecast(fit, 3, exog=NEW).axes
+    (ax,) = graphics.plot_forecast(fit, exog=NEW).axes
     assert_allclose(ax.lines[-1].get_ydata(), fit.forecast(3, NEW))
     assert len(ax.collections) == 3
     (ax,) = graphics.plot_residual_acf(fit, 4).axes

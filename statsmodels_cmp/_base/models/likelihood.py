@@ -287,7 +287,10 @@ class LikelihoodModel(DataModel, Generic[Results]):
             )
         if criterion.nu_prior_sd is not None:
             if not self._estimator.has_likelihood:
-                raise ValueError(f"{name} has no likelihood for nu_prior_sd to join; leave it out")
+                raise ValueError(
+                    f"this {name} solves estimating equations, so it has no likelihood for "
+                    "nu_prior_sd to join; leave it out"
+                )
             if not nu_slots(self._spec):
                 raise ValueError("nu_prior_sd needs a CMP whose nu is estimated; leave it out")
         return self._under(criterion)

@@ -46,7 +46,8 @@ class EstimatingEquations(Estimator):
             raise ValueError("quasi-likelihood fits take no constraints")
         likeliest = self.of_likelihood.estimate(model, None, Settings(), None)
         if likeliest.boundaries or not likeliest.converged:
-            return dataclasses.replace(likeliest, converged=False)
+            unknown = np.full_like(likeliest.covariance, np.nan)
+            return dataclasses.replace(likeliest, converged=False, covariance=unknown)
         origin = likeliest.params if start is None else start
         root, frequencies = likeliest.root(), model._spec.design.frequencies
 

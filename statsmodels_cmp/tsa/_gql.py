@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from .._inference.delta import STEP
 from .._likelihood.equations import EstimatingEquations
@@ -100,7 +100,10 @@ def _mean_terms(working: Working, previous: Array) -> Array:
     whole = blocks(working.covariance, np.arange(size), np.arange(size)) + lagged + lagged.T
     weights = np.zeros((places.size, working.slopes.shape[2]))
     slopes = working.slopes.reshape(weights.shape)[is_seen]
-    weights[is_seen] = spsolve(whole[is_seen][:, is_seen], slopes).reshape(slopes.shape)
+    try:
+        weights[is_seen] = splu(whole[is_seen][:, is_seen].tocsc()).solve(slopes)
+    except RuntimeError:  # it is singular
+        weights[:] = np.nan
     residuals = np.nan_to_num(working.residuals)
     return np.einsum("tjp,tj->tp", weights.reshape(working.slopes.shape), residuals)
 

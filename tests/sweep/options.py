@@ -285,11 +285,10 @@ def is_slow(options):
         return bool(
             has_zeros and cell.criterion == "reml" and cell.dispersion in ("formula", "offset")
         )
-    if cell.terms != "x + g":
-        return False
-    if cell.model == "mixed":
-        return cell.effects == "zero part" and cell.dispersion in ("formula", "offset")
-    return cell.model == "chain" and cell.order == 2 and cell.copula == "frank"
+    if (cell.model, cell.order, cell.copula) == ("chain", 2, "frank"):
+        return bool(cell.terms == "x + g" or cell.offsets or cell.infl_formula)
+    is_mixed = (cell.model, cell.terms, cell.effects) == ("mixed", "x + g", "zero part")
+    return is_mixed and cell.dispersion in ("formula", "offset")
 
 
 def frame_of(cell):

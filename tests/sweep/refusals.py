@@ -235,6 +235,7 @@ OF_RESULTS = [
     Refusal("needs a zero-inflated fit", "test_zero_inflation", lambda c: not has_inflation(c)),
     Refusal("has no constraints", "constraints", always),
     Refusal("no dependence to test", "test_independence", model("multinomial")),
+    Refusal("compares two counts", "order_probabilities", model("max-id", "multinomial")),
     Refusal("no dependence to test", "test_independence", lambda c: c.arrivals == "independent"),
     # What an estimator does not offer.
     Refusal(
@@ -408,7 +409,7 @@ OF_RESULTS = [
         lambda c: (c.model, c.criterion, c.dispersion) == ("multilevel", "reml", "formula"),
         depends=True,
     ),
-    Refusal(  # these counts are independent, so a sample's moments often ask for a negative thinning
+    Refusal(  # these counts are independent, so their moments often ask for a negative thinning
         "no bootstrap sample could be fitted",
         "bootstrap, parametric bootstrap",
         is_gql,

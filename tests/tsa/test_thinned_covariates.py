@@ -178,3 +178,9 @@ def test_pairs_with_covariates_recover_their_parameters(kind):
         new / (1 - ml.params[-2]) if kind is tsa.BivariateINAR else new * (1 + ml.params[-2]),
         rtol=1e-6,
     )
+
+
+def test_gql_has_no_errors_where_the_likelihood_ends_at_a_boundary():
+    with pytest.warns(ConvergenceWarning, match="use estimator='ml'"):
+        fit = tsa.INMA(np.tile([0, 5, 1, 4, 2, 6], 20), estimator="gql").fit()
+    assert np.isnan(fit.bse).all()

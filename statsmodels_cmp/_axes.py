@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ._typing import Array
 from ._util import optional
@@ -29,6 +30,14 @@ def finish(ax: Any, title: str, x: Any, y: Any) -> Any:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return ax.figure
+
+
+def label_dates(ax: Any, times: Any) -> None:
+    """Briefly, so that the labels do not overlap. Other times keep their labels."""
+    if isinstance(times, pd.DatetimeIndex):
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), times.tz))
 
 
 def plain_text(value: Any) -> str:

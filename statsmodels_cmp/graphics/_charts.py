@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._axes import axes, finish
+from .._axes import axes, finish, label_dates
 
 
 def plot_chart(chart: Any, counts: Any, n: Any = None, ax: Any = None, **options: Any) -> Any:
@@ -49,10 +49,7 @@ def plot_chart(chart: Any, counts: Any, n: Any = None, ax: Any = None, **options
         ax.plot(times, values, ".-", color=color, label=name)
     when = times[marked.nonzero()[0]]
     ax.plot(when, curves[marked], "o", color="C3", label="signal" * int(marked.any()))
-    if isinstance(times, pd.DatetimeIndex):
-        from matplotlib.dates import ConciseDateFormatter
-
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), times.tz))
+    label_dates(ax, times)
     return finish(ax, f"{type(chart).__name__} chart", frame.index.name or "time", "statistic")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._axes import axes, finish
+from .._axes import axes, finish, label_dates
 from .._typing import Seed
 from .._util import check_alpha, check_integer
 from ..tsa import SeriesResults
@@ -71,6 +71,7 @@ def plot_forecast(
             future, *ends, step="mid", color="C0", alpha=shade, lw=0, label=f"{level:.0%}"
         )
     ax.plot(future, np.asarray(forecast.predicted_mean), ".-", color="C3")
+    label_dates(ax, future)
     return finish(ax, "Forecast", "time", design.endog_name)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 SNAPSHOT = Path(__file__).with_name("public_names.txt")
 MODULES = ["", ".formula.api", ".distributions", ".special", ".stats", ".graphics"]
 MODULES += [".tsa", ".control", ".multivariate", ".duration", ".datasets", ".families"]
+MODULES += [".sklearn"]
 # Users read these, and never construct them.
 RETURNED = ("Results", "Prediction", "Forecast", "JointDistribution", "DistributionModel")
 RETURNED += (

@@ -75,7 +75,7 @@ def new_rows(
         given = {keyword: look_up(keyword, values, frame) for keyword, values in given.items()}
     else:
         main = _new_block("main", exog, fitted)
-        design = _blank(len(main.dense(0)), exog)
+        design = _blank(len(main.stored(0)), exog)
         design.blocks["main"] = main
 
     for key, block in fitted.blocks.items():

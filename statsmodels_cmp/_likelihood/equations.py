@@ -45,8 +45,8 @@ class EstimatingEquations(Estimator):
         if constraints is not None:
             raise ValueError("quasi-likelihood fits take no constraints")
         likeliest = self.of_likelihood.estimate(model, None, Settings(), None)
+        unknown = np.full_like(likeliest.covariance, np.nan)
         if likeliest.boundaries or not likeliest.converged:
-            unknown = np.full_like(likeliest.covariance, np.nan)
             return dataclasses.replace(likeliest, converged=False, covariance=unknown)
         origin = likeliest.params if start is None else start
         root, frequencies = likeliest.root(), model._spec.design.frequencies
@@ -68,8 +68,10 @@ class EstimatingEquations(Estimator):
             influence = self.terms(model, params) @ root @ np.linalg.pinv(slopes).T
             covariance = root @ self.variance_of_sum(model, influence) @ root.T
             llf = model._likelihood().value(params)
+        is_solved = decrement < 1e-9
+        covariance = covariance if is_solved else unknown
         details = {"iterations": int(solved.nfev), "decrement": decrement}
         return Estimate(
-            params, llf, decrement < 1e-9, covariance, likeliest.flat, origin.size,
+            params, llf, is_solved, covariance, likeliest.flat, origin.size,
             details=details,
         )  # fmt: skip

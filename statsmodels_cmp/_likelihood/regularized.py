@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._design.columns import constant_column
+from .._numeric.linalg import gram
 from .._numeric.penalized import maximize_penalized
 from .._typing import Array
 from .estimate import Estimate, conclude, find_boundaries
@@ -35,14 +36,14 @@ def penalty_weights(layout: Layout, alpha: Any) -> Array:
 
 
 def flat_start(likelihood: Likelihood, layout: Layout) -> Array:
-    """the Poisson distribution at the average rate. It needs no design of full rank."""
+    """The Poisson distribution at the average rate. It needs no design of full rank."""
     start, (matrix, offset) = np.zeros(layout.size), likelihood.terms["main"]
     column = 0 if matrix is None else constant_column(matrix)
     if column is not None:
         weights = likelihood.row_weights
         exposure = weights.sum() if offset is None else weights @ np.exp(offset)
         level = np.log((weights @ likelihood.lower + 0.5) / exposure)
-        start[column] = level / (1 if matrix is None else matrix[0, column])
+        start[column] = level / (1 if matrix is None else np.asarray(matrix[:1])[0, column])
     return start
 
 
@@ -51,7 +52,7 @@ def _scaled(likelihood: Likelihood, layout: Layout, keep: Array) -> Coordinates:
     sizes = np.ones(layout.size)
     for name, slot in layout.slots.items():
         if (matrix := likelihood.terms[name].matrix) is not None:
-            sizes[slot.positions] = np.sqrt(np.einsum("ij,ij->j", matrix, matrix) / len(matrix))
+            sizes[slot.positions] = np.sqrt(np.diag(gram(matrix)) / len(matrix))
     sizes[sizes == 0] = 1.0
     to_params = np.diag(1 / sizes)[:, keep]
     objective = Objective(likelihood, to_params[layout.expansion])

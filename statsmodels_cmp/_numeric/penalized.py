@@ -26,8 +26,10 @@ def maximize_penalized(
         point, gain, stalled = problem.point(start), np.inf, False
         history = [(point.x, point.value)]
         while point.is_finite and len(history) <= maxiter and gain > 1e-3 * TOLERANCE:
-            step = _proximal_step(point, l1, l2)
+            step, before = _proximal_step(point, l1, l2), gain
             gain = float(point.gradient @ step) - penalty(point.x + step) + penalty(point.x)
+            if before / 2 < gain <= TOLERANCE:  # only rounding is left
+                break
             fraction = min(1, FIRST_RADIUS / (problem.reach(step, FIRST_RADIUS) or 1e-300))
             level = point.value - penalty(point.x) - point.noise
             for _ in range(40):

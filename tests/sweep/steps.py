@@ -26,6 +26,7 @@ def _arguments(cell, res, rows):
     covariate = 3 if cell.terms == "x + g" else 0  # x
     column = "x1" if (cell.terms, cell.effects) == ("1", "slope") else "x3"  # x among arrays
     group = {"group": 0} if cell.groups == "half" else {}
+    trials = {"trials": 4} if cell.model == "multinomial" else {}
     forecast = {"steps": 2} | _first_rows(rows) | group
     return {
         "t_test": {"r_matrix": first},
@@ -43,7 +44,7 @@ def _arguments(cell, res, rows):
         "profile_nu": {"nu": [1, 2]},
         "set_null_options": {"llnull": -1e3},
         "pmf": {"x": [1] * len(getattr(res.model, "responses", ()))},
-        "grid": {"max_count": 2} | _first_rows(rows, 1),
+        "grid": {"max_count": 2} | _first_rows(rows, 1) | trials,
         "forecast": forecast,
         "get_forecast": forecast,
         "plot_forecast": forecast,

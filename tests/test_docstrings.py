@@ -1,9 +1,12 @@
 """Every model, formula function and family is documented in full, and its example is true."""
 
 import doctest
+import importlib
 import inspect
 import re
+import sys
 
+import public_names
 import pytest
 from numpydoc.validate import validate
 
@@ -31,10 +34,25 @@ OTHERS |= {
     f"statsmodels_cmp.stats.{name}": getattr(stats, name)
     for name in ("cross_validate", "compare_families", "test_special_case")
 }
-EXAMPLES = {
-    name: getattr(statsmodels_cmp.CMPResults, name)
-    for name in ("marginal_effects", "marginal_means", "summary_frame", "check_residuals")
-} | {"Estimates": stats.Estimates}
+
+
+def other_examples():
+    """Of every other public class, function and method, each text once."""
+    texts = {}
+    for path in public_names.MODULES:
+        module = importlib.import_module(f"statsmodels_cmp{path}")
+        for name in module.__all__:
+            value = getattr(module, name)
+            members = inspect.getmembers(value, inspect.isroutine) if inspect.isclass(value) else []
+            for label, own in [(name, value), *((f"{name}.{key}", own) for key, own in members)]:
+                is_ours = (getattr(own, "__module__", None) or "").startswith("statsmodels_cmp")
+                if is_ours and ">>>" in (text := inspect.getdoc(own) or ""):
+                    texts.setdefault(text, (label, own))
+    known = set(map(inspect.getdoc, (MODELS | OTHERS).values()))
+    return dict(pair for text, pair in texts.items() if text not in known)
+
+
+EXAMPLES = other_examples()
 # Sections that are unknown or out of order, a missing docstring or summary, parameters that are
 # missing, unknown or without a type, and no example.
 CHECKS = {"GL06", "GL07", "GL08", "SS01", "PR01", "PR02", "PR04", "PR07", "RT01", "EX01"}
@@ -48,6 +66,8 @@ def test_numpydoc_accepts_it(name):
 @pytest.mark.parametrize("name", MODELS | OTHERS | EXAMPLES)
 def test_its_example_prints_what_it_shows(name):
     text = inspect.getdoc((MODELS | OTHERS | EXAMPLES)[name])
+    if ".sample(" in text and sys.version_info < (3, 11):
+        pytest.skip("nutpie needs Python 3.11")
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
     assert outcome.attempted and not outcome.failed

@@ -45,6 +45,15 @@ def test_the_present_format_has_a_file_of_each_fit():
     assert {path.stem for path in folder.glob("*.pickle")} == set(stored_fits.FITS)
 
 
+def test_every_class_that_can_be_saved_has_a_file():
+    modules = (importlib.import_module(f"statsmodels_cmp{path}") for path in public_names.MODULES)
+    values = (getattr(module, name) for module in modules for name in module.__all__)
+    savable = {value for value in values if inspect.isclass(value) and hasattr(value, "save")}
+    loaded = [CMPResults.load(path) for path in stored_fits.FOLDER.glob("format-2/*.pickle")]
+    stored = {type(own) for one in loaded for own in (one, getattr(one, "_results", one))}
+    assert savable - stored == set()
+
+
 @pytest.mark.filterwarnings("ignore::statsmodels_cmp.BoundaryWarning")
 def test_results_without_their_data_predict_in_a_new_process(tmp_path):
     for name in stored_fits.FITS:

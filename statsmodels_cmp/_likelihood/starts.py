@@ -41,9 +41,7 @@ def typical_counts(likelihood: Likelihood) -> Array:
     )
 
 
-def rough_fit(
-    likelihood: Likelihood, weights: Array, steps: int = 20, largest_nu: float = np.inf
-) -> Parts:
+def rough_fit(likelihood: Likelihood, weights: Array, largest_nu: float = np.inf) -> Parts:
     """Coefficients of the log mean from a Poisson fit, and of the dispersion from its residuals."""
     counts, main = typical_counts(likelihood), likelihood.terms["main"]
     poisson = Likelihood(count_family("poisson"), {"main": main}, counts, counts, weights)
@@ -53,7 +51,7 @@ def rough_fit(
     )
     guess = np.maximum(0.75 * counts + 0.25 * level, 1e-100)
     beta = poisson.regress("main", np.log(guess) + (counts - guess) / guess, weights * guess)
-    beta = maximize(Objective(poisson), beta, steps, 0.1 * weights.mean() / poisson.unit).point.x
+    beta = maximize(Objective(poisson), beta, 20, 0.1 * weights.mean() / poisson.unit).point.x
     if not likelihood.terms.keys() & SHAPES:
         return {"main": beta}
     mean = np.exp(np.minimum(main.at(beta), 100))

@@ -23,6 +23,7 @@ from .._typing import Array
 from . import components, starts
 from .landscape import MixtureLandscape, finish, mixture_of
 from .likelihood import MixtureLikelihood
+from .nested import embedded, from_poisson, with_another
 from .search import Search, Searched
 
 if TYPE_CHECKING:
@@ -83,16 +84,16 @@ class FiniteSearch(Search):
     ) -> Found:
         model, likelihood = cast("FiniteMixture", model), mixture_of(objective)
         smaller = self.run(model._smaller(), settings)
-        nested, points = [smaller], [starts.with_another(likelihood, smaller.parts)]
+        nested, points = [smaller], [with_another(likelihood, smaller.parts)]
         if self.effort.is_thorough and (poisson := model._poisson_version()) is not None:
             nested.append(self.run(poisson, settings))
-            points.append(starts.from_poisson(likelihood, nested[-1].parts))
+            points.append(from_poisson(likelihood, nested[-1].parts))
         for special, held in model._special_versions() if self.effort.is_thorough else ():
             nested.append(self.run(special, settings))
             points.append(with_constants(likelihood, nested[-1].parts, held))
         for simpler in model._with_constants() if self.effort.is_thorough else ():
             nested.append(self.run(simpler, settings))
-            points.append(starts.embedded(likelihood, nested[-1].parts))
+            points.append(embedded(likelihood, nested[-1].parts))
         rows = _explored_rows(likelihood)
         both = likelihood, model._likelihood()
         sample, raw = _condensed(*(both if rows is None else (part.take(rows) for part in both)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import dataclasses
 import inspect
-import numbers
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from .._design import columns
 from .._typing import Array, Seed
 from .._util import check_choice, check_integer, generator, public, warn
 from . import _simulation
+from ._arguments import in_range, read_counts
 from ._monitor import Monitor
-from ._points import PRESENT, NewRows, Points, points_of
+from ._points import NewRows, Points, points_of
 from ._process import (
     ONE_COUNT,
     checked_distribution,
@@ -32,36 +32,6 @@ from ._run_length import Chain, Geometric, OfChain, Periodic, RunLength
 State = list[Array]  # each with the runs on its first axis
 Columns = dict[str, Any]
 TIE = 1e-9  # a statistic this close to a limit is on it
-
-
-def in_range(name: str, value: Any, low: float, high: float, ends: str = "()") -> float:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
-        if (
-            low < number < high
-            or (number, ends[0]) == (low, "[")
-            or (number, ends[1]) == (high, "]")
-        ):
-            return number
-    raise ValueError(
-        f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}"
-    )
-
-
-def checked_limit(name: str, value: Any) -> Any:
-    """One positive number or a pair. An infinite one turns its side off."""
-    if np.shape(value) == (2,):
-        return tuple(in_range(name, side, 0, np.inf, "(]") for side in value)
-    return in_range(name, value, 0, np.inf, "(]")
-
-
-def read_counts(counts: Any, label: str = "the counts") -> tuple[Array, pd.Index | None]:
-    counts = columns.to_pandas(counts)
-    index = columns.labels_of(counts)
-    values = columns.to_vector(label, counts, None, None)
-    for rule in (PRESENT, *columns.COUNTS):
-        rule.check(values, label, index)
-    return values, index
 
 
 @public("statsmodels_cmp.control")

@@ -14,7 +14,8 @@ from .._typing import Array
 from .._util import check_choice
 from ..distributions import mcmp1
 from ..special import cumulants
-from ._chart import TIE, Chart, Columns, State, checked_limit, in_range
+from ._arguments import checked_limit, in_range
+from ._chart import TIE, Chart, Columns, State
 from ._filters import CELLS, EWMA, chart
 from ._points import NewRows, Points, points_of
 from ._process import checked_distribution, is_regression, rate_and_nu, total_pmf, with_ratio

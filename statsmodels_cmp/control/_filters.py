@@ -10,7 +10,8 @@ import numpy as np
 from .._base.models.docs import documented
 from .._typing import Array
 from .._util import check_choice, check_integer, public, reject_unknown
-from ._chart import Chart, Columns, State, checked_limit, in_range
+from ._arguments import checked_limit, in_range
+from ._chart import Chart, Columns, State
 from ._process import checked_distribution, mean_and_sd, subgroup_size, total_pmf
 from ._run_length import Chain, below_edges
 from ._shewhart import between_limits

@@ -10,7 +10,8 @@ from scipy import stats
 from .._base.models.docs import documented
 from .._typing import Array
 from .._util import check_integer
-from ._chart import TIE, Columns, State, in_range
+from ._arguments import in_range
+from ._chart import TIE, Columns, State
 from ._filters import EWMA, chart
 
 

@@ -14,7 +14,8 @@ from .._design import columns
 from .._probability.table import Pmf
 from .._typing import Array
 from .._util import check_choice, check_integer, public, warn
-from ._chart import TIE, Chart, Columns, State, checked_limit, in_range, read_counts
+from ._arguments import checked_limit, in_range, read_counts
+from ._chart import TIE, Chart, Columns, State
 from ._points import NewRows, Points, points_of
 from ._process import (
     NO_SHIFT,

@@ -33,7 +33,8 @@ def _last_step(estimator: BaseEstimator, X: Any) -> tuple[CMPRegressor, Any]:
 class LogLikelihoodScorer:
     """The mean log-probability of the counts. Higher is better.
 
-    Pass an instance as ``scoring=``. Under metadata routing it asks for `sample_weight` and `exposure`.
+    Pass an instance as ``scoring=``. Under metadata routing it asks for `sample_weight` and
+    `exposure`.
 
     Examples
     --------

@@ -7,10 +7,11 @@ from ._copula import CopulaMarkov
 from ._forecast import Forecast
 from ._garma import GARMA
 from ._hidden import HiddenMarkov, HiddenMarkovResults
+from ._inar import INAR, INMA
 from ._ingarch import INGARCH
 from ._process import CMPProcess, ProcessResults, WaitingTimes
 from ._results import SeriesResults, SeriesResultsWrapper
-from ._thinning import INAR, INMA, SCMPAR, SCMPMA
+from ._summed import SCMPAR, SCMPMA
 
 __all__ = [
     "GARMA",

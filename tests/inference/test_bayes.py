@@ -42,6 +42,7 @@ def test_the_textile_posterior():
     assert_allclose(table.sd, [0.87, 0.14, 0.97, 0.16], rtol=0.12)
 
 
+@pytest.mark.sweep
 def test_the_posterior_of_a_small_sample_against_a_grid():
     y = np.array([0, 1, 1, 2, 2, 2, 3, 5])
     log_mean, nu = np.meshgrid(np.linspace(-1.5, 3, 150), np.linspace(0.01, 7, 350))
@@ -87,6 +88,7 @@ def test_what_the_expected_criteria_count(case, frame):
         assert_allclose(ebic(data), 10 + len(model.exog_names) * np.log(len(frame)))
 
 
+@pytest.mark.sweep
 def test_the_samplers_gradient(case, frame):
     model = case.model(frame)
     if case.kind in ("gee", "quasi"):
@@ -112,6 +114,7 @@ def test_the_samplers_gradient(case, frame):
         (smc.gam, "wavy ~ s(wave, df=5)", {}),
     ],
 )
+@pytest.mark.sweep
 def test_with_many_rows_the_posterior_is_near_the_fit(frame, constructor, formula, options):
     model = constructor(formula, frame, **options)
     results, data = model.fit(), model.sample(100, chains=1, tune=60, rng=0)
@@ -141,6 +144,7 @@ def test_an_inverse_wishart_prior(frame):
     assert_allclose(*gaps)
 
 
+@pytest.mark.sweep
 def test_workers_do_not_change_the_draws(airfreight):
     model = smc.mcmp1("broken ~ 1", airfreight)
     serial, shared = (model.sample(20, tune=30, chains=2, rng=1, n_jobs=n) for n in (1, 2))

@@ -71,6 +71,7 @@ def test_an_unseen_level_stops_a_batch_only_by_default(case, frame):
     assert_allclose(found.dropna(), res.predict(rows.drop(1)))
 
 
+@pytest.mark.sweep
 def test_the_checks_have_their_level_and_find_each_fault():
     rng = np.random.default_rng(0)
     x = rng.normal(size=200)

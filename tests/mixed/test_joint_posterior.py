@@ -31,6 +31,7 @@ def test_the_gradient(terms, options):
     assert_allclose(posterior.log_density(at)[1], slope, 1e-5, 1e-5)
 
 
+@pytest.mark.sweep
 def test_the_draws_are_of_the_exact_posterior():
     """On sparse counts, where Laplace's approximation is not, against sums over a grid."""
     counts = np.array([0, 0, 0, 1, 0, 0, 3, 5, 0, 0, 1, 2, 0, 0, 7, 4, 0, 1, 0, 0])

@@ -309,6 +309,7 @@ def test_a_maximum_on_a_kink(trials):
     assert max(fit.model.loglike(fit.params + step) for step in steps) < fit.llf
 
 
+@pytest.mark.sweep
 def test_trouble_is_named(trials):
     narrow = pd.DataFrame({"y": np.repeat([2, 3, 4, 5], [20, 40, 30, 10])})
     with pytest.warns(BoundaryWarning, match="kappa is infinite"):
@@ -361,6 +362,7 @@ def test_the_default_priors_are_the_papers(frame):
 
 
 @pytest.mark.filterwarnings("ignore:R-hat")
+@pytest.mark.sweep
 def test_the_sampler_without_gradients(trials):
     model = smc.mixture_link("s ~ 1", trials[:60], trials="m", family="binomial", n_components=3)
     data = model.sample(8, tune=20, chains=1, rng=0)

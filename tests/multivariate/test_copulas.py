@@ -94,6 +94,7 @@ def test_a_far_row_does_not_stop_the_start():
     assert_allclose(fit.llf, np.log(mass).sum())
 
 
+@pytest.mark.sweep
 def test_a_search_that_a_far_row_stops_says_so():
     """Nearly geometric margins reach the last row, but those that fit the rest do not."""
     rows = [*itertools.product((0, 1, 2), repeat=3), (0, 0, 25)]

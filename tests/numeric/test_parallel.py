@@ -169,6 +169,7 @@ def test_many_responses_from_arrays_and_for_other_models(genes):
         assert_allclose(smc.fit_many("~ x", genes, responses, smc.zicmp).coef[:4], table.coef[:4])
 
 
+@pytest.mark.sweep
 def test_a_dask_cluster_gives_the_serial_numbers(genes):
     def work(**options):
         results = smc.mcmp1("y ~ center(x)", genes).fit()

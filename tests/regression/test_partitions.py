@@ -156,6 +156,7 @@ def test_what_partitions_cannot_do_is_refused(call, message):
         call(split(FRAME))
 
 
+@pytest.mark.sweep
 def test_a_cluster_fits_parquet_files_though_a_worker_is_killed(tmp_path, capsys):
     frame = make_frame(80_000).sort_values("g", ignore_index=True)
     split(frame, 8).to_parquet(tmp_path)

@@ -28,9 +28,7 @@ lint: .venv/installed .venv/lint-tools
 	$(BIN)/lint-imports --no-cache
 
 docs: .venv/installed .venv/test-tools .venv/docs-tools
-	$(BIN)/python -m pytest tests/test_docs.py
-	$(BIN)/python docs/make_images.py
-	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
 
 # Needs gcc. The sanitizer is preloaded because Python itself is not built with it.
 SANITIZED = LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \

@@ -1,7 +1,9 @@
-"""Sphinx settings. `make docs` runs the pages' examples and redraws their pictures first."""
+"""Sphinx settings. The build runs each page's examples, and shows their output."""
 
 import inspect
+import sys
 import textwrap
+from pathlib import Path
 from typing import Any
 
 from numpydoc.docscrape_sphinx import SphinxDocString
@@ -10,10 +12,16 @@ import statsmodels_cmp
 from statsmodels_cmp import distributions
 from statsmodels_cmp._base.models.bibliography import WORKS
 
+sys.path.insert(0, str(Path(__file__).parent))
+
 project, release = "statsmodels-cmp", statsmodels_cmp.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
 html_theme = "furo"
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+nb_custom_formats = {".md": ["pages.as_notebook", {}]}
+nb_execution_mode, nb_execution_timeout = "force", 300
+nb_execution_in_temp = nb_execution_raise_on_error = nb_merge_streams = True
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": True}
@@ -35,7 +43,7 @@ def list_what_autodoc_misses(app: Any, page: str, source: list[str]) -> None:
         f".. py:function:: {name}({family.shapes})\n\n"
         + textwrap.indent(str(SphinxDocString(inspect.getdoc(family))), "   ")
         for name in distributions.__all__
-        if page == "api" and hasattr(family := getattr(distributions, name), "shapes")
+        if page == "api/distributions" and hasattr(family := getattr(distributions, name), "shapes")
     ]
     source[0] = source[0].replace(".. the distributions", "\n\n".join(entries))
     source[0] = source[0].replace("% the works", "\n".join(f"- {work}" for work in WORKS.values()))

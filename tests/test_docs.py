@@ -3,27 +3,29 @@
 import re
 import runpy
 
+import pages
 import pytest
 from reference import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", pages.PAGES, ids=lambda p: str(p.relative_to(ROOT)))
 
 
-def python_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.M | re.S)
-
-
-def without_dates(text):
-    return [line.rstrip() for line in text.splitlines() if not line.startswith(("Date:", "Time:"))]
-
-
-@pytest.mark.parametrize("page", [p for p in PAGES if python_blocks(p)], ids=lambda p: p.name)
-def test_examples_run_and_print_what_the_page_shows(page, capsys, tmp_path, monkeypatch):
+@every_page
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(python_blocks(page)), {})
-    printed = without_dates(capsys.readouterr().out)
-    for shown in re.findall(r"^```text\n(.*?)^```", page.read_text(), re.M | re.S):
-        assert [line for line in without_dates(shown) if line not in printed] == []
+    for example, printed in pages.run(page):
+        if pages.VARIES not in example["code"]:
+            assert pages.without_dates(printed) == pages.without_dates(example["text"] or "")
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
 def test_demo(capsys):

@@ -168,7 +168,7 @@ ABSENT = {"lnalpha", "lnalpha_std_err", "family", "llf_scaled"}
     [smf.poisson, smf.negativebinomial, functools.partial(smf.glm, family=sm.families.Poisson())],
 )
 def test_every_public_attribute_exists_or_is_explained(theirs, frame):
-    ours, page = smc.mcmp1("y ~ x", frame).fit(), (ROOT / "docs/coming-from.md").read_text()
+    ours, page = smc.mcmp1("y ~ x", frame).fit(), (ROOT / "docs/start/coming-from.md").read_text()
     public = [name for name in dir(theirs("y ~ x", frame).fit(disp=0)) if not name.startswith("_")]
     assert {name for name in public if not hasattr(ours, name)} == ABSENT & set(public)
     assert all(f"`{name}`" in page for name in ABSENT)

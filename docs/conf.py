@@ -6,6 +6,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from jupyter_client import KernelManager
 from numpydoc.docscrape_sphinx import SphinxDocString
 
 import statsmodels_cmp
@@ -13,14 +14,17 @@ from statsmodels_cmp import distributions
 from statsmodels_cmp._base.models.bibliography import WORKS
 
 sys.path.insert(0, str(Path(__file__).parent))
+if sys.platform != "win32":  # so that the examples' kernel opens no port
+    KernelManager.transport.default_value = "ipc"
 
 project, release = "statsmodels-cmp", statsmodels_cmp.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
-html_theme = "furo"
+html_theme, html_title, html_show_copyright = "furo", f"{project} {release}", False
 myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]
 nb_custom_formats = {".md": ["pages.as_notebook", {}]}
-nb_execution_mode, nb_execution_timeout = "force", 300
+nb_execution_timeout = 300
+nb_output_stderr = "remove"  # progress bars; the tests see to it that no example warns
 nb_execution_in_temp = nb_execution_raise_on_error = nb_merge_streams = True
 default_role = "literal"
 autodoc_typehints = "none"

@@ -55,7 +55,8 @@ def as_notebook(source: str) -> Any:
         end = example.end()
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     cells.append(new_markdown_cell(source[end:]))
-    return new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    mode = {"execution_mode": "force" if end else "off"}
+    return new_notebook(cells=cells, metadata={"kernelspec": kernel, "mystnb": mode})
 
 
 def without_dates(text: str) -> list[str]:

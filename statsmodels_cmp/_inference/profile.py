@@ -95,6 +95,14 @@ class Profile:
         self.solved[params[j]], self.falls[params[j]] = params, 0.0
         return params[j]
 
+    def _crossing(self, ends: dict[float, float], level: float, tolerance: float) -> float:
+        """The falls at the `ends` are kept, since another start might give others."""
+
+        def gap(value: float) -> float:
+            return np.sqrt(max(ends[value] if value in ends else self(value), 0)) - np.sqrt(level)
+
+        return optimize.brentq(gap, *ends, xtol=tolerance)
+
     def _is_cliff(self, root: float, side: int, level: float) -> bool:
         """Whether the profile only seemed to reach `level` there, by falling to a lower maximum."""
         inside = max((v for v in self.solved if self.falls[v] < level), key=lambda v: side * v)
@@ -127,16 +135,11 @@ class Profile:
             outer, before = side * min(side * inner + step, side * last), fall
             fall = self(outer)
             if fall >= level:
-                root = optimize.brentq(
-                    lambda v: np.sqrt(max(self(v), 0)) - np.sqrt(level),
-                    inner,
-                    outer,
-                    xtol=1e-7 * min(step, error),
-                )
+                root = self._crossing({inner: before, outer: fall}, level, 1e-7 * min(step, error))
                 is_sound = self.converged
                 if not self._is_cliff(root, side, level):
                     return root if is_sound else np.nan
-                inner, step = root, abs(outer - root) / 4
+                inner, step, fall = root, abs(outer - root) / 4, self.falls[root]
                 continue
             far = abs(outer - estimate.params[j]) > 100 * max(unit, abs(estimate.params[j]) / 20)
             if far and abs(fall - before) < 1e-4:

@@ -123,6 +123,14 @@ class TimedResults(FitResults):
             raise ValueError("group must name one series of a panel, and only a panel has one")
         return labels.get_loc(group)
 
+    def _unsaid(self, exog: Any, rows: Mapping[str, Any]) -> list[str]:
+        """What the distribution reads of each time, but neither an argument nor a column gives."""
+        exog, sources = columns.to_pandas(exog), self._design.sources
+        present = set(exog) if isinstance(exog, (pd.DataFrame, Mapping)) else set()
+        return [
+            n for n in self._last_known if rows.get(n) is None and sources.get(n) not in present
+        ]
+
     def _new_times(
         self, steps: int | None, exog: Any, rows: Mapping[str, Any], follow: bool = True
     ) -> Design:
@@ -138,7 +146,8 @@ class TimedResults(FitResults):
             unlabelled = (pd.Series, pd.DataFrame)
             rows = {k: np.asarray(v) if isinstance(v, unlabelled) else v for k, v in rows.items()}
         history = self._history if follow else None
-        design = new_rows(self._design, exog, True, {**self._last_known, **rows}, history)
+        unsaid = {name: self._last_known[name] for name in self._unsaid(exog, rows)}
+        design = new_rows(self._design, exog, True, {**rows, **unsaid}, history)
         if history is not None:
             check_unchanged(self._design, history, as_frame(exog, self._design))
         if steps not in (None, design.n_rows):
@@ -311,6 +320,9 @@ class TimedResults(FitResults):
 
         The arguments are those of `append`. The new series does not continue the fitted one.
         """
+        for name in self._unsaid(endog if exog is None else exog, rows):
+            if np.any(self._design.vectors[name] != self._last_known[name]):
+                raise ValueError(f"the fitted {name} vary, so another series needs its own {name}=")
         design, frame = self._counted_rows(endog, exog, rows, False)
         if design.index is None and self._design.index is not None:
             design.index = pd.RangeIndex(design.n_rows)

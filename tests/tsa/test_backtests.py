@@ -184,3 +184,14 @@ def test_uncertain_parameters_keep_the_level_of_an_identity_link():
     fit, new = fitted("ingarch-x"), pd.DataFrame({"x": np.zeros(30), "years": 1})
     level = np.exp(fit.params.Intercept) / (1 - fit.params["alpha.L1"] - fit.params["beta.L1"])
     assert_allclose(fit.forecast(exog=new, plug_in=False).iloc[-1], level, rtol=0.03)
+
+
+def test_later_counts_bring_their_own_lengths():
+    data = DATA.assign(units=1 + np.arange(160) % 3)
+    model = tsa.CMPProcess.from_formula("y ~ 1", data[:150], lengths="units", nu=1)
+    fit, rate = model.fit(), data.y[:150].sum() / data.units[:150].sum()
+    assert_allclose(fit.forecast(exog=data[150:]), rate * data.units[150:])
+    assert_allclose(fit.append(data[150:]).fittedvalues, rate * data.units)
+    assert_allclose(fit.apply(data[1:]).fittedvalues, rate * data.units[1:])
+    with pytest.raises(ValueError, match="needs its own lengths="):
+        fit.apply(data.y)

@@ -85,6 +85,9 @@ class Profile:
     def _farthest_maximum(self, side: int, level: float) -> float:
         """The value at the outermost of the search's sound maxima that lie within the interval."""
         estimate, j = self.results._fit.estimate, self.position
+        model = self.results.model
+        if not model._estimator.has_comparable_maxima(model._spec.family):
+            return estimate.params[j]
         near = [
             found["params"]
             for found in estimate.details.get("solutions", ())
@@ -155,7 +158,9 @@ def profile_conf_int(
 
     They suit small samples and boundary fits, where Wald's intervals fail. They follow the fit's
     ``reml`` and ``nu_prior_sd``. Under a robust covariance, the likelihood's fall is divided by
-    the ratio of the robust variance to the model's.
+    the ratio of the robust variance to the model's. Where a mixture's components or a chain's
+    states are of one kind, an interval also holds each other maximum that the search found to be
+    nearly as high.
 
     Parameters
     ----------

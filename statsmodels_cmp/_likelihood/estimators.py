@@ -77,6 +77,10 @@ class Estimator(ABC):
         """Maxima of another objective of the same model, from the default starts."""
         return []
 
+    def has_comparable_maxima(self, family: Family) -> bool:
+        """Whether a parameter means the same at each of the maxima that a search found."""
+        return True
+
     def advice(self, family: Family) -> str:
         """What to try when a fit does not converge."""
         return family.convergence_advice()

@@ -20,7 +20,9 @@ from .._numeric.newton import Outcome, maximize
 from .._numeric.sparse import sort_keys
 from .._regression.binomial import binomial_starts
 from .._typing import Array
+from ..families._base import Family
 from . import components, starts
+from .family import MixtureFamily
 from .landscape import MixtureLandscape, finish, mixture_of
 from .likelihood import MixtureLikelihood
 from .nested import embedded, from_poisson, with_another
@@ -69,6 +71,10 @@ def _condensed(
 
 class FiniteSearch(Search):
     finish = staticmethod(finish)
+
+    def has_comparable_maxima(self, family: Family) -> bool:
+        """At another maximum, components of different kinds may describe each other's rows."""
+        return isinstance(family, MixtureFamily) and len(set(family.kinds)) == 1
 
     def single(self, objective: Objective, optimizer: Optimizer) -> Outcome:
         likelihood = mixture_of(objective)

@@ -74,7 +74,9 @@ class Comparisons:
         if method == "tukey":
             return stats.studentized_range.isf(alpha, self.n_means, df) / np.sqrt(2)
         if method == "scheffe":
-            return np.sqrt(self._rank * stats.f.isf(alpha, self._rank, min(df, 1e12)))
+            if df > 1e9:  # where older versions of scipy lose the F quantile's digits
+                return np.sqrt(stats.chi2.isf(alpha, self._rank))
+            return np.sqrt(self._rank * stats.f.isf(alpha, self._rank, df))
         if method == "dunnett":
             ends = stats.t.isf([0.51 * alpha, 0.49 * alpha / count], df)
             return optimize.brentq(lambda size: self._beyond(size, df) - alpha, *ends, xtol=1e-4)

@@ -6,7 +6,6 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from jupyter_client import KernelManager
 from numpydoc.docscrape_sphinx import SphinxDocString
 
 import statsmodels_cmp
@@ -14,8 +13,6 @@ from statsmodels_cmp import distributions
 from statsmodels_cmp._base.models.bibliography import WORKS
 
 sys.path.insert(0, str(Path(__file__).parent))
-if sys.platform != "win32":  # so that the examples' kernel opens no port
-    KernelManager.transport.default_value = "ipc"
 
 project, release = "statsmodels-cmp", statsmodels_cmp.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]

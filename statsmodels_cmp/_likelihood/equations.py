@@ -8,6 +8,7 @@ from abc import abstractmethod
 import numpy as np
 from scipy import optimize
 
+from .._probability.base import TableTooLarge
 from .._typing import Array
 from .estimate import Estimate
 from .estimators import Estimable, Estimator
@@ -19,10 +20,7 @@ class EstimatingEquations(Estimator):
     """They are solved from the likelihood's maximum, in units of its standard errors."""
 
     has_likelihood = False
-
-    @abstractmethod
-    def note(self, model: Estimable) -> str:
-        """What the summary says of the estimate."""
+    has_own_sandwich = True
 
     @abstractmethod
     def terms(self, model: Estimable, params: Array) -> Array:
@@ -34,6 +32,11 @@ class EstimatingEquations(Estimator):
 
     def variance_of_sum(self, model: Estimable, terms: Array) -> Array:
         return (terms.T * model._spec.design.frequencies) @ terms
+
+    def _sandwich(self, model: Estimable, params: Array, root: Array) -> Array:
+        slopes = np.nan_to_num(root.T @ self.sensitivity(model, params, root))
+        influence = self.terms(model, params) @ root @ np.linalg.pinv(slopes).T
+        return root @ self.variance_of_sum(model, influence) @ root.T
 
     def estimate(
         self,
@@ -54,7 +57,7 @@ class EstimatingEquations(Estimator):
         def total(x: Array) -> Array:
             try:
                 terms = self.terms(model, origin + root @ x)
-            except np.linalg.LinAlgError:
+            except (np.linalg.LinAlgError, TableTooLarge):  # a trial step far from the data
                 return np.full(x.size, 1e10)
             return np.nan_to_num(frequencies @ terms @ root, nan=1e10)
 
@@ -64,12 +67,9 @@ class EstimatingEquations(Estimator):
                 total, np.zeros(origin.size), options={"maxfev": most, "factor": 1, "eps": 1e-10}
             )
             params, decrement = origin + root @ solved.x, float(solved.fun @ solved.fun)
-            slopes = np.nan_to_num(root.T @ self.sensitivity(model, params, root))
-            influence = self.terms(model, params) @ root @ np.linalg.pinv(slopes).T
-            covariance = root @ self.variance_of_sum(model, influence) @ root.T
+            is_solved = decrement < 1e-9
+            covariance = self._sandwich(model, params, root) if is_solved else unknown
             llf = model._likelihood().value(params)
-        is_solved = decrement < 1e-9
-        covariance = covariance if is_solved else unknown
         details = {"iterations": int(solved.nfev), "decrement": decrement}
         return Estimate(
             params, llf, is_solved, covariance, likeliest.flat, origin.size,

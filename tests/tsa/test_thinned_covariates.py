@@ -1,5 +1,7 @@
 """Thinned series with covariates: pairs, the marginal mean, and generalised quasi-likelihood."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,8 +12,10 @@ from statsmodels.distributions.copula.api import FrankCopula
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from statsmodels_cmp import tsa
+from statsmodels_cmp._probability import base
 
 SIZE = 32
+WILD_STEP = 8  # the first calls of the equations find their slopes
 COUNTS = np.arange(SIZE)
 PAIRS = np.array([[3, 1], [2, 2], [0, 1], [4, 0], [1, 3], [2, 1]])
 X = np.array([0.3, -0.5, 0.1, 0.9, -0.2, 0.6])
@@ -184,3 +188,18 @@ def test_gql_has_no_errors_where_the_likelihood_ends_at_a_boundary():
     with pytest.warns(ConvergenceWarning, match="use estimator='ml'"):
         fit = tsa.INMA(np.tile([0, 5, 1, 4, 2, 6], 20), estimator="gql").fit()
     assert np.isnan(fit.bse).all()
+
+
+def test_gql_steps_back_from_a_point_whose_moments_cannot_be_summed(monkeypatch):
+    counts = np.random.default_rng(0).poisson(2, 200)
+    model = tsa.INAR(counts[1:] + counts[:-1], estimator="gql")
+    expected, calls, terms = model.fit().params, itertools.count(), type(model._estimator).terms
+
+    def with_one_wild_step(*arguments):
+        if next(calls) == WILD_STEP:
+            base.check_table_size(200, 1e188)
+        return terms(*arguments)
+
+    monkeypatch.setattr(type(model._estimator), "terms", with_one_wild_step)
+    assert_allclose(model.fit().params, expected, rtol=1e-6)
+    assert next(calls) > WILD_STEP

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,18 @@ from .._likelihood.fixed_effects import dispersion_parameters
 from .._likelihood.objective import constrain
 from .._likelihood.rescaled import START_INSIDE, exposing
 from .._numeric.newton import maximize
+from .._typing import Array
 from .._util import check_alpha, suggestion, warn
 from .checks import maximum_likelihood_fit
 from .held import dispersion_held
 from .protocols import Results
 
 NEAR_END = 1e-7  # a limit that lies nearer than this to an end of the range is that end
+
+
+class Solved(NamedTuple):
+    params: Array
+    fall: float
 
 
 class Profile:
@@ -32,8 +38,7 @@ class Profile:
     def __init__(self, results: Results, position: int) -> None:
         model, estimate = results.model, results._fit.estimate
         self.results, self.position = results, position
-        self.solved = {results.params[position]: results.params}
-        self.falls = dict.fromkeys(self.solved, 0.0)
+        self.solved = {results.params[position]: Solved(results.params, 0.0)}
         self.converged, self.peak = True, estimate.maximum
         self.free, self.scales = exposing(model._coordinates(), model._parametrisation, [position])
         self.variance = estimate.covariance[position, position]
@@ -64,7 +69,7 @@ class Profile:
     def __call__(self, value: float) -> float:
         j, estimate = self.position, self.results._fit.estimate
         held = constrain(self.free, np.eye(estimate.params.size)[[j]], np.array([value]))
-        near = self.solved[min(self.solved, key=lambda known: abs(known - value))]
+        near = self.solved[min(self.solved, key=lambda known: abs(known - value))].params
         starts = [near, np.where(np.arange(near.size) == j, value, near)]
         if not estimate.unbounded[j]:
             starts.append(
@@ -78,9 +83,9 @@ class Profile:
         self.converged = outcome.converged
         if not outcome.point.is_finite:
             return 1e100
-        self.solved[value] = self.scales.natural(held.params(outcome.point.x))
-        self.falls[value] = 2 * (self.peak - outcome.point.value)
-        return self.falls[value]
+        fall = 2 * (self.peak - outcome.point.value)
+        self.solved[value] = Solved(self.scales.natural(held.params(outcome.point.x)), fall)
+        return fall
 
     def _farthest_maximum(self, side: int, level: float) -> float:
         """The value at the outermost of the search's sound maxima that lie within the interval."""
@@ -95,7 +100,7 @@ class Profile:
             if 0 <= 2 * (self.peak - found["llf"]) < level
         ]
         params = max([self.results.params, *near], key=lambda params: side * params[j])
-        self.solved[params[j]], self.falls[params[j]] = params, 0.0
+        self.solved[params[j]] = Solved(params, 0.0)
         return params[j]
 
     def _crossing(self, ends: dict[float, float], level: float, tolerance: float) -> float:
@@ -108,10 +113,10 @@ class Profile:
 
     def _is_cliff(self, root: float, side: int, level: float) -> bool:
         """Whether the profile only seemed to reach `level` there, by falling to a lower maximum."""
-        inside = max((v for v in self.solved if self.falls[v] < level), key=lambda v: side * v)
-        if self.falls[inside] > 0.99 * level:
+        inside = side * max(side * v for v, own in self.solved.items() if own.fall < level)
+        if self.solved[inside].fall > 0.99 * level:
             return False
-        self.solved = {v: params for v, params in self.solved.items() if side * v <= side * inside}
+        self.solved = {v: own for v, own in self.solved.items() if side * v <= side * inside}
         return self(root) < 0.99 * level
 
     def limit(self, side: int, level: float) -> float:
@@ -142,7 +147,7 @@ class Profile:
                 is_sound = self.converged
                 if not self._is_cliff(root, side, level):
                     return root if is_sound else np.nan
-                inner, step, fall = root, abs(outer - root) / 4, self.falls[root]
+                inner, step, fall = root, abs(outer - root) / 4, self.solved[root].fall
                 continue
             far = abs(outer - estimate.params[j]) > 100 * max(unit, abs(estimate.params[j]) / 20)
             if far and abs(fall - before) < 1e-4:

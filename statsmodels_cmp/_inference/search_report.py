@@ -6,6 +6,7 @@ from typing import Any
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._likelihood.criterion import Criterion
 from .._likelihood.estimate import Estimate
 from ..families._predictors import owner_label
 from .advice import Advice
@@ -28,14 +29,14 @@ def is_unconfirmed(estimate: Estimate) -> bool:
     return is_alone or estimate.details.get("is_cut_short", False)
 
 
-def advice(estimate: Estimate) -> Advice:
+def advice(estimate: Estimate, criterion: Criterion) -> Advice:
     solutions, n_starts = estimate.details["solutions"], estimate.details["n_starts"]
     hits = _chosen(estimate)["hits"]
     warnings = [
         f"component {owner_label(k)} is narrow, and adds no more to the likelihood than a narrow "
         "component can by chance, so it may be spurious and its errors far too small, and a "
         "longer search may find a higher one of its kind; check it with test_components on one "
-        "component fewer, or fit with nu_prior_sd=1 or shared='nu'."
+        f"component fewer, or fit with {criterion.stronger_prior()} or shared='nu'."
         for k in estimate.details["faults"]["doubtful"]
     ]
     if gap := gap_set_aside(estimate):
@@ -51,7 +52,7 @@ def advice(estimate: Estimate) -> Advice:
         warnings.append(
             f"only {hits} of {n_starts} starts reached this maximum"
             f"{', and many others are nearly as high' * (hits > 1)}, so a higher one may exist; "
-            f"search for longer, as with n_starts={longer}."
+            f"search for longer, as with n_starts={longer}, which counts only the fresh starts."
         )
     is_sure = n_starts and not is_unconfirmed(estimate)
     notes = [f"{hits} of {n_starts} starts reached this maximum."] if is_sure else []

@@ -28,6 +28,10 @@ class Criterion:
         if sd is not None and not (is_number and 0 < sd < np.inf):
             raise ValueError(f"nu_prior_sd must be one positive number, or None, not {sd!r}")
 
+    def stronger_prior(self) -> str:
+        """The argument to recommend where nu runs away."""
+        return f"nu_prior_sd={min((self.nu_prior_sd or 2) / 2, 1):g}"
+
     @classmethod
     def taken_from(cls, options: dict[str, Any]) -> Criterion:
         """From the keywords of `fit`, which lose these."""

@@ -64,6 +64,11 @@ class Estimate:
         keep = slice(len(sizes) - (self.n_free - self.flat.shape[1]), None)
         return sizes[:, None] * vectors[:, keep] * np.sqrt(np.abs(variances[keep]))
 
+    def inverted(self, information: Array) -> Array:
+        """The covariance from another information matrix, in the directions with a peak."""
+        root = self.root()
+        return root @ np.linalg.solve(root.T @ information @ root, root.T)
+
 
 def conclude(coordinates: Coordinates, layout: Layout, outcome: Outcome) -> Estimate:
     objective, point = coordinates.objective, outcome.point

@@ -45,6 +45,7 @@ class Estimator(ABC):
     has_likelihood: ClassVar[bool] = True  # or it assumes only moments, and has no posterior
     can_simulate: ClassVar[bool] = True
     has_many_maxima: ClassVar[bool] = False
+    has_own_sandwich: ClassVar[bool] = False  # as its covariance, so it takes no other
 
     @property
     def can_restrict(self) -> bool:
@@ -80,6 +81,10 @@ class Estimator(ABC):
     def has_comparable_maxima(self, family: Family) -> bool:
         """Whether a parameter means the same at each of the maxima that a search found."""
         return True
+
+    def notes(self) -> list[str]:
+        """What the summary says of the estimate."""
+        return []
 
     def advice(self, family: Family) -> str:
         """What to try when a fit does not converge."""

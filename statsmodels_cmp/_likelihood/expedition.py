@@ -44,7 +44,11 @@ class Expedition:
         # Whoever asks for fewer starts than usual wants a quick answer.
         self.is_quick = (self.effort.n_starts or usual) < usual
         self.patience = 1 if self.is_quick else self.landscape.patience
-        self.is_thorough = self.patience > 1
+
+    @property
+    def is_patient(self) -> bool:
+        """Whether its moves go on after a round that gained nothing."""
+        return self.patience > 1
 
     def make(self) -> None:
         self.set_out()
@@ -96,7 +100,7 @@ class Expedition:
     def _finish_contenders(self) -> None:
         """A rough run can end some way below its maximum, on a plateau or among kinks. Where there
         are few moves to carry it on, a lower one is a contender too."""
-        self._finish(*((CLOSE, 2) if self.is_thorough else (2 * RUGGED, RUNNERS_UP)))
+        self._finish(*((CLOSE, 2) if self.is_patient else (2 * RUGGED, RUNNERS_UP)))
 
     def _finish(self, reach: float, most: int) -> None:
         for _ in range(most if self.landscape.is_whole else 0):

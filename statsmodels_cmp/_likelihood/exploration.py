@@ -49,7 +49,7 @@ def _expeditions(
 def _is_sure(ends: Ends, made: list[Expedition]) -> bool:
     """Fresh starts seldom see a small basin, so there the expeditions themselves must agree: the
     more of them, the more rivals the best maximum has."""
-    if not ends or not made[0].is_thorough:
+    if not ends or not made[0].is_patient:
         return bool(ends) and ends.is_confirmed(1 if made[0].is_quick else MOST_RIVALS)
     agreed = sum(bool(own.ends) and ends.best.is_level_with(own.ends.best.llf) for own in made)
     doubts = ends.n_rivals() + len(made) - agreed
@@ -75,7 +75,7 @@ def _explore(
         # Together, the expeditions' maxima may lead further.
         made.append(Expedition(landscape, effort, nested, range(n_fresh, n_fresh), []))
         made[-1].go_on_from(ends)
-    is_cut_short = not is_sure and made[0].is_thorough
+    is_cut_short = not is_sure and made[0].is_patient
     return ends.closed(), Extent(sum(own.n_starts for own in made), n_fresh, is_cut_short)
 
 

@@ -11,7 +11,6 @@ from .._products import Sums
 from .._typing import Array
 from .absorbed import AbsorbedLikelihood
 from .adjustment import row_information
-from .estimate import Estimate
 from .likelihood import Likelihood
 from .specification import Specification
 
@@ -44,13 +43,6 @@ def _with_effects_eliminated(likelihood: AbsorbedLikelihood, coefficients: Array
     mixed = crossed.sums(weights, given.terms["main"].matrix)
     hessian[main, main] += mixed.T @ NormalEquations(crossed, weights).solve(mixed)
     return hessian
-
-
-def expected_covariance(spec: Specification, likelihood: Likelihood, estimate: Estimate) -> Array:
-    root = estimate.root()
-    return root @ np.linalg.solve(
-        root.T @ expected_information(spec, likelihood, estimate.params) @ root, root.T
-    )
 
 
 def _add_expected_hessian(block: Likelihood, coefficients: Array, total: Sums) -> None:

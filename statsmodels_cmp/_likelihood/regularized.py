@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from .._design.columns import constant_column
-from .._numeric.linalg import gram
+from .._numeric.linalg import column_lengths
+from .._numeric.newton import Outcome
 from .._numeric.penalized import maximize_penalized
 from .._typing import Array
 from .estimate import Estimate, conclude, find_boundaries
 from .layout import Layout
 from .likelihood import Likelihood
 from .objective import Coordinates, Objective
+from .search import is_peak, random_rows
+
+PILOT_STEPS = 30
 
 
 def penalty_weights(layout: Layout, alpha: Any) -> Array:
@@ -35,7 +39,19 @@ def penalty_weights(layout: Layout, alpha: Any) -> Array:
     return weights
 
 
-def flat_start(likelihood: Likelihood, layout: Layout) -> Array:
+def default_start(likelihood: Likelihood, layout: Layout, l1: Array, l2: Array) -> Array:
+    """Where the rows are many, the estimate from a sample of them saves passes over all."""
+    if (sample := random_rows(likelihood)) is not None:
+        share = sample.total_weight / likelihood.total_weight
+        l1, l2 = share * l1, share * l2
+        start = default_start(sample, layout, l1, l2)
+        coordinates, outcome = _maximum(sample, layout, start, l1, l2, PILOT_STEPS)
+        if is_peak(outcome):
+            return coordinates.params(outcome.point.x)
+    return _flat_start(likelihood, layout)
+
+
+def _flat_start(likelihood: Likelihood, layout: Layout) -> Array:
     """The Poisson distribution at the average rate. It needs no design of full rank."""
     start, (matrix, offset) = np.zeros(layout.size), likelihood.terms["main"]
     column = 0 if matrix is None else constant_column(matrix)
@@ -52,27 +68,34 @@ def _scaled(likelihood: Likelihood, layout: Layout, keep: Array) -> Coordinates:
     sizes = np.ones(layout.size)
     for name, slot in layout.slots.items():
         if (matrix := likelihood.terms[name].matrix) is not None:
-            sizes[slot.positions] = np.sqrt(np.diag(gram(matrix)) / len(matrix))
+            sizes[slot.positions] = column_lengths(matrix) / np.sqrt(len(matrix))
     sizes[sizes == 0] = 1.0
     to_params = np.diag(1 / sizes)[:, keep]
     objective = Objective(likelihood, to_params[layout.expansion])
     return Coordinates(objective, np.zeros(layout.size), to_params, np.diag(sizes)[keep])
 
 
+def _maximum(
+    likelihood: Likelihood, layout: Layout, start: Array, l1: Array, l2: Array, maxiter: int
+) -> tuple[Coordinates, Outcome]:
+    every = _scaled(likelihood, layout, np.ones(layout.size, dtype=bool))
+    units = np.diag(every.to_params)
+    return every, maximize_penalized(
+        every.objective, every.x(start), l1 * units, l2 * units**2, maxiter
+    )
+
+
 def penalized_estimate(
     likelihood: Likelihood, layout: Layout, start: Array, l1: Array, l2: Array, maxiter: int
 ) -> Estimate:
     """The covariance is that of the likelihood in the parameters that are not zero."""
-    every = _scaled(likelihood, layout, np.ones(layout.size, dtype=bool))
-    units = np.diag(every.to_params)
-    outcome = maximize_penalized(
-        every.objective, every.x(start), l1 * units, l2 * units**2, maxiter
-    )
+    every, outcome = _maximum(likelihood, layout, start, l1, l2, maxiter)
     keep = (outcome.point.x != 0) | (l1 == 0)
-    selected = _scaled(likelihood, layout, keep)
+    selected = every if keep.all() else _scaled(likelihood, layout, keep)
     outcome.history = [(x[keep], value) for x, value in outcome.history]
     with np.errstate(all="ignore"):
-        outcome.point = selected.objective.point(outcome.point.x[keep])
+        if selected is not every:
+            outcome.point = selected.objective.point(outcome.point.x[keep])
         estimate = conclude(selected, layout, outcome)
         if estimate.flat.size:
             _keep_true_boundaries(estimate, selected, layout, outcome.point.x, (l1 + l2) > 0)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from .._likelihood.criterion import Criterion
 from .._likelihood.estimate import Estimate
 from .family import MixtureFamily, label
 
 
-def fault_clauses(faults: dict[str, list]) -> list[str]:
+def fault_clauses(faults: dict[str, list], criterion: Criterion) -> list[str]:
     return [
         *(f"component {label(k)} is empty, so use fewer components" for k in faults["empty"]),
         *(
@@ -16,15 +17,15 @@ def fault_clauses(faults: dict[str, list]) -> list[str]:
         *(
             f"component {label(k)} looks spurious: a very large nu lets it thread a line through "
             "a few points, and it gains no more than chance could; see `solutions`, and consider "
-            "fewer components, nu_prior_sd=1 or shared='nu'"
+            f"fewer components, {criterion.stronger_prior()} or shared='nu'"
             for k in faults["spurious"]
         ),
     ]
 
 
-def boundary_causes(family: MixtureFamily, estimate: Estimate) -> list[str]:
+def boundary_causes(family: MixtureFamily, estimate: Estimate, criterion: Criterion) -> list[str]:
     faults = estimate.details.get("faults", {"empty": [], "coincident": [], "spurious": []})
-    clauses = fault_clauses(faults)
+    clauses = fault_clauses(faults, criterion)
     redundant = {*faults["empty"], *(k for pair in faults["coincident"] for k in pair)}
     where: dict[str, list[str]] = {}
     for k in sorted(set(range(len(family))) - redundant - set(faults["spurious"])):

@@ -487,4 +487,4 @@ class FiniteMixture(MixtureModel[MixtureResults]):
         return ordered
 
     def _boundary_causes(self, estimate: Estimate) -> list[str]:
-        return boundary_causes(self._family, estimate)
+        return boundary_causes(self._family, estimate, self._criterion)

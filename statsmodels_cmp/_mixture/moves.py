@@ -24,8 +24,9 @@ class Origin(NamedTuple):
 
     @staticmethod
     def at(likelihood: MixtureLikelihood, coefficients: Array) -> Origin:
-        weights = likelihood.membership(coefficients).prior.mean(axis=1)
-        fit = starts.sharing(likelihood, coefficients)
+        membership = likelihood.membership(coefficients)
+        weights = membership.prior.mean(axis=1)
+        fit = starts.sharing(likelihood, coefficients, membership)
         return Origin(likelihood.split(coefficients), fit, np.clip(weights, 1e-12, 1 - 1e-12))
 
 

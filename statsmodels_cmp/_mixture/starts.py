@@ -15,7 +15,7 @@ from .._numeric.linalg import times
 from .._regression.binomial import binomial_starts
 from .._typing import Array
 from .family import predictor
-from .likelihood import MixtureLikelihood
+from .likelihood import Membership, MixtureLikelihood
 
 STRAY = 1e-3  # every component keeps this much of every unit, so that none is undetermined
 COMMONEST = 20
@@ -240,8 +240,10 @@ def _bands(ranks: Array, cuts: Array) -> Array:
     return 1.0 * (np.searchsorted(cuts, ranks) == np.arange(cuts.size + 1)[:, None])
 
 
-def sharing(likelihood: MixtureLikelihood, coefficients: Array) -> Sharing:
-    posterior = np.nan_to_num(likelihood.membership(coefficients).posterior)
+def sharing(
+    likelihood: MixtureLikelihood, coefficients: Array, membership: Membership | None = None
+) -> Sharing:
+    posterior = np.nan_to_num((membership or likelihood.membership(coefficients)).posterior)
     return Sharing(posterior, _unit_residuals(likelihood, coefficients))
 
 

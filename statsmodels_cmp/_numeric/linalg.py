@@ -44,6 +44,12 @@ def gram(matrix: Array) -> Array:
     return cross(matrix, np.broadcast_to(1.0, len(matrix)), matrix)
 
 
+def column_lengths(matrix: Array) -> Array:
+    if isinstance(matrix, SparseMatrix):
+        return np.sqrt(np.diag(gram(matrix)))
+    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+
+
 def times(matrix: Array, factor: Array) -> Array:
     """matrix @ factor. A matrix comes back stored by columns, as the sums over rows read it."""
     if isinstance(matrix, SparseMatrix):

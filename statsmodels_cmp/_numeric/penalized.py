@@ -32,15 +32,18 @@ def maximize_penalized(
                 break
             fraction = min(1, FIRST_RADIUS / (problem.reach(step, FIRST_RADIUS) or 1e-300))
             level = point.value - penalty(point.x) - point.noise
-            for _ in range(40):
+            for halvings in range(40):
                 x = point.x + fraction * step
-                if problem.value(x) - penalty(x) >= level + 1e-4 * fraction * gain:
+                # The first trial is nearly always kept, so its derivatives come with it.
+                trial = None if halvings else problem.point(x)
+                value = problem.value(x) if trial is None else trial.value
+                if value - penalty(x) >= level + 1e-4 * fraction * gain:
                     break
                 fraction /= 2
             else:
                 stalled = True
                 break
-            point = problem.point(x)
+            point = problem.point(x) if trial is None else trial
             history.append((point.x, point.value))
     return Outcome(point, gain <= (ROUGH_TOLERANCE if stalled else TOLERANCE), gain, history)
 

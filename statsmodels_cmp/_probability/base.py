@@ -282,8 +282,8 @@ class TableTooLarge(ValueError):
 def check_table_size(n_rows: float, n_counts: float) -> None:
     if n_rows * n_counts > MAX_TABLE_CELLS:
         raise TableTooLarge(
-            f"a table of {n_rows:,.0f} rows by {n_counts:,.0f} counts is past the limit of "
-            f"{MAX_TABLE_CELLS:,} probabilities; ask for fewer rows or fewer y_values"
+            f"a table of {n_rows:,.0f} rows by {np.ceil(n_counts):,.12g} counts is past the "
+            f"limit of {MAX_TABLE_CELLS:,} probabilities; ask for fewer rows or fewer y_values"
         )
 
 

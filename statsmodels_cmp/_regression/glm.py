@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 from .._base.models.absorbing import AbsorbingModel
 from .._base.models.docs import documented
 from .._base.models.inputs import Inputs
-from .._base.results.covariance import CovarianceOptions
-from .._likelihood.estimate import Estimate
-from .._likelihood.optimizers import Settings
 from .._util import public
 from ..families._base import Family
 from ..families._choice import FamilyLike
@@ -113,15 +109,3 @@ class CMPGLM(ZeroPartModel[GLMResults], AbsorbingModel[GLMResults]):
     def _prefers_expected_information(self) -> bool:
         """As GLM does. For this family it differs from the observed information."""
         return isinstance(self._family, NegativeBinomial) and bool(self._family.alpha)
-
-    def _results(
-        self,
-        estimate: Estimate,
-        settings: Settings,
-        covariance: CovarianceOptions,
-        **attributes: Any,
-    ) -> GLMResults:
-        if self._prefers_expected_information and covariance.kind == "nonrobust":
-            covariance = copy.copy(covariance)
-            covariance.kind = "eim"
-        return super()._results(estimate, settings, covariance, **attributes)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import Any, ClassVar
 
 from .._base.models.absorbing import AbsorbingModel
@@ -50,7 +49,6 @@ class Regression(AbsorbingModel[CMPResults]):
             hasconst=hasconst,
             check_rank=check_rank,
             absorb=absorb,
-            takes_amounts=isinstance(nu, numbers.Real) and nu == 1,
         )
         self._read(inputs)
 

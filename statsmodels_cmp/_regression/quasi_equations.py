@@ -66,8 +66,8 @@ class QuasiLikelihood(EstimatingEquations):
     def sensitivity(self, model: Estimable, params: Array, directions: Array) -> Array:
         return self._equations(model._spec, params)[1] @ directions
 
-    def note(self, model: Estimable) -> str:
-        return (
+    def notes(self) -> list[str]:
+        return [
             f"Estimates solve the {self.equations} quasi-likelihood equations with "
             f"{self.moments} moments. The log-likelihood is not a maximum."
-        )
+        ]

@@ -166,9 +166,9 @@ def _predicted(results: Any, rows: NewRows, ratio: float) -> Points:
         return model._row_distribution(design.with_vectors(offset=offset), params)
 
     exposure = design.vectors.get("exposure", np.ones(design.n_rows))
-    points = _checked(shifted(0.0), exposure, design.labels)
+    points = _checked(usual := shifted(0.0), exposure, design.labels)
     if ratio != 1:
-        points = _checked(_with_ratio(shifted, ratio), exposure, design.labels)
+        points = _checked(_with_ratio(shifted, usual.core().mean(), ratio), exposure, design.labels)
     # Random effects that are known leave the counts independent.
     are_known = np.isfinite(design.vectors.get("modes", np.nan)).all()
     are_known &= not np.any(design.vectors.get("spreads", 0))
@@ -177,9 +177,10 @@ def _predicted(results: Any, rows: NewRows, ratio: float) -> Points:
     )
 
 
-def _with_ratio(shifted: Callable[[Array | float], Distribution], ratio: float) -> Distribution:
+def _with_ratio(
+    shifted: Callable[[Array | float], Distribution], start: Array, ratio: float
+) -> Distribution:
     """Move the main predictor, by secants. Under a log link of the mean the first guess is it."""
-    start = shifted(0.0).core().mean()
     shift = step = np.full(start.size, np.log(ratio))
     before = -step
     with np.errstate(all="ignore"):

@@ -74,11 +74,10 @@ class CMPFamily(CountFamily):
         return ["nu = 1 is Poisson; a smaller nu is overdispersed, a larger underdispersed."]
 
     def dispersion_causes(self) -> tuple[str, str]:
-        in_mean_form = " in the form 'mcmp1'" * (self.name != "mcmp1")
         return (
-            "nu is 0, so the counts are at least as dispersed as geometric ones, the most "
-            f"that a CMP allows; try smc.comtnb or family='comtnb', which also holds the "
-            f"negative binomial, or fix nu=0{in_mean_form}",
+            "nu is 0, so the counts are at least as dispersed as geometric ones, the most that a "
+            "CMP allows, and if they are wider then errors that are not robust are too small; try "
+            "smc.comtnb or family='comtnb', which also holds the negative binomial",
             "nu is infinite, so given their covariates the counts keep to two neighbouring "
             "values; try a binary model, or fix nu",
         )

@@ -18,10 +18,8 @@ from .._design import columns
 from .._design.design import Design
 from .._numeric.linalg import cross, exceeds
 from .._regression.glm import CMPGLM
-from .._regression.plain import MCMP1Regression
 from .._typing import Array
 from .._util import public, warn
-from ..families._base import CountFamily
 from ..families._choice import FamilyLike, as_family
 
 VANISHING = 1e-10  # an alpha that only chooses among equally good coefficients
@@ -45,8 +43,11 @@ def per_row(name: str, values: Any, n_rows: int) -> Array | None:
 
 
 def _with_constant(X: Any) -> Any:
-    ones = np.ones((X.shape[0], 1))
-    return sparse.hstack([ones, X], "csr") if sparse.issparse(X) else np.hstack([ones, X])
+    if sparse.issparse(X):
+        return sparse.hstack([np.ones((X.shape[0], 1)), X], "csr")
+    exog = np.ones((len(X), X.shape[1] + 1), order="F")  # as the sums over rows read it
+    exog[:, 1:] = X
+    return exog
 
 
 @public("statsmodels_cmp.sklearn")
@@ -118,12 +119,6 @@ class CMPRegressor(RegressorMixin, BaseEstimator):
         tags.input_tags.sparse = tags.target_tags.positive_only = True
         return tags
 
-    def _regression(self, counts: Array, exog: Any, **options: Any) -> CMPGLM | MCMP1Regression:
-        family = as_family(self.family, self.nu)
-        if isinstance(family, CountFamily) and family.is_poisson:  # which takes fractions too
-            return MCMP1Regression(counts, exog, nu=1, **options)
-        return CMPGLM(counts, exog, family, **options)
-
     def _warn_of(self, results: CMPResults, advice: str) -> None:
         used = results._design.active
         is_wide = np.count_nonzero(self.coef_) + 1 >= results.model.endog[used].size
@@ -159,9 +154,10 @@ class CMPRegressor(RegressorMixin, BaseEstimator):
         check_scalar(self.max_iter, "max_iter", Integral, min_val=1)
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True)
         first = int(self.fit_intercept)
-        model = self._regression(
+        model = CMPGLM(
             y,
             _with_constant(X) if first else X,
+            as_family(self.family, self.nu),
             exposure=per_row("exposure", exposure, y.size),
             freq_weights=per_row("sample_weight", sample_weight, y.size),
             check_rank=False,

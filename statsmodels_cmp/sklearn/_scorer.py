@@ -57,7 +57,7 @@ class LogLikelihoodScorer:
         regressor, X = _last_step(estimator, X)
         check_consistent_length(X, counts := column_or_1d(y, dtype=np.float64))
         assert_all_finite(counts, input_name="y")
-        for rule in (columns.NOT_NEGATIVE, columns.WHOLE):
+        for rule in columns.COUNTS:
             rule.check(counts, "y", None)
         logs = regressor.predict_distribution(X, exposure).logpmf(counts)
         weights = per_row("sample_weight", sample_weight, counts.size)

@@ -167,7 +167,7 @@ def _first_origin(model: TimedModel[Any], start: Any) -> int:
     if origin is None or not 0 < origin < rows.size:
         raise ValueError(
             f"start must be a date of the series or a position from 1 to {rows.size - 1}, not "
-            f"{start!r}"
+            f"{start!r}; a whole number is always a position"
         )
     return origin
 

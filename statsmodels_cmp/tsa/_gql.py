@@ -134,11 +134,11 @@ class GeneralisedQuasiLikelihood(EstimatingEquations):
     def of_likelihood(self) -> Estimator:
         return self.likeliest
 
-    def note(self, model: Estimable) -> str:
-        return (
+    def notes(self) -> list[str]:
+        return [
             "Estimates solve the generalised quasi-likelihood equations. The log-likelihood is not "
             "a maximum."
-        )
+        ]
 
     def advice(self, family: Family) -> str:
         return "the moments of the counts may lie outside the model's range; use estimator='ml'"

@@ -101,6 +101,17 @@ def test_the_elastic_net_is_a_maximum_of_a_plain_sum():
     assert_allclose(LogLikelihoodScorer()(fit, rows, counts, weights), mean_loglike(params))
 
 
+@pytest.mark.parametrize("is_rare_level_empty", [False, True])
+def test_many_rows_start_from_a_sample_and_end_at_the_same_maximum(is_rare_level_empty):
+    rng = np.random.default_rng(0)
+    rows = np.c_[rng.normal(size=(20_000, 3)), np.arange(20_000) < 3]
+    counts = rng.poisson(np.exp(0.3 * rows[:, 0])) * (1 - is_rare_level_empty * rows[:, 3])
+    weights, columns = rng.uniform(0.3, 3, len(rows)), slice(3 + is_rare_level_empty)
+    ours = CMPRegressor(alpha=0.01, nu=1).fit(rows[:, columns], counts, weights)
+    theirs = PoissonRegressor(alpha=0.01, solver="newton-cholesky", tol=1e-10)
+    assert_allclose(ours.coef_, theirs.fit(rows[:, columns], counts, weights).coef_, atol=1e-8)
+
+
 @pytest.mark.parametrize("family", FAMILIES, ids=str)
 def test_without_a_penalty_every_family_is_its_regression(family):
     counts = Y + 2 * (family == "mcmp2")  # which has no distribution with a low mean and a low nu

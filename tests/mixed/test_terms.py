@@ -41,6 +41,13 @@ def test_ways_to_write_one_model(written, meant):
     assert_allclose(height(model(written)), height(model(meant)), rtol=1e-12)
 
 
+def test_a_function_of_the_users_own_keeps_its_name():
+    s = car = np.square  # noqa: F841
+    written = smc.mixed("y ~ s(x) + car(east) + (1 | a)", DATA, family="poisson")
+    meant = smc.mixed("y ~ I(x**2) + I(east**2) + (1 | a)", DATA, family="poisson")
+    assert_allclose(height(written), height(meant), rtol=1e-12)
+
+
 @pytest.mark.parametrize(
     "times",
     [

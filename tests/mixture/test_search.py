@@ -69,6 +69,12 @@ def test_narrow_components_in_one_population_come_with_a_warning(seed):
 
 
 @pytest.mark.sweep
+def test_a_warning_does_not_recommend_the_prior_that_is_in_force():
+    words = fit_and_words(smc.mixture("Days ~ Eth", QUINE), nu_prior_sd=1)[1]
+    assert "nu_prior_sd=0.5" in words and "nu_prior_sd=1" not in words
+
+
+@pytest.mark.sweep
 def test_one_start_alone_warns():
     model, alone = smc.mixture("Days ~ Eth + Age", QUINE, family="poisson", n_components=5), []
     for seed in range(4):

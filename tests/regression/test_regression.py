@@ -112,6 +112,16 @@ def test_nu_one_is_poisson(form, terms, cov_type, frame):
     assert_allclose(ours.f_test("x = 0.3").pvalue, theirs.f_test("x = 0.3").pvalue, rtol=1e-6)
 
 
+def test_counts_wider_than_geometric_are_told_that_the_errors_are_too_small():
+    rng = np.random.default_rng(0)
+    data = {"x": rng.normal(size=2000), "y": rng.negative_binomial(0.25, 0.25 / 3.25, 2000)}
+    with pytest.warns(BoundaryWarning, match="not robust are too small; try smc.comtnb"):
+        narrow = smc.mcmp1("y ~ x", data).fit()
+    true_error = np.sqrt((1 / 3 + 4) / 2000)  # at a mean of 3 and an alpha of 4
+    assert narrow.bse["x"] < 0.6 * true_error
+    assert_allclose(smc.comtnb("y ~ x", data).fit().bse["x"], true_error, rtol=0.1)
+
+
 def test_nu_zero_is_the_geometric_glm(frame):
     ours = smc.mcmp1("y ~ x", frame, nu=0).fit()
     theirs = smf.negativebinomial("y ~ x", frame, loglike_method="geometric").fit(

@@ -23,6 +23,7 @@ from ..._likelihood.search import MultiStart
 from ..._numeric.jet import Jet
 from ..._probability import Distribution
 from ..._typing import Array
+from ...families._base import CountFamily
 from ...families._counts import PseudoPoisson
 from ..results.covariance import CovarianceOptions
 from .count import CountModel
@@ -33,6 +34,10 @@ class AbsorbingModel(CountModel[Results]):
     """With neither absorbed factors nor a fractional response, it is a plain `CountModel`."""
 
     _is_plain_regression = True
+
+    @property
+    def _takes_amounts(self) -> bool:
+        return isinstance(self._family, CountFamily) and self._family.is_poisson
 
     def _adopt(
         self, design: Design, options: dict[str, Any], k_constant: int, frame: pd.DataFrame | None

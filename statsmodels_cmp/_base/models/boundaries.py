@@ -48,6 +48,6 @@ def message(layout: Layout, estimate: Estimate, causes: list[str], caveats: list
         reason = (
             f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} at a boundary: "
             f"{reason or 'the likelihood is flat there'}. The fit is the limit there; these "
-            "standard errors are NaN, and the others are valid."
+            "standard errors are NaN, and the others take the limit as known."
         )
     return " ".join([*caveats, reason]).strip()

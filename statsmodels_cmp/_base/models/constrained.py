@@ -122,18 +122,17 @@ def fit_regularized(
     likelihood, layout = model._likelihood().tabulated(), model._spec.layout
     weights = regularized.penalty_weights(layout, alpha)
     weights = weights * (model._spec.design.total_frequency if method == "elastic_net" else 1)
+    l1, l2 = L1_wt * weights, (1 - L1_wt) * weights
     is_regression = model._spec.family.form and "main" in layout.slots
     if start_params is not None:
         start = model._start(start_params)
     elif (
         is_regression and not model._spec.design.has_linked_rows and model._spec.family.core.nu != 0
     ):
-        start = regularized.flat_start(likelihood, layout)
+        start = regularized.default_start(likelihood, layout, l1, l2)
     else:
         start = model._estimate().params
-    estimate = regularized.penalized_estimate(
-        likelihood, layout, start, L1_wt * weights, (1 - L1_wt) * weights, most
-    )
+    estimate = regularized.penalized_estimate(likelihood, layout, start, l1, l2, most)
     for params in estimate.details["allvecs"][1:] if callback else ():
         callback(params)  # type: ignore[misc]
     trimmed = estimate.details["trimmed"]

@@ -42,10 +42,6 @@ class CountModel(LikelihoodModel[Results]):
     def _estimator(self) -> Estimator:
         return MaximumLikelihood(adjustment=Adjustment)
 
-    @property
-    def _prefers_expected_information(self) -> bool:
-        return False
-
     @classmethod
     def _over_partitions(
         cls, given: FormulaInput, data: Any, args: Any, keywords: dict[str, Any]

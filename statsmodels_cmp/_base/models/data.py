@@ -37,7 +37,7 @@ from .deferred import with_deferred_exog
 from .formulas import FormulaInput, caller_scope, formula_input
 from .inputs import Inputs
 from .keywords import explaining_keywords, unknown_keyword
-from .support import check_support, response_with_effects
+from .support import check_absorbs, check_support
 
 Model = TypeVar("Model", bound="DataModel")
 
@@ -109,11 +109,12 @@ class DataModel(GenericLikelihoodModel):
             self._check_offset_terms(reader, vectors)
         matrices = {key: matrices.get(key) for key in self._block_keys()}
         factors: list[Factor] = []
-        response = "amounts" if inputs.takes_amounts else self._response
+        response = "amounts" if self._takes_amounts else self._response
         if inputs.absorb is not None:
             factors, levels = read_factors(inputs.absorb, endog.frame if reader else None)
             vectors |= levels
-            response = response_with_effects(self._family) if factors else response
+            if factors:
+                check_absorbs(self._family)
         frame = positions = None
         if isinstance(endog, FormulaInput):
             design, frame, positions = from_frame(
@@ -142,6 +143,11 @@ class DataModel(GenericLikelihoodModel):
         self._check_design()
         if "exposure" in design.vectors:
             self._check_exposure()
+
+    @property
+    def _takes_amounts(self) -> bool:
+        """Whether the response may be fractional, for Poisson's pseudo-likelihood."""
+        return False
 
     def _remedy_for_rank(self, design: Design) -> str:
         is_wide = design.n_rows < len(design.blocks["main"].columns)

@@ -25,5 +25,4 @@ class Inputs:
     hasconst: bool | None = None
     check_rank: bool | str = True
     absorb: Any = None
-    takes_amounts: bool = False  # a fractional response, for Poisson's pseudo-likelihood
     completion: Callable[[Design], Design] | None = None  # adds what follows from the rows kept

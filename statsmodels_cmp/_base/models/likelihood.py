@@ -20,7 +20,6 @@ from ..._inference.bayes import sampling
 from ..._inference.bayes.defaults import DefaultPriors
 from ..._inference.bayes.effects import SampledEffects
 from ..._likelihood.criterion import Criterion, nu_prior, nu_slots
-from ..._likelihood.equations import EstimatingEquations
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.estimators import Estimator, MaximumLikelihood
 from ..._likelihood.information import expected_information
@@ -68,6 +67,11 @@ class LikelihoodModel(DataModel, Generic[Results]):
     @property
     def _default_priors(self) -> DefaultPriors:
         return DefaultPriors()
+
+    @property
+    def _prefers_expected_information(self) -> bool:
+        """For the covariance that is not robust."""
+        return False
 
     @property
     def _sampled_effects(self) -> SampledEffects | None:
@@ -436,11 +440,11 @@ class LikelihoodModel(DataModel, Generic[Results]):
         covariance: CovarianceOptions,
         **attributes: Any,
     ) -> Results:
-        if isinstance(estimator := self._estimator, EstimatingEquations):
+        if (estimator := self._estimator).has_own_sandwich:
             covariance.require_own_sandwich()
             covariance = CovarianceOptions(self, use_t=covariance.use_t)
             attributes |= {"cov_type": "HC0", "cov_kwds": {"description": "Sandwich."}}
-            attributes["notes"] = [estimator.note(self), *attributes.get("notes", [])]
+            attributes["notes"] = [*estimator.notes(), *attributes.get("notes", [])]
         return cast(
             Results, self._results_class(self, estimate, settings.method, covariance, attributes)
         )
@@ -498,7 +502,7 @@ class LikelihoodModel(DataModel, Generic[Results]):
 
     def _advice(self, estimate: Estimate, covariance: CovarianceOptions) -> Advice:
         if "solutions" in estimate.details:
-            return search_report.advice(estimate)
+            return search_report.advice(estimate, self._criterion)
         if not self._estimator.can_restrict:
             return Advice([], [])
         trusts_variance = not covariance.is_robust and covariance.scale is None

@@ -27,11 +27,9 @@ def check_support(family: Family, design: Design) -> None:
         raise ValueError("a hurdle model needs some counts above zero, but all are zero")
 
 
-def response_with_effects(family: Family) -> str:
-    """The kind of response that a model with absorbed effects takes, if its family allows them."""
+def check_absorbs(family: Family) -> None:
     if not family.has_mean_score:
         raise ValueError(
             "absorb needs a family for the log of the mean, without a zero part or truncation: "
             "'mcmp1', 'poisson', 'negbin' or 'comtnb'. For another, use the formula's C(...)"
         )
-    return "amounts" if family.core.is_poisson else "counts"

@@ -13,7 +13,7 @@ from ..._design.columns import row_label
 from ..._likelihood.estimate import Estimate
 from ..._typing import Array
 from ..._util import reject_unknown, row_blocks, suggestion
-from ..results.covariance import KINDS
+from ..results.covariance import KINDS, robust_attributes
 from .rows import PartitionedRows, Recipe
 
 if TYPE_CHECKING:
@@ -52,11 +52,8 @@ def _information(params: Array, model: CountModel[Any]) -> tuple[Array]:
 
 
 def expected_covariance(rows: PartitionedRows, estimate: Estimate) -> Array:
-    root, (information,) = (
-        estimate.root(),
-        rows.sum(functools.partial(_information, estimate.params)),
-    )
-    return root @ np.linalg.solve(root.T @ information @ root, root.T)
+    (information,) = rows.sum(functools.partial(_information, estimate.params))
+    return estimate.inverted(information)
 
 
 def _scores(model: CountModel[Any], params: Array, root: Array) -> Iterator[tuple[slice, Array]]:
@@ -72,15 +69,12 @@ def _outer_product(params: Array, root: Array, model: CountModel[Any]) -> tuple[
     )
 
 
-def robust_attributes(
+def sandwich_attributes(
     rows: PartitionedRows, estimate: Estimate, keywords: Mapping[str, Any]
 ) -> dict[str, Any]:
     root = estimate.root()
     (meat,) = rows.sum(functools.partial(_outer_product, estimate.params, root))
-    return {
-        "covariance": (keywords.get("scaling_factor") or 1.0) * root @ meat @ root.T,
-        "cov_kwds": {**keywords, "description": "Standard Errors are heteroscedasticity robust"},
-    }
+    return robust_attributes(root @ meat @ root.T, keywords, "heteroscedasticity robust")
 
 
 def _cluster_sums(
@@ -133,14 +127,5 @@ def cluster_attributes(
     for sign, (product, count) in zip((1, 1, -1), products, strict=False):
         factor = count / (count - 1) * (total - 1) / (total - root.shape[1])
         meat += sign * product * (factor if keywords.get("use_correction", True) else 1.0)
-    description = "Standard Errors are robust to cluster correlation (cluster)"
-    return {
-        "covariance": (keywords.get("scaling_factor") or 1.0) * root @ meat @ root.T,
-        "cov_kwds": {**keywords, "description": description},
-        "n_groups": counts[0] if len(counts) == 1 else tuple(counts),
-        **(
-            {}
-            if keywords.get("df_correction") is False
-            else {"df_resid_inference": min(counts) - 1}
-        ),
-    }
+    description = "robust to cluster correlation (cluster)"
+    return robust_attributes(root @ meat @ root.T, keywords, description, counts)

@@ -51,7 +51,8 @@ class PartitionedModel:
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood, from one pass over the partitions."""
-        return self._point(params)[0].value
+        coordinates = Estimation(self._rows).coordinates
+        return coordinates.objective.value(coordinates.x(self._model._spec.checked(params)))
 
     def score(self, params: Any) -> Array:
         """Its gradient."""
@@ -114,8 +115,8 @@ class PartitionedModel:
             if clusters:
                 attributes |= covariance.cluster_attributes(rows, estimate, keywords, clusters)
             elif chosen.is_robust:
-                attributes |= covariance.robust_attributes(rows, estimate, keywords)
-            elif kind == "eim" or (kind == "nonrobust" and model._prefers_expected_information):
+                attributes |= covariance.sandwich_attributes(rows, estimate, keywords)
+            elif chosen.kind == "eim":
                 attributes["covariance"] = covariance.expected_covariance(rows, estimate)
         chosen.kind = "nonrobust"  # the covariance is already made
         traffic = partitions.traffic

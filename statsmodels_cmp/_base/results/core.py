@@ -21,7 +21,7 @@ from ..._inference.anova import anova
 from ..._inference.checks import is_sandwich
 from ..._likelihood.estimate import Estimate
 from ..._likelihood.fit import Fit
-from ..._likelihood.information import expected_covariance
+from ..._likelihood.information import expected_information
 from ..._likelihood.objective import Constraints
 from ..._likelihood.optimizers import Settings
 from ..._tables import Table, captioned
@@ -130,8 +130,8 @@ class FitResults(_storage.Storable, LikelihoodModelResults):
             attributes |= robust(model, estimate, options)
         elif not is_sandwich(attributes["cov_type"]):
             if options.kind == "eim":
-                attributes["covariance"] = expected_covariance(
-                    model._spec, model._likelihood(), estimate
+                attributes["covariance"] = estimate.inverted(
+                    expected_information(model._spec, model._likelihood(), estimate.params)
                 )
                 attributes["cov_kwds"] = {
                     "description": "Standard Errors use the expected information."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -56,6 +56,8 @@ class CovarianceOptions:
         self.use_t = bool(use_t)
         if self.kind not in KINDS:
             raise ValueError(f"cov_type must be one of {list(KINDS)}, not {cov_type!r}")
+        if self.kind == "nonrobust" and model._prefers_expected_information:
+            self.kind = "eim"
         needed, optional = KINDS[self.kind]
         reject_unknown(self.keywords, (*needed, *optional, "scaling_factor"), "cov_kwds")
         for name in needed:
@@ -96,21 +98,31 @@ class CovarianceOptions:
         return is_sandwich(self.kind)
 
 
+def robust_attributes(
+    covariance: Array, keywords: Mapping[str, Any], description: str, n_groups: Sequence[int] = ()
+) -> dict[str, Any]:
+    """What statsmodels puts on the results. `n_groups` has a count for each way of clustering."""
+    attributes: dict[str, Any] = {
+        "covariance": (keywords.get("scaling_factor") or 1.0) * covariance,
+        "cov_kwds": {**keywords, "description": f"Standard Errors are {description}"},
+    }
+    if n_groups:
+        attributes["n_groups"] = n_groups[0] if len(n_groups) == 1 else tuple(n_groups)
+        if keywords.get("df_correction") is not False:
+            attributes["df_resid_inference"] = min(n_groups) - 1
+    return attributes
+
+
 def jackknife_attributes(
     model: Refittable, estimate: Estimate, options: CovarianceOptions
 ) -> dict[str, Any]:
-    """The attributes to put on the results, with statsmodels' corrections."""
+    """With statsmodels' corrections."""
     clusters, keywords = options.row_keywords["groups"], options.keywords
     count = np.unique(clusters[model._spec.design.active]).size
     factor = (count - 1) / count if keywords.get("use_correction", True) else 1.0
     squares = jackknife(model, estimate, clusters, about_mean=options.kind == "cluster-jk")
-    description = "Standard Errors are robust to cluster correlation, by the jackknife"
-    return {
-        "covariance": factor * (keywords.get("scaling_factor") or 1.0) * squares,
-        "cov_kwds": keywords | {"description": description},
-        "n_groups": count,
-        **({"df_resid_inference": count - 1} if keywords.get("df_correction") is not False else {}),
-    }
+    description = "robust to cluster correlation, by the jackknife"
+    return robust_attributes(factor * squares, keywords, description, [count])
 
 
 def _condensed(

@@ -50,7 +50,10 @@ class Estimates(ShownAsFrame):
     def _caption(self) -> str:
         notes = [self._title]
         if self._link != "identity":
-            notes.append(f"Tests and intervals are made on the {self._link} scale")
+            null = self._from_link(np.zeros(1))[0]
+            notes.append(
+                f"Intervals are made on the {self._link} scale, and each test is against {null:g}"
+            )
         if self._adjust != "none":
             notes.append(f"They are adjusted by {self._adjust!r}")
         if np.isnan(self._value.estimate).any():

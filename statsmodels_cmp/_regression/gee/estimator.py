@@ -20,7 +20,7 @@ STRUCTURES = {"main": "cov_struct", "infl": "cov_struct_infl"}
 
 
 @dataclasses.dataclass(frozen=True)
-class EstimatingEquations(Estimator):
+class GeneralisedEquations(Estimator):
     """`ordered` gives the model in the order of group and time. The `structures` are packed."""
 
     ordered: Callable[[], Estimable]

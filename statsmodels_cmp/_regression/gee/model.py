@@ -24,7 +24,7 @@ from ...families._choice import FamilyLike
 from ..clustered import ClusteredModel
 from .correlation import check_times, pack, settings_of, unpack
 from .equivalence import GIVEN_ROW
-from .estimator import STRUCTURES, EstimatingEquations
+from .estimator import STRUCTURES, GeneralisedEquations
 from .results import DESCRIPTIONS, GEEResults, GEEResultsWrapper
 
 
@@ -210,7 +210,7 @@ class CMPGEE(ClusteredModel[GEEResults]):
     @property
     def _estimator(self) -> Estimator:
         structures = {key: self._options[option] for key, option in STRUCTURES.items()}
-        return EstimatingEquations(self._ordered, structures, self._options.get("ddof_scale"))
+        return GeneralisedEquations(self._ordered, structures, self._options.get("ddof_scale"))
 
     def fit(  # type: ignore[override]
         self,

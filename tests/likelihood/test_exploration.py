@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from statsmodels_cmp._inference.search_report import advice
+from statsmodels_cmp._likelihood.criterion import LIKELIHOOD
 from statsmodels_cmp._likelihood.exploration import search
 from statsmodels_cmp._likelihood.landscape import Landscape
 from statsmodels_cmp._likelihood.maxima import Effort, Solution
@@ -49,5 +50,6 @@ def test_expeditions_go_on_until_enough_agree(heights, n_made, hits, words):
     whole = object()
     found = search(Terraces(whole, whole, [1.0 * own for own in heights]), Effort(), [], [])
     assert (found.chosen.llf, found.chosen.hits, found.extent.n_fresh_starts) == (-1, hits, n_made)
-    said = advice(SimpleNamespace(details=found.details(SimpleNamespace(params=np.copy))))
+    details = found.details(SimpleNamespace(params=np.copy))
+    said = advice(SimpleNamespace(details=details), LIKELIHOOD)
     assert words in "".join(said.warnings) and bool(words) == bool(said.warnings)

@@ -6,6 +6,8 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
+from latex2mathml.converter import convert
 from numpydoc.docscrape_sphinx import SphinxDocString
 
 import statsmodels_cmp
@@ -17,6 +19,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 project, release = "statsmodels-cmp", statsmodels_cmp.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
 html_theme, html_title, html_show_copyright = "furo", f"{project} {release}", False
+html_math_renderer = "mathml"
 myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]
 nb_custom_formats = {".md": ["pages.as_notebook", {}]}
@@ -50,6 +53,14 @@ def list_what_autodoc_misses(app: Any, page: str, source: list[str]) -> None:
     source[0] = source[0].replace("% the works", "\n".join(f"- {work}" for work in WORKS.values()))
 
 
+def write_mathml(writer: Any, node: nodes.math | nodes.math_block) -> None:
+    """Browsers set MathML themselves, so a formula can be read without a network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    writer.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-skip-member", skip_what_others_document)
     app.connect("source-read", list_what_autodoc_misses)

@@ -89,16 +89,19 @@ def _hoeffding(
     joint: Cdf, reflects: bool, one: Distribution, other: Distribution, n_rows: int
 ) -> Array:
     """The covariance, as the sum over the counts of the joint cdf less the product of the two."""
-    tables = [
-        np.vstack([pmf for *_, pmf in distribution.windows(n_rows)])
-        for distribution in (one, other)
-    ]
-    cdfs = [np.clip(pmf.cumsum(axis=1), 1e-18, 1 - 1e-16) for pmf in tables]
-    cdfs = [1 - cdf if reflects else cdf for cdf in cdfs]
-    width, sums = cdfs[1].shape[1], []
-    for cells in cell_blocks(np.full(n_rows * cdfs[0].shape[1], width)):
-        u = cdfs[0].ravel()[cells.owners]
-        v = cdfs[1][cells.owners // cdfs[0].shape[1], cells.places]
+    (first, heights), (second, widths) = _cdfs(one, n_rows), _cdfs(other, n_rows)
+    if reflects:
+        first, second = 1 - first, 1 - second
+    rows, starts, sums = np.repeat(np.arange(n_rows), heights), np.cumsum(widths) - widths, []
+    for cells in cell_blocks(widths[rows]):
+        u, v = first[cells.owners], second[starts[rows[cells.owners]] + cells.places]
         points = [(Jet(np.log(w)), Jet(np.log1p(-np.minimum(w, 1 - 1e-16)))) for w in (u, v)]
         sums.append(cells.sum(joint(points).value - u * v))
-    return np.concatenate(sums).reshape(n_rows, -1).sum(axis=1)
+    return np.bincount(rows, np.concatenate(sums), n_rows)
+
+
+def _cdfs(distribution: Distribution, n_rows: int) -> tuple[Array, Array]:
+    """The rows' cdfs, one after another, and the number of counts in each."""
+    blocks = [pmf.cumsum(axis=1) for *_, pmf in distribution.windows(n_rows)]
+    widths = np.concatenate([np.full(len(block), block.shape[1]) for block in blocks])
+    return np.concatenate([block.ravel() for block in blocks]).clip(1e-18, 1 - 1e-16), widths

@@ -435,3 +435,14 @@ def test_the_cells_of_a_copula_without_covariates(frame):
     cells = results.cells()
     assert_allclose(cells.fitted, 300 * results.pmf(np.array(cells.index.tolist())), atol=1e-10)
     assert cells.observed.sum() == 300
+
+
+def test_covariances_of_many_rows_whose_means_differ_widely():
+    """The rows' tables then come in several blocks, each with its own width."""
+    data = pd.DataFrame(LAWS["frank"].rvs(300, random_state=0), columns=["a", "b"]).assign(years=1)
+    fit = mv.CopulaCMP.from_formula("a + b ~ 1", data, exposure="years").fit()
+    new = pd.DataFrame({"years": np.repeat([0.1, 6.0, 1.0], [6000, 1200, 10])})
+    found, cells = fit.cov(new), np.array(list(itertools.product(range(90), repeat=2)))
+    for row in 0, 6000, -1:
+        mass = fit.pmf(cells, new.iloc[[row] * len(cells)])
+        assert_allclose(found[row], np.cov(cells.T, aweights=mass, ddof=0), rtol=1e-7)

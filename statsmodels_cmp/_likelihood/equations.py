@@ -15,6 +15,11 @@ from .estimators import Estimable, Estimator
 from .objective import Constraints
 from .optimizers import Settings
 
+# The most that a trial may move a predictor from the start. Equations without a root level off as
+# a parameter nears its boundary, and the solver would go on doubling its steps there.
+FARTHEST = 20.0
+LEAST_SLOPE = 1e-4  # the score's is 1, and differences of the equations can err by 1e-6
+
 
 class EstimatingEquations(Estimator):
     """They are solved from the likelihood's maximum, in units of its standard errors."""
@@ -33,9 +38,12 @@ class EstimatingEquations(Estimator):
     def variance_of_sum(self, model: Estimable, terms: Array) -> Array:
         return (terms.T * model._spec.design.frequencies) @ terms
 
-    def _sandwich(self, model: Estimable, params: Array, root: Array) -> Array:
+    def _sandwich(self, model: Estimable, params: Array, root: Array) -> Array | None:
+        """None where the equations have levelled off: such a root lies on a boundary."""
         slopes = np.nan_to_num(root.T @ self.sensitivity(model, params, root))
-        influence = self.terms(model, params) @ root @ np.linalg.pinv(slopes).T
+        if np.linalg.norm(slopes, -2) < LEAST_SLOPE:
+            return None
+        influence = self.terms(model, params) @ root @ np.linalg.inv(slopes).T
         return root @ self.variance_of_sum(model, influence) @ root.T
 
     def estimate(
@@ -53,8 +61,11 @@ class EstimatingEquations(Estimator):
             return dataclasses.replace(likeliest, converged=False, covariance=unknown)
         origin = likeliest.params if start is None else start
         root, frequencies = likeliest.root(), model._spec.design.frequencies
+        coordinates = model._coordinates()
 
         def total(x: Array) -> Array:
+            if coordinates.objective.reach(coordinates.from_params @ root @ x, FARTHEST) > FARTHEST:
+                return np.full(x.size, 1e10)
             try:
                 terms = self.terms(model, origin + root @ x)
             except (np.linalg.LinAlgError, TableTooLarge):  # a trial step far from the data
@@ -67,9 +78,9 @@ class EstimatingEquations(Estimator):
                 total, np.zeros(origin.size), options={"maxfev": most, "factor": 1, "eps": 1e-10}
             )
             params, decrement = origin + root @ solved.x, float(solved.fun @ solved.fun)
-            is_solved = decrement < 1e-9
-            covariance = self._sandwich(model, params, root) if is_solved else unknown
+            sandwich = self._sandwich(model, params, root) if decrement < 1e-9 else None
             llf = model._likelihood().value(params)
+        is_solved, covariance = (False, unknown) if sandwich is None else (True, sandwich)
         details = {"iterations": int(solved.nfev), "decrement": decrement}
         return Estimate(
             params, llf, is_solved, covariance, likeliest.flat, origin.size,

@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from statsmodels_cmp import tsa
 from statsmodels_cmp._probability import base
+from statsmodels_cmp.tsa._gql import GeneralisedQuasiLikelihood
 
 SIZE = 32
 WILD_STEP = 8  # the first calls of the equations find their slopes
@@ -203,3 +204,19 @@ def test_gql_steps_back_from_a_point_whose_moments_cannot_be_summed(monkeypatch)
     monkeypatch.setattr(type(model._estimator), "terms", with_one_wild_step)
     assert_allclose(model.fit().params, expected, rtol=1e-6)
     assert next(calls) > WILD_STEP
+
+
+@pytest.mark.parametrize("seed", [126, 73])
+def test_gql_without_an_inner_root_warns_and_ends_near_the_data(seed, monkeypatch):
+    """The correlation at lag 1 is negative or exactly 0, though the likelihood has a peak."""
+    seen, terms = [], GeneralisedQuasiLikelihood.terms
+
+    def watched(self, model, params):
+        seen.append(params)
+        return terms(self, model, params)
+
+    monkeypatch.setattr(GeneralisedQuasiLikelihood, "terms", watched)
+    with pytest.warns(ConvergenceWarning, match="use estimator='ml'"):
+        fit = tsa.INMA(np.random.default_rng(seed).poisson(2, 100), estimator="gql").fit()
+    assert np.isnan(fit.bse).all()
+    assert np.abs(np.array(seen) - seen[0]).max() < 25

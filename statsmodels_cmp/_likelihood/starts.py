@@ -64,7 +64,14 @@ def dispersion_start(
     mean = np.clip(mean, 0.05, None)
     average = np.average(counts, weights=weights)
     index = np.average((counts - mean) ** 2 / mean, weights=weights)
-    start = likelihood.family.core.dispersion_starts(index, average, largest_nu)
+    return shapes_at(likelihood, index, average, weights, largest_nu)
+
+
+def shapes_at(
+    likelihood: Likelihood, index: float, mean: float, weights: Array, largest_nu: float
+) -> Parts:
+    """Coefficients of the shapes that make the variance about `index` times the mean."""
+    start = likelihood.family.core.dispersion_starts(index, mean, largest_nu)
     return {n: likelihood.regress(n, start[n], weights) for n in SHAPES if n in likelihood.terms}
 
 

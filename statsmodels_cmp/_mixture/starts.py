@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logit
 
 from .._likelihood.likelihood import Likelihood, Term
-from .._likelihood.starts import SHAPES, Parts, in_own_form
+from .._likelihood.starts import SHAPES, Parts, in_own_form, shapes_at
 from .._numeric.linalg import times
 from .._regression.binomial import binomial_starts
 from .._typing import Array
@@ -226,10 +226,9 @@ def rough_component(
         beta = alone.regress("main", working, weights * mean)
         mean = np.exp(np.minimum(alone.terms["main"].at(beta), highest)) + 1e-12
     parts = {"main": beta}
-    if shapes := alone.terms.keys() & SHAPES:
+    if alone.terms.keys() & SHAPES:
         index = index or weights @ ((counts - mean) ** 2 / np.maximum(mean, 0.05)) / total
-        levels = alone.family.core.dispersion_starts(index, weights @ counts / total, largest_nu)
-        parts |= {name: alone.regress(name, levels[name], weights) for name in shapes}
+        parts |= shapes_at(alone, index, weights @ counts / total, weights, largest_nu)
     if "infl" in alone.terms:
         zeros = np.clip(weights @ (counts == 0) / total / 2, 0.02, 0.9)
         parts["infl"] = alone.regress("infl", logit(zeros), weights)

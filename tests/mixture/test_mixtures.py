@@ -66,7 +66,6 @@ def test_flexmix_is_matched(fits):
     ],
 )
 def test_reference_maxima(name, formula, count, family, llf):
-    """benchmarks/mixture_seeds.py repeats this under twenty seeds."""
     model = smc.mixture(formula, reference.data(name), n_components=count, family=family)
     for seed in (None, 1):
         results = quietly(model.fit, rng=seed)

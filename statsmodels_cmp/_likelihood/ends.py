@@ -5,17 +5,17 @@ from __future__ import annotations
 import dataclasses
 
 from .landscape import Landscape
-from .maxima import Solution, by_chance
+from .maxima import Solution
 
 RUGGED, MOST_RIVALS = 3.0, 4
-KEPT = 24  # of the sound ends, and of the others; more only if they were reached again
+KEPT = 24  # of the best ends, and of the highest; more only if they were reached again
 
 
 class Ends:
-    """`ranked` has the sound ones first, and each kind from the highest down."""
+    """`ranked` descends in merit, but those below the `floor` or badly finished come last."""
 
-    def __init__(self, nested: list[Solution]) -> None:
-        self.nested, self.ranked = nested, list[Solution]()
+    def __init__(self, floor: float) -> None:
+        self.floor, self.ranked = floor, list[Solution]()
 
     def __bool__(self) -> bool:
         return bool(self.ranked)
@@ -29,11 +29,13 @@ class Ends:
         for end in ends:
             if end.outcome.point.is_finite:
                 self._merge(dataclasses.replace(end, hits=0) if is_moved else end)
-        chance = set(by_chance(self.ranked, self.nested))
-        ordered, self.ranked = sorted(self.ranked, key=lambda end: -end.llf), []
-        for is_chance in (False, True):
-            own = [end for end in ordered if (end in chance) == is_chance]
-            self.ranked += own[:KEPT] + [end for end in own[KEPT:] if end.hits > 1]
+        ranked = sorted(self.ranked, key=self._standing, reverse=True)
+        kept = {*ranked[:KEPT], *sorted(ranked, key=lambda end: -end.llf)[:KEPT]}
+        self.ranked = [end for end in ranked if end in kept or end.hits > 1]
+
+    def _standing(self, end: Solution) -> tuple[bool, bool, float]:
+        is_high = end.llf > self.floor or end.is_level_with(self.floor)
+        return is_high, end.outcome.converged or not end.is_finished, end.merit
 
     def _merge(self, end: Solution) -> None:
         twin = next((known for known in self.ranked if known.is_level_with(end.llf)), None)
@@ -42,11 +44,11 @@ class Ends:
             return
         twin.hits += end.hits
         if (end.is_finished, end.llf) > (twin.is_finished, twin.llf):
-            twin.outcome, twin.lines, twin.faults = end.outcome, end.lines, end.faults
+            twin.outcome, twin.discounts, twin.faults = end.outcome, end.discounts, end.faults
             twin.is_finished = end.is_finished
 
     def finish(self, end: Solution, landscape: Landscape) -> None:
-        if end in self.ranked and not end.is_finished:
+        if not end.is_finished and end in self.ranked:
             self.ranked.remove(end)
             finished = landscape.finished(end.outcome.point.x)
             self.add([dataclasses.replace(finished, hits=end.hits, is_finished=True)])
@@ -56,12 +58,11 @@ class Ends:
         return [dataclasses.replace(end, hits=max(end.hits, 1)) for end in self.ranked]
 
     def near_best(self, reach: float) -> list[Solution]:
-        return [
-            end for end in self.ranked if abs(self.best.llf - end.llf) < reach * end.outcome.unit
-        ]
+        merit = self.best.merit
+        return [end for end in self.ranked if abs(merit - end.merit) < reach * end.outcome.unit]
 
     def n_rivals(self) -> int:
-        """The other maxima that are nearly as high as the best."""
+        """The other maxima that have nearly the merit of the best."""
         return sum(end.outcome.converged for end in self.near_best(RUGGED)[1:])
 
     def is_confirmed(self, most: int = MOST_RIVALS) -> bool:

@@ -21,7 +21,7 @@ CLOSE = 0.3  # a rough end this near to the best is finished too
 RUNNERS_UP = 3
 ORIGINS = 4  # the best maxima, from which moves are made
 GAIN = 0.02  # a round of moves that gains less has stalled
-MOST_ROUNDS = 40
+MOST_ROUNDS, MOST_FINISHES = 40, 100
 
 
 def _fresh(landscape: Landscape, entropy: int, number: int, variant: int) -> Array:
@@ -34,12 +34,12 @@ class Expedition:
 
     landscape: Landscape
     effort: Effort
-    nested: list[Solution]
+    floor: float
     numbers: range
     firsts: list[Array]
 
     def __post_init__(self) -> None:
-        self.ends, self.n_starts = Ends(self.nested), 0
+        self.ends, self.n_starts = Ends(self.floor), 0
         usual = self.landscape.usual_starts
         # Whoever asks for fewer starts than usual wants a quick answer.
         self.is_quick = (self.effort.n_starts or usual) < usual
@@ -53,7 +53,7 @@ class Expedition:
     def make(self) -> None:
         self.set_out()
         if self.ends:
-            self._finish(GAIN, 1)
+            self._finish_best()
             if self._needs_moves():
                 self._move()
             self._finish_contenders()
@@ -88,11 +88,11 @@ class Expedition:
         ends, stalls = self.ends, 0
         for turn in range(MOST_ROUNDS):
             rng = np.random.default_rng([self.effort.entropy, 1, self.numbers.start, turn])
-            height, origins = ends.best.llf, [end.outcome.point.x for end in ends.ranked[:ORIGINS]]
+            best, origins = ends.best.merit, [end.outcome.point.x for end in ends.ranked[:ORIGINS]]
             ends.add(self._run(self.landscape.moves(origins, self.is_quick, rng)), is_moved=True)
-            self._finish(GAIN, 1)
+            self._finish_best()
             stalls = (
-                0 if abs(ends.best.llf - height) > GAIN * ends.best.outcome.unit else stalls + 1
+                0 if abs(ends.best.merit - best) > GAIN * ends.best.outcome.unit else stalls + 1
             )
             if stalls >= min(self.patience, 2 + ends.n_rivals()):
                 return
@@ -101,6 +101,13 @@ class Expedition:
         """A rough run can end some way below its maximum, on a plateau or among kinks. Where there
         are few moves to carry it on, a lower one is a contender too."""
         self._finish(*((CLOSE, 2) if self.is_patient else (2 * RUGGED, RUNNERS_UP)))
+        self._finish_best()
+
+    def _finish_best(self) -> None:
+        """A component can narrow as it is finished, and so lose the lead to another rough end."""
+        most = MOST_FINISHES if self.is_patient else RUNNERS_UP
+        for _ in range(most if self.landscape.is_whole else 0):
+            self.ends.finish(self.ends.best, self.landscape)
 
     def _finish(self, reach: float, most: int) -> None:
         for _ in range(most if self.landscape.is_whole else 0):

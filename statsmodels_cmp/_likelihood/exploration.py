@@ -27,7 +27,7 @@ def _made(expedition: Expedition) -> Expedition:
 
 
 def _expeditions(
-    landscape: Landscape, effort: Effort, firsts: list[Array], nested: list[Solution]
+    landscape: Landscape, effort: Effort, firsts: list[Array], floor: float
 ) -> Iterator[Expedition]:
     """All that the budget allows. Workers share large expeditions, and take small ones whole."""
     least = effort.n_starts or landscape.usual_starts
@@ -36,7 +36,7 @@ def _expeditions(
     at_once = n_workers(effort.n_jobs) if landscape.abreast > 1 else 1
     own = effort._replace(n_jobs=1) if at_once > 1 else effort
     planned = (
-        Expedition(landscape, own, nested, range(j, min(j + size, most)), [] if j else firsts)
+        Expedition(landscape, own, floor, range(j, min(j + size, most)), [] if j else firsts)
         for j in range(0, most, size)
     )
     with progress_bar(most, "starts", effort.progress) as bar:
@@ -48,20 +48,21 @@ def _expeditions(
 
 def _is_sure(ends: Ends, made: list[Expedition]) -> bool:
     """Fresh starts seldom see a small basin, so there the expeditions themselves must agree: the
-    more of them, the more rivals the best maximum has."""
+    more of them, the more rivals the best maximum has and the more dimensions its basin."""
     if not ends or not made[0].is_patient:
         return bool(ends) and ends.is_confirmed(1 if made[0].is_quick else MOST_RIVALS)
     agreed = sum(bool(own.ends) and ends.best.is_level_with(own.ends.best.llf) for own in made)
     doubts = ends.n_rivals() + len(made) - agreed
-    return ends.best.hits > 1 and agreed > min(doubts, MOST_RIVALS - 1)
+    most = max(MOST_RIVALS, min(made[0].landscape.n_dimensions, 2 * MOST_RIVALS))
+    return ends.best.hits > 1 and agreed > min(doubts, most - 1)
 
 
 def _explore(
-    landscape: Landscape, effort: Effort, firsts: list[Array], nested: list[Solution]
+    landscape: Landscape, effort: Effort, firsts: list[Array], floor: float
 ) -> tuple[list[Solution], Extent]:
     """The ends of the runs, from the best down."""
-    ends, made, is_sure = Ends(nested), list[Expedition](), False
-    for expedition in _expeditions(landscape, effort, firsts, nested):
+    ends, made, is_sure = Ends(floor), list[Expedition](), False
+    for expedition in _expeditions(landscape, effort, firsts, floor):
         made.append(expedition)
         ends.add(expedition.ends.closed())
         n_fresh = expedition.numbers.stop
@@ -73,34 +74,26 @@ def _explore(
                 break
     if ends and not is_sure and not made[0].is_quick:
         # Together, the expeditions' maxima may lead further.
-        made.append(Expedition(landscape, effort, nested, range(n_fresh, n_fresh), []))
+        made.append(Expedition(landscape, effort, floor, range(n_fresh, n_fresh), []))
         made[-1].go_on_from(ends)
     is_cut_short = not is_sure and made[0].is_patient
     return ends.closed(), Extent(sum(own.n_starts for own in made), n_fresh, is_cut_short)
 
 
-def search(
-    landscape: Landscape,
-    effort: Effort,
-    firsts: list[Array],
-    nested: list[Solution],
-) -> Found:
-    """`firsts` are the maxima of nested models as points of this one, so nothing ends below them.
-
-    `nested` has those models' own solutions, beside which a new line must show its worth.
-    """
+def search(landscape: Landscape, effort: Effort, firsts: list[Array]) -> Found:
+    """`firsts` are nested models' maxima as points of this one, so nothing ends below them."""
     objective, is_whole = landscape.objective, landscape.is_whole
-    rivals = nested if is_whole else []
-    if effort.is_thorough:
-        ranked, extent = _explore(landscape, effort, firsts, rivals)
-    else:
-        numbers = range(effort.n_starts or landscape.usual_starts)
-        (only := Expedition(landscape, effort, rivals, numbers, firsts)).set_out()
-        ranked, extent = only.ends.ranked, Extent(only.n_starts, len(numbers))
-        if is_whole:
-            return Found(ranked, ranked[0], extent) if ranked else choose([], [])
     heights = np.nan_to_num([objective.value(x) for x in firsts], nan=-np.inf)
     floor = float(heights.max(initial=-np.inf))
+    explored_floor = floor if is_whole else -np.inf
+    if effort.is_thorough:
+        ranked, extent = _explore(landscape, effort, firsts, explored_floor)
+    else:
+        numbers = range(effort.n_starts or landscape.usual_starts)
+        (only := Expedition(landscape, effort, explored_floor, numbers, firsts)).set_out()
+        ranked, extent = only.ends.ranked, Extent(only.n_starts, len(numbers))
+        if is_whole:
+            return Found(ranked, ranked[0], extent) if ranked else choose([])
     solutions: list[Solution] = []
 
     def finish(ends: list[Solution]) -> Found:
@@ -112,17 +105,17 @@ def search(
         ):
             solution.hits = end.hits
             solutions.append(solution)
-        return choose(solutions, nested, floor)
+        return choose(solutions, floor)
 
     # A sample ranks the maxima only roughly.
     reach = 0.05 if is_whole else 3.0
-    close = [e for e in ranked[:RUNNERS_UP] if abs(e.llf - ranked[0].llf) < reach * e.outcome.unit]
+    close = [e for e in ranked[:RUNNERS_UP] if not e.stays_below(ranked[0], reach * e.outcome.unit)]
     waiting, found = [end for end in ranked if end not in close], finish(close)
     while waiting and not found.chosen.is_sound(floor) and len(solutions) < 4 * RUNNERS_UP:
         found = finish([waiting.pop(0)])
     if not found.chosen.reaches(floor):
         solutions.append(landscape.finished(firsts[int(heights.argmax())]))
-        found = choose(solutions, nested, floor)
+        found = choose(solutions, floor)
     if is_whole and waiting:
         highest = sorted(waiting, key=lambda end: -end.llf)[:RUNNERS_UP]
         commonest = max(waiting, key=lambda end: end.hits)

@@ -46,6 +46,11 @@ class Landscape(ABC):
         return 1
 
     @property
+    def n_dimensions(self) -> int:
+        """Of the smallest basins. The more there are, the more expeditions can miss one."""
+        return 1
+
+    @property
     def abreast(self) -> int:
         """How many starts `rough` should get at once."""
         return 1
@@ -71,7 +76,7 @@ class Landscape(ABC):
     def finished(self, x: Array) -> Solution:
         """The maximum of the `objective` near x, in its usual order."""
 
-    def lines(self, x: Array) -> dict[int, float]:
+    def discounts(self, x: Array) -> dict[int, float]:
         """As in a `Solution`, on the `explored` rows."""
         return {}
 
@@ -83,7 +88,7 @@ class Landscape(ABC):
         for leg in range(MOST_LEGS):
             outcome = maximize(self.explored, x, LEG, ROUGH)
             x = outcome.point.x
-            end = Solution(outcome, lines=self.lines(x) if outcome.point.is_finite else {})
+            end = Solution(outcome, discounts=self.discounts(x) if outcome.point.is_finite else {})
             if outcome.converged or outcome.iterations < LEG:
                 break
             # Progress slows, so the rest of a run seldom gains a few times its last steps' gain.

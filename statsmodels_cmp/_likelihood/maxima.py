@@ -26,18 +26,23 @@ class Faults:
 
 @dataclasses.dataclass(eq=False)
 class Solution:
-    """`lines` has the components that thread a line through their points, each with the gain in
-    log-likelihood that chance could give it."""
+    """`discounts` has the narrow components, each with the part of the log-likelihood that it is
+    taken to owe to chance."""
 
     outcome: Outcome
     faults: Faults = dataclasses.field(default_factory=Faults)
-    lines: dict[int, float] = dataclasses.field(default_factory=dict)
+    discounts: dict[int, float] = dataclasses.field(default_factory=dict)
     hits: int = 1
     is_finished: bool = False
 
     @property
     def llf(self) -> float:
         return self.outcome.point.value
+
+    @property
+    def merit(self) -> float:
+        """By which maxima are ranked."""
+        return self.llf - sum(self.discounts.values()) * self.outcome.unit
 
     def reaches(self, floor: float) -> bool:
         return self.llf >= floor - 1e-6 * self.outcome.unit
@@ -49,13 +54,8 @@ class Solution:
     def is_sound(self, floor: float) -> bool:
         return self.reaches(floor) and self.outcome.converged and not self.faults.spurious
 
-    def stays_below(self, other: Solution | None, gain: float = 0.0) -> bool:
-        """Whether, with this gain, it would still be lower, or no higher than chance allows."""
-        return other is not None and self.llf + gain < other.llf + self._chance_beside(other)
-
-    def _chance_beside(self, other: Solution) -> float:
-        """What its further lines could gain over the other solution by chance."""
-        return sum(sorted(self.lines.values())[len(other.lines) :]) * self.outcome.unit
+    def stays_below(self, other: Solution | None, gain: float) -> bool:
+        return other is not None and self.merit + gain < other.merit
 
 
 class Extent(NamedTuple):
@@ -79,6 +79,7 @@ class Found:
         rows = [
             {
                 "llf": solution.llf,
+                "merit": solution.merit,
                 "chosen": solution is self.chosen,
                 "converged": solution.outcome.converged,
                 "spurious": bool(solution.faults.spurious),
@@ -91,22 +92,11 @@ class Found:
         return {"solutions": rows, "faults": faults, **self.extent._asdict()}
 
 
-def by_chance(solutions: list[Solution], nested: list[Solution]) -> list[Solution]:
-    """Those whose lines gain too little over some sound solution with fewer."""
-    highest: dict[int, Solution] = {}  # of the sound ones, by their number of lines
-    chance = []
-    for solution in sorted([*nested, *solutions], key=lambda s: (len(s.lines), -s.llf)):
-        count = len(solution.lines)
-        fewer = (other for lines, other in highest.items() if lines < count)
-        if solution not in nested and any(map(solution.stays_below, fewer)):
-            chance.append(solution)
-        else:
-            highest.setdefault(count, solution)
-    return chance
+def choose(solutions: list[Solution], floor: float = -np.inf) -> Found:
+    """The maximum with the most merit, of those that reach the `floor`.
 
-
-def choose(solutions: list[Solution], nested: list[Solution], floor: float = -np.inf) -> Found:
-    """The highest maximum that is not spurious, unless that is below the `floor`."""
+    One that is higher than another only by its discounts is spurious.
+    """
     distinct: list[Solution] = []
     for solution in sorted((s for s in solutions if np.isfinite(s.llf)), key=lambda s: -s.llf):
         if distinct and distinct[-1].llf - solution.llf < SAME_HEIGHT * solution.outcome.unit:
@@ -116,13 +106,17 @@ def choose(solutions: list[Solution], nested: list[Solution], floor: float = -np
             distinct.append(dataclasses.replace(solution))
     if not distinct:
         raise ValueError("the likelihood is not finite at any start; check start_params")
-    for solution in by_chance(distinct, nested):
-        solution.faults = dataclasses.replace(solution.faults, spurious=list(solution.lines))
+    record = -np.inf  # the most merit of a lower maximum
+    for solution in reversed(distinct):
+        if solution.merit < record:
+            solution.faults = dataclasses.replace(solution.faults, spurious=[*solution.discounts])
+        elif solution.is_sound(floor):
+            record = solution.merit
 
-    def merit(solution: Solution) -> tuple[bool, bool, int]:
-        return solution.reaches(floor), solution.outcome.converged, -len(solution.faults.spurious)
+    def standing(own: Solution) -> tuple[bool, bool, int, float]:
+        return own.reaches(floor), own.outcome.converged, -len(own.faults.spurious), own.merit
 
-    return Found(distinct, max(distinct, key=merit))
+    return Found(distinct, max(distinct, key=standing))
 
 
 class Effort(NamedTuple):

@@ -21,7 +21,7 @@ from .._numeric.sparse import sort_keys
 from .._regression.binomial import binomial_starts
 from .._typing import Array
 from ..families._base import Family
-from . import components, starts
+from . import components, narrow, starts
 from .family import MixtureFamily
 from .landscape import MixtureLandscape, finish, mixture_of
 from .likelihood import MixtureLikelihood
@@ -90,16 +90,14 @@ class FiniteSearch(Search):
     ) -> Found:
         model, likelihood = cast("FiniteMixture", model), mixture_of(objective)
         smaller = self.run(model._smaller(), settings)
-        nested, points = [smaller], [with_another(likelihood, smaller.parts)]
-        if self.effort.is_thorough and (poisson := model._poisson_version()) is not None:
-            nested.append(self.run(poisson, settings))
-            points.append(from_poisson(likelihood, nested[-1].parts))
-        for special, held in model._special_versions() if self.effort.is_thorough else ():
-            nested.append(self.run(special, settings))
-            points.append(with_constants(likelihood, nested[-1].parts, held))
-        for simpler in model._with_constants() if self.effort.is_thorough else ():
-            nested.append(self.run(simpler, settings))
-            points.append(embedded(likelihood, nested[-1].parts))
+        points = [with_another(likelihood, smaller.parts)]
+        if self.effort.is_thorough:
+            if (poisson := model._poisson_version()) is not None:
+                points.append(from_poisson(likelihood, self.run(poisson, settings).parts))
+            for special, held in model._special_versions():
+                points.append(with_constants(likelihood, self.run(special, settings).parts, held))
+            for simpler in model._with_constants():
+                points.append(embedded(likelihood, self.run(simpler, settings).parts))
         rows = _explored_rows(likelihood)
         both = likelihood, model._likelihood()
         sample, raw = _condensed(*(both if rows is None else (part.take(rows) for part in both)))
@@ -130,18 +128,19 @@ class FiniteSearch(Search):
             MixtureLandscape(objective, explored, optimizer, starter),
             self.effort,
             [objective.nearest(point) for point in points],
-            [fit.found.chosen for fit in nested],
         )
 
     def judged(self, objective: Objective, found: Found) -> Found:
         chosen = found.chosen
         coefficients = objective.coefficients(chosen.outcome.point.x)
-        doubtful = components.doubtful(mixture_of(objective), coefficients)
-        # Without a search there is no other maximum beside which to judge a line.
-        spurious = chosen.faults.spurious or [k for k in doubtful if k in chosen.lines]
+        doubtful = narrow.doubtful(mixture_of(objective), coefficients)
+        # Without a search there is no other maximum beside which to judge a component.
+        spurious = chosen.faults.spurious or [
+            k for k, gain in doubtful.items() if gain < chosen.discounts.get(k, -np.inf)
+        ]
         redundant = {*spurious, *chosen.faults.empty, *np.ravel(chosen.faults.coincident)}
-        doubtful = [k for k in doubtful if k not in redundant]
-        chosen.faults = dataclasses.replace(chosen.faults, spurious=spurious, doubtful=doubtful)
+        others = [k for k in doubtful if k not in redundant]
+        chosen.faults = dataclasses.replace(chosen.faults, spurious=spurious, doubtful=others)
         return found
 
     def refit(self, model: Estimable, start: Array) -> Estimate:

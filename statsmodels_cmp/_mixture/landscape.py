@@ -17,7 +17,7 @@ from .._likelihood.starts import Parts
 from .._numeric.abreast import Runs
 from .._numeric.newton import maximize
 from .._typing import Array
-from . import components
+from . import components, narrow
 from .likelihood import MixtureLikelihood
 from .moves import KINDS, SLOPED_KINDS, Move, Origin
 from .stacked import StackedMixture
@@ -48,7 +48,7 @@ def finish(
     if np.any(ordered != found):
         outcome.point = objective.point(objective.nearest(ordered))
     faults = components.find_faults(likelihood, ordered)
-    return Solution(outcome, faults, components.lines(likelihood, ordered))
+    return Solution(outcome, faults, narrow.discounts(likelihood, ordered))
 
 
 @dataclasses.dataclass
@@ -75,13 +75,17 @@ class MixtureLandscape(Landscape):
 
     @property
     def budget(self) -> int:
-        return 8 if self.patience > 1 else 3
+        return 10 if self.patience > 1 else 3
 
     @property
     def patience(self) -> int:
         """Without covariates there are few maxima, and one round of moves visits them."""
-        has_lines = bool(components.possible_lines(self.starter.likelihood))
+        has_lines = bool(narrow.possible_lines(self.starter.likelihood))
         return 3 if self._is_searched_hard and has_lines else 1
+
+    @property
+    def n_dimensions(self) -> int:
+        return self.starter.main.width
 
     @property
     def abreast(self) -> int:
@@ -112,6 +116,9 @@ class MixtureLandscape(Landscape):
         each = MANY_MOVES if self._is_searched_hard and not is_quick else FEW_MOVES
         seeds = rng.integers(2**63, size=each * len(places))
         kinds = [*KINDS, *(SLOPED_KINDS if self.starter.main.matrix is not None else ())]
+        if each == MANY_MOVES and likelihood.groups is None:
+            # The more coefficients a line has, the less likely a blind move is to find it.
+            kinds += [Move.threaded] * min(2 * self.n_dimensions - 3, len(kinds))
         turns = itertools.cycle(itertools.product(rng.permutation(len(kinds)), places))
         return [
             functools.partial(self._move, kinds[j], origins, k, seed)
@@ -129,8 +136,8 @@ class MixtureLandscape(Landscape):
     def finished(self, x: Array) -> Solution:
         return finish(self.objective, self.optimizer, x)
 
-    def lines(self, x: Array) -> dict[int, float]:
-        return components.lines(self.starter.likelihood, self.objective.coefficients(x))
+    def discounts(self, x: Array) -> dict[int, float]:
+        return narrow.discounts(self.starter.likelihood, self.objective.coefficients(x))
 
     def rough(self, best: Solution | None, starts: list[Start]) -> list[Solution]:
         if (stack := self.stack) is None:  # undamped steps are safer after two of EM
@@ -152,8 +159,8 @@ class MixtureLandscape(Landscape):
             runs.advance(n_steps)
             gains, slack = runs.points.value - halfway, 1 / (leg + 1) ** 2
             hopes = 3 * gains + np.minimum(runs.decrement, slack) + 0.3 * slack
-            for j, lines in zip(going, stack.lines(runs.points.x[going]), strict=True):
-                ends[j] = Solution(runs.outcome(j).times(unit), lines=lines)
+            for j, discounts in zip(going, stack.discounts(runs.points.x[going]), strict=True):
+                ends[j] = Solution(runs.outcome(j).times(unit), discounts=discounts)
                 runs.moving[j] &= not ends[j].stays_below(best, unit * hopes[j])
             if not (going := np.flatnonzero(runs.moving).tolist()):
                 break

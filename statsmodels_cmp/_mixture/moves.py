@@ -14,6 +14,7 @@ from .._typing import Array
 from . import starts
 from .family import predictor
 from .likelihood import MixtureLikelihood
+from .screening import Screen
 from .starts import Sharing, Starter
 
 
@@ -21,13 +22,14 @@ class Origin(NamedTuple):
     parts: Parts
     fit: Sharing
     weights: Array  # the components' average prior probabilities
+    log_likelihood: Array  # of each unit
 
     @staticmethod
     def at(likelihood: MixtureLikelihood, coefficients: Array) -> Origin:
         membership = likelihood.membership(coefficients)
-        weights = membership.prior.mean(axis=1)
+        weights = np.clip(membership.prior.mean(axis=1), 1e-12, 1 - 1e-12)
         fit = starts.sharing(likelihood, coefficients, membership)
-        return Origin(likelihood.split(coefficients), fit, np.clip(weights, 1e-12, 1 - 1e-12))
+        return Origin(likelihood.split(coefficients), fit, weights, membership.log_likelihood)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,6 +54,27 @@ class Move:
             chances = chances * (0.05 + np.abs(self._rest.residuals).min(axis=0))
         size = width + int(rng.integers(width + 1)) if self.likelihood.groups is None else 1
         return self._refitted(self._some(chances, size), weight=self._small_weight())
+
+    def threaded(self) -> Parts:
+        """By the best of many fairly narrow lines. The units must be rows."""
+        likelihood, origin, name = self.likelihood, self.origin, predictor(self.k, "main")
+        if not self._is_free_cmp or likelihood.terms[name].matrix is None:
+            return self.replaced()
+        (matrix, offset), present = likelihood.terms[name], origin.fit.posterior[self.k]
+        # The others would move to take up the rows that only this component explains.
+        others = np.exp(origin.log_likelihood) * np.maximum(1 - present, 0.01) + 1e-100
+        log_nu, nu_name = self.rng.uniform(0.7, 2.0), predictor(self.k, "nu")
+        line, weight = Screen(
+            np.asarray(matrix),
+            0.0 if offset is None else offset,
+            likelihood.lower,
+            likelihood.row_weights / likelihood.unit,
+            others / (1 - origin.weights[self.k]),
+            present,
+            np.exp(log_nu),
+        ).best_new_line(self.rng)
+        own = {name: line, nu_name: log_nu * self.starter.ones[nu_name]}
+        return self._weighted(origin.parts | own, weight)
 
     def cornered(self) -> Parts:
         """By a component for a corner of another's units, or for a tail."""

@@ -173,7 +173,7 @@ class ComponentResults(CMPResults):
     def solutions(self) -> pd.DataFrame:
         """The maxima in descending order: ``llf``, whether each was ``chosen``, ``converged`` or
         is ``spurious``, the starts that reached it (``hits``), and its parameters."""
-        found = pd.DataFrame(self.mle_retvals["solutions"])
+        found = pd.DataFrame(self.mle_retvals["solutions"]).drop(columns="merit", errors="ignore")
         params = pd.DataFrame(np.stack(found.pop("params")), columns=self.model._layout.names)
         return pd.concat([found, params], axis=1)
 

@@ -90,9 +90,7 @@ class Search(Estimator):
             objective, optimizer = coordinates.objective, settings.optimizer_for(coordinates)
             # Constraints name components, so they keep the labels of the start.
             solution = self.finish(objective, optimizer, coordinates.x(start), constraints is None)
-            return self._concluded(
-                Searched(coordinates, choose([solution], [])), model._spec.layout
-            )
+            return self._concluded(Searched(coordinates, choose([solution])), model._spec.layout)
 
     def _concluded(self, searched: Searched, layout: Layout) -> Estimate:
         coordinates, found = searched
@@ -107,7 +105,7 @@ class Search(Estimator):
             objective, optimizer = coordinates.objective, settings.optimizer_for(coordinates)
             with np.errstate(all="ignore"):
                 if len(model._family) == 1:
-                    found = choose([Solution(self.single(objective, optimizer))], [])
+                    found = choose([Solution(self.single(objective, optimizer))])
                 else:
                     quiet = dataclasses.replace(settings, callback=None)
                     found = self.several(model, objective, optimizer, quiet)

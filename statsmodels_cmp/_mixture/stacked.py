@@ -11,11 +11,12 @@ from .._likelihood.objective import Objective
 from .._numeric.abreast import Points
 from .._numeric.jet import Jet, normalised
 from .._typing import Array
-from . import components
+from . import narrow
 from .family import predictor
 from .likelihood import Membership, MixtureLikelihood
 
-CELLS = 2**18  # of the points' scores, which should stay in the processor's cache
+CELLS = 2**17  # of the points' scores, which should stay in the processor's cache
+PIECE = 2**14  # cells, in a table that is small enough to reuse freed memory
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -81,28 +82,22 @@ class StackedMixture:
         log_likelihood, posterior = normalised(joint + (log_prior - total))
         return Membership(log_likelihood, prior, posterior, rows)
 
-    def lines(self, x: Array) -> list[dict[int, float]]:
-        """For each point, as `components.lines`."""
+    def discounts(self, x: Array) -> list[dict[int, float]]:
+        """For each point, as `narrow.discounts`."""
         likelihood, count = self.likelihood, len(x)
         found: list[dict[int, float]] = [{} for _ in x]
-        if not self._chance_gains:
+        if not (possible := narrow.possible_lines(likelihood)):
             return found
         eta = self._predictors(self._coefficients(x))
         _, _, posterior, rows = self._membership(eta, count)
-        for k, gain in self._chance_gains.items():
+        for k in possible:
             mean = likelihood.family.component(k, eta).mean().reshape(count, -1)
             log_pmf = rows[k].value.reshape(count, -1)
-            surprises = components.summed_surprises(likelihood, posterior[k], log_pmf, mean)
-            for j in np.flatnonzero(
-                components.narrowness_of(likelihood, surprises) > components.LINE
-            ):
-                found[j][k] = gain
+            surprises = narrow.summed_surprises(likelihood, posterior[k], log_pmf, mean)
+            amounts = narrow.discount(likelihood, k, surprises)
+            for j in np.flatnonzero(amounts > 0):
+                found[j][k] = float(amounts[j])
         return found
-
-    @cached_property
-    def _chance_gains(self) -> dict[int, float]:
-        possible = components.possible_lines(self.likelihood)
-        return {k: components.chance_gain(self.likelihood, k) for k in possible}
 
     def points(self, x: Array) -> Points:
         """In the objective's units, and scaled by the information of the complete data."""
@@ -162,7 +157,15 @@ class StackedMixture:
 
 def _moments(scores: Array, owners: Array, chances: Array, weights: Array) -> tuple[Array, Array]:
     """The summed mean and covariance of scores that count only where their owner is the class."""
-    means = chances.swapaxes(0, 1)[:, owners] * scores
-    weighted, is_alike = means * weights, owners[:, None] == owners
-    own, joint = weighted @ scores.swapaxes(1, 2), weighted @ means.swapaxes(1, 2)
-    return means @ weights, np.where(is_alike, own, 0.0) - joint
+    count, size, n_units = scores.shape
+    roots, is_alike = np.sqrt(weights), owners[:, None] == owners
+    mean, covariance = np.empty((count, size)), np.empty((count, size, size))
+    step = max(PIECE // (size * n_units), 1)
+    for piece in (slice(j, j + step) for j in range(0, count, step)):
+        scaled = scores[piece] * roots
+        means = chances.swapaxes(0, 1)[piece, owners]
+        means *= scaled
+        mean[piece] = means @ roots
+        covariance[piece] = is_alike * (means @ scaled.swapaxes(1, 2))
+        covariance[piece] -= means @ means.swapaxes(1, 2)
+    return mean, covariance

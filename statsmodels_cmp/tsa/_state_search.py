@@ -91,7 +91,7 @@ class StateSearch(MaximumLikelihood):
         landscape = StateLandscape(
             objective, explored, optimizer, self.rough_fit(_hidden(explored))
         )
-        return search(landscape, self.effort, firsts, [])
+        return search(landscape, self.effort, firsts)
 
     def restarts(self, objective: Objective) -> list[Outcome]:
         return [self._found(objective, maximize, []).chosen.outcome]

@@ -1,4 +1,4 @@
-"""When the search among many maxima stops, on landscapes whose heights are given."""
+"""When the search among many maxima stops and what it chooses, where the heights are given."""
 
 import dataclasses
 from types import SimpleNamespace
@@ -48,8 +48,61 @@ class Terraces(Landscape):
 )
 def test_expeditions_go_on_until_enough_agree(heights, n_made, hits, words):
     whole = object()
-    found = search(Terraces(whole, whole, [1.0 * own for own in heights]), Effort(), [], [])
+    found = search(Terraces(whole, whole, [1.0 * own for own in heights]), Effort(), [])
     assert (found.chosen.llf, found.chosen.hits, found.extent.n_fresh_starts) == (-1, hits, n_made)
     details = found.details(SimpleNamespace(params=np.copy))
     said = advice(SimpleNamespace(details=details), LIKELIHOOD)
     assert words in "".join(said.warnings) and bool(words) == bool(said.warnings)
+
+
+class Heights:
+    def value(self, x):
+        return x[0]
+
+
+@dataclasses.dataclass
+class Discounted(Terraces):
+    """An expedition sees every height. A discount shows only when a run is finished."""
+
+    amounts: dict[float, float]
+
+    usual_starts = 3
+
+    def start(self, number, rng, variant):
+        return super().start(number % 3, rng, variant)
+
+    def finished(self, x):
+        discounts = {1: self.amounts[x[0]]} if x[0] in self.amounts else {}
+        return dataclasses.replace(super().finished(x), discounts=discounts)
+
+    def rough(self, best, starts):
+        return [Terraces.finished(self, start()) for start in starts]
+
+
+@pytest.mark.parametrize(
+    ("amounts", "nested", "chosen", "spurious"),
+    [
+        ({-1: 5, -8: 1}, None, -1, []),
+        ({-1: 9, -8: 1}, None, -8, [-1]),
+        ({-1: 12, -8: 3}, None, -10, [-1, -8]),
+        ({-1: 12, -8: 3}, -8, -8, [-1]),
+    ],
+)
+def test_a_maximum_must_gain_its_discount_but_none_falls_below_a_nested_fit(
+    amounts, nested, chosen, spurious
+):
+    whole, firsts = Heights(), [np.array([1.0 * nested])] if nested else []
+    found = search(Discounted(whole, whole, [-1.0, -8.0, -10.0], amounts), Effort(), firsts)
+    assert found.chosen.llf == chosen and not found.extent.is_cut_short
+    assert [own.llf for own in found.solutions if own.faults.spurious] == spurious
+    said = advice(
+        SimpleNamespace(details=found.details(SimpleNamespace(params=np.copy))), LIKELIHOOD
+    )
+    assert ("set aside as spurious" in "".join(said.warnings)) == bool(spurious)
+
+
+def test_more_expeditions_must_agree_in_more_dimensions():
+    whole, heights = object(), [-2.0, -3.0, -2.0, -2.5, -2.0, -2.0, -1.0, -1.0]
+    wide = type("Wide", (Terraces,), {"n_dimensions": 7})
+    found = [search(kind(whole, whole, heights), Effort(), []) for kind in (Terraces, wide)]
+    assert [own.chosen.llf for own in found] == [-2, -1]

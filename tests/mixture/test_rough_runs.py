@@ -1,17 +1,22 @@
 """The quick forms that a search uses, against the exact likelihood and the full solver."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from catalogue import make_frame
+from scipy.stats import geom
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import families
 from statsmodels_cmp._likelihood.criterion import Criterion
 from statsmodels_cmp._likelihood.maxima import choose
-from statsmodels_cmp._mixture import components, finite_search
+from statsmodels_cmp._mixture import finite_search, narrow
 from statsmodels_cmp._mixture.moves import KINDS, SLOPED_KINDS, Move, Origin
+from statsmodels_cmp._mixture.screening import Screen
 from statsmodels_cmp._mixture.stacked import StackedMixture
 from statsmodels_cmp._numeric.abreast import Points, Runs
+from statsmodels_cmp.distributions import mcmp1
 
 DATA = make_frame().head(90).assign(site=np.arange(90) // 3, often=np.arange(90) % 4 + 1)
 DATA["level"] = DATA.site % 2
@@ -47,11 +52,12 @@ def test_stacked_points_are_the_objectives_own(options, prior):
         np.testing.assert_allclose(getattr(found, name), wanted, 1e-9, 1e-7)
 
 
-def test_stacked_points_find_the_same_lines():
+def test_stacked_points_get_the_same_discounts():
     objective, stack, x = stacked({})
     x[:, 2] = [-1, 1, 3, 5, 7]  # the first component's log nu
-    expected = [components.lines(objective.likelihood, own) for own in x]
-    assert stack.lines(x) == expected and any(expected) and not all(expected)
+    expected = [narrow.discounts(objective.likelihood, own) for own in x]
+    assert stack.discounts(x) == [pytest.approx(own) for own in expected]
+    assert 0 in expected[-1] and 0 not in expected[0]
 
 
 @pytest.mark.parametrize("formula", ["zeros ~ x + g", "zeros ~ 0 + x", "zeros ~ 1"])
@@ -65,7 +71,7 @@ def test_every_move_makes_a_start_for_every_kind_of_component(formula, options, 
     def first_start_only(landscape, *_):
         x = landscape.start(0, np.random.default_rng(0), 0)
         seen.append((landscape, solution := landscape.rough(None, [x.copy])[0]))
-        return choose([solution], [])
+        return choose([solution])
 
     monkeypatch.setattr(finite_search, "search", first_start_only)
     if "g" not in formula and "shared" in options:
@@ -74,12 +80,32 @@ def test_every_move_makes_a_start_for_every_kind_of_component(formula, options, 
     (landscape, solution), rng = seen[-1], np.random.default_rng(0)
     likelihood = landscape.starter.likelihood
     kinds = [*KINDS, *SLOPED_KINDS * (landscape.starter.main.matrix is not None)]
+    kinds += [Move.threaded] * (likelihood.groups is None)
     with np.errstate(all="ignore"):
         origin = Origin.at(likelihood, landscape.objective.coefficients(solution.outcome.point.x))
         for k in (k for k in range(len(likelihood.family)) if likelihood.family.own(k)):
             for kind in kinds * 2:
                 start = likelihood.join(kind(Move(landscape.starter, origin, [origin], k, rng)))
                 assert start.shape == (likelihood.size,) and np.isfinite(start).all(), kind
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_screening_finds_a_planted_line_and_mostly_avoids_the_present_one(seed):
+    rng, planted = np.random.default_rng(seed), np.array([2.5, 0.6, -0.5, 0.4])
+    matrix, offset = np.c_[np.ones(150), rng.normal(size=(150, 3))], rng.uniform(-1, 1, 150)
+    is_own, means = np.arange(150) < 45, np.exp(matrix @ planted + offset)
+    counts = np.where(is_own, np.round(means), rng.geometric(1 / 16, 150) - 1)
+    screen = Screen(
+        matrix, offset, counts, np.ones(150), geom.pmf(counts + 1, 1 / 16), np.zeros(150), 20.0
+    )
+    line, weight = screen.best_new_line(rng)
+    np.testing.assert_allclose(line, planted, atol=0.03)
+    assert weight == pytest.approx(0.3, abs=0.06)
+    own = 0.3 * mcmp1.pmf(counts, means, 20.0)
+    screen = dataclasses.replace(screen, present=own / (own + 0.7 * screen.others))
+    # A line that is judged on its way there can still arrive with its last step.
+    returns = [np.abs(screen.best_new_line(rng)[0] - planted).max() < 0.03 for _ in range(20)]
+    assert sum(returns) < 10
 
 
 def test_runs_abreast_each_reach_the_peak_of_their_own_basin():

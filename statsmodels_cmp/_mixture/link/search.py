@@ -152,4 +152,4 @@ class LinkSearch(Search):
         landscape = LinkLandscape(
             objective, _easier(objective), optimizer, np.concatenate([*parts.values()])
         )
-        return search(landscape, self.effort, firsts, [])
+        return search(landscape, self.effort, firsts)

@@ -48,7 +48,7 @@ class Ends:
             twin.is_finished = end.is_finished
 
     def finish(self, end: Solution, landscape: Landscape) -> None:
-        if not end.is_finished and end in self.ranked:
+        if end in self.ranked and not end.is_finished:
             self.ranked.remove(end)
             finished = landscape.finished(end.outcome.point.x)
             self.add([dataclasses.replace(finished, hits=end.hits, is_finished=True)])

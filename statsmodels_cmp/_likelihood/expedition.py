@@ -107,6 +107,8 @@ class Expedition:
         """A component can narrow as it is finished, and so lose the lead to another rough end."""
         most = MOST_FINISHES if self.is_patient else RUNNERS_UP
         for _ in range(most if self.landscape.is_whole else 0):
+            if self.ends.best.is_finished:
+                return
             self.ends.finish(self.ends.best, self.landscape)
 
     def _finish(self, reach: float, most: int) -> None:

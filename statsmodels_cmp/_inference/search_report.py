@@ -25,7 +25,7 @@ def gap_set_aside(estimate: Estimate) -> float:
 
 
 def is_unconfirmed(estimate: Estimate) -> bool:
-    is_alone = bool(estimate.details["n_starts"]) and _chosen(estimate)["hits"] < 2
+    is_alone = bool(estimate.details["n_starts"]) and _chosen(estimate)["hits"] == 1
     return is_alone or estimate.details.get("is_cut_short", False)
 
 
@@ -47,13 +47,18 @@ def advice(estimate: Estimate, criterion: Criterion) -> Advice:
             else "since it did not converge; raise maxiter"
         )
         warnings.append(f"a maximum that is higher by {gap:.1f} was set aside {reason}.")
+    reached = (
+        f"{hits} of {n_starts} starts reached this maximum"
+        if hits
+        else f"none of {n_starts} starts did better than the fit with a component fewer"
+    )
     if is_unconfirmed(estimate):
         longer = max(100, 4 * estimate.details.get("n_fresh_starts", 0))
         warnings.append(
-            f"only {hits} of {n_starts} starts reached this maximum"
+            f"{'only ' * (hits > 0)}{reached}"
             f"{', and many others are nearly as high' * (hits > 1)}, so a higher one may exist; "
             f"search for longer, as with n_starts={longer}, which counts only the fresh starts."
         )
     is_sure = n_starts and not is_unconfirmed(estimate)
-    notes = [f"{hits} of {n_starts} starts reached this maximum."] if is_sure else []
+    notes = [f"{reached}."] if is_sure else []
     return Advice(warnings, notes, ConvergenceWarning)

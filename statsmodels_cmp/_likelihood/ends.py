@@ -8,6 +8,7 @@ from .landscape import Landscape
 from .maxima import Solution
 
 RUGGED, MOST_RIVALS = 3.0, 4
+CLOSE_RIVAL, DECISIVE = 1.0, 10.0  # in merit
 KEPT = 24  # of the best ends, and of the highest; more only if they were reached again
 
 
@@ -64,6 +65,15 @@ class Ends:
     def n_rivals(self) -> int:
         """The other maxima that have nearly the merit of the best."""
         return sum(end.outcome.converged for end in self.near_best(RUGGED)[1:])
+
+    def has_unseen_rivals(self) -> bool:
+        """Close rivals that were each reached only once betray others that were never reached."""
+        rivals = self.near_best(CLOSE_RIVAL)[1:]
+        return sum(end.outcome.converged and end.hits < 2 for end in rivals) > 1
+
+    def is_decisive(self) -> bool:
+        """Whether the best gains more on the nested fits than a chance component would."""
+        return self.best.merit > self.floor + DECISIVE * self.best.outcome.unit
 
     def is_confirmed(self, most: int = MOST_RIVALS) -> bool:
         """Where several maxima are nearly as high, it takes more starts to trust the best."""

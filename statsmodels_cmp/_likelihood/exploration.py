@@ -6,6 +6,7 @@ reached more than once, or when its budget is spent.
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Iterator
 
@@ -15,7 +16,7 @@ from .._numeric.parallel import n_workers, progress_bar, run_all
 from .._typing import Array
 from .ends import MOST_RIVALS, Ends
 from .expedition import RUNNERS_UP, Expedition
-from .landscape import Landscape
+from .landscape import Landscape, Start
 from .maxima import Effort, Extent, Found, Solution, choose
 
 QUICK_BUDGET = 8  # expeditions, where each has fewer fresh starts than usual
@@ -51,10 +52,13 @@ def _is_sure(ends: Ends, made: list[Expedition]) -> bool:
     more of them, the more rivals the best maximum has and the more dimensions its basin."""
     if not ends or not made[0].is_patient:
         return bool(ends) and ends.is_confirmed(1 if made[0].is_quick else MOST_RIVALS)
+    if ends.has_unseen_rivals():
+        return False
     agreed = sum(bool(own.ends) and ends.best.is_level_with(own.ends.best.llf) for own in made)
     doubts = ends.n_rivals() + len(made) - agreed
     most = max(MOST_RIVALS, min(made[0].landscape.n_dimensions, 2 * MOST_RIVALS))
-    return ends.best.hits > 1 and agreed > min(doubts, most - 1)
+    least = 1 if ends.is_decisive() else 2
+    return ends.best.hits > 1 and agreed >= max(min(doubts + 1, most), least)
 
 
 def _explore(
@@ -80,8 +84,14 @@ def _explore(
     return ends.closed(), Extent(sum(own.n_starts for own in made), n_fresh, is_cut_short)
 
 
-def search(landscape: Landscape, effort: Effort, firsts: list[Array]) -> Found:
-    """`firsts` are nested models' maxima as points of this one, so nothing ends below them."""
+def search(
+    landscape: Landscape, effort: Effort, firsts: list[Array], fewer: Start | None = None
+) -> Found:
+    """`firsts` are nested models' maxima as points of this one, so nothing ends below them.
+
+    A run from those can gain likelihood and lose merit. So `fewer` gives the fit with a component
+    fewer as a point that stays put, and this is chosen if no maximum has more merit.
+    """
     objective, is_whole = landscape.objective, landscape.is_whole
     heights = np.nan_to_num([objective.value(x) for x in firsts], nan=-np.inf)
     floor = float(heights.max(initial=-np.inf))
@@ -120,5 +130,9 @@ def search(landscape: Landscape, effort: Effort, firsts: list[Array]) -> Found:
         highest = sorted(waiting, key=lambda end: -end.llf)[:RUNNERS_UP]
         commonest = max(waiting, key=lambda end: end.hits)
         found = finish([e for e in waiting if e.is_finished or e is commonest or e in highest])
+    if fewer is not None and found.chosen.discounts:
+        unreached = dataclasses.replace(landscape.finished(fewer()), hits=0)
+        if unreached.is_sound(floor) and found.chosen.stays_below(unreached, 0.0):
+            found = choose([*solutions, unreached], floor)
     found.extent = extent
     return found

@@ -100,7 +100,7 @@ def choose(solutions: list[Solution], floor: float = -np.inf) -> Found:
     distinct: list[Solution] = []
     for solution in sorted((s for s in solutions if np.isfinite(s.llf)), key=lambda s: -s.llf):
         if distinct and distinct[-1].llf - solution.llf < SAME_HEIGHT * solution.outcome.unit:
-            kept = max(distinct[-1], solution, key=lambda s: s.outcome.converged)
+            kept = max(distinct[-1], solution, key=lambda s: (s.outcome.converged, s.merit))
             distinct[-1] = dataclasses.replace(kept, hits=distinct[-1].hits + solution.hits)
         else:
             distinct.append(dataclasses.replace(solution))

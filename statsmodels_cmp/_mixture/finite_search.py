@@ -25,7 +25,7 @@ from . import components, narrow, starts
 from .family import MixtureFamily
 from .landscape import MixtureLandscape, finish, mixture_of
 from .likelihood import MixtureLikelihood
-from .nested import embedded, from_poisson, with_another
+from .nested import embedded, from_poisson, with_another, with_empty
 from .search import Search, Searched
 
 if TYPE_CHECKING:
@@ -128,6 +128,7 @@ class FiniteSearch(Search):
             MixtureLandscape(objective, explored, optimizer, starter),
             self.effort,
             [objective.nearest(point) for point in points],
+            lambda: objective.nearest(with_empty(likelihood, smaller.parts)),
         )
 
     def judged(self, objective: Objective, found: Found) -> Found:

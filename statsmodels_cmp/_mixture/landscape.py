@@ -26,6 +26,7 @@ from .starts import Starter
 EM_STEPS = 2
 FEW_ROWS = 2000  # distinct ones
 STACKED_SIZE = 60  # coefficients
+MOST_ABREAST = 256  # runs
 FEW_MOVES, MANY_MOVES = 4, 30  # in a round, for each component
 
 
@@ -89,7 +90,7 @@ class MixtureLandscape(Landscape):
 
     @property
     def abreast(self) -> int:
-        return self.stack.capacity if self.stack else 1
+        return MOST_ABREAST if self.stack else 1
 
     @property
     def variants(self) -> int:

@@ -25,9 +25,13 @@ def from_poisson(likelihood: MixtureLikelihood, parts: Parts) -> Array:
 
 def with_another(likelihood: MixtureLikelihood, parts: Parts) -> Array:
     """The mixture with a component fewer, as a point of this one or very near to one."""
+    kinds = likelihood.family.kinds
+    return (_with_twin if kinds[-1] in kinds[:-1] else with_empty)(likelihood, parts)
+
+
+def with_empty(likelihood: MixtureLikelihood, parts: Parts) -> Array:
+    """With a further component that has next to no weight."""
     family, weights = likelihood.family, likelihood.row_weights
-    if family.kinds[-1] in family.kinds[:-1]:
-        return _with_twin(likelihood, parts)
     last, odds = len(family) - 1, -RARE
     if family.first == last:  # the smaller model is then the regression alone
         parts = {name: parts[predictor(0, block)] for block, name in family.own(last).items()}
@@ -35,7 +39,7 @@ def with_another(likelihood: MixtureLikelihood, parts: Parts) -> Array:
         odds = RARE
     else:
         own = rough_component(likelihood.alone(last, weights), 1.0)
-        parts = parts | {name: own[block] for block, name in family.own(last).items()}
+        parts = {name: own[block] for block, name in family.own(last).items()} | parts
     return likelihood.join(
         parts | {family.odds[-1]: likelihood.regress(family.odds[-1], odds, weights)}
     )

@@ -20,6 +20,11 @@ LEAST_VARIANCE = 1 / (2 * np.pi)  # at which the density at the mean is 1
 SAME_LINE = 0.93  # the cosine between two lines' posteriors
 
 
+def _rough(table: Array) -> Array:
+    """Single precision is enough to rank starts, and its exponentials are several times quicker."""
+    return table.astype(np.float32)
+
+
 class Lines(NamedTuple):
     """Each has a first axis of lines. `gains` are in log-likelihood, over having no line."""
 
@@ -48,8 +53,8 @@ class Screen:
         for size, n_steps in STAGES:
             kept = np.argsort(-lines.gains, kind="stable")[:size]
             lines = Lines(*(own[kept] for own in lines))
-            for _ in range(n_steps):
-                lines = self._em_step(lines)
+            for step in range(n_steps):
+                lines = self._em_step(lines, is_rated=step == n_steps - 1)
         best = lines.gains.argmax()
         return lines.coefficients[best], float(lines.weights[best])
 
@@ -59,28 +64,37 @@ class Screen:
         pool = self.present + 1e-9 if rng.random() < 0.7 else np.ones(n_rows)
         pool = 0.999 * pool / pool.sum() + 0.001 / n_rows
         is_drawn = rng.random((STAGES[0][0], n_rows)) < 1.5 * width * pool + 2 / n_rows
-        weights = is_drawn * rng.exponential(size=is_drawn.shape) ** 3 + 1e-3 * pool
+        weights = np.tile(1e-3 * pool, (len(is_drawn), 1))
+        weights[is_drawn] += rng.exponential(size=np.count_nonzero(is_drawn)) ** 3
         return self._solve(weights, weights * (np.log(self.counts + 0.2) - self.offset))
 
-    def _em_step(self, lines: Lines) -> Lines:
+    def _em_step(self, lines: Lines, is_rated: bool) -> Lines:
         """The gains are those before the step. A return to the present line has none."""
-        means = np.exp(np.clip(lines.coefficients @ self.matrix.T + self.offset, -20, 20))
-        gaps, precisions = self.counts - means, 1 / (means / self.nu + LEAST_VARIANCE)
-        heights = np.exp(np.maximum(-0.5 * gaps * gaps * precisions, -50))
-        own = lines.weights[:, None] * heights * np.sqrt(precisions * LEAST_VARIANCE) / self.others
-        total = own + (1 - lines.weights[:, None])
-        posterior = own / total
-        slopes = self.row_weights * posterior * means * precisions
+        counts, row_weights, log_others = self._rough_rows
+        means = np.exp(np.clip(_rough(lines.coefficients @ self.matrix.T + self.offset), -20, 20))
+        gaps, precisions = counts - means, 1 / (means / float(self.nu) + LEAST_VARIANCE)
+        ratios = np.exp(np.clip(-0.5 * gaps * gaps * precisions - log_others, -25, 60))
+        weights = _rough(lines.weights[:, None])
+        own = weights * ratios * np.sqrt(precisions * LEAST_VARIANCE)
+        total = own + (1 - weights)
+        posterior, gains = own / total, lines.gains
+        if is_rated:
+            gains = np.where(self._is_present(posterior), -np.inf, np.log(total) @ row_weights)
+        slopes = row_weights * posterior * means * precisions
         return Lines(
             lines.coefficients + self._solve(slopes * means + 1e-3, slopes * gaps),
-            np.clip(posterior @ self.row_weights / self.row_weights.sum(), 0.01, 0.9),
-            np.where(self._is_present(posterior), -np.inf, np.log(total) @ self.row_weights),
+            np.clip(posterior @ row_weights / row_weights.sum(), 0.01, 0.9),
+            gains,
         )
 
     def _is_present(self, posterior: Array) -> Array:
         weighted = self.row_weights * self.present
-        squares = (posterior**2 @ self.row_weights) * (self.present @ weighted)
-        return posterior @ weighted > SAME_LINE * np.sqrt(squares)
+        squares = (posterior**2 @ _rough(self.row_weights)) * (self.present @ weighted)
+        return posterior @ _rough(weighted) > SAME_LINE * np.sqrt(squares)
+
+    @cached_property
+    def _rough_rows(self) -> Array:
+        return _rough(np.array([self.counts, self.row_weights, np.log(self.others)]))
 
     @cached_property
     def _products(self) -> Array:

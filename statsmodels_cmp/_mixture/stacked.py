@@ -26,9 +26,9 @@ class StackedMixture:
     objective: Objective
     likelihood: MixtureLikelihood
 
-    @property
-    def capacity(self) -> int:
-        return max(CELLS // (self.likelihood.n_rows * self.likelihood.size), 1)
+    def _pieces(self, x: Array) -> list[Array]:
+        most = max(CELLS // (self.likelihood.n_rows * self.likelihood.size), 1)
+        return np.array_split(x, -(-len(x) // most)) if len(x) > most else [x]
 
     @cached_property
     def _covariates(self) -> dict[str, Array]:
@@ -84,6 +84,9 @@ class StackedMixture:
 
     def discounts(self, x: Array) -> list[dict[int, float]]:
         """For each point, as `narrow.discounts`."""
+        return [own for piece in self._pieces(x) for own in self._discounts(piece)]
+
+    def _discounts(self, x: Array) -> list[dict[int, float]]:
         likelihood, count = self.likelihood, len(x)
         found: list[dict[int, float]] = [{} for _ in x]
         if not (possible := narrow.possible_lines(likelihood)):
@@ -102,7 +105,8 @@ class StackedMixture:
     def points(self, x: Array) -> Points:
         """In the objective's units, and scaled by the information of the complete data."""
         objective, coefficients = self.objective, self._coefficients(x)
-        value, gradient, known, missing = self._derivatives(coefficients)
+        pieces = map(self._derivatives, self._pieces(coefficients))
+        value, gradient, known, missing = map(np.concatenate, zip(*pieces, strict=True))
         if objective.penalty is not None:
             matrix, targets = objective.penalty
             gaps = coefficients @ matrix.T - targets

@@ -90,7 +90,7 @@ class FiniteSearch(Search):
     ) -> Found:
         model, likelihood = cast("FiniteMixture", model), mixture_of(objective)
         smaller = self.run(model._smaller(), settings)
-        points = [with_another(likelihood, smaller.parts)]
+        points = [with_another(objective, smaller.parts)]
         if self.effort.is_thorough:
             if (poisson := model._poisson_version()) is not None:
                 points.append(from_poisson(likelihood, self.run(poisson, settings).parts))
@@ -128,7 +128,7 @@ class FiniteSearch(Search):
             MixtureLandscape(objective, explored, optimizer, starter),
             self.effort,
             [objective.nearest(point) for point in points],
-            lambda: objective.nearest(with_empty(likelihood, smaller.parts)),
+            lambda: objective.nearest(with_empty(objective, smaller.parts)),
         )
 
     def judged(self, objective: Objective, found: Found) -> Found:

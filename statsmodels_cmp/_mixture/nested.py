@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._likelihood.objective import Objective
 from .._likelihood.starts import Parts
 from .._typing import Array
 from .family import predictor
+from .landscape import mixture_of
 from .likelihood import MixtureLikelihood
 from .starts import rough_component
 
@@ -23,14 +25,28 @@ def from_poisson(likelihood: MixtureLikelihood, parts: Parts) -> Array:
     return likelihood.join(parts)
 
 
-def with_another(likelihood: MixtureLikelihood, parts: Parts) -> Array:
+def with_another(objective: Objective, parts: Parts) -> Array:
     """The mixture with a component fewer, as a point of this one or very near to one."""
-    kinds = likelihood.family.kinds
-    return (_with_twin if kinds[-1] in kinds[:-1] else with_empty)(likelihood, parts)
+    likelihood = mixture_of(objective)
+    if likelihood.family.kinds[-1] in likelihood.family.kinds[:-1]:
+        return _with_twin(likelihood, parts)
+    return with_empty(objective, parts)
 
 
-def with_empty(likelihood: MixtureLikelihood, parts: Parts) -> Array:
-    """With a further component that has next to no weight."""
+def with_empty(objective: Objective, parts: Parts) -> Array:
+    """With a further component that has next to no weight, and gives way in what is shared."""
+    likelihood = mixture_of(objective)
+    point = _with_rare(likelihood, parts)
+    if objective.basis is None:
+        return point
+    firmness = np.ones(point.size)
+    for name in likelihood.family.own(len(likelihood.family) - 1).values():
+        firmness[likelihood.slices[name]] = 1e-6
+    basis, target = firmness[:, None] * objective.basis, firmness * (point - objective.origin)
+    return objective.coefficients(np.linalg.lstsq(basis, target, rcond=None)[0])
+
+
+def _with_rare(likelihood: MixtureLikelihood, parts: Parts) -> Array:
     family, weights = likelihood.family, likelihood.row_weights
     last, odds = len(family) - 1, -RARE
     if family.first == last:  # the smaller model is then the regression alone
@@ -39,7 +55,7 @@ def with_empty(likelihood: MixtureLikelihood, parts: Parts) -> Array:
         odds = RARE
     else:
         own = rough_component(likelihood.alone(last, weights), 1.0)
-        parts = {name: own[block] for block, name in family.own(last).items()} | parts
+        parts = parts | {name: own[block] for block, name in family.own(last).items()}
     return likelihood.join(
         parts | {family.odds[-1]: likelihood.regress(family.odds[-1], odds, weights)}
     )

@@ -17,6 +17,8 @@ from .likelihood import MixtureLikelihood
 from .screening import Screen
 from .starts import Sharing, Starter
 
+MOST_STEEP_LINES, STEEP_CELLS = 256, 2**16  # to be screened for one move
+
 
 class Origin(NamedTuple):
     parts: Parts
@@ -57,24 +59,13 @@ class Move:
 
     def threaded(self) -> Parts:
         """By the best of many fairly narrow lines. The units must be rows."""
-        likelihood, origin, name = self.likelihood, self.origin, predictor(self.k, "main")
-        if not self._is_free_cmp or likelihood.terms[name].matrix is None:
+        name, nu_name = predictor(self.k, "main"), predictor(self.k, "nu")
+        if not self._is_free_cmp or self.likelihood.terms[name].matrix is None:
             return self.replaced()
-        (matrix, offset), present = likelihood.terms[name], origin.fit.posterior[self.k]
-        # The others would move to take up the rows that only this component explains.
-        others = np.exp(origin.log_likelihood) * np.maximum(1 - present, 0.01) + 1e-100
-        log_nu, nu_name = self.rng.uniform(0.7, 2.0), predictor(self.k, "nu")
-        line, weight = Screen(
-            np.asarray(matrix),
-            0.0 if offset is None else offset,
-            likelihood.lower,
-            likelihood.row_weights / likelihood.unit,
-            others / (1 - origin.weights[self.k]),
-            present,
-            np.exp(log_nu),
-        ).best_new_line(self.rng)
+        log_nu = self.rng.uniform(0.7, 2.0)
+        line, weight = self._screen(log_nu).best_new_line(self.rng)
         own = {name: line, nu_name: log_nu * self.starter.ones[nu_name]}
-        return self._weighted(origin.parts | own, weight)
+        return self._weighted(self.origin.parts | own, weight)
 
     def cornered(self) -> Parts:
         """By a component for a corner of another's units, or for a tail."""
@@ -110,19 +101,19 @@ class Move:
 
     def steepened(self) -> Parts:
         """It keeps its zeros, and rises steeply to a count at the edge of the covariates."""
-        likelihood, rng, counts = self.likelihood, self.rng, self.likelihood.lower
+        likelihood, rng, name = self.likelihood, self.rng, predictor(self.k, "main")
         if not (self._models_mean and self._is_mostly_zeros):
             return self.pulled() if rng.random() < 0.5 else self.replaced()
-        places = likelihood.by_row(self.starter.direction(rng))
-        beyond = 1 - self.starter.ranks(places[likelihood.first_rows])
-        chances = likelihood.row_weights * (counts > 0) * np.exp(-20 * likelihood.by_row(beyond))
-        chosen, name = self._some(chances, 1).argmax(), predictor(self.k, "main")
-        slope = 10 ** rng.uniform(0.5, 1.6)
-        eta = np.log(max(counts[chosen], 1)) + slope * (places - places[chosen])
-        parts = {name: likelihood.regress(name, eta, likelihood.row_weights)}
+        log_nu, nu_name = rng.uniform(1, 4), predictor(self.k, "nu")
+        # The best of many is often the same line, so some draws are left blind.
+        if self._is_free_cmp and likelihood.groups is None and rng.random() < 0.7:
+            lines = self._steep_lines(min(STEEP_CELLS // likelihood.n_rows + 1, MOST_STEEP_LINES))
+            line = lines[self._screen(log_nu).gains(lines, self.origin.weights[self.k]).argmax()]
+        else:
+            (line,) = self._steep_lines(1)
+        parts = {name: likelihood.regress(name, line, likelihood.row_weights)}
         if self._is_free_cmp:
-            nu = predictor(self.k, "nu")
-            parts[nu] = rng.uniform(1, 4) * self.starter.ones[nu]
+            parts[nu_name] = log_nu * self.starter.ones[nu_name]
         return self.origin.parts | parts
 
     def resampled(self) -> Parts:
@@ -196,6 +187,37 @@ class Move:
     def _models_mean(self) -> bool:
         part = self.likelihood.family.components[self.k]
         return not part.known and part.core.models_mean
+
+    def _screen(self, log_nu: float) -> Screen:
+        likelihood, origin, present = (
+            self.likelihood,
+            self.origin,
+            self.origin.fit.posterior[self.k],
+        )
+        matrix, offset = likelihood.terms[predictor(self.k, "main")]
+        # The others would move to take up the rows that only this component explains.
+        others = np.exp(origin.log_likelihood) * np.maximum(1 - present, 0.01) + 1e-100
+        return Screen(
+            np.asarray(matrix),
+            0.0 if offset is None else offset,
+            likelihood.lower,
+            likelihood.row_weights / likelihood.unit,
+            others / (1 - origin.weights[self.k]),
+            present,
+            np.exp(log_nu),
+        )
+
+    def _steep_lines(self, count: int) -> Array:
+        """Lines by rows: log means that pass through a count near the edge, and fall inwards."""
+        likelihood, rng, counts = self.likelihood, self.rng, self.likelihood.lower
+        places = self.starter.directions(count, rng)
+        beyond = likelihood.by_row(1 - self.starter.ranks(places))
+        places = likelihood.by_row(places)
+        chances = likelihood.row_weights * (counts > 0) * np.exp(-20 * beyond) + 1e-300
+        chosen = (rng.exponential(size=chances.shape) / chances).argmin(axis=1, keepdims=True)
+        distances = places - np.take_along_axis(places, chosen, axis=1)
+        slopes = 10 ** rng.uniform(0.5, 1.6, (count, 1))
+        return np.log(np.maximum(counts[chosen], 1)) + slopes * distances
 
     def _some(self, chances: Array, size: int) -> Array:
         """Marks a sample without replacement."""

@@ -58,6 +58,19 @@ class Screen:
         best = lines.gains.argmax()
         return lines.coefficients[best], float(lines.weights[best])
 
+    def gains(self, log_means: Array, weight: float) -> Array:
+        """Of lines as they stand, over having none."""
+        ratios = self._densities(log_means)[2]
+        return np.log(weight * ratios + (1 - weight)) @ self.row_weights
+
+    def _densities(self, log_means: Array) -> tuple[Array, Array, Array]:
+        """Lines by rows: the means, the precisions, and the densities over the others'."""
+        counts, _, log_others = self._rough_rows
+        means = np.exp(np.clip(_rough(log_means), -20, 20))
+        gaps, precisions = counts - means, 1 / (means / float(self.nu) + LEAST_VARIANCE)
+        ratios = np.exp(np.clip(-0.5 * gaps * gaps * precisions - log_others, -25, 60))
+        return means, precisions, ratios * np.sqrt(precisions * LEAST_VARIANCE)
+
     def _through_some_rows(self, rng: np.random.Generator) -> Array:
         """Often these are the present line's own rows, with a few strangers."""
         n_rows, width = self.matrix.shape
@@ -70,19 +83,19 @@ class Screen:
 
     def _em_step(self, lines: Lines, is_rated: bool) -> Lines:
         """The gains are those before the step. A return to the present line has none."""
-        counts, row_weights, log_others = self._rough_rows
-        means = np.exp(np.clip(_rough(lines.coefficients @ self.matrix.T + self.offset), -20, 20))
-        gaps, precisions = counts - means, 1 / (means / float(self.nu) + LEAST_VARIANCE)
-        ratios = np.exp(np.clip(-0.5 * gaps * gaps * precisions - log_others, -25, 60))
+        counts, row_weights, _ = self._rough_rows
+        means, precisions, ratios = self._densities(
+            lines.coefficients @ self.matrix.T + self.offset
+        )
         weights = _rough(lines.weights[:, None])
-        own = weights * ratios * np.sqrt(precisions * LEAST_VARIANCE)
+        own = weights * ratios
         total = own + (1 - weights)
         posterior, gains = own / total, lines.gains
         if is_rated:
             gains = np.where(self._is_present(posterior), -np.inf, np.log(total) @ row_weights)
         slopes = row_weights * posterior * means * precisions
         return Lines(
-            lines.coefficients + self._solve(slopes * means + 1e-3, slopes * gaps),
+            lines.coefficients + self._solve(slopes * means + 1e-3, slopes * (counts - means)),
             np.clip(posterior @ row_weights / row_weights.sum(), 0.01, 0.9),
             gains,
         )

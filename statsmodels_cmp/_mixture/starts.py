@@ -99,10 +99,10 @@ class Starter:
         columns = columns[np.ptp(columns, axis=1) > 0]
         return (columns - columns.mean(axis=1, keepdims=True)) / columns.std(axis=1, keepdims=True)
 
-    def direction(self, rng: np.random.Generator) -> Array:
-        """Each unit's place along a random direction, which one or two covariates dominate."""
-        loadings = rng.standard_normal(len(self._columns)) ** 3
-        return loadings / np.linalg.norm(loadings) @ self._columns
+    def directions(self, count: int, rng: np.random.Generator) -> Array:
+        """Each unit's place along random directions, which one or two covariates dominate."""
+        loadings = rng.standard_normal((count, len(self._columns))) ** 3
+        return loadings / np.linalg.norm(loadings, axis=1, keepdims=True) @ self._columns
 
     def level(self, rng: np.random.Generator) -> Array:
         """Marks the units on one side of a covariate, such as those in a level of a factor."""
@@ -121,11 +121,11 @@ class Starter:
         return rng.permutation(shares) if len(set(self.likelihood.family.kinds)) > 1 else shares
 
     def ranks(self, scores: Array, share: Array | float = 1.0) -> Array:
-        """Each unit's place from 0 to 1, counting weights."""
+        """Each unit's place from 0 to 1, counting weights. Units are on the last axis."""
         order = np.argsort(scores, kind="stable")
         weights = (self.likelihood.unit_weights * share)[order] + 1e-300
-        ranks = np.empty(scores.size)
-        ranks[order] = (np.cumsum(weights) - weights / 2) / weights.sum()
+        below, ranks = np.cumsum(weights, axis=-1) - weights / 2, np.empty(scores.shape)
+        np.put_along_axis(ranks, order, below / weights.sum(axis=-1, keepdims=True), axis=-1)
         return ranks
 
     def _tilt(self, rng: np.random.Generator) -> Array | float:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from catalogue import make_frame
-from scipy.stats import geom
+from scipy.stats import geom, norm
 
 import statsmodels_cmp.formula.api as smc
 from statsmodels_cmp import families
@@ -50,6 +50,17 @@ def test_stacked_points_are_the_objectives_own(options, prior):
     for name in ("value", "gradient", "hessian"):
         wanted = np.array([getattr(point, name) for point in expected])
         np.testing.assert_allclose(getattr(found, name), wanted, 1e-9, 1e-7)
+
+
+def test_many_points_are_taken_in_pieces(monkeypatch):
+    objective, stack, x = stacked({})
+    x[:, 2] = [-1, 1, 3, 5, 7]
+    whole, discounts = stack.points(x), stack.discounts(x)
+    cells = objective.likelihood.n_rows * objective.likelihood.size
+    monkeypatch.setattr("statsmodels_cmp._mixture.stacked.CELLS", 2 * cells)
+    for found, wanted in zip(stack.points(x), whole, strict=True):
+        np.testing.assert_allclose(found, wanted, 1e-10, 1e-10)
+    assert stack.discounts(x) == [pytest.approx(own) for own in discounts]
 
 
 def test_stacked_points_get_the_same_discounts():
@@ -106,6 +117,16 @@ def test_screening_finds_a_planted_line_and_mostly_avoids_the_present_one(seed):
     # A line that is judged on its way there can still arrive with its last step.
     returns = [np.abs(screen.best_new_line(rng)[0] - planted).max() < 0.03 for _ in range(20)]
     assert sum(returns) < 10
+
+
+def test_a_screened_line_gains_what_a_normal_component_would():
+    rng = np.random.default_rng(0)
+    counts, weights, log_means = rng.poisson(3, 60), rng.uniform(1, 3, 60), rng.normal(size=(4, 60))
+    others, means = geom.pmf(counts + 1, 1 / 4), np.exp(log_means)
+    own = norm.pdf(counts, means, np.sqrt(means / 5 + 1 / (2 * np.pi)))
+    screen = Screen(np.ones((60, 1)), 0.0, counts, weights, others, np.zeros(60), 5.0)
+    wanted = (np.log(0.3 * own + 0.7 * others) - np.log(others)) @ weights
+    np.testing.assert_allclose(screen.gains(log_means, 0.3), wanted, atol=1e-4)
 
 
 def test_runs_abreast_each_reach_the_peak_of_their_own_basin():

@@ -19,13 +19,18 @@ DEGREES, SHARES = (NARROW, 0.5, 0.65, 0.75), (0.0, 0.06, 0.2, 1.0)
 LEAST_SURPRISE = 0.01  # of a row, so that a component of zeros does not count as narrow
 
 
+def _with_free_nu(likelihood: MixtureLikelihood) -> list[int]:
+    family = likelihood.family
+    places = range(len(family) if len(family) > 1 and not family.known else 0)
+    return [k for k in places if "nu" in family.own(k)]
+
+
 def possible_lines(likelihood: MixtureLikelihood) -> list[int]:
     """The components whose nu is free, and whose mean moves with the rows."""
-    family, terms = likelihood.family, likelihood.terms
     return [
         k
-        for k in range(len(family) if len(family) > 1 and not family.known else 0)
-        if "nu" in (own := family.own(k)) and any(part is not None for part in terms[own["main"]])
+        for k in _with_free_nu(likelihood)
+        if any(part is not None for part in likelihood.terms[predictor(k, "main")])
     ]
 
 
@@ -39,9 +44,10 @@ def summed_surprises(
     return np.array([own.sum(axis=-1) for own in held])
 
 
-def _surprises(likelihood: MixtureLikelihood, coefficients: Array) -> dict[int, Array]:
-    """Of each possible line."""
-    sums = {k: np.zeros(3) for k in possible_lines(likelihood)}
+def _surprises(
+    likelihood: MixtureLikelihood, coefficients: Array, places: list[int]
+) -> dict[int, Array]:
+    sums = {k: np.zeros(3) for k in places}
     for block in likelihood.blocks() if sums else ():
         members, eta = block.membership(coefficients), block.predictors(coefficients)
         for k in sums:
@@ -87,16 +93,18 @@ def discount(likelihood: MixtureLikelihood, k: int, surprises: Array) -> Array:
 
 
 def discounts(likelihood: MixtureLikelihood, coefficients: Array) -> dict[int, float]:
-    found = _surprises(likelihood, coefficients).items()
+    found = _surprises(likelihood, coefficients, possible_lines(likelihood)).items()
     return {k: amount for k, own in found if (amount := float(discount(likelihood, k, own))) > 0}
 
 
 def doubtful(likelihood: MixtureLikelihood, coefficients: Array) -> dict[int, float]:
     """The narrow components whose removal would cost less than chance could gain, with the cost."""
-    found, value = {}, likelihood.value(coefficients)
-    for k, surprises in _surprises(likelihood, coefficients).items():
+    found, value, lines = {}, likelihood.value(coefficients), possible_lines(likelihood)
+    for k, surprises in _surprises(likelihood, coefficients, _with_free_nu(likelihood)).items():
         degree = float(narrowness(likelihood, surprises))
-        if degree > NARROW and len(likelihood.family.main_predictors) > 1:
+        # With one mean for all rows, chance can give it only a heap of ties.
+        least = NARROW if k in lines else LINE
+        if degree > least and len(likelihood.family.main_predictors) > 1:
             rest, start = likelihood.without(k, coefficients)
             gain = (
                 value - maximize(Objective(rest), start, 30, 0.05).point.value
